@@ -1,0 +1,82 @@
+// What the binding files share: array views, and running the core without Python's lock.
+//
+// The module is private. Its callers in the package check shapes and values before they get here.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "core/assignment/factors.hpp"
+#include "core/assignment/grouping.hpp"
+
+namespace unshuffle {
+
+namespace py = pybind11;
+
+template <class T>
+using Packed = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Array = Packed<double>;
+using AnyLayout = py::array_t<double, py::array::forcecast>;
+using SideArrays = std::tuple<Array, Array, Array>;
+using GroupArrays = std::pair<Packed<Id>, Packed<std::int64_t>>;
+
+template <class T>
+Table<const T> view(const Packed<T>& array) {
+  return {array.data(), array.shape(0), array.shape(1)};
+}
+template <class T>
+Table<T> writable(Packed<T>& array) {
+  return {array.mutable_data(), array.shape(0), array.shape(1)};
+}
+inline Strided strided(const py::array& array) {
+  constexpr Index kSize = sizeof(double);
+  return {static_cast<const double*>(array.data()), array.strides(0) / kSize,
+          array.strides(1) / kSize};
+}
+inline const double* data_or_null(const std::optional<Array>& array) {
+  return array ? array->data() : nullptr;
+}
+inline Side view(const SideArrays& side) {
+  return {view(std::get<0>(side)), std::get<1>(side).data(), view(std::get<2>(side))};
+}
+inline Grouping view(const GroupArrays& groups) {
+  return {groups.first.data(), groups.second.data(), groups.second.size() - 1};
+}
+
+template <class T>
+Packed<T> filled(std::initializer_list<Index> shape, T value) {
+  Packed<T> array{std::vector<Index>(shape)};
+  std::fill_n(array.mutable_data(), array.size(), value);
+  return array;
+}
+
+// Runs task(context) with the lock released, taking it back now and then to look for Ctrl-C and
+// to call `report`, unless that is None.
+template <class Task>
+void run_core(int threads, py::handle report, Task task) {
+  Context context(threads, [report](double done) {
+    const py::gil_scoped_acquire lock;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!report.is_none()) report(done);
+  });
+  const py::gil_scoped_release unlock;
+  task(context);
+}
+
+// The same for the package's `Runtime` object.
+template <class Task>
+void run_core(py::handle runtime, Task task) {
+  const py::object report = runtime.attr("report");
+  run_core(runtime.attr("threads").cast<int>(), report, task);
+}
+
+void bind_assignment(py::module_& module);
+void bind_drop_in(py::module_& module);
+void bind_glm(py::module_& module);
+void bind_soft(py::module_& module);
+
+}  // namespace unshuffle

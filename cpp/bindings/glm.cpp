@@ -1,0 +1,123 @@
+#include "bindings/bindings.hpp"
+#include "core/glm/cost_factors.hpp"
+#include "core/glm/dispersion.hpp"
+#include "core/glm/irls.hpp"
+#include "core/glm/survey.hpp"
+
+namespace unshuffle {
+namespace {
+
+// Y, the family codes, the weights and the trials.
+using ResponseArrays =
+    std::tuple<AnyLayout, Packed<Id>, std::optional<AnyLayout>, std::optional<AnyLayout>>;
+// The family codes, coef, intercept, dispersion and slots.
+using CostArrays = std::tuple<Packed<Id>, Array, Array, Array, Packed<Id>>;
+
+const Family* families(const Packed<Id>& codes) {
+  return reinterpret_cast<const Family*>(codes.data());
+}
+
+Responses responses_of(const ResponseArrays& arrays) {
+  const auto& [y, codes, weights, trials] = arrays;
+  return {strided(y),
+          weights ? strided(*weights) : Strided{},
+          trials ? strided(*trials) : Strided{},
+          families(codes),
+          y.shape(0),
+          y.shape(1)};
+}
+
+CostModel model_of(const CostArrays& arrays) {
+  const auto& [codes, coef, intercept, dispersion, slots] = arrays;
+  return {families(codes), view(coef), intercept.data(), dispersion.data(), slots.data()};
+}
+
+// `beta` and `dispersion` are overwritten.
+py::tuple fit(const Array& basis, const ResponseArrays& responses,
+              const std::optional<Array>& offset, const Array& penalty, const Array& total_weight,
+              const Array& observed, Array beta, Array dispersion,
+              const std::optional<Array>& contrasts, Index max_iterations, bool warm,
+              bool estimate_dispersion, py::handle runtime) {
+  const Model model{view(basis), responses_of(responses), data_or_null(offset), view(penalty)};
+  const Index m = model.responses.columns;
+  const Matrix wanted = contrasts ? view(*contrasts) : Matrix{};
+  auto deviance = filled({m}, 0.0), variance = filled({m, wanted.rows}, kNaN);
+  auto status = filled<Id>({m}, 0), iterations = filled<Id>({m}, 0);
+  const Fits fits{writable(beta),
+                  dispersion.mutable_data(),
+                  deviance.mutable_data(),
+                  writable(variance),
+                  reinterpret_cast<Status*>(status.mutable_data()),
+                  iterations.mutable_data()};
+  run_core(runtime, [&](Context& context) {
+    fit_glms(model, total_weight.data(), observed.data(),
+             {max_iterations, warm, estimate_dispersion, contrasts ? &wanted : nullptr}, fits,
+             context);
+  });
+  return py::make_tuple(beta, dispersion, deviance, variance, status, iterations);
+}
+
+Array saturated(const ResponseArrays& arrays, const Array& dispersion, py::handle runtime) {
+  const Responses responses = responses_of(arrays);
+  Array loglik(responses.rows);
+  double* out = loglik.mutable_data();
+  run_core(runtime,
+           [&](Context& context) { saturated_loglik(responses, dispersion.data(), out, context); });
+  return loglik;
+}
+
+struct NewSide {
+  NewSide(Index rows, Index rank, Index coupled_count)
+      : factors(filled({rows, rank}, 0.0)),
+        term(filled({rows}, 0.0)),
+        coupled(filled({rows, 2 * coupled_count}, 0.0)),
+        out{writable(factors), term.mutable_data(), writable(coupled)} {}
+
+  Array factors, term, coupled;
+  SideOutput out;
+};
+
+py::tuple left_side(const CostArrays& model, const ResponseArrays& arrays,
+                    const std::optional<Array>& exposure, Index rank, Index coupled,
+                    py::handle runtime) {
+  const Responses responses = responses_of(arrays);
+  const NewSide side(responses.rows, rank, coupled);
+  Array constant(responses.rows);
+  double* out = constant.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    response_side(model_of(model), responses, data_or_null(exposure), side.out, out, context);
+  });
+  return py::make_tuple(side.factors, side.term, side.coupled, constant);
+}
+
+py::tuple right_side(const CostArrays& model, const Array& design, Index rank, Index coupled,
+                     py::handle runtime) {
+  const NewSide side(design.shape(0), rank, coupled);
+  run_core(runtime, [&](Context& context) {
+    design_side(model_of(model), view(design), side.out, context);
+  });
+  return py::make_tuple(side.factors, side.term, side.coupled);
+}
+
+py::tuple survey(const AnyLayout& table, py::handle runtime) {
+  const Index rows = table.shape(0), m = table.shape(1);
+  auto summary = filled({3, m}, 0.0);
+  auto empty = filled({rows}, false);
+  const Strided y = strided(table);
+  const Table<double> out = writable(summary);
+  bool* flags = empty.mutable_data();
+  run_core(runtime, [&](Context& context) { survey_columns(y, rows, out, flags, context); });
+  return py::make_tuple(summary, empty);
+}
+
+}  // namespace
+
+void bind_glm(py::module_& module) {
+  module.def("fit_glms", fit);
+  module.def("saturated_loglik", saturated);
+  module.def("response_side", left_side);
+  module.def("design_side", right_side);
+  module.def("survey", survey);
+}
+
+}  // namespace unshuffle

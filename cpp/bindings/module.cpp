@@ -1,0 +1,14 @@
+#include "bindings/bindings.hpp"
+#include "core/runtime/blas.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace unshuffle;
+  module.def("simd", [] { return kernels().name; });
+  module.def("set_blas", [](std::uintptr_t sgemm, std::uintptr_t dgemm) {
+    blas = {reinterpret_cast<Gemm<float>>(sgemm), reinterpret_cast<Gemm<double>>(dgemm)};
+  });
+  bind_assignment(module);
+  bind_drop_in(module);
+  bind_glm(module);
+  bind_soft(module);
+}

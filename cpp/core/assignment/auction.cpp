@@ -1,0 +1,235 @@
+#include "core/assignment/auction.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+
+namespace unshuffle {
+namespace {
+
+// Epsilon is measured against the typical spread of values on a shortlist. A larger one would
+// move prices past the bounds and force scans; a smaller one would only slow the first phase.
+constexpr double kFirstEpsilon = 1.0 / 8;
+// Below this, further phases cost more than they save the path search.
+constexpr double kLastEpsilon = 1.0 / 2000;
+constexpr double kScaling = 5;
+// A phase that needs more bids or scans than this for each row is a price war: epsilon was too
+// small.
+constexpr Index kBidsPerRow = 40;
+constexpr Index kScansPerRow = 4;
+// The last few rows of a phase take most of its bids and teach the prices little.
+constexpr Index kRowsPerUnplaced = 1000;
+constexpr int kMostPhases = 60;
+// One bid raises a price by at most this many epsilons, so that a row with one huge alternative
+// does not drown the other rows' digits.
+constexpr double kLargestRaise = 1e4;
+// Reading a column costs about as much as this many row scans.
+constexpr Index kScansPerColumn = 16;
+// A price cut counts as steep from this many epsilons.
+constexpr double kSteepCut = 3;
+constexpr Index kLargestBatch = 8192;
+
+// The median gap between a row's best value and its bound, over the rows that have one.
+double typical_spread(const Market& market) {
+  constexpr Index kSample = 512;
+  Vector<double> spreads;
+  for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
+    const auto choice = market.lists.choose(i, market.prices.data());
+    double worst = choice.best;
+    for (Index k = 0; k < market.lists.count(i); ++k) {
+      worst = std::max(worst, market.lists.costs(i)[k] + market.prices[market.lists.columns(i)[k]]);
+    }
+    const double spread = worst - choice.best;
+    if (spread > 0 && spread < kInfinity) spreads.push_back(spread);
+  }
+  if (spreads.empty()) return 0;
+  std::nth_element(spreads.begin(), spreads.begin() + spreads.size() / 2, spreads.end());
+  return spreads[spreads.size() / 2];
+}
+
+class Auction {
+ public:
+  explicit Auction(Market& market)
+      : market_(market),
+        first_copy_(market.columns() + 1, 0),
+        copies_(market.units),
+        held_(market.rows(), kNone),
+        in_batch_(market.rows(), false) {
+    for (Index j = 0; j < market.columns(); ++j) {
+      first_copy_[j + 1] = first_copy_[j] + market.capacity[j];
+    }
+    for (const Id i : scattered(market.rows()))
+      bidders_.insert(bidders_.end(), market.supply[i], i);
+  }
+
+  void release_all() {
+    for (Index j = 0; j < market_.columns(); ++j) {
+      std::fill(&copies_[first_copy_[j]], &copies_[first_copy_[j + 1] - 1] + 1,
+                Copy{market_.prices[j], kNone});
+    }
+    ready_.assign(bidders_.begin(), bidders_.end());
+    stale_.clear();
+  }
+
+  // Bids until nearly every row is placed, which returns true, or a price war is evident.
+  bool bid(double epsilon) {
+    const auto tolerated = static_cast<std::size_t>(market_.units / kRowsPerUnplaced);
+    const Index last_bid = market_.effort.bids + kBidsPerRow * market_.units;
+    const Index last_scan = market_.effort.scans + kScansPerRow * market_.units;
+    Index last_markdown = market_.effort.scans;
+    while (ready_.size() + stale_.size() > tolerated) {
+      if (market_.effort.bids > last_bid || market_.effort.scans > last_scan) return false;
+      if (ready_.empty()) {
+        if (const Index spent = market_.effort.scans - last_markdown;
+            spent > kScansPerColumn * static_cast<Index>(stale_.size())) {
+          mark_down(epsilon, 2 * spent / kScansPerColumn);
+          last_markdown = market_.effort.scans;
+        }
+        renew_batch(epsilon);
+      } else {
+        const Id row = ready_.front();
+        ready_.pop_front();
+        place(row, epsilon);
+      }
+    }
+    mark_down(epsilon, (market_.effort.scans - last_markdown) / kScansPerColumn);
+    return true;
+  }
+
+ private:
+  struct Copy {
+    double price;
+    Id owner;
+    bool operator<(const Copy& other) const { return price > other.price; }
+  };
+
+  // One bid. A row whose shortlist no longer proves its choice waits for a scan instead.
+  bool place(Id row, double epsilon) {
+    double* prices = market_.prices.data();
+    const auto choice = market_.lists.choose(row, prices);
+    const double bound = market_.lists.bound(row);
+    if (choice.column == kNone) throw Infeasible();
+    if (choice.best > bound) {
+      stale_.push_back(row);
+      return false;
+    }
+    if (++market_.effort.bids % 4096 == 0) market_.context.poll();
+    const double margin = std::min(choice.second, bound) - choice.best;
+    const Copy offer{prices[choice.column] + std::min(margin, kLargestRaise * epsilon) + epsilon,
+                     row};
+    Copy* first = copies_.data() + first_copy_[choice.column];
+    Copy* last = copies_.data() + first_copy_[choice.column + 1];
+    if (first->owner != kNone) ready_.push_back(first->owner);
+    if (last - first == 1) {
+      *first = offer;
+    } else {
+      std::pop_heap(first, last);
+      last[-1] = offer;
+      std::push_heap(first, last);
+    }
+    prices[choice.column] = first->price;
+    held_[row] = choice.column;
+    return true;
+  }
+
+  // Bidding only raises prices. To reach one unsold column that is far too dear it would have to
+  // raise all the others, scanning every row again on the way. So unsold columns bid in reverse,
+  // and so does each column that loses its row to a steep cut, for at most `budget` bids.
+  void mark_down(double epsilon, Index budget) {
+    Vector<double> duals(market_.rows()), costs(market_.rows(), 0.0);
+    for (Index i = 0; i < market_.rows(); ++i) {
+      duals[i] =
+          std::min(market_.lists.choose(i, market_.prices.data()).best, market_.lists.bound(i));
+    }
+    std::deque<Id> unsold;
+    for (Id j = 0; j < market_.columns(); ++j) {
+      if (market_.capacity[j] == 1 && copies_[first_copy_[j]].owner == kNone) unsold.push_back(j);
+    }
+    for (; budget > 0 && !unsold.empty(); --budget) {
+      market_.context.poll();
+      const Id j = unsold.front();
+      unsold.pop_front();
+      market_.costs.read_column(j, costs.data());
+      Id keenest = kNone;
+      double best = -kInfinity, second = -kInfinity;
+      for (Id i = 0; i < costs.size(); ++i) {
+        const double offer = duals[i] - costs[i];
+        if (!(offer > second)) continue;
+        second = std::min(offer, best);
+        if (offer > best) best = offer, keenest = i;
+      }
+      const double price = std::max(second, best - kLargestRaise * epsilon) - epsilon;
+      const double cut = market_.prices[j] - price;
+      if (!(cut > kSteepCut * epsilon && cut < kInfinity)) continue;
+      Copy& copy = copies_[first_copy_[j]];
+      copy.price = market_.prices[j] = price;
+      for (Id i = 0; i < costs.size(); ++i)
+        market_.lists.admit(i, j, costs[i], market_.prices.data());
+      duals[keenest] = costs[keenest] + price;
+      const Id left = held_[keenest];
+      if (left == kNone || market_.capacity[left] > 1) continue;
+      Id& owner = copies_[first_copy_[left]].owner;
+      if (owner != keenest) continue;
+      std::swap(owner, copy.owner);
+      held_[keenest] = j;
+      unsold.push_back(left);
+    }
+  }
+
+  // Scans are cheapest in bulk, but rows scanned together may all list the same few columns and
+  // go stale again at once. The batch grows while that is rare and shrinks when it is not.
+  void renew_batch(double epsilon) {
+    const Index count = std::min<Index>(batch_, stale_.size());
+    const Vector<Id> waiting(stale_.begin(), stale_.begin() + count);
+    stale_.erase(stale_.begin(), stale_.begin() + count);
+    Vector<Id> distinct;
+    for (const Id row : waiting) {
+      if (!in_batch_[row]) distinct.push_back(row);
+      in_batch_[row] = true;
+    }
+    market_.scan(distinct);
+    Index wasted = 0;
+    for (const Id row : waiting) {
+      in_batch_[row] = false;
+      wasted += !place(row, epsilon);
+    }
+    if (4 * wasted > count) {
+      batch_ = std::max<Index>(count / 2, 1);
+    } else if (count == batch_) {
+      batch_ = std::min(2 * batch_, kLargestBatch);
+    }
+  }
+
+  Market& market_;
+  Vector<Index> first_copy_;
+  Vector<Copy> copies_;  // for each column, a heap with its cheapest copy on top
+  Vector<Id> bidders_;
+  Vector<Id> held_;  // the column of each row's last bid
+  Vector<char> in_batch_;
+  std::deque<Id> ready_;
+  std::deque<Id> stale_;
+  Index batch_ = 16;
+};
+
+}  // namespace
+
+void run_auction(Market& market, double fallback_scale) {
+  const auto scale = [&] {
+    const double spread = typical_spread(market);
+    return spread > 0 ? spread : fallback_scale;
+  };
+  Auction auction(market);
+  auction.release_all();
+  double epsilon = kFirstEpsilon * scale();
+  for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
+    if (!auction.bid(epsilon)) {
+      epsilon *= kScaling;
+      continue;
+    }
+    epsilon /= kScaling;
+    if (epsilon < kLastEpsilon * scale()) return;
+    auction.release_all();
+  }
+}
+
+}  // namespace unshuffle

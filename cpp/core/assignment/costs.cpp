@@ -1,0 +1,53 @@
+#include "core/assignment/costs.hpp"
+
+#include <algorithm>
+#include <mutex>
+
+#include "core/assignment/selector.hpp"
+#include "core/simd/kernels.hpp"
+
+namespace unshuffle {
+namespace {
+
+constexpr Index kRowsPerTask = 32;
+constexpr double kNanosecondsPerEntry = 0.6;
+
+}  // namespace
+
+void Costs::scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                 Context& context) const {
+  const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
+  context.for_ranges(which.size(), kRowsPerTask, work, [&](Index begin, Index end) {
+    Selector selector(columns, lists.width());
+    const std::unique_ptr<double[]> scratch(new double[columns]);
+    for (Index k = begin; k < end; ++k) {
+      const Index i = which[k];
+      const RowView row = view_row(i, scratch.get());
+      Id* listed = lists.columns(i);
+      const auto [count, bound] =
+          selector.select(row.entries, row.sign, prices, columns, i % columns, listed);
+      for (Index e = 0; e < count; ++e) lists.costs(i)[e] = row.sign * row.entries[listed[e]];
+      lists.close(i, count, bound);
+    }
+  });
+}
+
+Vector<double> Costs::column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                    Context& context) const {
+  Vector<double> minima(columns, kInfinity);
+  std::mutex mutex;
+  const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
+  context.for_ranges(which.size(), 4 * kRowsPerTask, work, [&](Index begin, Index end) {
+    Vector<double> partial(columns, kInfinity), scratch(columns);
+    for (Index k = begin; k < end; ++k) {
+      const RowView row = view_row(which[k], scratch.data());
+      kernels().lower_envelope(row.entries, row.sign, duals[k], columns, partial.data());
+      if (k % kRowsPerTask == 0) context.poll();
+    }
+    const std::lock_guard lock(mutex);
+    kernels().lower_envelope(partial.data(), 1, 0, columns, minima.data());
+  });
+  return minima;
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,67 @@
+// What the solver asks of a cost matrix, however it is stored.
+#pragma once
+
+#include <memory>
+#include <stdexcept>
+
+#include "core/arrays.hpp"
+#include "core/assignment/shortlists.hpp"
+#include "core/runtime/context.hpp"
+
+namespace unshuffle {
+
+// Both messages are SciPy's, because callers match on them.
+struct InvalidCost : std::invalid_argument {
+  InvalidCost() : std::invalid_argument("matrix contains invalid numeric entries") {}
+};
+struct Infeasible : std::invalid_argument {
+  Infeasible() : std::invalid_argument("cost matrix is infeasible") {}
+};
+
+class Costs {
+ public:
+  Costs(Index row_count, Index column_count) : rows(row_count), columns(column_count) {}
+  virtual ~Costs() = default;
+
+  // Writes one whole row or column. +inf forbids a pair.
+  virtual void read_row(Index row, double* out) const = 0;
+  virtual void read_column(Index column, double* out) const = 0;
+
+  // Renews the shortlists of the given rows at these prices.
+  virtual void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                    Context& context) const;
+
+  // For each column, the least of cost(which[k], column) - duals[k].
+  virtual Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                       Context& context) const;
+
+  // A smaller problem on the given rows and columns, or null if one would not be worth solving.
+  virtual std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
+                                        const Vector<Id>& which_columns) const = 0;
+
+  // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
+  virtual Index list_width() const { return 24; }
+
+  // How many more rows a scan of one row can take along for little extra time.
+  virtual Index free_riders() const { return 0; }
+
+  // Whether a pass for the column minima is likely to repay itself when the first prices are poor.
+  virtual bool may_hide_column_terms() const { return false; }
+
+  const Index rows;
+  const Index columns;
+
+ protected:
+  // A row whose costs are sign * entries.
+  struct RowView {
+    const double* entries;
+    double sign;
+  };
+  // Stored rows are viewed in place; others are written to `scratch`.
+  virtual RowView view_row(Index row, double* scratch) const {
+    read_row(row, scratch);
+    return {scratch, 1};
+  }
+};
+
+}  // namespace unshuffle

@@ -1,0 +1,35 @@
+// Costs read from factors, without ever storing the matrix.
+#pragma once
+
+#include "core/assignment/costs.hpp"
+#include "core/assignment/factors.hpp"
+#include "core/assignment/pair_filter.hpp"
+
+namespace unshuffle {
+
+class FactoredCosts : public Costs {
+ public:
+  FactoredCosts(OwnedSide left, OwnedSide right);
+
+  void read_row(Index row, double* out) const override;
+  void read_column(Index column, double* out) const override;
+  void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
+            Context& context) const override;
+  Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                               Context& context) const override;
+  std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
+                                const Vector<Id>& which_columns) const override;
+  Index free_riders() const override { return 4 * kFilterRows - 1; }
+
+ private:
+  void scan_batch(const Id* which, Index count, const double* prices, Shortlists& lists,
+                  Context& context) const;
+
+  OwnedSide left_store_;
+  OwnedSide right_store_;
+  Side left_;
+  Side right_;
+  PairFilter filter_;
+};
+
+}  // namespace unshuffle

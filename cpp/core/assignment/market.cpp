@@ -1,0 +1,43 @@
+#include "core/assignment/market.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "core/assignment/selector.hpp"
+
+namespace unshuffle {
+
+Market::Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_counts, Context& call)
+    : costs(source),
+      context(call),
+      supply(std::move(row_counts)),
+      capacity(std::move(column_counts)),
+      units(std::accumulate(capacity.begin(), capacity.end(), Index{0})),
+      prices(source.columns, 0.0),
+      lists(source.rows + 1, source.list_width()) {
+  const Index spare = units - std::accumulate(supply.begin(), supply.end(), Index{0});
+  if (spare > 0) supply.push_back(static_cast<Id>(spare));
+}
+
+void Market::scan(const Vector<Id>& which) {
+  effort.scans += which.size();
+  const auto extra = std::find(which.begin(), which.end(), costs.rows);
+  if (extra == which.end()) return costs.scan(which, prices.data(), lists, context);
+
+  Vector<Id> real = which;
+  real.erase(real.begin() + (extra - which.begin()));
+  costs.scan(real, prices.data(), lists, context);
+  const auto [count, bound] =
+      Selector(columns(), lists.width())
+          .select(prices.data(), 0, prices.data(), columns(), 0, lists.columns(costs.rows));
+  std::fill_n(lists.costs(costs.rows), count, 0.0);
+  lists.close(costs.rows, count, bound);
+}
+
+void Market::read_row(Index row, double* out) const {
+  if (row < costs.rows) return costs.read_row(row, out);
+  std::fill_n(out, columns(), 0.0);
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,39 @@
+// The state that the auction and the path search share.
+#pragma once
+
+#include "core/assignment/costs.hpp"
+
+namespace unshuffle {
+
+// A transportation problem: row i stands for supply[i] identical rows, and column j for
+// capacity[j] identical columns. When capacity exceeds supply, one extra row of zero costs takes
+// the difference, so that the solvers always see equal totals.
+class Market {
+ public:
+  Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_counts, Context& call);
+
+  void scan(const Vector<Id>& which);
+  void scan_all() { scan(sequence(rows())); }
+  void read_row(Index row, double* out) const;
+
+  Index rows() const { return supply.size(); }
+  Index columns() const { return capacity.size(); }
+  bool padded() const { return rows() > costs.rows; }
+
+  const Costs& costs;
+  Context& context;
+  Vector<Id> supply;
+  Vector<Id> capacity;
+  Index units = 0;  // the total capacity
+  Vector<double> prices;
+  Shortlists lists;
+
+  // Work done, for the benchmarks and for tests that a given stage ran.
+  struct Effort {
+    Index scans = 0;
+    Index bids = 0;
+    Index steps = 0;
+  } effort;
+};
+
+}  // namespace unshuffle

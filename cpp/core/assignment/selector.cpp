@@ -1,0 +1,64 @@
+#include "core/assignment/selector.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/assignment/costs.hpp"
+#include "core/simd/kernels.hpp"
+
+namespace unshuffle {
+namespace {
+
+double ranked(Vector<double>& values, Index rank) {
+  constexpr Index kShort = 64;  // up to here, counting without branches beats partitioning
+  if (values.size() <= kShort) return kernels().ranked(values.data(), values.size(), rank);
+  std::nth_element(values.begin(), values.begin() + rank, values.end());
+  return values[rank];
+}
+
+}  // namespace
+
+Selector::Selector(Index length, Index width)
+    : width_(width),
+      folds_(round_up(width + width / 3, kFoldMultiple)),
+      values_(new double[length]),
+      hits_(new Id[length]) {}
+
+Selector::Selection Selector::select(const double* costs, double sign, const double* prices,
+                                     Index count, Index start, Id* positions) {
+  const Kernels& simd = kernels();
+  const double* values = values_.get();
+  scratch_.resize(folds_);
+  if (!simd.fold_minima(costs, sign, prices, count, values_.get(), scratch_.data(), folds_)) {
+    throw InvalidCost();
+  }
+  // At least `wanted` entries lie at or below this fold's minimum, and seldom more than `width_`.
+  const Index wanted = width_ - width_ / 3;
+  double bound = count <= width_ ? kInfinity : ranked(scratch_, wanted);
+  Index found = simd.below(values, count, bound, hits_.get());
+  if (found > width_) {
+    scratch_.resize(found);
+    for (Index k = 0; k < found; ++k) scratch_[k] = values[hits_[k]];
+    bound = ranked(scratch_, width_);
+    found = std::remove_if(&hits_[0], &hits_[found], [&](Id j) { return values[j] >= bound; }) -
+            hits_.get();
+  }
+  std::rotate_copy(&hits_[0], std::lower_bound(&hits_[0], &hits_[found], start), &hits_[found],
+                   positions);
+  if (found >= wanted || bound == kInfinity) return {found, bound};
+
+  constexpr Index kStretch = 256;  // ties are often plentiful: stop reading once there are enough
+  const double above = std::nextafter(bound, kInfinity);
+  for (Index seen = 0; seen < count && found < width_;) {
+    const Index first = (start + seen) % count;
+    const Index length = std::min({kStretch, count - first, count - seen});
+    const Index hits = simd.below(values + first, length, above, hits_.get());
+    for (Index k = 0; k < hits && found < width_; ++k) {
+      if (values[first + hits_[k]] == bound) positions[found++] = static_cast<Id>(first + hits_[k]);
+    }
+    seen += length;
+  }
+  return {found, bound};
+}
+
+}  // namespace unshuffle

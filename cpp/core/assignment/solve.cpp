@@ -1,0 +1,94 @@
+#include "core/assignment/solve.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/assignment/auction.hpp"
+#include "core/assignment/opening_prices.hpp"
+
+namespace unshuffle {
+namespace {
+
+// Paths alone finish easy problems within this many steps a row.
+constexpr Index kEasyStepsPerRow = 2;
+constexpr Index kNoBudget = std::numeric_limits<Index>::max() / 4;
+// Prices may exceed the costs in use by this factor before their rounding error matters.
+constexpr double kPriceHeadroom = 64;
+
+Transport read_solution(const Market& market, const PathSearch& paths) {
+  Transport plan{paths.flows(), Vector<double>(market.rows()), market.prices, market.effort};
+  for (const Flow& flow : plan.flows) {
+    plan.row_duals[flow.row] = flow.cost + market.prices[flow.column];
+  }
+  const double level = market.padded() ? plan.row_duals.back() : 0;
+  plan.row_duals.resize(market.costs.rows);
+  for (double& dual : plan.row_duals) dual -= level;
+  for (double& dual : plan.column_duals) dual = level - dual;
+  if (market.padded()) {
+    const auto padding = [&](const Flow& flow) { return flow.row == market.costs.rows; };
+    for (double& dual : plan.column_duals) dual = std::min(dual, 0.0);
+    for (const Flow& flow : plan.flows) {
+      if (padding(flow)) plan.column_duals[flow.column] = 0;
+    }
+    plan.flows.erase(std::remove_if(plan.flows.begin(), plan.flows.end(), padding),
+                     plan.flows.end());
+  }
+  return plan;
+}
+
+// Guessed and auctioned prices can take the size of entries that the optimum never uses, and then
+// the costs that it does use are lost to rounding.
+bool prices_drown_costs(const Market& market, const Transport& plan) {
+  double costs = 0, prices = 0;
+  for (const Flow& flow : plan.flows) costs += std::abs(flow.cost) * flow.amount;
+  for (const double price : market.prices) prices = std::max(prices, std::abs(price));
+  return !(prices <= kPriceHeadroom * costs);
+}
+
+Transport finish(Market& market) {
+  PathSearch paths(market);
+  paths.run(kNoBudget);
+  return read_solution(market, paths);
+}
+
+Transport solve_from_prices(Market& market, bool always_auction) {
+  market.scan_all();
+  double scale = 1;
+  if (!always_auction) {
+    PathSearch paths(market);
+    // While every path has length zero, the task is a plain matching, which prices cannot help.
+    do {
+      if (paths.run(kEasyStepsPerRow * market.units)) return read_solution(market, paths);
+    } while (paths.longest() == 0);
+    scale = paths.longest();
+  }
+  run_auction(market, scale);
+  return finish(market);
+}
+
+}  // namespace
+
+Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
+                          const SolveOptions& options, Context& context) {
+  Market market(costs, supply, capacity, context);
+  if (options.prices) std::copy_n(options.prices, costs.columns, market.prices.begin());
+  open_prices(market);
+  Transport plan = solve_from_prices(market, options.always_auction);
+  if (!prices_drown_costs(market, plan)) return plan;
+  // From zero, paths alone raise each price no further than they must.
+  std::fill(market.prices.begin(), market.prices.end(), 0.0);
+  market.scan_all();
+  return finish(market);
+}
+
+Market::Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,
+                                Context& context) {
+  const Transport plan = solve_transport(costs, Vector<Id>(costs.rows, 1),
+                                         Vector<Id>(costs.columns, 1), options, context);
+  for (const Flow& flow : plan.flows) out.column_of[flow.row] = flow.column;
+  std::copy(plan.row_duals.begin(), plan.row_duals.end(), out.row_duals);
+  std::copy(plan.column_duals.begin(), plan.column_duals.end(), out.column_duals);
+  return plan.effort;
+}
+
+}  // namespace unshuffle

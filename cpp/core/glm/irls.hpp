@@ -1,0 +1,35 @@
+// Iteratively reweighted least squares for all responses at once.
+#pragma once
+
+#include "core/glm/model.hpp"
+#include "core/runtime/context.hpp"
+
+namespace unshuffle {
+
+enum class Status : std::int32_t { converged, separated, rank_deficient, not_converged, no_data };
+
+struct FitOptions {
+  Index max_iterations = 100;
+  bool warm = false;  // start from the beta and dispersion given
+  bool estimate_dispersion = true;
+  // With `contrasts`, the fit is summarised as statsmodels would: deviances, Pearson dispersions,
+  // and the variance of each row of contrasts times beta. Without, dispersions maximise the
+  // likelihood and nothing else is computed.
+  const Matrix* contrasts = nullptr;
+};
+
+// One row or entry for each response.
+struct Fits {
+  Table<double> beta;
+  double* dispersion;
+  double* deviance;
+  Table<double> variance;
+  Status* status;
+  Id* iterations;
+};
+
+// `total_weight` and `observed` give each response's sum of weights and its number of entries.
+void fit_glms(const Model& model, const double* total_weight, const double* observed,
+              const FitOptions& options, const Fits& fits, Context& context);
+
+}  // namespace unshuffle

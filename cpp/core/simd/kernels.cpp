@@ -1,0 +1,31 @@
+// Compiled once for each instruction set, which UNSHUFFLE_KERNELS names.
+#include "core/simd/kernels.hpp"
+
+#include "core/simd/family_kernels.hpp"
+#include "core/simd/pair_kernels.hpp"
+#include "core/simd/row_kernels.hpp"
+
+namespace unshuffle {
+
+extern const Kernels UNSHUFFLE_KERNELS;
+const Kernels UNSHUFFLE_KERNELS = {
+    kBytes == 32 ? "avx2" : "baseline",
+    fold_minima,
+    ranked,
+    below,
+    lower_envelope,
+    copy_valid,
+    relax,
+    dot,
+    filter,
+    coupled,
+    exp_in_place,
+    student,
+    start_terms,
+    newton_terms,
+    final_terms,
+    saturated,
+    cumulant,
+};
+
+}  // namespace unshuffle

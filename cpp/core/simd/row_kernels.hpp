@@ -1,0 +1,116 @@
+// Kernels that read one dense row of costs. kernels.hpp says what each does.
+#pragma once
+
+#include "core/simd/lanes.hpp"
+
+namespace unshuffle {
+namespace {
+
+bool fold_minima(const double* costs, double sign, const double* prices, Index count,
+                 double* values, double* minima, Index folds) {
+  for (Index k = 0; k < folds; ++k) minima[k] = kHuge;
+  Mask valid = Doubles{} == 0;
+  Index j = 0, fold = 0;
+  for (; j + kFoldMultiple <= count; j += kFoldMultiple) {
+#pragma GCC unroll 16
+    for (Index k = 0; k < kFoldMultiple; k += kLanes) {
+      const Doubles value = sign * load(costs + j + k) + load(prices + j + k);
+      valid &= value > -kHuge;
+      store(values + j + k, value);
+      store(minima + fold + k, min(value, load(minima + fold + k)));
+    }
+    fold = fold + kFoldMultiple == folds ? 0 : fold + kFoldMultiple;
+  }
+  bool rest_valid = true;
+  for (; j < count; ++j, ++fold) {
+    values[j] = sign * costs[j] + prices[j];
+    rest_valid &= values[j] > -kHuge;
+    minima[fold] = min(values[j], minima[fold]);
+  }
+  return rest_valid && lanes(~valid) == 0;
+}
+
+double ranked(const double* values, Index count, Index rank) {
+  // The answer is the largest value with at most `rank` others strictly below it.
+  Doubles best = all(-kHuge);
+  for (Index j = 0; j < count; j += kLanes) {
+    Doubles group = all(-kHuge);
+    if (j + kLanes <= count) {
+      group = load(values + j);
+    } else {
+      for (Index k = 0; j + k < count; ++k) group[k] = values[j + k];
+    }
+    Mask smaller{};
+    for (Index k = 0; k < count; ++k) smaller -= values[k] < group;
+    best = smaller <= rank ? max(best, group) : best;
+  }
+  return -least(-best);
+}
+
+Index below(const double* values, Index count, double limit, Id* positions) {
+  constexpr Index kStride = 64;
+  Index found = 0, j = 0;
+  for (; j + kStride <= count; j += kStride) {
+    std::uint64_t bits = 0;
+#pragma GCC unroll 32
+    for (Index k = 0; k < kStride; k += kLanes) {
+      bits |= std::uint64_t{lanes(load(values + j + k) < limit)} << k;
+    }
+    for (; bits != 0; bits &= bits - 1) {
+      positions[found++] = static_cast<Id>(j + __builtin_ctzll(bits));
+    }
+  }
+  for (; j < count; ++j) {
+    if (values[j] < limit) positions[found++] = static_cast<Id>(j);
+  }
+  return found;
+}
+
+void lower_envelope(const double* costs, double sign, double shift, Index count, double* minima) {
+  Index j = 0;
+  for (; j + kLanes <= count; j += kLanes) {
+    store(minima + j, min(sign * load(costs + j) - shift, load(minima + j)));
+  }
+  for (; j < count; ++j) minima[j] = min(sign * costs[j] - shift, minima[j]);
+}
+
+bool copy_valid(const double* costs, double sign, Index count, double* out) {
+  Mask valid = Doubles{} == 0;
+  Index j = 0;
+  for (; j + kLanes <= count; j += kLanes) {
+    const Doubles value = sign * load(costs + j);
+    valid &= value > -kHuge;
+    store(out + j, value);
+  }
+  bool rest_valid = true;
+  for (; j < count; ++j) {
+    out[j] = sign * costs[j];
+    rest_valid &= out[j] > -kHuge;
+  }
+  return rest_valid && lanes(~valid) == 0;
+}
+
+// The frontier's arrays and `costs` are padded to a multiple of four.
+Index relax(const double* costs, double shift, std::int64_t row, const Frontier& frontier) {
+  const Frontier f = frontier;
+  Doubles nearest = all(kHuge), nearest_free = all(kHuge);
+  for (Index j = 0; j < f.count; j += kLanes) {
+    const Doubles old = load(f.distance + j), offer = load(costs + j) + load(f.prices + j) + shift;
+    const Doubles distance = min(offer, old);
+    store(f.distance + j, distance);
+    store(f.parent + j, offer < old ? row - Mask{} : load_as<Mask>(f.parent + j));
+    nearest = min(distance, nearest);
+    nearest_free = min(distance + load(f.taken + j), nearest_free);
+  }
+  const double target = least(nearest);
+  if (!(target < kHuge)) return -1;
+  const bool free = least(nearest_free) == target;
+  for (Index j = 0;; j += kLanes) {
+    const Doubles distance = load(f.distance + j);
+    const unsigned bits = lanes((free ? distance + load(f.taken + j) : distance) == target);
+    if (bits != 0) return j + __builtin_ctz(bits);
+  }
+}
+
+}  // namespace
+}  // namespace unshuffle

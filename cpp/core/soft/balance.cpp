@@ -1,0 +1,173 @@
+#include "core/soft/balance.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/simd/kernels.hpp"
+
+namespace unshuffle {
+namespace {
+
+// Pairs this far below their row's best are dropped: no scaling short of a conflict revives them.
+constexpr double kNegligible = 1e-30;
+// Scales stay within [kTiny, 1 / kTiny], so that products of three are finite.
+constexpr double kTiny = 1e-90;
+
+double bounded(double value) { return std::clamp(value, kTiny, 1 / kTiny); }
+
+class Block {
+ public:
+  Block(const Evidence& evidence, const Id* rows, Index row_count, const Id* columns,
+        Index column_count, const Id* position, const Beliefs& out)
+      : ids_(rows), column_ids_(columns), out_(out), rows_(row_count), columns_(column_count) {
+    const Index width = evidence.columns.columns;
+    for (Index j = 0; j < column_count; ++j)
+      columns_[j].scale = bounded(out.column_scales[columns[j]]);
+    for (Index r = 0; r < row_count; ++r) {
+      const Id i = rows[r];
+      const double* move = evidence.move[i];
+      const double top = std::max({*std::max_element(move, move + width), evidence.stay[i],
+                                   evidence.alone[i], std::numeric_limits<double>::lowest()});
+      double* weights = out.pair[i];
+      for (Index k = 0; k < width; ++k) weights[k] = move[k] - top;
+      kernels().exp(weights, width);
+      for (Index k = 0; k < width; ++k) {
+        // The row's own column always stays in, so that a complete pairing exists.
+        if (k == 0 && evidence.columns[i][0] != kNone) weights[0] += 2 * kNegligible;
+        if (weights[k] > kNegligible) {
+          edges_.push_back({weights[k], position[evidence.columns[i][k]], static_cast<Id>(k)});
+        }
+        weights[k] = 0;
+      }
+      Row& row = rows_[r];
+      row.end = edges_.size();
+      row.stay = std::exp(evidence.stay[i] - top);
+      row.alone = std::exp(evidence.alone[i] - top);
+      if (evidence.columns[i][0] != kNone) row.home = position[evidence.columns[i][0]];
+    }
+  }
+
+  void solve(const BalanceOptions& options, Context& context) {
+    pool_ = static_cast<double>(columns_.size());
+    const double surplus = std::max<double>(0, static_cast<double>(columns_.size() - rows_.size()));
+    free_ = options.optional ? surplus + 1 : surplus;
+    for (Column& column : columns_) column.offers = bounded(1 / column.scale);
+    for (Index iteration = 0; iteration < options.max_iterations; ++iteration) {
+      if (edges_.size() > 10000) context.poll();
+      const auto [staying, alone] = scale_rows();
+      // With k rows moving among N columns, a prior that is uniform over the ways to do so gives
+      // each staying row a factor of N, and each free column one of N - k.
+      pool_ = std::max(static_cast<double>(columns_.size()) - staying, 1.0);
+      if (options.optional) {
+        free_ = std::max(static_cast<double>(columns_.size() - rows_.size()) + alone, 0.0) + 0.5;
+      }
+      if (scale_columns() < options.tolerance && iteration > 0) break;
+    }
+    write();
+  }
+
+ private:
+  struct Edge {
+    double weight;
+    Id column;
+    Id slot;
+  };
+  struct Row {
+    Index end = 0;
+    Id home = kNone;
+    double stay = 0;
+    double alone = 0;
+    double options = 0;  // the scaled weight of everything but staying
+    double scale = 0;
+  };
+  struct Column {
+    double scale = 1;
+    double offers = 0;  // the scaled weight of everything but its own row staying
+    double gathered = 0;
+  };
+
+  double stay_weight(const Row& row) const {
+    return row.home == kNone ? 0 : row.stay * pool_ / columns_[row.home].offers;
+  }
+
+  // Returns the expected numbers of rows that stay and that are alone.
+  std::pair<double, double> scale_rows() {
+    double staying = 0, alone = 0;
+    Index first = 0;
+    for (Column& column : columns_) column.gathered = 0;
+    for (Row& row : rows_) {
+      double options = row.alone;
+      for (Index e = first; e < row.end; ++e)
+        options += edges_[e].weight * columns_[edges_[e].column].scale;
+      row.options = std::max(options, kTiny * kTiny);
+      const double stay = stay_weight(row), scale = row.scale = 1 / (row.options + stay);
+      for (Index e = first; e < row.end; ++e)
+        columns_[edges_[e].column].gathered += edges_[e].weight * scale;
+      staying += stay * scale;
+      alone += row.alone * scale;
+      first = row.end;
+    }
+    return {staying, alone};
+  }
+
+  // Returns the largest error in a column's total before the update.
+  double scale_columns() {
+    Vector<double>& kept = scratch_;
+    kept.assign(columns_.size(), 0.0);
+    double error = 0;
+    for (const Row& row : rows_) {
+      if (row.home != kNone) kept[row.home] = row.stay * pool_ / row.options;
+    }
+    for (Index j = 0; j < columns_.size(); ++j) {
+      Column& column = columns_[j];
+      const double staying = kept[j] / (kept[j] + column.offers);
+      column.offers = bounded(column.gathered + free_);
+      error = std::max(error, std::abs(column.offers * column.scale + staying - 1));
+      column.scale = bounded(1 / (column.offers + kept[j]));
+    }
+    return error;
+  }
+
+  void write() {
+    scale_rows();
+    Index first = 0;
+    for (Index r = 0; r < rows_.size(); ++r) {
+      const Row& row = rows_[r];
+      double* pair = out_.pair[ids_[r]];
+      for (; first < row.end; ++first) {
+        const Edge& edge = edges_[first];
+        pair[edge.slot] = row.scale * edge.weight * columns_[edge.column].scale;
+      }
+      pair[0] += out_.stay[ids_[r]] = row.scale * stay_weight(row);
+      out_.alone[ids_[r]] = row.scale * row.alone;
+    }
+    for (Index j = 0; j < columns_.size(); ++j)
+      out_.column_scales[column_ids_[j]] = columns_[j].scale;
+  }
+
+  const Id* ids_;
+  const Id* column_ids_;
+  const Beliefs& out_;
+  Vector<Row> rows_;
+  Vector<Column> columns_;
+  Vector<Edge> edges_;
+  Vector<double> scratch_;
+  double pool_ = 0;  // the expected number of columns that their own row leaves
+  double free_ = 0;  // and of those that no row takes
+};
+
+}  // namespace
+
+void balance(const Evidence& evidence, Grouping rows, Grouping columns, Index column_count,
+             const BalanceOptions& options, const Beliefs& out, Context& context) {
+  Vector<Id> position(column_count, kNone);
+  for (Index b = 0; b < columns.count; ++b) {
+    for (Id k = 0; k < columns.size(b); ++k) position[columns.of(b)[k]] = k;
+  }
+  for_each_block(rows, context, [&](Index b) {
+    Block(evidence, rows.of(b), rows.size(b), columns.of(b), columns.size(b), position.data(), out)
+        .solve(options, context);
+  });
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,43 @@
+// A few candidate partners for each row, which stand in for all pairs in the sums of soft matching.
+//
+// They are a priority sample (Duffield, Lund and Thorup, 2007): likely pairs are always kept, and
+// each of the others that is drawn carries the weight of those that were not. So weighted sums
+// over the candidates are unbiased, whether a row has one plausible partner or thousands.
+#pragma once
+
+#include "core/assignment/factors.hpp"
+#include "core/assignment/grouping.hpp"
+
+namespace unshuffle {
+
+// With `scales`, the factors give a squared distance d, and the cost of row i is Student's,
+// scales[i] * log(1 + d / width).
+struct PairScore {
+  Side left;
+  Side right;
+  const double* scales = nullptr;
+  double width = 0;
+};
+
+// A row's first candidate is the column beside it, or kNone. Unused places hold kNone.
+struct Candidates {
+  Table<Id> columns;
+  Table<double> log_weights;
+};
+
+// Pairs are drawn in proportion to exp(-sharpness * cost - handicaps[column]).
+struct Proposal {
+  const Id* homes;           // the column beside each row, or kNone
+  const std::int64_t* keys;  // distinct numbers, which give each row its own random draws
+  const double* handicaps;
+  double sharpness;
+};
+
+void sample_candidates(const PairScore& score, Grouping rows, Grouping columns,
+                       const Proposal& proposal, const Candidates& out, Context& context);
+
+// The cost of each listed pair, and +inf for kNone.
+void score_candidates(const PairScore& score, Table<const Id> columns, Table<double> out,
+                      Context& context);
+
+}  // namespace unshuffle
