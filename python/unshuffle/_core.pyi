@@ -1,0 +1,99 @@
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+from ._runtime import Runtime
+from ._types import Floats, Ints, Mask
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Side: TypeAlias = tuple[Floats, Floats, Floats]
+_Groups: TypeAlias = tuple[Ints, Ints]
+_Responses: TypeAlias = tuple[Floats, Ints, Floats | None, Floats | None]
+_CostModel: TypeAlias = tuple[Ints, Floats, Floats, Floats, Ints]
+_Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int]]
+
+def simd() -> str: ...
+def set_blas(sgemm: int, dgemm: int, /) -> None: ...
+def with_short_cut(general: _Function, doc: str, /) -> _Function: ...
+def solve_dense(
+    matrix: Floats, sign: float, always_auction: bool, runtime: Runtime, /
+) -> _Solution: ...
+def solve_factored(
+    left: _Side,
+    right: _Side,
+    rows: _Groups,
+    columns: _Groups,
+    prices: Floats | None,
+    always_auction: bool,
+    runtime: Runtime,
+    /,
+) -> _Solution: ...
+def solve_sparse(listed: Ints, costs: Floats, columns: int, runtime: Runtime, /) -> _Solution: ...
+def expand(left: _Side, right: _Side, runtime: Runtime, /) -> Floats: ...
+def fit_glms(
+    basis: Floats,
+    responses: _Responses,
+    offset: Floats | None,
+    penalty: Floats,
+    total_weight: Floats,
+    observed: Floats,
+    beta: Floats,
+    dispersion: Floats,
+    contrasts: Floats | None,
+    max_iterations: int,
+    warm: bool,
+    estimate_dispersion: bool,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats, Ints, Ints]: ...
+def saturated_loglik(responses: _Responses, dispersion: Floats, runtime: Runtime, /) -> Floats: ...
+def response_side(
+    model: _CostModel,
+    responses: _Responses,
+    exposure: Floats | None,
+    rank: int,
+    coupled: int,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats]: ...
+def design_side(
+    model: _CostModel, design: Floats, rank: int, coupled: int, runtime: Runtime, /
+) -> _Side: ...
+def survey(table: Floats, runtime: Runtime, /) -> tuple[Floats, Mask]: ...
+def sample_candidates(
+    left: _Side,
+    right: _Side,
+    scales: Floats | None,
+    width: float,
+    rows: _Groups,
+    columns: _Groups,
+    homes: Ints,
+    keys: Ints,
+    handicaps: Floats,
+    sharpness: float,
+    count: int,
+    runtime: Runtime,
+    /,
+) -> tuple[Ints, Floats]: ...
+def score_candidates(
+    left: _Side,
+    right: _Side,
+    scales: Floats | None,
+    width: float,
+    listed: Ints,
+    runtime: Runtime,
+    /,
+) -> Floats: ...
+def balance(
+    listed: Ints,
+    move: Floats,
+    stay: Floats,
+    alone: Floats,
+    rows: _Groups,
+    columns: _Groups,
+    scales: Floats,
+    max_iterations: int,
+    tolerance: float,
+    optional: bool,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats]: ...

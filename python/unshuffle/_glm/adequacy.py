@@ -1,0 +1,82 @@
+"""Whether paired rows look like independent draws from their families."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.data import Data
+from .._types import Floats
+from .costs import Parameters
+
+_MOST_RESPONSES = 128  # enough to see correlation, whose cost is quadratic in them
+# Entries expected to vary less than this have Pearson residuals too skewed for normal theory.
+_LEAST_VARIANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    """Each departure from the model, and its size in standard errors."""
+
+    dispersion: float  # of the families that fix it at 1
+    dispersion_z: float
+    correlation: float  # root mean square, beyond what chance gives
+    correlation_z: float
+    kurtosis_z: float  # of the Gaussian responses
+
+
+def pearson_residuals(paired: Data, model: Parameters) -> Floats:
+    """For tables whose rows line up. NaN where missing or nearly certain."""
+    eta = paired.X @ model.coef + model.intercept
+    if paired.offset is not None:
+        eta += paired.offset[:, None]
+    if paired.exposure is not None:
+        eta += np.log(paired.exposure)[:, None]
+    mean = paired.families.mean(
+        np.minimum(eta, np.where(paired.families.among("gaussian"), np.inf, 200))
+    )
+    variance = paired.families.variance(mean, model.dispersion)
+    if paired.trials is not None:
+        mean, variance = mean * paired.trials, variance * paired.trials
+    least = np.where(paired.families.among("gaussian", "gamma"), 0, _LEAST_VARIANCE)
+    return (paired.Y - mean) / np.sqrt(np.where(variance > least, variance, np.nan))
+
+
+def _dispersion(squares: Floats, count: float, freedom: float) -> tuple[float, float]:
+    if count < 2:
+        return 1.0, 0.0
+    mean = squares.sum() / count
+    spread = np.sqrt(max((squares**2).sum() / count - mean**2, 1.0) / count)
+    return float(mean / freedom), float((mean / freedom - 1) / spread)
+
+
+def _correlation(residuals: Floats, freedom: float) -> tuple[float, float]:
+    residuals = residuals[:, :: -(-residuals.shape[1] // _MOST_RESPONSES)]
+    pairs = np.triu_indices(residuals.shape[1], 1)
+    products = (residuals.T @ residuals)[pairs]
+    squares = residuals**2
+    chance = (squares.T @ squares)[pairs]
+    if not (usable := chance > 0).any():
+        return 0.0, 0.0
+    # Each ratio is about chi-squared on one degree of freedom; the cube root makes their mean normal.
+    ratio, variance = (
+        (products[usable] ** 2 / chance[usable]).mean() * freedom,
+        2 / (9 * usable.sum()),
+    )
+    size = np.sqrt(max(ratio - 1, 0) / len(residuals))
+    return float(size), float((np.cbrt(ratio) - 1 + variance) / np.sqrt(variance))
+
+
+def assess(paired: Data, model: Parameters, fitted_share: float) -> Adequacy:
+    """`fitted_share` is the share of these rows' degrees of freedom that the fit used up."""
+    residuals = pearson_residuals(paired, model)
+    seen = np.isfinite(residuals)
+    residuals = np.clip(np.where(seen, residuals, 0), -1e30, 1e30)
+    freedom = max(1 - fitted_share, 0.05)
+    fixed = paired.families.among("poisson", "binomial")
+    dispersion = _dispersion(residuals[:, fixed] ** 2, seen[:, fixed].sum(), freedom)
+    kurtosis_z = 0.0
+    normal = paired.families.among("gaussian")
+    squares = residuals[:, normal][seen[:, normal]] ** 2
+    if squares.sum() > 0:
+        kurtosis_z = ((squares**2).mean() / squares.mean() ** 2 - 3) / np.sqrt(24 / len(squares))
+    return Adequacy(*dispersion, *_correlation(residuals, freedom), float(kurtosis_z))

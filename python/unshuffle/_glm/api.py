@@ -1,0 +1,174 @@
+"""`fit_glm` and `cost_matrix`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._families import FAMILIES, Families
+from .._inputs.arrays import as_floats, per_entry, per_row, require
+from .._inputs.data import prepare
+from .._inputs.scalars import whole_number
+from .._results.results import GLMResult
+from .._runtime import running
+from .._types import FamilySpec, Floats, PerRow, Table
+from .basis import design_basis
+from .costs import Parameters, factor_costs
+from .irls import fit_pairs
+
+
+def _dispersions(dispersion: Any, families: Families) -> Floats:
+    given = per_row("dispersion", dispersion, len(families), lambda d: d > 0, "above 0", "response")
+    return np.where([FAMILIES[name].has_dispersion for name in families], given, 1.0)
+
+
+def as_coef(coef: ArrayLike, p: int) -> Floats:
+    """A 1-D array holds one response's coefficients, or with one covariate, one for each."""
+    array = as_floats("coef", coef)
+    if array.ndim < 2 and (p == 1 or array.size == p):
+        array = array.reshape(p, -1)
+    if array.ndim != 2 or len(array) != p:
+        raise ValueError(
+            f"coef must have one row for each of X's {p} columns, got shape {array.shape}"
+        )
+    require("coef", array, np.isfinite(array), "finite")
+    return array
+
+
+def known_parameters(
+    coef: Floats, intercept: Any, dispersion: Any, families: Families
+) -> Parameters:
+    m = len(families)
+    if coef.shape[1] != m:
+        raise ValueError(f"coef must have shape {(len(coef), m)} (p x m), got shape {coef.shape}")
+    return Parameters(
+        coef,
+        per_row("intercept", 0.0 if intercept is None else intercept, m, unit="response"),
+        _dispersions(1.0 if dispersion is None else dispersion, families),
+    )
+
+
+def fit_glm(
+    X: Table,
+    Y: Table,
+    *,
+    family: FamilySpec = "poisson",
+    weights: PerRow = None,
+    dispersion: ArrayLike | None = None,
+    max_iter: int = 100,
+    formula: str | None = None,
+    fit_intercept: bool = True,
+    offset: PerRow = None,
+    exposure: PerRow = None,
+    trials: PerRow = None,
+    ridge: float = 0.0,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> GLMResult:
+    """Fit one GLM for each column of Y, with the rows as given.
+
+    Each minimises ``deviance / 2 + ridge * sum(coef**2) / 2``.
+
+    Parameters
+    ----------
+    weights : array_like or column name, optional
+        One for each row or each entry of Y. An entry's variance is divided by its weight, as with
+        statsmodels's ``var_weights``.
+    dispersion : float or array_like, optional
+        Holds the dispersions fixed. By default Pearson's statistic estimates them for the Gaussian
+        and the gamma, and maximum likelihood for the negative binomial.
+    max_iter : int
+        The most Newton steps for any response.
+    X, Y, family, formula, fit_intercept, offset, exposure, trials, ridge, n_threads, progress
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> result = unshuffle.fit_glm([0, 1, 2, 3], [1, 2, 4, 8])
+    >>> result.predict([4]).round(6).tolist(), result.status.tolist()
+    ([[16.0]], ['converged'])
+    """
+    max_iter = whole_number("max_iter", max_iter, least=1)
+    with running("fit_glm", n_threads, progress) as runtime:
+        data = prepare(
+            X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
+            offset=offset, exposure=exposure, trials=trials, weights=weights,
+        )  # fmt: skip
+        data.require_aligned("fit_glm")
+        if (weights := data.extras["weights"]) is not None:
+            weights = per_entry("weights", weights, data.Y.shape)
+            require(
+                "weights", weights, (weights >= 0) & (weights < np.inf), "finite and at least 0"
+            )
+        basis = design_basis(data, ridge, pairs=False)
+        fixed = None if dispersion is None else _dispersions(dispersion, data.families)
+        fit = fit_pairs(
+            data,
+            basis,
+            runtime,
+            weights=weights,
+            dispersion=fixed,
+            summarise=True,
+            max_iter=max_iter,
+        )
+    fit.warn_of_trouble(data.y_names)
+    std_err = np.sqrt(fit.variance.T)
+    std_err[1:][basis.aliased] = np.nan
+    return GLMResult.describing(
+        data,
+        fit.parameters,
+        std_err=std_err[1:],
+        intercept_std_err=std_err[0],
+        deviance=fit.deviance,
+        converged=fit.status == "converged",
+        status=fit.status,
+        n_iter=fit.iterations,
+    )
+
+
+def cost_matrix(
+    X: Table,
+    Y: Table,
+    coef: ArrayLike,
+    *,
+    intercept: ArrayLike | None = None,
+    family: FamilySpec = "poisson",
+    dispersion: ArrayLike | None = None,
+    formula: str | None = None,
+    offset: PerRow = None,
+    exposure: PerRow = None,
+    trials: PerRow = None,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Floats:
+    """The cost of pairing each row of Y with each row of X.
+
+    Entry [i, j] is the negative log-likelihood of ``Y[i]`` given ``X[j]``, less the terms that are
+    free of X. For a canonical link that is the sum over the observed responses of
+    ``(psi(eta[j]) - Y[i] * eta[j]) / dispersion``.
+
+    Parameters
+    ----------
+    coef, intercept, dispersion
+        As in `match`.
+    X, Y, family, formula, offset, exposure, trials, n_threads, progress
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> unshuffle.cost_matrix([0, 2], [2, 0], [[1]], family="gaussian").tolist()
+    [[0.0, -2.0], [0.0, 2.0]]
+    """
+    with running("cost_matrix", n_threads, progress) as runtime:
+        data = prepare(
+            X, Y, runtime, family=family, formula=formula,
+            offset=offset, exposure=exposure, trials=trials,
+        )  # fmt: skip
+        model = known_parameters(
+            as_coef(coef, data.X.shape[1]), intercept, dispersion, data.families
+        )
+        costs, saturated = factor_costs(data, model, runtime)
+        costs.left.term[:] += saturated
+        return costs.dense(runtime, "Use unshuffle.match, which finds the best pairing without it.")

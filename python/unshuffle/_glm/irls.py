@@ -1,0 +1,112 @@
+"""The call into the core's IRLS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._inputs.data import Data
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .._warnings import ConvergenceWarning, listing, warn
+from .basis import Basis
+from .costs import Parameters
+
+STATUSES = np.array(["converged", "separated", "rank_deficient", "not_converged", "no_data"])
+_EXPLANATIONS = {
+    "separated": "has no finite estimate (it is constant, or the covariates separate it), so its "
+    "coefficients are large stand-ins. Set ridge or drop it",
+    "rank_deficient": "is not observed on enough distinct rows to determine every coefficient",
+    "not_converged": "did not converge within the iterations allowed",
+    "no_data": "has no entry with positive weight",
+}
+# An exact fit has dispersion 0. This floor, relative to the response, keeps its costs finite.
+_LEAST_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Coefficients of m GLMs. `beta` is (m, rank), in the basis."""
+
+    basis: Basis
+    beta: Floats
+    dispersion: Floats
+    codes: Ints
+    iterations: Ints
+    deviance: Floats
+    variance: Floats  # (m, 1 + p), if the fit was summarised
+
+    @property
+    def intercept(self) -> Floats:
+        return self.beta @ self.basis.to_coef[0]
+
+    @property
+    def coef(self) -> Floats:
+        return self.basis.to_coef[1:] @ self.beta.T
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(self.coef, self.intercept, self.dispersion)
+
+    @property
+    def status(self) -> np.ndarray:
+        return STATUSES[self.codes]
+
+    def penalties(self) -> Floats:
+        if not self.basis.penalty.size:
+            return np.zeros(len(self.beta))
+        return (self.beta @ self.basis.penalty * self.beta).sum(1) / 2
+
+    def warn_of_trouble(self, names: tuple[str, ...]) -> None:
+        for status, explanation in _EXPLANATIONS.items():
+            if flagged := [names[k] for k in np.flatnonzero(self.status == status)]:
+                warn(f"response {listing(flagged)} {explanation}.", ConvergenceWarning)
+
+
+def fit_pairs(
+    data: Data,
+    basis: Basis,
+    runtime: Runtime,
+    pairing: Ints | None = None,
+    *,
+    weights: Floats | None = None,
+    start: Fit | None = None,
+    dispersion: Floats | None = None,
+    summarise: bool = False,
+    max_iter: int = 100,
+) -> Fit:
+    """Fit Y on X[pairing], or on the rows as given. A given `dispersion` is held fixed."""
+    m = data.Y.shape[1]
+    rows, offset = basis.rows, data.offset
+    if pairing is not None:
+        rows = rows.take(pairing, axis=1)
+        offset = None if offset is None else offset[pairing]
+    if data.exposure is not None:
+        offset = np.log(data.exposure) + (0 if offset is None else offset)
+    total, observed = data.observed, data.observed
+    if weights is not None:
+        counted = (weights > 0) & (data.Y == data.Y)
+        total, observed = weights.sum(0, where=counted), counted.sum(0, float)
+    if dispersion is not None:
+        guess = dispersion
+    else:
+        guess = np.ones(m) if start is None else start.dispersion
+    beta, found, deviance, variance, codes, iterations = _core.fit_glms(
+        rows,
+        (data.Y, data.families.codes, weights, data.trials),
+        offset,
+        basis.penalty,
+        total,
+        observed,
+        np.zeros((m, basis.rank)) if start is None else start.beta.copy(),
+        np.array(guess, float),
+        basis.to_coef if summarise else None,
+        max_iter,
+        start is not None,
+        dispersion is None,
+        runtime,
+    )
+    if not summarise and dispersion is None:
+        unit = np.where(data.families.among("gaussian") & (data.magnitude > 0), data.magnitude, 1)
+        found = np.maximum(found, (_LEAST_NOISE * unit) ** 2)
+    return Fit(basis, beta, found, codes, iterations, deviance, variance)

@@ -1,0 +1,1 @@
+"""From the caller's tables and keywords to validated arrays."""

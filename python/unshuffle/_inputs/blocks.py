@@ -1,0 +1,112 @@
+"""Which rows of Y may pair with which rows of X."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Ints
+
+
+class Groups(NamedTuple):
+    """Rows sorted by block, and where each block starts: the form that the core reads."""
+
+    members: Ints
+    starts: Ints
+
+    @classmethod
+    def of(cls, labels: Ints, count: int) -> "Groups":
+        members = np.argsort(labels, kind="stable").astype(np.int32)
+        return cls(members, np.concatenate([[0], np.bincount(labels, minlength=count).cumsum()]))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each row's block, numbered from 0."""
+
+    x: Ints
+    y: Ints
+    count: int
+
+    @classmethod
+    def single(cls, x_rows: int, y_rows: int) -> "Blocks":
+        return cls(np.zeros(x_rows, np.intp), np.zeros(y_rows, np.intp), 1)
+
+    @cached_property
+    def x_groups(self) -> Groups:
+        return Groups.of(self.x, self.count)
+
+    @cached_property
+    def y_groups(self) -> Groups:
+        return Groups.of(self.y, self.count)
+
+    @property
+    def x_sizes(self) -> Ints:
+        return np.diff(self.x_groups.starts)
+
+    @property
+    def y_sizes(self) -> Ints:
+        return np.diff(self.y_groups.starts)
+
+    def __iter__(self) -> Iterator[tuple[Ints, Ints]]:
+        """The rows of Y and of X in each block."""
+        y, x = (np.split(g.members, g.starts[1:-1]) for g in (self.y_groups, self.x_groups))
+        return zip(y, x, strict=True)
+
+    def in_order(self) -> Ints:
+        """The pairing that takes each block's rows in order, with -1 for those left over."""
+        members, starts = self.y_groups
+        block = self.y[members]
+        rank = np.arange(len(members)) - starts[block]
+        paired = rank < self.x_sizes[block]
+        pairing = np.full(len(members), -1)
+        pairing[members[paired]] = self.x_groups.members[
+            (self.x_groups.starts[block] + rank)[paired]
+        ]
+        return pairing
+
+
+def _labels(value: Any, rows: int, table: str) -> np.ndarray:
+    labels = np.asarray(value)
+    if labels.dtype.kind in "US" and isinstance(value, list | tuple):
+        labels = np.array(value, dtype=object)  # NumPy would turn a NaN among words into "nan"
+    if labels.shape != (rows,):
+        raise ValueError(
+            f"blocks must have one label for each of {table}'s {rows:,} rows, got shape "
+            f"{labels.shape}. For tables of different lengths pass (x_labels, y_labels)."
+        )
+    if labels.dtype.kind == "O":
+        import pandas as pd
+
+        missing = pd.isna(labels)
+    else:
+        missing = labels != labels
+    if missing.any():
+        raise ValueError(
+            f"blocks has no label for row {missing.argmax()} of {table}; give every row one"
+        )
+    return labels
+
+
+def resolve_blocks(value: Any, x_rows: int, y_rows: int) -> Blocks:
+    """From None, one label a row, or a pair (x_labels, y_labels)."""
+    if value is None:
+        return Blocks.single(x_rows, y_rows)
+    is_pair = isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]) == 1
+    x = _labels(value[0] if is_pair else value, x_rows, "X")
+    y = _labels(value[1] if is_pair else value, y_rows, "Y")
+    if x.dtype.kind == y.dtype.kind != "O":
+        codes = np.unique(np.concatenate([x, y]), return_inverse=True)[1]
+    else:
+        import pandas as pd
+
+        codes = pd.factorize(np.concatenate([x.astype(object), y.astype(object)]))[0]
+    blocks = Blocks(codes[:x_rows], codes[x_rows:], int(codes.max()) + 1)
+    if not np.minimum(blocks.x_sizes, blocks.y_sizes).any():
+        raise ValueError(
+            f"blocks: no label is in both tables (X starts with {x[:1].tolist()[0]!r} and Y with "
+            f"{y[:1].tolist()[0]!r}); spell the labels alike"
+        )
+    return blocks
