@@ -1,0 +1,143 @@
+"""Side-by-side speed cases. Each section is a generator, so that one input is alive at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import sgemm
+from scipy.optimize import linear_sum_assignment
+
+import baseline
+import unshuffle
+from matrices import MATRICES
+from peers import FITTERS, SOLVERS
+from timing import Contender
+
+OURS = "unshuffle"
+THREADS = (1, 2)
+
+
+@dataclass(frozen=True)
+class Case:
+    """`agree` compares each answer with the first contender's, which is ours. It is None where the
+    rival is only a yardstick and gives no answer."""
+
+    name: str
+    contenders: list[Contender]
+    agree: Callable[[Any, Any], bool] | None
+    limit: float = 600.0
+
+
+def on_threads(
+    name: str, call: Callable[[int], Any], threads: tuple[int, ...] = THREADS
+) -> list[Contender]:
+    return [Contender(name, lambda t=t: partial(call, t), t) for t in threads]
+
+
+def _same_total(cost: np.ndarray) -> Callable[[np.ndarray, np.ndarray], bool]:
+    def agree(a: np.ndarray, b: np.ndarray) -> bool:
+        first, second = (cost[np.arange(len(cost)), columns].sum() for columns in (a, b))
+        return len(set(b.tolist())) == len(cost) and abs(first - second) <= 1e-11 * abs(first)
+
+    return agree
+
+
+def assignment(quick: bool) -> Iterator[Case]:
+    for n in (300,) if quick else (1000, 4000):
+        for kind, make in MATRICES.items():
+            cost = make(n, np.random.default_rng(n))
+            ours = on_threads(
+                OURS, lambda t, c=cost: unshuffle.linear_sum_assignment(c, n_threads=t)[1]
+            )
+            peers = [
+                Contender(name, lambda s=s, c=cost: partial(s(), c)) for name, s in SOLVERS.items()
+            ]
+            yield Case(f"{kind}, n = {n:,}", ours + peers, _same_total(cost), limit=6)
+
+
+def small(quick: bool) -> Iterator[Case]:
+    """Each call meets a new matrix, so that branch prediction cannot learn the answer."""
+    for n in (5, 100) if quick else (5, 10, 20, 50, 100):
+        for kind in ("uniform", "binary", "GLM, strong"):
+            rng = np.random.default_rng(n)
+            costs = [MATRICES[kind](n, rng) for _ in range(50)]
+
+            def solve_all(solve: Callable[..., Any], costs: list[np.ndarray] = costs) -> list[Any]:
+                return [solve(cost) for cost in costs]
+
+            def agree(a: list[Any], b: list[Any], costs: list[np.ndarray] = costs) -> bool:
+                return all(_same_total(c)(x[1], y[1]) for c, x, y in zip(costs, a, b, strict=True))
+
+            solvers = {OURS: unshuffle.linear_sum_assignment, "SciPy": linear_sum_assignment}
+            contenders = [
+                Contender(name, lambda s=solve, f=solve_all: partial(f, s), loops=4000 // n**2 + 2)
+                for name, solve in solvers.items()
+            ]
+            yield Case(f"50 of {kind}, n = {n}", contenders, agree)
+
+
+def glm(quick: bool) -> Iterator[Case]:
+    n, m = (2000, 10) if quick else (10_000, 100)
+    for p in (10, 50):
+        data = unshuffle.simulate(n, m, p, shuffled=0, random_state=p)
+        X, Y, columns = data.X, data.Y, np.ascontiguousarray(data.Y.T)
+
+        def fit_each(make: Callable[[], Any], X: np.ndarray = X, ys: np.ndarray = columns) -> Any:
+            fit = make()
+            return lambda: np.column_stack([fit(X, y) for y in ys])
+
+        ours = on_threads(OURS, lambda t, X=X, Y=Y: unshuffle.fit_glm(X, Y, n_threads=t).coef)
+        batched = on_threads("NumPy", lambda _, X=X, Y=Y: baseline.fit_glm(X, Y)[0][1:])
+        peers = [
+            Contender(name, partial(fit_each, make), t)
+            for name, make in FITTERS.items()
+            for t in THREADS
+        ]
+        agree = partial(np.allclose, atol=1e-5)
+        yield Case(f"p = {p}, against batched NumPy", ours + batched, agree)
+        yield Case(f"p = {p}, against one response at a time", ours + peers, agree, limit=30)
+
+
+def estimators(quick: bool) -> Iterator[Case]:
+    for n, observed in (
+        ((1000, 1.0), (1000, 0.7)) if quick else ((4000, 1), (10_000, 1), (10_000, 0.7))
+    ):
+        data = unshuffle.simulate(n, 200, 10, observed=observed, random_state=n)
+        for method in ("two_step", "alternating_ml"):
+            fast = partial(getattr(unshuffle, method), data.X, data.Y)
+            plain = partial(getattr(baseline, method), data.X, data.Y)
+            contenders = on_threads(OURS, lambda t, f=fast: f(n_threads=t).pairing)
+            contenders += on_threads("NumPy and SciPy", lambda _, f=plain: f())
+            missing = f", {1 - observed:.0%} missing" * (observed < 1)
+            yield Case(f"{method}, n = {n:,}{missing}", contenders, np.array_equal)
+
+
+def pair_pass(quick: bool) -> Iterator[Case]:
+    """`match` against only the float32 product of its two factors, in tiles that stay in cache."""
+    n, rows, columns = 5120 if quick else 51_200, 256, 512
+    for observed in (1.0, 0.7):
+        data = unshuffle.simulate(
+            n if observed == 1 else n // 2, 200, 10, observed=observed, random_state=0
+        )
+        rank = 10 if observed == 1 else 210
+
+        def product(size: int = len(data.X), rank: int = rank) -> Callable[[], None]:
+            left, right = np.ones((2, rank, size), np.float32).transpose(0, 2, 1)
+            lefts, rights = (
+                [np.asfortranarray(side[k : k + step]) for k in range(0, size, step)]
+                for side, step in ((left, rows), (right, columns))
+            )
+            tile = np.zeros((columns, rows), np.float32, order="F")
+
+            def run() -> None:
+                for a in lefts:
+                    for b in rights:
+                        sgemm(1, b, a, 1, tile, trans_b=True, overwrite_c=True)
+
+            return run
+
+        match = partial(unshuffle.match, data.X, data.Y, data.coef)
+        ours = on_threads(OURS, lambda t, f=match: f(n_threads=t).n_iter, (1,))
+        yield Case(f"rank {rank}, n = {len(data.X):,}", [*ours, Contender("sgemm", product)], None)
