@@ -7,6 +7,7 @@ from ._paper.match import match
 from ._paper.two_step import two_step
 from ._results.results import GLMResult, Result
 from ._simulate import Simulation, simulate
+from ._soft.api import fit
 from ._warnings import (
     AssumptionWarning,
     ConvergenceWarning,

@@ -11,6 +11,10 @@ from .costs import Parameters
 _MOST_RESPONSES = 128  # enough to see correlation, whose cost is quadratic in them
 # Entries expected to vary less than this have Pearson residuals too skewed for normal theory.
 _LEAST_VARIANCE = 0.02
+_BEYOND_CHANCE = 4.0
+# From these sizes on, a departure misleads the likelihood about which pairs are plausible.
+_OVERDISPERSED = 1.5
+_CORRELATED = 0.08
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,22 @@ class Adequacy:
     correlation: float  # root mean square, beyond what chance gives
     correlation_z: float
     kurtosis_z: float  # of the Gaussian responses
+
+    @property
+    def overdispersed(self) -> bool:
+        return self.dispersion > _OVERDISPERSED and self.dispersion_z > _BEYOND_CHANCE
+
+    @property
+    def correlated(self) -> bool:
+        return self.correlation > _CORRELATED and self.correlation_z > _BEYOND_CHANCE
+
+    @property
+    def grossly_wrong(self) -> bool:
+        return self.overdispersed or self.correlated or self.kurtosis_z > _BEYOND_CHANCE
+
+    @property
+    def detectably_wrong(self) -> bool:
+        return max(self.dispersion_z, self.correlation_z, self.kurtosis_z) > _BEYOND_CHANCE
 
 
 def pearson_residuals(paired: Data, model: Parameters) -> Floats:

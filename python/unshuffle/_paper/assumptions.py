@@ -16,10 +16,6 @@ from .steps import Step
 _SAMPLE_ROWS = 256
 _ROWS_PER_COEFFICIENT = 20
 _SAMPLE_SCANS = 16
-# A departure must be both beyond chance and large enough to mislead the likelihood.
-_BEYOND_CHANCE = 4.0
-_OVERDISPERSED = 1.5
-_CORRELATED = 0.08
 _UNCERTAIN = 0.5
 
 
@@ -51,11 +47,11 @@ def warn_if_broken(
     found = assess(paired, refit.parameters, basis.rank / max(paired.observed.mean(), 1))
 
     faults = []
-    if found.dispersion > _OVERDISPERSED and found.dispersion_z > _BEYOND_CHANCE:
+    if found.overdispersed:
         faults.append(
             f"the responses vary {found.dispersion:,.1f} times as much as the family allows"
         )
-    if found.correlation > _CORRELATED and found.correlation_z > _BEYOND_CHANCE:
+    if found.correlated:
         faults.append(f"their residuals are correlated (typically by {found.correlation:.2f})")
     # With fewer than log n responses, pairing can shrink a dispersion until any fit looks certain.
     too_few = m < np.log(data.blocks.y_sizes.max())

@@ -190,10 +190,8 @@ class Result(Model):
         The GLM on the rows as given.
     match_coef : dict
         With `match_covariates`: the logistic model of a correct link.
-    mismatch_p_value : float
-        Of the hypothesis that no row is out of place.
     mismatch_detected : bool
-        Whether that is below 0.01.
+        Whether a test at the 1% level finds rows out of place.
     verdict : str
         What the data can and cannot show, in plain words.
     """
@@ -216,7 +214,6 @@ class Result(Model):
     uncorrected_coef: Floats | None = None
     uncorrected_intercept: Floats | None = None
     match_coef: dict[str, float] = field(default_factory=dict)
-    mismatch_p_value: float | None = None
     mismatch_detected: bool | None = None
     verdict: str = ""
 

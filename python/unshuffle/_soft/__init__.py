@@ -1,0 +1,1 @@
+"""`fit`: EM over soft pairings. docs/method.md explains the model."""

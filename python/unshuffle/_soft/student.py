@@ -1,0 +1,285 @@
+"""The robust score: a multivariate Student t on the responses, taken to the link's scale.
+
+It allows for overdispersion, correlation and heavy tails. Each fold of rows is scored by a model
+fitted to the other folds, so that no row can explain itself.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import isotonic_regression
+from scipy.special import gammaln
+
+from .._pairs import PairCosts, Side
+from .._types import Floats, Ints
+from .pairs import Beliefs, Part
+from .problem import Problem
+
+_FOLDS = 5
+_FREEDOMS = np.array([4.0, 6, 9, 14, 22, 40, 100, 1000])
+_FIRST_FREEDOM = 9.0
+_TAIL_ROWS = 1024
+_LEAST_VARIANCE = 1e-10  # of a standardised response: below it, squared distances lose their digits
+_CELLS_AT_ONCE = 1 << 21
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Weighted sums over some rows. Those of two sets of rows add up."""
+
+    xx: Floats
+    xz: Floats
+    zz: Floats
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(self.xx + other.xx, self.xz + other.xz, self.zz + other.zz)
+
+    def __sub__(self, other: "Moments") -> "Moments":
+        return Moments(self.xx - other.xx, self.xz - other.xz, self.zz - other.zz)
+
+    @property
+    def weight(self) -> float:
+        return max(float(self.xx[0, 0]), 1e-9)
+
+    def regress(self) -> Floats:
+        # The small ridge serves categories that these rows lack.
+        return np.linalg.solve(self.xx + 1e-6 * self.weight * np.eye(len(self.xx)), self.xz)
+
+    def scatter(self, coef: Floats) -> Floats:
+        cross = coef.T @ (self.xz - self.xx @ coef / 2)
+        return self.zz - cross - cross.T
+
+
+@dataclass(frozen=True)
+class Normal:
+    """z given x has mean coef' x, and `whitener` turns its residual into unit noise."""
+
+    coef: Floats
+    whitener: Floats
+    log_det: float
+
+
+def _cross_fit(moments: list[Moments]) -> list[Normal]:
+    """One model for each fold, from the others.
+
+    Sample eigenvalues are spread too widely, the more so as m nears n. Each is replaced by the
+    variance that held-out rows show along its eigenvector, made monotone (Lam, 2016).
+    """
+    total = sum(moments[1:], moments[0])
+    fits, held_out = [], np.zeros(len(total.zz))
+    overall = np.diag(total.scatter(total.regress())) / total.weight
+    for own in moments:
+        rest = total - own
+        coef = rest.regress()
+        scatter = rest.scatter(coef) / rest.weight
+        # A sparse response may be constant in the other folds and still vary in this one.
+        spread = np.sqrt(np.maximum(np.maximum(np.diag(scatter), overall / 2), _LEAST_VARIANCE))
+        axes = np.linalg.eigh(scatter / np.outer(spread, spread))[1] / spread[:, None]
+        held_out += (own.scatter(coef) @ axes * axes).sum(0) / total.weight
+        fits.append((coef, axes, 2 * np.log(spread).sum()))
+    variances = np.maximum(isotonic_regression(held_out).x, 1e-6)
+    return [
+        Normal(coef, axes / np.sqrt(variances), log_det + np.log(variances).sum())
+        for coef, axes, log_det in fits
+    ]
+
+
+class Fold:
+    """Some rows of Y, with their missing entries grouped by how many a row has."""
+
+    def __init__(self, rows: Ints, z: Floats) -> None:
+        missing = np.isnan(z)
+        self.rows, self.z = rows, np.where(missing, 0, z)
+        counts = missing.sum(1)
+        self.observed = z.shape[1] - counts
+        self.complete = np.flatnonzero(counts == 0)
+        self.gaps: list[tuple[Ints, Ints]] = []
+        for count in np.unique(counts[counts > 0]):
+            alike = np.flatnonzero(counts == count)
+            for some in np.array_split(alike, -(-len(alike) * count**2 // _CELLS_AT_ONCE)):
+                if len(some):
+                    self.gaps.append((some, missing[some].nonzero()[1].reshape(-1, count)))
+
+    def conditionals(self, precision: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Rows, their missing columns, and the covariance of those given the observed ones."""
+        for some, columns in self.gaps:
+            yield some, columns, np.linalg.inv(precision[columns[:, :, None], columns[:, None, :]])
+
+    def moments(
+        self, x: Floats, weights: sparse.csr_array, chance: Floats, model: Normal | None
+    ) -> Moments:
+        """`weights` is the sparse matrix of these rows' weights on all rows of X."""
+        sums = weights @ x
+        total, m = sums[:, :1], self.z.shape[1]
+        z, extra = self.z, np.zeros(m * m)
+        if self.gaps and model is None:
+            extra[:: m + 1] = total[:, 0] @ (z == 0)
+        elif self.gaps and model is not None:
+            z, precision = z.copy(), model.whitener @ model.whitener.T
+            pull = (z - sums / np.maximum(total, 1e-300) @ model.coef) @ precision
+            for some, columns, covariance in self.conditionals(precision):
+                at = some[:, None], columns
+                z[at] -= (covariance @ pull[at][..., None])[..., 0]
+                cells = (columns[:, :, None] * m + columns[:, None, :]).ravel()
+                extra += np.bincount(cells, (covariance * chance[some, None, None]).ravel(), m * m)
+        rooted = z * np.sqrt(total)
+        by_column = weights.T @ np.ones(len(z))
+        return Moments(x.T * by_column @ x, sums.T @ z, rooted.T @ rooted + extra.reshape(m, m))
+
+    def quadratics(self, model: Normal) -> tuple[Floats, list[tuple[Ints, Floats, Floats, Floats]]]:
+        """Each row's squared distance to a row of X, as c - 2 b . s + s' A s.
+
+        s is that row's signal: its regressors or, if those are more, its whitened mean. Returns the
+        map from X to s, then (rows, c, b, A) for the complete rows and for each group of others.
+        """
+        axes = (model.coef[1:] @ model.whitener).T
+        to_signal = np.eye(axes.shape[1])
+        if axes.shape[1] > len(axes):
+            axes, to_signal = np.eye(len(axes)), axes
+        white = (self.z - model.coef[0]) @ model.whitener
+        c, b, A = np.einsum("il,il->i", white, white), white @ axes, axes.T @ axes
+        groups = [(self.complete, c[self.complete], b[self.complete], A)]
+        if self.gaps:
+            pull, loading = white @ model.whitener.T, model.whitener @ axes
+            for some, columns, covariance in self.conditionals(model.whitener @ model.whitener.T):
+                both = np.concatenate(
+                    [pull[some[:, None], columns][..., None], loading[columns]], 2
+                )
+                lost = both.transpose(0, 2, 1) @ covariance @ both
+                groups.append(
+                    (
+                        some,
+                        c[some] - lost[:, 0, 0],
+                        b[some] - lost[:, 0, 1:],
+                        A - lost[:, 1:, 1:],
+                    )
+                )
+        return to_signal.T, groups
+
+
+def standardised_folds(problem: Problem) -> list[Fold]:
+    Z = problem.data.linked()
+    Z -= np.nanmean(Z, 0) if not problem.data.complete else Z.mean(0)
+    filled = Z if problem.data.complete else np.nan_to_num(Z)
+    spread = np.sqrt(np.einsum("il,il->l", filled, filled) / problem.data.observed)
+    varying = spread > 1e-12 * np.where(
+        problem.data.families.among("gaussian"), problem.data.magnitude, 1
+    )
+    varying[0] |= not varying.any()
+    scale = np.where(spread > 0, spread, 1)[varying]
+    return [Fold(rows, Z[rows][:, varying] / scale) for rows in problem.folds(_FOLDS)]
+
+
+def _log_constant(freedom: Floats | float, observed: Floats) -> Floats:
+    return gammaln((freedom + observed) / 2) - gammaln(freedom / 2) - observed / 2 * np.log(freedom)
+
+
+class StudentScore:
+    """Fitted to a soft pairing by `update`, and then called for its parts."""
+
+    def __init__(self, problem: Problem, folds: list[Fold]) -> None:
+        self.problem, self.folds = problem, folds
+        self.observed = np.empty(problem.n)
+        for fold in folds:
+            self.observed[fold.rows] = fold.observed
+        self.freedom = _FIRST_FREEDOM
+        self.updates = 0
+        self._side: Side | None = None
+        self.models: list[Normal] = []
+        self.quadratics: list[tuple[Floats, list[tuple[Ints, Floats, Floats, Floats]]]] = []
+
+    def update(self, beliefs: Beliefs, costs: Floats | None) -> None:
+        """One M-step. `costs` are this score's own for the beliefs' candidates, if it has any."""
+        weights, self.updates = beliefs.matrix, self.updates + 1
+        if costs is not None:
+            reach = (self.freedom + self.observed)[:, None]
+            distances = self.freedom * np.expm1(np.minimum(2 * costs / reach, 200))
+            if self.updates & (self.updates - 1) == 0:  # ever less often, so that EM can settle
+                self._fit_tails(beliefs, distances)
+            reach = (self.freedom + self.observed)[:, None]
+            weights = beliefs.weighted(beliefs.pair * reach / (self.freedom + distances))
+        x, chance = self.problem.regressors, 1 - beliefs.alone
+        self.models = _cross_fit(
+            [
+                fold.moments(
+                    x,
+                    weights[fold.rows],
+                    chance[fold.rows],
+                    self.models[k] if self.models else None,
+                )
+                for k, fold in enumerate(self.folds)
+            ]
+        )
+        self.quadratics = [
+            f.quadratics(model) for f, model in zip(self.folds, self.models, strict=True)
+        ]
+
+    def _fit_tails(self, beliefs: Beliefs, distances: Floats) -> None:
+        """The degrees of freedom, as a likelihood-weighted mean over a grid, which moves smoothly."""
+        rows = self.problem.sample(_TAIL_ROWS)
+        rows, slots = beliefs.draw(rows, self.problem.uniforms(rows))
+        squares, observed, freedom = distances[rows, slots], self.observed[rows], _FREEDOMS[:, None]
+        if not (squares > 0).any() or not observed.any():
+            return
+        scale = np.ones_like(freedom)
+        for _ in range(8):
+            weights = (freedom + observed) / (freedom + squares / scale)
+            scale = (weights @ squares / (weights @ observed))[:, None]
+        tail = (freedom + observed) / 2 * np.log1p(squares / (scale * freedom))
+        loglik = (_log_constant(freedom, observed) - observed / 2 * np.log(scale) - tail).sum(1)
+        support = np.exp(loglik - loglik.max())
+        self.freedom = float(np.exp(support @ np.log(_FREEDOMS) / support.sum()))
+
+    def __call__(self) -> Iterator[Part]:
+        for fold, (to_signal, (complete, *others)) in zip(self.folds, self.quadratics, strict=True):
+            signal = self.problem.regressors[:, 1:] @ to_signal
+            some, c, b, A = complete
+            if len(some):
+                right = Side.of(signal, np.einsum("jk,jk->j", signal @ A, signal))
+                yield self._part(fold.rows[some], Side.of(-2 * b, c), right)
+            if others:
+                some, c, b, A = map(np.concatenate, zip(*others, strict=True))
+                i, j = np.triu_indices(signal.shape[1])
+                left = Side.of(np.hstack([-2 * b, A[:, i, j] * np.where(i == j, 1, 2)]), c)
+                yield self._part(fold.rows[some], left, self._quadratic_side(signal, to_signal))
+
+    def _quadratic_side(self, signal: Floats, to_signal: Floats) -> Side:
+        """The signal and its products, which are the same in every fold if it is X itself."""
+        if self._side is None or len(to_signal) > signal.shape[1]:
+            i, j = np.triu_indices(signal.shape[1])
+            self._side = Side.of(np.hstack([signal, signal[:, i] * signal[:, j]]))
+        return self._side
+
+    def _part(self, rows: Ints, left: Side, right: Side) -> Part:
+        scales = (self.freedom + self.observed[rows]) / 2
+        return Part(rows, PairCosts(left, right), scales, self.freedom)
+
+    def stranger_costs(self) -> Floats:
+        """Each row's cost with an unseen partner, whose covariates are normal like those of X."""
+        costs = np.empty(self.problem.n)
+        for fold, (to_signal, groups) in zip(self.folds, self.quadratics, strict=True):
+            root = np.linalg.qr(to_signal, mode="r")  # the signal's covariance is root' root
+            for some, c, b, A in groups:
+                rows, pull = fold.rows[some], b @ root.T
+                posterior = np.eye(len(root)) + root @ A @ root.T
+                gain = (np.linalg.inv(posterior) @ pull[..., None])[..., 0]
+                squares = np.maximum(c - (gain * pull).sum(1), 0)
+                reach = self.freedom + self.observed[rows]
+                # The row's own scale, which Student's t infers from its residual, sets how sharp
+                # the likelihood is, and so how much of X's spread counts against it.
+                sharpness = reach / (self.freedom + squares)
+                spread = np.eye(len(root)) + sharpness[:, None, None] * (
+                    posterior - np.eye(len(root))
+                )
+                costs[rows] = (
+                    reach * np.log1p(squares / self.freedom) + np.linalg.slogdet(spread)[1]
+                ) / 2
+        return costs
+
+    def log_constant(self) -> float:
+        """What turns minus the total cost into a log-density, to compare one fit with another."""
+        share = [fold.observed.sum() / fold.z.shape[1] for fold in self.folds]
+        log_det = sum(s * model.log_det for s, model in zip(share, self.models, strict=True))
+        return float(_log_constant(self.freedom, self.observed).sum() - log_det / 2)
