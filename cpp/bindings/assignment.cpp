@@ -1,4 +1,5 @@
 #include "bindings/bindings.hpp"
+#include "core/assignment/adjusted_costs.hpp"
 #include "core/assignment/blocks.hpp"
 #include "core/assignment/matrix.hpp"
 #include "core/assignment/sparse_costs.hpp"
@@ -44,6 +45,14 @@ py::tuple sparse(const Packed<Id>& listed, const Array& costs, Index columns, py
   });
 }
 
+py::tuple adjusted(const SideArrays& left, const SideArrays& right, const GroupArrays& listed,
+                   const Array& amounts, const std::optional<Array>& prices, py::handle runtime) {
+  const AdjustedCosts source(view(left), view(right), view(listed), amounts.data());
+  return solved(source.rows, source.columns, runtime, [&](Assignment out, Context& context) {
+    return solve_assignment(source, {data_or_null(prices), false}, out, context);
+  });
+}
+
 Array expand(const SideArrays& left, const SideArrays& right, py::handle runtime) {
   const Side y = view(left), x = view(right);
   Array matrix({y.rows(), x.rows()});
@@ -61,6 +70,7 @@ void bind_assignment(py::module_& module) {
   module.def("solve_dense", dense);
   module.def("solve_factored", factored);
   module.def("solve_sparse", sparse);
+  module.def("solve_adjusted", adjusted);
   module.def("expand", expand);
 }
 

@@ -8,6 +8,8 @@ from ._paper.two_step import two_step
 from ._results.results import GLMResult, Result
 from ._simulate import Simulation, simulate
 from ._soft.api import fit
+from ._paper.admm import admm
+from ._theory.api import Recoverability, recoverability
 from ._warnings import (
     AssumptionWarning,
     ConvergenceWarning,

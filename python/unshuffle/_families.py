@@ -30,38 +30,64 @@ class Family:
     variance: Callable[[Floats, Floats], Floats]
     #: A link that is finite on all data, from y and the trials. For counts it is the paper's.
     smoothed_link: Callable[[Floats, Floats | float], Floats]
+    #: From eta and the dispersion: theta and A in the log-density y * theta - A (of one trial).
+    natural: Callable[[Floats, Floats], tuple[Floats, Floats]]
     has_dispersion: bool = False
 
 
 def _binomial(values: str) -> Family:
     return Family(
-        2,
-        "logit",
-        values,
-        _logistic,
-        lambda mean, _: mean * (1 - mean),
-        lambda y, trials: np.log((y + 0.5) / (trials - y + 0.5)),
+        code=2,
+        link="logit",
+        values=values,
+        mean=_logistic,
+        variance=lambda mean, _: mean * (1 - mean),
+        smoothed_link=lambda y, trials: np.log((y + 0.5) / (trials - y + 0.5)),
+        natural=lambda eta, _: (eta, np.logaddexp(0, eta)),
     )
 
 
 FAMILIES = {
-    "poisson": Family(1, "log", "at least 0", _exp, lambda mean, _: mean, lambda y, _: np.log1p(y)),
+    "poisson": Family(
+        code=1,
+        link="log",
+        values="at least 0",
+        mean=_exp,
+        variance=lambda mean, _: mean,
+        smoothed_link=lambda y, _: np.log1p(y),
+        natural=lambda eta, _: (eta, _exp(eta)),
+    ),
     "gaussian": Family(
-        0, "identity", "finite", lambda eta: eta, lambda mean, d: d + 0 * mean, lambda y, _: y, True
+        code=0,
+        link="identity",
+        values="finite",
+        mean=lambda eta: eta,
+        variance=lambda mean, d: d + 0 * mean,
+        smoothed_link=lambda y, _: y,
+        natural=lambda eta, d: (eta / d, eta**2 / (2 * d)),
+        has_dispersion=True,
     ),
     "bernoulli": _binomial("between 0 and 1"),
     "binomial": _binomial("between 0 and its trials"),
     "gamma": Family(
-        3, "log", "above 0", _exp, lambda mean, d: d * mean**2, lambda y, _: np.log(y), True
+        code=3,
+        link="log",
+        values="above 0",
+        mean=_exp,
+        variance=lambda mean, d: d * mean**2,
+        smoothed_link=lambda y, _: np.log(y),
+        natural=lambda eta, d: (-_exp(-eta) / d, eta / d),
+        has_dispersion=True,
     ),
     "negative_binomial": Family(
-        4,
-        "log",
-        "at least 0",
-        _exp,
-        lambda mean, d: mean + d * mean**2,
-        lambda y, _: np.log1p(y),
-        True,
+        code=4,
+        link="log",
+        values="at least 0",
+        mean=_exp,
+        variance=lambda mean, d: mean + d * mean**2,
+        smoothed_link=lambda y, _: np.log1p(y),
+        natural=lambda eta, d: (-np.logaddexp(0, -eta - np.log(d)), np.logaddexp(0, eta + np.log(d)) / d),
+        has_dispersion=True,
     ),
 }
 

@@ -54,6 +54,9 @@ class PairCosts:
         )
         return left * right
 
+    def rows(self, rows: Ints | slice) -> "PairCosts":
+        return PairCosts(self.left.take(rows), self.right)
+
     def dense(self, runtime: Runtime, instead: str) -> Floats:
         require_memory(len(self.left.term), len(self.right.term), instead)
         return _core.expand(self.left, self.right, runtime)

@@ -14,6 +14,7 @@ from ._types import FamilySpec, Floats, Ints, Seed
 DESIGNS = ("gaussian", "complete", "sparse", "uniform")
 _NONZEROS = 5  # in a row of the sparse design: Setting 3's s
 _ROWS_AT_ONCE = 4096
+_LARGEST_POISSON = 1e15  # beyond it the normal approximation is exact to rounding
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,32 @@ def _shuffle(n: int, share: float, rng: np.random.Generator) -> Ints:
     return pairing
 
 
-def _draw(
-    name: str, mean: Floats, dispersion: float, trials: int, rng: np.random.Generator
-) -> np.ndarray:
+def _draw(name: str, mean: Floats, dispersion: Floats, trials: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     if name == "gaussian":
-        return rng.normal(mean, math.sqrt(dispersion))
+        return rng.normal(mean, np.sqrt(dispersion))
     if name in ("bernoulli", "binomial"):
-        return rng.binomial(trials if name == "binomial" else 1, mean)
+        return rng.binomial(trials.astype(int) if name == "binomial" else 1, mean)
     if name != "poisson":
         mean = np.maximum(rng.gamma(1 / dispersion, mean * dispersion), 1e-300)
-    return mean if name == "gamma" else rng.poisson(mean)
+    if name == "gamma":
+        return mean
+    counts = rng.poisson(np.minimum(mean, _LARGEST_POISSON))
+    if (huge := mean > _LARGEST_POISSON).any():
+        return np.where(huge, np.rint(rng.normal(mean, np.sqrt(mean))), counts)
+    return counts
+
+
+def draw_responses(
+    families: Families, mean: Floats, dispersion: Floats, trials: np.ndarray, observed: float, rng: np.random.Generator
+) -> Floats:
+    """`mean` is that of one trial; `dispersion` and `trials` have one value for each response."""
+    Y = np.empty(mean.shape)
+    for name in dict.fromkeys(families):
+        columns = families.among(name)
+        Y[:, columns] = _draw(name, mean[:, columns], dispersion[columns], trials[columns], rng)
+    if observed < 1:
+        Y[rng.random(Y.shape) >= observed] = np.nan
+    return Y
 
 
 def simulate(
@@ -137,9 +154,5 @@ def simulate(
     for first in range(0, n, _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         mean = families.mean(X[pairing[rows]] @ coef)
-        for name in dict.fromkeys(families):
-            columns = families.among(name)
-            Y[rows, columns] = _draw(name, mean[:, columns], dispersion, trials or 1, rng)
-        if observed < 1:
-            Y[rows][rng.random(mean.shape) >= observed] = np.nan
+        Y[rows] = draw_responses(families, mean, np.full(m, dispersion), np.full(m, trials or 1), observed, rng)
     return Simulation(X, Y, coef, pairing)

@@ -25,10 +25,10 @@ class Leaders {
   // of the final list has too. Any bound is valid, and taking it that early turns away most of
   // the columns that would only be pushed off the list later.
   void offer(const Entry& entry, double seen) {
-    constexpr Index kSlack = 4;
+    const Index slack = 1 + width_ / 6;
     if (!(entry.value < bound_)) return;
     const Index last =
-        std::min(width_, kSlack + static_cast<Index>(seen * static_cast<double>(width_)));
+        std::min(width_, slack + static_cast<Index>(seen * static_cast<double>(width_)));
     Index k = last;
     for (; k > 0 && entry.value < entries_[k - 1].value; --k) entries_[k] = entries_[k - 1];
     entries_[k] = entry;

@@ -15,12 +15,13 @@ constexpr double kAcceptableCrowding = 2.5;
 constexpr Index kCoarsening = 4;
 constexpr Index kFewestCoarseRows = 24;
 
+// Below this crowding nearly every row gets its first choice, and short lists make scans cheaper.
+constexpr double kUncontested = 0.2;
+constexpr Index kShortWidth = 6;
+
 // How often two sampled rows want the same column, relative to chance.
-double crowding(Market& market) {
-  const Index rows = market.costs.rows;
-  const Index size = std::min<Index>(rows, std::lround(4 * std::sqrt(market.units)));
-  Vector<Id> sample = scattered(rows);
-  sample.resize(size);
+double crowding(Market& market, const Vector<Id>& sample) {
+  const Index size = sample.size();
   market.scan(sample);
   Vector<Id> wanted(market.columns(), 0);
   double clashes = 0;
@@ -46,6 +47,7 @@ Vector<double> prices_against(Market& market, const Vector<Id>& rows, const Vect
 }
 
 Vector<double> column_prices(Market& market) {
+  if (market.padded() || !market.costs.may_hide_column_terms()) return {};
   const Index rows = market.costs.rows;
   return prices_against(market, sequence(rows), Vector<double>(rows, 0.0));
 }
@@ -81,21 +83,28 @@ Vector<double> coarse_prices(Market& market) {
 }  // namespace
 
 void open_prices(Market& market) {
-  double least = crowding(market);
+  Vector<Id> sample = scattered(market.costs.rows);
+  sample.resize(std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units))));
+  double least = crowding(market, sample);
+  bool sample_is_current = true;
   for (const auto guess : {column_prices, coarse_prices}) {
-    if (least <= kAcceptableCrowding) return;
-    if (guess == column_prices && (market.padded() || !market.costs.may_hide_column_terms()))
-      continue;
+    if (least <= kAcceptableCrowding) break;
     Vector<double> other = guess(market);
     if (other.empty()) continue;
     std::swap(market.prices, other);
-    const double crowded = crowding(market);
-    if (crowded < least) {
-      least = crowded;
-    } else {
-      std::swap(market.prices, other);
-    }
+    const double crowded = crowding(market, sample);
+    sample_is_current = crowded < least;
+    least = std::min(least, crowded);
+    if (!sample_is_current) std::swap(market.prices, other);
   }
+
+  Vector<Id> rest = sequence(market.rows());
+  for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;
+  rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
+  const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
+  if (least < kUncontested || roomy) market.lists.set_width(kShortWidth);
+  market.scan(rest);
+  market.lists.set_width(market.costs.list_width());
 }
 
 }  // namespace unshuffle

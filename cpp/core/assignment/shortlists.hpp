@@ -15,12 +15,15 @@ class Shortlists {
  public:
   Shortlists(Index rows, Index width)
       : width_(width),
+        wanted_(width),
         columns_(new Id[rows * width]),
         costs_(new double[rows * width]),
         counts_(rows, 0),
         bounds_(rows, -kInfinity) {}
 
-  Index width() const { return width_; }
+  // How many columns a scan should list. It may be set below the room that there is.
+  Index width() const { return wanted_; }
+  void set_width(Index wanted) { wanted_ = std::min(wanted, width_); }
   Index count(Index row) const { return counts_[row]; }
   Id* columns(Index row) const { return columns_.get() + row * width_; }
   double* costs(Index row) const { return costs_.get() + row * width_; }
@@ -76,6 +79,7 @@ class Shortlists {
 
  private:
   Index width_;
+  Index wanted_;
   std::unique_ptr<Id[]> columns_;
   std::unique_ptr<double[]> costs_;
   Vector<Id> counts_;

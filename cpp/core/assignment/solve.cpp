@@ -52,7 +52,6 @@ Transport finish(Market& market) {
 }
 
 Transport solve_from_prices(Market& market, bool always_auction) {
-  market.scan_all();
   double scale = 1;
   if (!always_auction) {
     PathSearch paths(market);

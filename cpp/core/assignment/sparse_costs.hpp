@@ -39,9 +39,6 @@ class SparseCosts : public Costs {
     }
   }
 
-  std::unique_ptr<Costs> subset(const Vector<Id>&, const Vector<Id>&) const override {
-    return nullptr;
-  }
   Index list_width() const override { return listed_.columns; }
 
  private:

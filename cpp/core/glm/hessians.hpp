@@ -17,22 +17,22 @@ class Hessians {
         rank_(rank),
         pairs_(triangle(rank)),
         sums_(responses * pairs_, T{0}),
-        common_(responses > 0 ? pairs_ : 0, T{0}) {}
+        common_(responses > 0 ? pairs_ : 0, T{0}),
+        weights_(responses * kTileRows) {}
 
-  // `basis` points at the tile's first row, and `weights` has kTileRows entries a response.
-  void add(const double* basis, Index stride, const double* weights, Index count) {
+  // Takes one response's weights for the next tile.
+  void weigh(Index response, const double* weights) {
+    T* own = &weights_[response * kTileRows];
+    convert(weights, kTileRows, own);
+    alike_ = response == 0 || (alike_ && std::equal(own, own + kTileRows, weights_.data()));
+  }
+
+  // `tile` has kTileRows entries for each regressor, of which `count` are in use.
+  void add(const double* tile, Index count) {
     if (responses_ == 0) return;
     basis_.resize(rank_ * kTileRows);
-    weights_.resize(responses_ * kTileRows);
-    for (Index a = 0; a < rank_; ++a)
-      std::copy_n(basis + a * stride, count, &basis_[a * kTileRows]);
-    bool alike = true;
-    for (Index l = 0; l < responses_; ++l) {
-      const double* own = weights + l * kTileRows;
-      std::copy_n(own, count, &weights_[l * kTileRows]);
-      alike = alike && std::equal(own, own + count, weights);
-    }
-    if (alike) {
+    convert(tile, basis_.size(), basis_.data());
+    if (alike_) {
       add_one(weights_.data(), count, common_.data());
     } else if (responses_ < kManyResponses) {
       for (Index l = 0; l < responses_; ++l) {
@@ -53,6 +53,13 @@ class Hessians {
   // From here on, forming the products of all pairs of regressors repays itself.
   static constexpr Index kManyResponses = 6;
   static constexpr Index kPairsAtOnce = 192;
+
+  static void convert(const double* values, Index count, float* out) {
+    kernels().narrow(values, count, out);
+  }
+  static void convert(const double* values, Index count, double* out) {
+    std::copy_n(values, count, out);
+  }
 
   void add_one(const T* weights, Index count, T* out) {
     products_.resize(rank_ * (kTileRows + rank_));
@@ -91,8 +98,9 @@ class Hessians {
   Index pairs_;
   Vector<T> sums_;
   Vector<T> common_;  // from tiles in which all responses had the same weights
-  Vector<T> basis_;
   Vector<T> weights_;
+  bool alike_ = true;
+  Vector<T> basis_;
   Vector<T> products_;
 };
 

@@ -19,7 +19,11 @@ constexpr double kFarStep = 0.5;
 // answer. It is trusted while its pivots keep this share of the diagonal.
 constexpr double kRoughPivot = 1e-3;
 // After a step that moves eta by less than this on average, the last Hessian serves again.
-constexpr double kSmallStep = 0.02;
+constexpr double kSmallStep = 0.05;
+// A fit has also converged when its steps shrink this fast, and the next would move eta by less
+// than kLanded on average.
+constexpr double kFastRatio = 0.05;
+constexpr double kLanded = 3e-8;
 constexpr int kMostHalvings = 50;
 constexpr int kMostDispersionRounds = 50;
 constexpr Index kGroupDoubles = Index{1} << 22;  // bounds the memory of a group's Hessians
@@ -173,10 +177,13 @@ class GroupFitter {
     const double shrink = std::min(1.0, (5 + size) / length);
     s.step.resize(rank_);
     for (Index a = 0; a < rank_; ++a) beta[a] += s.step[a] = shrink * score[a];
-    s.renew = length > kSmallStep || length > 0.1 * s.length;
+    // Steps shrink at least as fast as the last did, so the next is known to be negligible.
+    const double ratio = length / s.length;
+    const bool landed = ratio > 0 && ratio < kFastRatio && length * ratio < kLanded && moved < kFarStep;
+    s.renew = length > kSmallStep || ratio > 0.1;
     s.length = length;
-    if (done) return stop(s, Status::converged);
-    ++fits_.iterations[l];
+    fits_.iterations[l] += !done;
+    if (done || landed) stop(s, Status::converged);
   }
 
   void halve(Newton& s) const {

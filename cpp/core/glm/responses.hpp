@@ -1,15 +1,10 @@
 // The response table, read one short run of one column at a time.
 #pragma once
 
-#include <algorithm>
-
 #include "core/arrays.hpp"
 #include "core/simd/kernels.hpp"
 
 namespace unshuffle {
-
-// Rows handled together: their runs, for a hundred responses, fit in the second-level cache.
-constexpr Index kTileRows = 256;
 
 struct Responses {
   Strided y;  // NaN is a missing entry
@@ -30,13 +25,9 @@ class RunBuffer {
  public:
   Run load(const Responses& data, Index column, Index first, Index count, double dispersion) {
     const Family family = data.families[column];
-    const Strided source = data.y;
-    for (Index i = 0; i < count; ++i) y_[i] = source(first + i, column);
-    for (Index i = 0; i < count; ++i) {
-      const bool observed = y_[i] == y_[i];
-      weight_[i] = observed ? 1.0 : 0.0;
-      y_[i] = observed ? y_[i] : 0.0;
-    }
+    const double* source = data.y.data + first * data.y.row_step + column * data.y.column_step;
+    kernels().gather(source, data.y.row_step, count, y_, weight_);
+    for (Index i = count; i % kRunMultiple != 0; ++i) y_[i] = weight_[i] = 0;
     if (data.weights) {
       for (Index i = 0; i < count; ++i) weight_[i] *= data.weights(first + i, column);
     }
@@ -47,15 +38,12 @@ class RunBuffer {
         y_[i] = trials > 0 ? y_[i] / trials : 0;
       }
     }
-    const Index padded = round_up(count, kRunMultiple);
-    std::fill(y_ + count, y_ + padded, 0.0);
-    std::fill(weight_ + count, weight_ + padded, 0.0);
-    return {family, 1 / dispersion, y_, weight_, padded};
+    return {family, 1 / dispersion, y_, weight_, round_up(count, kRunMultiple)};
   }
 
  private:
-  double y_[kTileRows];
-  double weight_[kTileRows];
+  alignas(32) double y_[kTileRows];
+  alignas(32) double weight_[kTileRows];
 };
 
 }  // namespace unshuffle

@@ -9,53 +9,67 @@ namespace {
 
 // Rows are cut into at most this many slabs, each with sums of its own, added in a fixed order.
 constexpr Index kMostSlabs = 64;
-constexpr Index kFewestTilesPerSlab = 4;
+constexpr Index kFewestTilesPerSlab = 2;
 constexpr Index kSlabDoubles = Index{1} << 21;  // bounds the memory of the slabs' Hessians
+
+// Up to this rank a tile of the design stays in the first-level cache, and a response at a time
+// beats BLAS, which would spend its time packing.
+constexpr Index kThinRank = 16;
 
 Sums accumulate_slab(const Model& model, const Request& request, Pass pass, const double* beta,
                      const double* dispersion, Index begin, Index end, Context& context) {
   const Kernels& simd = kernels();
-  const Index k = request.responses.size(), rank = model.rank(), stride = model.basis.columns;
+  const Index k = request.responses.size(), rank = model.rank();
   Sums sums{Vector<Totals>(k), Vector<double>(k * rank, 0.0),
             Vector<double>((request.exact + request.rough) * triangle(rank), 0.0)};
   Hessians<double> exact(request.exact, rank);
   Hessians<float> rough(request.rough, rank);
-  Vector<double> scores(k * kTileRows), curvatures(k * kTileRows);
+  const bool thin = rank <= kThinRank;
+  Vector<double> tile(rank * kTileRows), scores((thin ? 1 : k) * kTileRows);
   RunBuffer buffer;
-  double eta[kTileRows] = {};
+  alignas(32) double offset[kTileRows] = {}, curvature[kTileRows] = {};
 
   for (Index first = begin; first < end; first += kTileRows) {
     context.poll();
     const Index count = std::min(kTileRows, end - first);
-    const double* basis = model.basis.data + first;
-    if (pass != Pass::start) {
-      multiply<double>(k, count, rank, {beta, rank}, {basis, stride}, 0, scores.data(), kTileRows);
+    if (count < kTileRows) std::fill(tile.begin(), tile.end(), 0.0);
+    for (Index a = 0; a < rank; ++a) std::copy_n(model.basis[a] + first, count, &tile[a * kTileRows]);
+    if (model.offset) std::copy_n(model.offset + first, count, offset);
+    if (!thin && pass != Pass::start) {
+      multiply<double>(k, count, rank, {beta, rank}, {tile.data(), kTileRows}, 0, scores.data(),
+                       kTileRows);
     }
     for (Index r = 0; r < k; ++r) {
       const Index l = request.responses[r];
       const Run run = buffer.load(model.responses, l, first, count, dispersion[l]);
-      double *score = &scores[r * kTileRows], *curvature = &curvatures[r * kTileRows];
+      double* score = &scores[thin ? 0 : r * kTileRows];  // it holds eta first
       if (pass == Pass::start) {
-        if (model.offset) std::copy_n(model.offset + first, count, eta);
-        simd.start_terms(run, eta, score, curvature);
-        continue;
-      }
-      // The scores overwrite the linear predictor in place.
-      if (model.offset) {
-        for (Index i = 0; i < count; ++i) score[i] += model.offset[first + i];
-      }
-      if (pass == Pass::newton) {
-        sums.totals[r].loss += simd.newton_terms(run, score, score, curvature);
+        simd.start_terms(run, offset, score, curvature);
       } else {
-        const FitSums fit = simd.final_terms(run, score, score, curvature);
-        sums.totals[r].loss += fit.deviance;
-        sums.totals[r].pearson += fit.pearson;
+        if (thin) simd.combine(beta + r * rank, tile.data(), rank, score);
+        for (Index i = 0; model.offset && i < count; ++i) score[i] += offset[i];
+        if (pass == Pass::newton) {
+          sums.totals[r].loss += simd.newton_terms(run, score, score, curvature);
+        } else {
+          const FitSums fit = simd.final_terms(run, score, score, curvature);
+          sums.totals[r].loss += fit.deviance;
+          sums.totals[r].pearson += fit.pearson;
+        }
+      }
+      std::fill(score + count, score + kTileRows, 0.0);
+      if (thin) simd.project(score, tile.data(), rank, &sums.scores[r * rank]);
+      if (r < request.exact) {
+        exact.weigh(r, curvature);
+      } else if (r < request.exact + request.rough) {
+        rough.weigh(r - request.exact, curvature);
       }
     }
-    multiply<double>(k, rank, count, {scores.data(), kTileRows}, {basis, stride, true}, 1,
-                     sums.scores.data(), rank);
-    exact.add(basis, stride, curvatures.data(), count);
-    rough.add(basis, stride, curvatures.data() + request.exact * kTileRows, count);
+    if (!thin) {
+      multiply<double>(k, rank, count, {scores.data(), kTileRows}, {tile.data(), kTileRows, true},
+                       1, sums.scores.data(), rank);
+    }
+    exact.add(tile.data(), count);
+    rough.add(tile.data(), count);
   }
   exact.add_to(sums.hessians.data());
   rough.add_to(sums.hessians.data() + request.exact * triangle(rank));

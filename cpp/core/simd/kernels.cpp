@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, which UNSHUFFLE_KERNELS names.
 #include "core/simd/kernels.hpp"
 
+#include "core/simd/design_kernels.hpp"
 #include "core/simd/family_kernels.hpp"
 #include "core/simd/pair_kernels.hpp"
 #include "core/simd/row_kernels.hpp"
@@ -21,6 +22,10 @@ const Kernels UNSHUFFLE_KERNELS = {
     coupled,
     exp_in_place,
     student,
+    gather,
+    combine,
+    project,
+    narrow,
     start_terms,
     newton_terms,
     final_terms,

@@ -23,7 +23,9 @@ struct Run {
   const double* weight;  // includes the trials, and is 0 where missing
   Index count;
 };
-constexpr Index kRunMultiple = 8;
+constexpr Index kRunMultiple = 4;
+// Rows handled together: their runs, for a hundred responses, fit in the second-level cache.
+constexpr Index kTileRows = 256;
 
 struct FitSums {
   double deviance;
@@ -78,6 +80,13 @@ struct Kernels {
   void (*exp)(double* values, Index count);
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
+
+  // Reads a strided column into a run: y is 0, and so is `observed`, where it is NaN and past `count`.
+  void (*gather)(const double* source, Index step, Index count, double* y, double* observed);
+  // eta = beta' tile, and totals += tile score, for a tile of rank x kTileRows.
+  void (*combine)(const double* beta, const double* tile, Index rank, double* eta);
+  void (*project)(const double* score, const double* tile, Index rank, double* totals);
+  void (*narrow)(const double* values, Index count, float* out);
 
   // Weighted least squares on the smoothed link of y, less `shift`: where IRLS starts.
   void (*start_terms)(const Run& run, const double* shift, double* score, double* curvature);

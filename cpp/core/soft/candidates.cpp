@@ -8,8 +8,8 @@
 namespace unshuffle {
 namespace {
 
-constexpr Index kTileRows = 16;
-constexpr Index kTileColumns = 1024;
+constexpr Index kRowsAtOnce = 16;
+constexpr Index kColumnsAtOnce = 1024;
 constexpr Index kRowsPerTask = 256;
 
 // A block's columns, ready to be met by any of its rows.
@@ -36,9 +36,9 @@ struct Pool {
 void proposal_costs(const PairScore& score, const Side& left, const Id* ids, const Pool& pool,
                     double sharpness, Table<double> out) {
   const Side all = pool.side.view();
-  Vector<double> tile(left.rows() * kTileColumns);
-  for (Index first = 0; first < pool.count; first += kTileColumns) {
-    const Index count = std::min(kTileColumns, pool.count - first);
+  Vector<double> tile(left.rows() * kColumnsAtOnce);
+  for (Index first = 0; first < pool.count; first += kColumnsAtOnce) {
+    const Index count = std::min(kColumnsAtOnce, pool.count - first);
     const Side some{{all.factors[first], count, all.factors.columns},
                     all.term + first,
                     {all.coupled[first], count, all.coupled.columns}};
@@ -57,11 +57,11 @@ void sample_rows(const PairScore& score, const Id* ids, Index count, const Pool&
                  const Proposal& proposal, const Candidates& out, Context& context) {
   const Index width = out.columns.columns - 1;
   Selector selector(pool.count, width);
-  const std::unique_ptr<double[]> buffer(new double[std::min(count, kTileRows) * pool.count]);
-  const Table<double> costs{buffer.get(), kTileRows, pool.count};
-  for (Index first = 0; first < count; first += kTileRows) {
+  const std::unique_ptr<double[]> buffer(new double[std::min(count, kRowsAtOnce) * pool.count]);
+  const Table<double> costs{buffer.get(), kRowsAtOnce, pool.count};
+  for (Index first = 0; first < count; first += kRowsAtOnce) {
     context.poll();
-    const OwnedSide left(score.left, ids + first, std::min(kTileRows, count - first));
+    const OwnedSide left(score.left, ids + first, std::min(kRowsAtOnce, count - first));
     proposal_costs(score, left.view(), ids + first, pool, proposal.sharpness, costs);
     for (Index r = 0; r < left.term.size(); ++r) {
       const Id i = ids[first + r];

@@ -161,6 +161,7 @@ def prepare(
     family: FamilySpec,
     formula: str | None = None,
     fit_intercept: bool = True,
+    quiet: bool = False,
     **by_row: PerRow,
 ) -> Data:
     """Encode and check the tables. `by_row` holds the arguments that may name a column."""
@@ -193,7 +194,7 @@ def prepare(
         given,
     )
     _check_ranges(data, low, high)
-    if empty.any() and observed.all():
+    if empty.any() and observed.all() and not quiet:
         warn(
             f"Y has nothing observed in row {listing(np.flatnonzero(empty).tolist())}. Such a row "
             "adds nothing to the fit, and its partner follows from the other rows alone.",

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._glm.basis import design_basis
+from .._glm.basis import Basis, design_basis
 from .._glm.irls import Fit, fit_pairs
 from .._inputs.data import Data, prepare
 from .._inputs.scalars import generator, one_of, whole_number
 from .._pairs import check_solver
 from .._results.results import Result
-from .._runtime import running
-from .._types import FamilySpec, PerRow, Seed, Solver, Table
+from .._runtime import Runtime, running
+from .._types import FamilySpec, Ints, PerRow, Seed, Solver, Table
 from .._warnings import ConvergenceWarning, warn
 from .assumptions import warn_if_broken
 from .starts import caller_start, given_order, warm_start
@@ -23,6 +23,23 @@ _NO_GAIN = 1e-12
 def _objective(data: Data, fit: Fit, step: Step) -> float:
     scale = np.where(data.families.among("gaussian", "gamma"), fit.dispersion, 1.0)
     return step.loglik - float((fit.penalties() / scale).sum())
+
+
+def climb(
+    data: Data, basis: Basis, pairing: Ints, solver: str, max_iter: int, runtime: Runtime
+) -> tuple[Fit, Step, list[float], bool]:
+    """Returns the last fit and pairing, the objective after each round, and whether it converged."""
+    fit, near, path = None, None, list[float]()
+    while True:
+        runtime.stage(f"fitting, round {len(path) + 1}")
+        fit = fit_pairs(data, basis, runtime, pairing, start=fit)
+        step = best_pairing(data, fit.parameters, solver, runtime, near)
+        path.append(_objective(data, fit, step))
+        stalled = len(path) > 1 and path[-1] - path[-2] <= _NO_GAIN * abs(path[-1])
+        converged = stalled or np.array_equal(step.pairing, pairing)
+        if converged or len(path) == max_iter:
+            return fit, step, path, converged
+        pairing, near = step.pairing, step.solution
 
 
 def alternating_ml(
@@ -88,18 +105,7 @@ def alternating_ml(
         else:
             pairing = given_order(data)
 
-        fit, near, converged = None, None, False
-        path: list[float] = []
-        while not converged and len(path) < max_iter:
-            runtime.stage(f"fitting, round {len(path) + 1}")
-            fit = fit_pairs(data, basis, runtime, pairing, start=fit)
-            step = best_pairing(data, fit.parameters, solver, runtime, near)
-            path.append(_objective(data, fit, step))
-            stalled = len(path) > 1 and path[-1] - path[-2] <= _NO_GAIN * abs(path[-1])
-            converged = stalled or np.array_equal(step.pairing, pairing)
-            pairing, near = step.pairing, step.solution
-
-        assert fit is not None
+        fit, step, path, converged = climb(data, basis, pairing, solver, max_iter, runtime)
         if not converged:
             warn(f"alternating_ml is still climbing after max_iter={max_iter}.", ConvergenceWarning)
         fit.warn_of_trouble(data.y_names)
