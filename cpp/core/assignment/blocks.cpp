@@ -4,6 +4,7 @@
 #include <mutex>
 #include <utility>
 
+#include "core/assignment/dense_costs.hpp"
 #include "core/assignment/duplicates.hpp"
 #include "core/assignment/factored_costs.hpp"
 #include "core/assignment/small.hpp"
@@ -31,6 +32,18 @@ Transport solve_whole(const OwnedSide& left, const OwnedSide& right) {
   return plan;
 }
 
+// The filter repays its set-up only on long rows; a block of a few megabytes is multiplied out.
+std::unique_ptr<Costs> costs_of(OwnedSide left, OwnedSide right, const SolveOptions& options) {
+  constexpr Index kMostEntries = 600 * 600;
+  const Index rows = left.term.size(), columns = right.term.size();
+  if (rows * columns > kMostEntries || options.always_auction) {
+    return std::make_unique<FactoredCosts>(std::move(left), std::move(right));
+  }
+  std::unique_ptr<double[]> matrix(new double[rows * columns]);
+  fill_costs(left.view(), 0, rows, right.view(), matrix.get());
+  return std::make_unique<DenseCosts>(std::move(matrix), rows, columns, 1);
+}
+
 // `rows` is the shorter side. Returns each of its rows' partner, as a position in `columns`.
 Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Context& context,
                        Market::Effort& effort) {
@@ -56,8 +69,7 @@ Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Con
     if (options.prices) {
       for (const Id j : column_kinds.examples) prices.push_back(options.prices[j]);
     }
-    plan = solve_transport(
-        FactoredCosts(std::move(left), std::move(right)), row_kinds.counts, column_kinds.counts,
+    plan = solve_transport(*costs_of(std::move(left), std::move(right), options), row_kinds.counts, column_kinds.counts,
         {options.prices ? prices.data() : nullptr, options.always_auction}, context);
   }
   for (Index k = 0; k < rows.count; ++k) {

@@ -13,6 +13,11 @@ class DenseCosts : public Costs {
   DenseCosts(Matrix matrix, double sign)
       : Costs(matrix.rows, matrix.columns), matrix_(matrix), sign_(sign) {}
 
+  DenseCosts(std::unique_ptr<double[]> entries, Index row_count, Index column_count, double sign)
+      : DenseCosts({entries.get(), row_count, column_count}, sign) {
+    owned_ = std::move(entries);
+  }
+
   void read_row(Index row, double* out) const override {
     for (Index j = 0; j < columns; ++j) out[j] = sign_ * matrix_[row][j];
   }
@@ -28,10 +33,7 @@ class DenseCosts : public Costs {
     for (const Id i : which_rows) {
       for (const Id j : which_columns) *out++ = matrix_[i][j];
     }
-    auto smaller = std::make_unique<DenseCosts>(
-        Matrix{copy.get(), which_rows.size(), which_columns.size()}, sign_);
-    smaller->owned_ = std::move(copy);
-    return smaller;
+    return std::make_unique<DenseCosts>(std::move(copy), which_rows.size(), which_columns.size(), sign_);
   }
 
   bool may_hide_column_terms() const override { return true; }
