@@ -1,11 +1,14 @@
 """Side-by-side speed cases. Each section is a generator, so that one input is alive at a time."""
 
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 from scipy.linalg.blas import sgemm
 from scipy.optimize import linear_sum_assignment
 
@@ -14,6 +17,9 @@ import unshuffle
 from matrices import MATRICES
 from peers import FITTERS, SOLVERS
 from timing import Contender
+from unshuffle._cli.arguments import build_parser
+from unshuffle._cli.inputs import read_job
+from unshuffle._studies.settings import estimate, plan
 
 OURS = "unshuffle"
 THREADS = (1, 2)
@@ -112,6 +118,51 @@ def estimators(quick: bool) -> Iterator[Case]:
             contenders += on_threads("NumPy and SciPy", lambda _, f=plain: f())
             missing = f", {1 - observed:.0%} missing" * (observed < 1)
             yield Case(f"{method}, n = {n:,}{missing}", contenders, np.array_equal)
+
+
+def study(quick: bool) -> Iterator[Case]:
+    """The paper's curve in Study 1: one replicate of each point."""
+    tables = [point.draw(0, 0) for point in plan(1, thin=20 if quick else 1, thin_fit=99)]
+    ours = on_threads(OURS, lambda _: [estimate("ml", data) for data in tables], (1,))
+    plain = on_threads(
+        "NumPy and SciPy",
+        lambda _: [baseline.alternating_ml(d.X, d.Y, False) for d in tables],
+        (1,),
+    )
+
+    def agree(a: list[np.ndarray], b: list[np.ndarray]) -> bool:
+        """SoftImpute is solved differently, so with gaps only the recovery rates must match."""
+        rates = [
+            np.mean([(p == d.pairing).all() for p, d in zip(found, tables, strict=True)])
+            for found in (a, b)
+        ]
+        same = [
+            np.isnan(d.Y).any() or np.array_equal(p, q)
+            for p, q, d in zip(a, b, tables, strict=True)
+        ]
+        return all(same) and abs(rates[0] - rates[1]) < 0.02
+
+    yield Case(f"Study 1, {len(tables)} points", ours + plain, agree)
+
+
+def reading(quick: bool) -> Iterator[Case]:
+    n, rng = 10_000 if quick else 1_000_000, np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(n, 5)).round(6)).add_prefix("x")
+    table["kind"] = rng.choice(["clear", "mist", "rain"], n)
+    counts = pd.DataFrame(rng.poisson(20, (n, 6))).add_prefix("y").convert_dtypes()
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/table.csv"
+        table.join(counts.mask(rng.random(counts.shape) < 0.01)).to_csv(path, index=False)
+        options = build_parser().parse_args(["fit", path, "--responses", "y*", "-o", folder])
+
+        def read(threads: int) -> np.ndarray:
+            pa.set_cpu_count(threads)
+            return read_job(options).Y.sum().to_numpy()
+
+        plain = on_threads(
+            "pandas", lambda _: pd.read_csv(path).filter(like="y").sum().to_numpy(), (1,)
+        )
+        yield Case(f"a CSV file of {n:,} x 12", on_threads(OURS, read) + plain, np.array_equal)
 
 
 def pair_pass(quick: bool) -> Iterator[Case]:

@@ -32,7 +32,9 @@ def load(name: str, folder: Path) -> Dataset:
         X, y = load_diabetes(return_X_y=True)
         return Dataset(X, y[:, None], FAMILIES[name])
     X, Y = (pd.read_csv(folder / name / f"{table}.csv").drop(columns="id") for table in "XY")
-    return Dataset(pd.get_dummies(X, drop_first=True).to_numpy(float), Y.to_numpy(float), FAMILIES[name])
+    return Dataset(
+        pd.get_dummies(X, drop_first=True).to_numpy(float), Y.to_numpy(float), FAMILIES[name]
+    )
 
 
 def shuffle(n: int, share: float, rng: np.random.Generator) -> np.ndarray:
@@ -50,5 +52,5 @@ def shuffle_in_blocks(n: int, size: int, rng: np.random.Generator) -> tuple[np.n
 
 
 def error(means: np.ndarray, reference: np.ndarray, Y: np.ndarray) -> float:
-    """The root mean square distance between fitted means, in standard deviations of each response."""
+    """The root mean square distance between means, in standard deviations of each response."""
     return float(np.sqrt((((means - reference) / np.nanstd(Y, 0)) ** 2).mean()))

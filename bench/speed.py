@@ -18,6 +18,8 @@ SECTIONS = {
     "small": cases.small,
     "glm": cases.glm,
     "estimators": cases.estimators,
+    "study": cases.study,
+    "reading": cases.reading,
     "pass": cases.pair_pass,
     "scale": scale.scale,
     "million": scale.million,
@@ -70,7 +72,7 @@ def geometric_means(rows: list[Row]) -> list[str]:
             key = row["case"].rpartition(", ")[2], row["threads"]
             groups.setdefault(key, []).append(row["ratio"])
     return [
-        f"assignment, {size}, {threads} thread(s): geometric mean {statistics.geometric_mean(r):.3g}x"
+        f"{size}, {threads} thread(s): geometric mean {statistics.geometric_mean(r):.3g}x"
         for (size, threads), r in groups.items()
     ]
 

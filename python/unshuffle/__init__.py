@@ -1,14 +1,19 @@
 """Generalized linear models and exact pairing for tables whose rows are mismatched."""
 
+from typing import TYPE_CHECKING, Any
+
+from . import plots
 from ._assignment import Assignment, linear_sum_assignment, solve_assignment
 from ._glm.api import cost_matrix, fit_glm
+from ._paper.admm import admm
 from ._paper.alternating import alternating_ml
 from ._paper.match import match
 from ._paper.two_step import two_step
 from ._results.results import GLMResult, Result
+from ._results.storage import load
+from ._runtime import optional_module as _optional_module
 from ._simulate import Simulation, simulate
 from ._soft.api import fit
-from ._paper.admm import admm
 from ._theory.api import Recoverability, recoverability
 from ._warnings import (
     AssumptionWarning,
@@ -17,3 +22,44 @@ from ._warnings import (
     IdentificationWarning,
     UnshuffleWarning,
 )
+
+if TYPE_CHECKING:
+    from ._sklearn import ShuffledGLM as ShuffledGLM
+
+__version__ = "0.1.0"
+
+# ShuffledGLM is left out, so that `import *` does not need scikit-learn.
+__all__ = [
+    "Assignment",
+    "AssumptionWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "GLMResult",
+    "IdentificationWarning",
+    "Recoverability",
+    "Result",
+    "Simulation",
+    "UnshuffleWarning",
+    "admm",
+    "alternating_ml",
+    "cost_matrix",
+    "fit",
+    "fit_glm",
+    "linear_sum_assignment",
+    "load",
+    "match",
+    "plots",
+    "recoverability",
+    "simulate",
+    "solve_assignment",
+    "two_step",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "ShuffledGLM":
+        raise AttributeError(f"module 'unshuffle' has no attribute {name!r}")
+    _optional_module("sklearn", "sklearn")
+    from ._sklearn import ShuffledGLM
+
+    return ShuffledGLM

@@ -29,7 +29,13 @@ def solve_factored(
 ) -> _Solution: ...
 def solve_sparse(listed: Ints, costs: Floats, columns: int, runtime: Runtime, /) -> _Solution: ...
 def solve_adjusted(
-    left: _Side, right: _Side, listed: _Groups, amounts: Floats, prices: Floats | None, runtime: Runtime, /
+    left: _Side,
+    right: _Side,
+    listed: _Groups,
+    amounts: Floats,
+    prices: Floats | None,
+    runtime: Runtime,
+    /,
 ) -> _Solution: ...
 def expand(left: _Side, right: _Side, runtime: Runtime, /) -> Floats: ...
 def fit_glms(

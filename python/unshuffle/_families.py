@@ -86,7 +86,10 @@ FAMILIES = {
         mean=_exp,
         variance=lambda mean, d: mean + d * mean**2,
         smoothed_link=lambda y, _: np.log1p(y),
-        natural=lambda eta, d: (-np.logaddexp(0, -eta - np.log(d)), np.logaddexp(0, eta + np.log(d)) / d),
+        natural=lambda eta, d: (
+            -np.logaddexp(0, -eta - np.log(d)),
+            np.logaddexp(0, eta + np.log(d)) / d,
+        ),
         has_dispersion=True,
     ),
 }

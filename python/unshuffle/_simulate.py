@@ -71,7 +71,9 @@ def _shuffle(n: int, share: float, rng: np.random.Generator) -> Ints:
     return pairing
 
 
-def _draw(name: str, mean: Floats, dispersion: Floats, trials: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw(
+    name: str, mean: Floats, dispersion: Floats, trials: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     if name == "gaussian":
         return rng.normal(mean, np.sqrt(dispersion))
     if name in ("bernoulli", "binomial"):
@@ -87,7 +89,12 @@ def _draw(name: str, mean: Floats, dispersion: Floats, trials: np.ndarray, rng: 
 
 
 def draw_responses(
-    families: Families, mean: Floats, dispersion: Floats, trials: np.ndarray, observed: float, rng: np.random.Generator
+    families: Families,
+    mean: Floats,
+    dispersion: Floats,
+    trials: np.ndarray,
+    observed: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """`mean` is that of one trial; `dispersion` and `trials` have one value for each response."""
     Y = np.empty(mean.shape)
@@ -154,5 +161,7 @@ def simulate(
     for first in range(0, n, _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         mean = families.mean(X[pairing[rows]] @ coef)
-        Y[rows] = draw_responses(families, mean, np.full(m, dispersion), np.full(m, trials or 1), observed, rng)
+        Y[rows] = draw_responses(
+            families, mean, np.full(m, dispersion), np.full(m, trials or 1), observed, rng
+        )
     return Simulation(X, Y, coef, pairing)

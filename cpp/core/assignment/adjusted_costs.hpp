@@ -11,7 +11,11 @@ class AdjustedCosts : public Costs {
  public:
   // Group i of `listed` holds the columns that row i adjusts, and `amounts` runs alongside.
   AdjustedCosts(const Side& left, const Side& right, Grouping listed, const double* amounts)
-      : Costs(left.rows(), right.rows()), left_(left), right_(right), listed_(listed), amounts_(amounts) {}
+      : Costs(left.rows(), right.rows()),
+        left_(left),
+        right_(right),
+        listed_(listed),
+        amounts_(amounts) {}
 
   void read_row(Index row, double* out) const override {
     fill_costs(left_, row, row + 1, right_, out);

@@ -69,8 +69,10 @@ Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Con
     if (options.prices) {
       for (const Id j : column_kinds.examples) prices.push_back(options.prices[j]);
     }
-    plan = solve_transport(*costs_of(std::move(left), std::move(right), options), row_kinds.counts, column_kinds.counts,
-        {options.prices ? prices.data() : nullptr, options.always_auction}, context);
+    plan = solve_transport(*costs_of(std::move(left), std::move(right), options), row_kinds.counts,
+                           column_kinds.counts,
+                           {options.prices ? prices.data() : nullptr, options.always_auction},
+                           context);
   }
   for (Index k = 0; k < rows.count; ++k) {
     const Id i = rows.members[k];

@@ -36,7 +36,10 @@ class Costs {
                                        Context& context) const;
 
   // A smaller problem on the given rows and columns, or null if one would not be worth solving.
-  virtual std::unique_ptr<Costs> subset(const Vector<Id>& /*rows*/, const Vector<Id>& /*columns*/) const { return nullptr; }
+  virtual std::unique_ptr<Costs> subset(const Vector<Id>& /*rows*/,
+                                        const Vector<Id>& /*columns*/) const {
+    return nullptr;
+  }
 
   // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
   virtual Index list_width() const { return 24; }

@@ -33,7 +33,8 @@ class DenseCosts : public Costs {
     for (const Id i : which_rows) {
       for (const Id j : which_columns) *out++ = matrix_[i][j];
     }
-    return std::make_unique<DenseCosts>(std::move(copy), which_rows.size(), which_columns.size(), sign_);
+    return std::make_unique<DenseCosts>(std::move(copy), which_rows.size(), which_columns.size(),
+                                        sign_);
   }
 
   bool may_hide_column_terms() const override { return true; }

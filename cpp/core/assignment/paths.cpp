@@ -36,7 +36,9 @@ bool PathSearch::run(Index budget) {
   while (!queue_.empty()) {
     if (market_.effort.steps >= deadline) return false;
     const Id row = queue_.back();
-    search(row, row == market_.costs.rows ? deadline + market_.units : deadline);
+    if (row == market_.costs.rows) place_padding();
+    if (waiting_[row] > 0)
+      search(row, row == market_.costs.rows ? deadline + market_.units : deadline);
     if (waiting_[row] == 0) queue_.pop_back();
   }
   return true;
@@ -60,13 +62,26 @@ bool PathSearch::place_directly(Id row) {
   for (Index k = 0; k < lists.count(row) && waiting_[row] > 0; ++k) {
     const Id j = lists.columns(row)[k];
     const double cost = lists.costs(row)[k];
-    if (cost + market_.prices[j] != best || columns_[j].spare == 0) continue;
-    const Id amount = std::min(waiting_[row], columns_[j].spare);
-    add_flow(row, j, amount, cost);
-    waiting_[row] -= amount;
-    columns_[j].spare -= amount;
+    if (cost + market_.prices[j] == best) take(row, j, cost);
   }
   return waiting_[row] == 0;
+}
+
+// The padding row is indifferent among the cheapest columns, and takes all that are free.
+void PathSearch::place_padding() {
+  const Id row = static_cast<Id>(market_.costs.rows);
+  const double least = *std::min_element(market_.prices.begin(), market_.prices.end());
+  for (Id j = 0; j < columns_.size(); ++j) {
+    if (market_.prices[j] == least) take(row, j, 0);
+  }
+}
+
+void PathSearch::take(Id row, Id column, double cost) {
+  const Id amount = std::min(waiting_[row], columns_[column].spare);
+  if (amount == 0) return;
+  add_flow(row, column, amount, cost);
+  waiting_[row] -= amount;
+  columns_[column].spare -= amount;
 }
 
 void PathSearch::search(Id source, Index deadline) {

@@ -60,6 +60,8 @@ class PathSearch {
   };
 
   bool place_directly(Id row);
+  void place_padding();
+  void take(Id row, Id column, double cost);
   void search(Id source, Index deadline);
   void visit(Id row, Id via, double distance, double dual);
   void relax_list(Id row);

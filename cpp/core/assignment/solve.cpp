@@ -56,9 +56,9 @@ Transport solve_from_prices(Market& market, bool always_auction) {
   if (!always_auction) {
     PathSearch paths(market);
     // While every path has length zero, the task is a plain matching, which prices cannot help.
-    do {
-      if (paths.run(kEasyStepsPerRow * market.units)) return read_solution(market, paths);
-    } while (paths.longest() == 0);
+    for (Index budget = kEasyStepsPerRow * market.units; paths.longest() == 0; budget *= 2) {
+      if (paths.run(budget)) return read_solution(market, paths);
+    }
     scale = paths.longest();
   }
   run_auction(market, scale);

@@ -179,7 +179,8 @@ class GroupFitter {
     for (Index a = 0; a < rank_; ++a) beta[a] += s.step[a] = shrink * score[a];
     // Steps shrink at least as fast as the last did, so the next is known to be negligible.
     const double ratio = length / s.length;
-    const bool landed = ratio > 0 && ratio < kFastRatio && length * ratio < kLanded && moved < kFarStep;
+    const bool landed =
+        ratio > 0 && ratio < kFastRatio && length * ratio < kLanded && moved < kFarStep;
     s.renew = length > kSmallStep || ratio > 0.1;
     s.length = length;
     fits_.iterations[l] += !done;

@@ -33,7 +33,8 @@ Sums accumulate_slab(const Model& model, const Request& request, Pass pass, cons
     context.poll();
     const Index count = std::min(kTileRows, end - first);
     if (count < kTileRows) std::fill(tile.begin(), tile.end(), 0.0);
-    for (Index a = 0; a < rank; ++a) std::copy_n(model.basis[a] + first, count, &tile[a * kTileRows]);
+    for (Index a = 0; a < rank; ++a)
+      std::copy_n(model.basis[a] + first, count, &tile[a * kTileRows]);
     if (model.offset) std::copy_n(model.offset + first, count, offset);
     if (!thin && pass != Pass::start) {
       multiply<double>(k, count, rank, {beta, rank}, {tile.data(), kTileRows}, 0, scores.data(),

@@ -26,7 +26,8 @@ void combine(const double* beta, const double* tile, Index rank, double* eta) {
     Doubles sums[kHeld] = {};
     for (Index a = 0; a < rank; ++a) {
 #pragma GCC unroll 8
-      for (Index k = 0; k < kHeld; ++k) sums[k] += beta[a] * load(tile + a * kTileRows + i + k * kLanes);
+      for (Index k = 0; k < kHeld; ++k)
+        sums[k] += beta[a] * load(tile + a * kTileRows + i + k * kLanes);
     }
 #pragma GCC unroll 8
     for (Index k = 0; k < kHeld; ++k) store(eta + i + k * kLanes, sums[k]);
@@ -39,9 +40,11 @@ void project(const double* score, const double* tile, Index rank, double* totals
     Doubles sums[kHeld] = {};
     for (Index i = 0; i < kTileRows; i += kHeld * kLanes) {
 #pragma GCC unroll 8
-      for (Index k = 0; k < kHeld; ++k) sums[k] += load(score + i + k * kLanes) * load(tile + i + k * kLanes);
+      for (Index k = 0; k < kHeld; ++k)
+        sums[k] += load(score + i + k * kLanes) * load(tile + i + k * kLanes);
     }
-    totals[a] += sum(((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7])));
+    totals[a] += sum(((sums[0] + sums[1]) + (sums[2] + sums[3])) +
+                     ((sums[4] + sums[5]) + (sums[6] + sums[7])));
   }
 }
 

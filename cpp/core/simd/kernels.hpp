@@ -81,7 +81,8 @@ struct Kernels {
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
 
-  // Reads a strided column into a run: y is 0, and so is `observed`, where it is NaN and past `count`.
+  // Reads a strided column into a run: y is 0, and so is `observed`, where it is NaN and past
+  // `count`.
   void (*gather)(const double* source, Index step, Index count, double* y, double* observed);
   // eta = beta' tile, and totals += tile score, for a tile of rank x kTileRows.
   void (*combine)(const double* beta, const double* tile, Index rank, double* eta);

@@ -77,7 +77,7 @@ def _correlation(residuals: Floats, freedom: float) -> tuple[float, float]:
     chance = (squares.T @ squares)[pairs]
     if not (usable := chance > 0).any():
         return 0.0, 0.0
-    # Each ratio is about chi-squared on one degree of freedom; the cube root makes their mean normal.
+    # Each ratio is about chi-squared on one degree; the cube root makes their mean normal.
     ratio, variance = (
         (products[usable] ** 2 / chance[usable]).mean() * freedom,
         2 / (9 * usable.sum()),

@@ -101,7 +101,7 @@ def fit_glm(
             require(
                 "weights", weights, (weights >= 0) & (weights < np.inf), "finite and at least 0"
             )
-        basis = design_basis(data, ridge, pairs=False)
+        basis = design_basis(data, ridge)
         fixed = None if dispersion is None else _dispersions(dispersion, data.families)
         fit = fit_pairs(
             data,

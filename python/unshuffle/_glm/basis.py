@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 
 from .._inputs.data import Data
 from .._inputs.scalars import number
@@ -55,9 +55,9 @@ def orthogonalise(X: Floats, intercept: bool, ridge: float = 0.0) -> Basis:
     kept = list(range(p))
     R, failed = lapack.dpotrf((gram + ridge * np.eye(p)) / np.outer(lengths, lengths))
     if p and (failed or np.diag(R).min() < _WELL_CONDITIONED):
-        R = np.linalg.qr(np.vstack([centred, np.sqrt(ridge) * np.eye(p)]) / lengths, mode="r")
+        R = qr(np.vstack([centred, np.sqrt(ridge) * np.eye(p)]) / lengths, mode="raw")[1]
         kept = _independent_columns(R)
-        R = np.linalg.qr(R[:, kept], mode="r")
+        R = np.linalg.qr(R[:, kept]).R
 
     to_coef = np.zeros((1 + p, intercept + len(kept)))
     slopes = to_coef[1:, int(intercept) :]
@@ -71,13 +71,15 @@ def orthogonalise(X: Floats, intercept: bool, ridge: float = 0.0) -> Basis:
     return Basis(rows, to_coef, penalty, sorted(set(range(p)) - set(kept)))
 
 
-def design_basis(data: Data, ridge: float, *, pairs: bool) -> Basis:
-    """The basis for a caller's data. Restoring `pairs` takes a row more than fitting does."""
+def design_basis(data: Data, ridge: float) -> Basis:
+    """The basis for a caller's data, with the errors and warnings that it calls for."""
     ridge = number("ridge", ridge)
-    data.require_estimable(ridge, spare_rows=int(pairs and data.encoding.intercept))
+    data.require_estimable(ridge)
     basis = orthogonalise(data.X, data.encoding.intercept, ridge)
     if basis.rank == 0:
         raise ValueError("the model is empty: X has no nonzero column and fit_intercept is False")
+    if basis.rank >= len(data.X) and ridge == 0:
+        warn("X has as many coefficients as rows, so any pairing fits exactly.", DataWarning)
     if basis.aliased:
         warn(
             f"X's column {listing([data.encoding.names[k] for k in basis.aliased])} is collinear "

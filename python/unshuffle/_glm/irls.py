@@ -87,6 +87,9 @@ def fit_pairs(
     if weights is not None:
         counted = (weights > 0) & (data.Y == data.Y)
         total, observed = weights.sum(0, where=counted), counted.sum(0, float)
+    # The core's tolerances take a Poisson response's unit to be one count; small rates have less.
+    small = data.families.among("poisson") & (data.magnitude > 0)
+    total = total * np.where(small, np.minimum(data.magnitude, 1), 1)
     if dispersion is not None:
         guess = dispersion
     else:

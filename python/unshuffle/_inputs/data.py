@@ -81,13 +81,13 @@ class Data:
                 "cannot pair. Use unshuffle.fit or unshuffle.match."
             )
 
-    def require_estimable(self, ridge: float, spare_rows: int = 0) -> None:
+    def require_estimable(self, ridge: float) -> None:
         """For estimators that fit coefficients."""
         if len(empty := np.flatnonzero(self.observed == 0)):
             names = listing([self.y_names[k] for k in empty])
             raise ValueError(f"Y has nothing observed in column {names}; drop it")
         n, p = min(len(self.X), len(self.Y)), self.X.shape[1]
-        if p + spare_rows >= n and ridge == 0:
+        if p >= n and ridge == 0:
             raise ValueError(
                 f"X has p = {p} columns for n = {n} rows, so any pairing fits exactly. "
                 "Use fewer columns or set ridge."

@@ -1,1 +1,1 @@
-"""The estimators of Fang and Li, "Regression with Label Permutation in Generalized Linear Model"."""
+"""Fang and Li, "Regression with Label Permutation in Generalized Linear Model"."""

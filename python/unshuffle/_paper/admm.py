@@ -32,14 +32,18 @@ def _matrix(pairing: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.ones(n), pairing, np.arange(n + 1)), (n, n))
 
 
-def _iterate(Q: Floats, Y: Floats, start: Ints, rho: float, max_iter: int, runtime: Runtime) -> tuple[Ints, int, bool]:
+def _iterate(
+    Q: Floats, Y: Floats, start: Ints, rho: float, max_iter: int, runtime: Runtime
+) -> tuple[Ints, int, bool]:
     """Q has orthonormal columns, so the projection onto X is Q Q'."""
     right, prices = Side.of(Q), None
 
     def best_reply(other: Ints, multipliers: sparse.csr_array) -> Ints:
         nonlocal prices
         left, extra = Side.of(-Y @ (Y.T @ Q[other])), multipliers - rho * _matrix(other)
-        found = _core.solve_adjusted(left, right, (extra.indices, extra.indptr), extra.data, prices, runtime)
+        found = _core.solve_adjusted(
+            left, right, (extra.indices, extra.indptr), extra.data, prices, runtime
+        )
         prices = -found[2]
         return found[0]
 
@@ -93,13 +97,15 @@ def admm(
     """
     rho, max_iter = number("rho", rho, 1e-12, 1e12), whole_number("max_iter", max_iter, least=1)
     with running("admm", n_threads, progress) as runtime:
-        data = prepare(X, Y, runtime, family="gaussian", formula=formula, fit_intercept=fit_intercept)
+        data = prepare(
+            X, Y, runtime, family="gaussian", formula=formula, fit_intercept=fit_intercept
+        )
         data.require_aligned("admm")
         require("Y", data.Y, data.Y == data.Y, "complete for admm (unshuffle.fit allows gaps)")
         if transform is not None and one_of("transform", transform, ("log",)):
             require("Y", data.Y, data.Y > -1, "above -1 for transform='log'")
             data = replace(data, Y=np.log1p(data.Y), magnitude=np.log1p(data.magnitude))
-        basis, centred = design_basis(data, 0.0, pairs=True), data.encoding.intercept
+        basis, centred = design_basis(data, 0.0), data.encoding.intercept
         Z = data.Y - centred * data.Y.mean(0)
         Z /= np.linalg.norm(Z) / np.sqrt(len(Z)) or 1
         x = data.X.sum(1) - centred * data.X.sum(1).mean()
@@ -115,7 +121,9 @@ def admm(
         Q = basis.rows[int(centred) :].T / np.sqrt(len(Z))
         pairing, n_iter, converged = _iterate(Q, Z, start, rho, max_iter, runtime)
         model = fit_pairs(data, basis, runtime, pairing).parameters
-        value = loglik(data, factor_costs(data, model, runtime)[0], pairing, model.dispersion, runtime)
+        value = loglik(
+            data, factor_costs(data, model, runtime)[0], pairing, model.dispersion, runtime
+        )
     if not converged:
         warn(
             f"admm has not converged: its two pairings still differ after max_iter={max_iter}. "
@@ -123,5 +131,12 @@ def admm(
             ConvergenceWarning,
         )
     return Result.describing(
-        data, model, method="admm", pairing=pairing, n_x=len(Z), loglik=value, converged=converged, n_iter=n_iter
+        data,
+        model,
+        method="admm",
+        pairing=pairing,
+        n_x=len(Z),
+        loglik=value,
+        converged=converged,
+        n_iter=n_iter,
     )

@@ -28,7 +28,7 @@ def _objective(data: Data, fit: Fit, step: Step) -> float:
 def climb(
     data: Data, basis: Basis, pairing: Ints, solver: str, max_iter: int, runtime: Runtime
 ) -> tuple[Fit, Step, list[float], bool]:
-    """Returns the last fit and pairing, the objective after each round, and whether it converged."""
+    """The last fit and pairing, the objective after each round, and whether it converged."""
     fit, near, path = None, None, list[float]()
     while True:
         runtime.stage(f"fitting, round {len(path) + 1}")
@@ -97,7 +97,7 @@ def alternating_ml(
             offset=offset, exposure=exposure, trials=trials, blocks=blocks,
         )  # fmt: skip
         data.require_aligned("alternating_ml")
-        basis = design_basis(data, ridge, pairs=True)
+        basis = design_basis(data, ridge)
         if not isinstance(init, str):
             pairing = caller_start(init, data)
         elif one_of("init", init, ("warm", "identity")) == "warm":

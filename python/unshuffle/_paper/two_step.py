@@ -62,7 +62,7 @@ def two_step(
             offset=offset, exposure=exposure, trials=trials, blocks=blocks,
         )  # fmt: skip
         data.require_aligned("two_step")
-        basis = design_basis(data, ridge, pairs=True)
+        basis = design_basis(data, ridge)
 
         runtime.stage("fitting")
         fit = fit_pairs(data, basis, runtime, given_order(data))

@@ -204,7 +204,7 @@ def fit(
             offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
             mismatch_rate=mismatch_rate, match_covariates=match_covariates,
         )  # fmt: skip
-        problem = pose(data, design_basis(data, ridge, pairs=True), overlap, rng)
+        problem = pose(data, design_basis(data, ridge), overlap, rng)
         found = _estimate(problem, effort, max_iter, runtime)
     found["match_coef"] = _named(
         found["match_coef"], match_covariates, data.extras.get("match_names")

@@ -188,7 +188,7 @@ def run_em(
         previous, expected = expected, beliefs.matrix @ x
         change = _distance(expected, previous)
         # New candidates alone shift diffuse beliefs a little, which must not call for newer ones.
-        noise = np.sqrt(np.mean(1 - beliefs.pair.max(1)) * 2 / candidates.columns.shape[1])
+        noise = np.sqrt(max(1 - beliefs.pair.max(1).mean(), 0) * 2 / candidates.columns.shape[1])
         drift = max(change - noise, 0) if drawn else drift + change
         quiet, lap_length = iteration > 1 and change < tolerance, lap_length + change
         if iteration % _LAP == 0:

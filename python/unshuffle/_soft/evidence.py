@@ -10,7 +10,7 @@ from .problem import Problem
 from .regression import Regression, drawn_pairs
 from .student import StudentScore
 
-# Log-likelihood ratios. Folds vouch for each other, which doubles the spread of the first by chance.
+# Log-likelihood ratios. Folds vouch for each other, which widens the first's chance spread.
 # The second is for claims that are less likely beforehand, such as the best of many starts.
 RELATED = 6.0
 STRONGLY_RELATED = 12.0
@@ -53,9 +53,13 @@ def block_evidence(problem: Problem, state: State, runtime: Runtime) -> float:
 
 
 def relation_as_given(problem: Problem, first_step: State, runtime: Runtime) -> float:
-    """How well a model fitted to some rows as given predicts the partners or blocks of the others."""
+    """How well a fit to some rows as given predicts the partners or blocks of the others."""
     order = first_step.prior.order_evidence
-    return order if order > STRONGLY_RELATED else max(order, block_evidence(problem, first_step, runtime))
+    return (
+        order
+        if order > STRONGLY_RELATED
+        else max(order, block_evidence(problem, first_step, runtime))
+    )
 
 
 def anchoring(problem: Problem, state: State, blind: bool, runtime: Runtime) -> float:

@@ -13,6 +13,8 @@ from .._inputs.data import Data
 from .._inputs.scalars import number
 from .._types import Floats, Ints, Mask
 
+_TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -86,13 +88,10 @@ def _known_pairs(known: Any, x_rows: int, y_rows: int) -> tuple[Ints, Ints]:
             f"known must be True or False for each of Y's {y_rows:,} rows, or whole-number "
             f"(Y row, X row) pairs of shape (k, 2); got {array.dtype} of shape {array.shape}"
         )
-    rows = np.flatnonzero(array.astype(float))
-    if len(rows) and rows[-1] >= x_rows:
-        raise ValueError(f"known says that row {rows[-1]} is in place, but X has {x_rows:,} rows")
-    return rows, rows
-
-
-_TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
+    kept = np.flatnonzero(array.astype(float))
+    if len(kept) and kept[-1] >= x_rows:
+        raise ValueError(f"known says that row {kept[-1]} is in place, but X has {x_rows:,} rows")
+    return kept, kept
 
 
 def _match_covariates(value: Any, rows: int) -> Floats | None:
@@ -125,7 +124,7 @@ def pose(data: Data, basis: Basis, overlap: Any, rng: np.random.Generator) -> Pr
     if (crossing := blocks.y[y_known] != blocks.x[x_known]).any():
         k = crossing.argmax()
         raise ValueError(
-            f"known pairs row {y_known[k]} of Y with row {x_known[k]} of X, but blocks keeps them apart"
+            f"known pairs row {y_known[k]} of Y with row {x_known[k]} of X, in another block"
         )
 
     covariates = _match_covariates(given["match_covariates"], n)

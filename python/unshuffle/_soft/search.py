@@ -145,5 +145,7 @@ def secure(
                 return Outcome(leader.state)
     if vouched := [attempt for attempt in attempts if attempt.anchored]:
         # A blurred solution can owe its likelihood to look-alike rows; the order is harder to fake.
-        return Outcome(max(vouched, key=lambda a: max(a.state.prior.order_evidence, 0) + a.loglik).state)
+        return Outcome(
+            max(vouched, key=lambda a: max(a.state.prior.order_evidence, 0) + a.loglik).state
+        )
     return Outcome(None, "searched" if len(attempts) > 1 else "unrelated")

@@ -24,6 +24,8 @@ _TAIL_ROWS = 1024
 _LEAST_VARIANCE = 1e-10  # of a standardised response: below it, squared distances lose their digits
 _CELLS_AT_ONCE = 1 << 21
 
+Quadratic = tuple[Ints, Floats, Floats, Floats]
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -128,7 +130,7 @@ class Fold:
         by_column = weights.T @ np.ones(len(z))
         return Moments(x.T * by_column @ x, sums.T @ z, rooted.T @ rooted + extra.reshape(m, m))
 
-    def quadratics(self, model: Normal) -> tuple[Floats, list[tuple[Ints, Floats, Floats, Floats]]]:
+    def quadratics(self, model: Normal) -> tuple[Floats, list[Quadratic]]:
         """Each row's squared distance to a row of X, as c - 2 b . s + s' A s.
 
         s is that row's signal: its regressors or, if those are more, its whitened mean. Returns the
@@ -140,7 +142,7 @@ class Fold:
             axes, to_signal = np.eye(len(axes)), axes
         white = (self.z - model.coef[0]) @ model.whitener
         c, b, A = np.einsum("il,il->i", white, white), white @ axes, axes.T @ axes
-        groups = [(self.complete, c[self.complete], b[self.complete], A)]
+        groups: list[Quadratic] = [(self.complete, c[self.complete], b[self.complete], A)]
         if self.gaps:
             pull, loading = white @ model.whitener.T, model.whitener @ axes
             for some, columns, covariance in self.conditionals(model.whitener @ model.whitener.T):
@@ -188,7 +190,7 @@ class StudentScore:
         self.updates = 0
         self._side: Side | None = None
         self.models: list[Normal] = []
-        self.quadratics: list[tuple[Floats, list[tuple[Ints, Floats, Floats, Floats]]]] = []
+        self.quadratics: list[tuple[Floats, list[Quadratic]]] = []
 
     def update(self, beliefs: Beliefs, costs: Floats | None) -> None:
         """One M-step. `costs` are this score's own for the beliefs' candidates, if it has any."""
@@ -217,7 +219,7 @@ class StudentScore:
         ]
 
     def _fit_tails(self, beliefs: Beliefs, distances: Floats) -> None:
-        """The degrees of freedom, as a likelihood-weighted mean over a grid, which moves smoothly."""
+        """The degrees of freedom, as a likelihood-weighted mean over a grid: it moves smoothly."""
         rows = self.problem.sample(_TAIL_ROWS)
         rows, slots = beliefs.draw(rows, self.problem.uniforms(rows))
         squares, observed, freedom = distances[rows, slots], self.observed[rows], _FREEDOMS[:, None]
@@ -260,7 +262,7 @@ class StudentScore:
         """Each row's cost with an unseen partner, whose covariates are normal like those of X."""
         costs = np.empty(self.problem.n)
         for fold, (to_signal, groups) in zip(self.folds, self.quadratics, strict=True):
-            root = np.linalg.qr(to_signal, mode="r")  # the signal's covariance is root' root
+            root = np.linalg.qr(to_signal).R  # the signal's covariance is root' root
             for some, c, b, A in groups:
                 rows, pull = fold.rows[some], b @ root.T
                 posterior = np.eye(len(root)) + root @ A @ root.T

@@ -82,7 +82,10 @@ def run_study(
         for found in tqdm(finished, "study", len(tasks), leave=False, disable=not progress):
             for point, replicate, method, right in found:
                 outcomes[point, replicate, method] = right
-                print(json.dumps([_JOURNAL_FORMAT, seed, astuple(point), replicate, method, right]), file=log)
+                print(
+                    json.dumps([_JOURNAL_FORMAT, seed, astuple(point), replicate, method, right]),
+                    file=log,
+                )
             log.flush()
     return [
         _row(point, method, [outcomes[point, r, method] for r in range(replicates)])

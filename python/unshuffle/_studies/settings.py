@@ -98,17 +98,27 @@ def estimate(method: str, data: Simulation) -> Ints:
         if method in ("linear", "log_linear"):
             transform = "log" if method == "log_linear" else None
             return admm(
-                X, Y, init="identity", transform=transform, fit_intercept=False, n_threads=1, progress=False
+                X,
+                Y,
+                init="identity",
+                transform=transform,
+                fit_intercept=False,
+                n_threads=1,
+                progress=False,
             ).pairing
         estimator = fit if method == "fit" else two_step
         return estimator(X, Y, fit_intercept=False, n_threads=1, progress=False).pairing
 
 
-def run_replicates(point: Point, seed: int, wanted: dict[int, list[str]]) -> list[tuple[Point, int, str, int]]:
+def run_replicates(
+    point: Point, seed: int, wanted: dict[int, list[str]]
+) -> list[tuple[Point, int, str, int]]:
     """The number of rows paired rightly, for the wanted methods of each replicate."""
     found = []
     for replicate, methods in wanted.items():
         data = point.draw(seed, replicate)
         for method in methods:
-            found.append((point, replicate, method, int((estimate(method, data) == data.pairing).sum())))
+            found.append(
+                (point, replicate, method, int((estimate(method, data) == data.pairing).sum()))
+            )
     return found

@@ -1,1 +1,1 @@
-"""Data frames, formulas and files. pandas is imported only when one of them is met."""
+"""Data frames and formulas. pandas is imported only when one of them is met."""

@@ -125,7 +125,9 @@ class Recoverability:
         with running("recoverability", self._n_threads, False) as runtime:
             data = prepare(X, means, runtime, family=list(families), offset=offset, trials=trials)
             basis = orthogonalise(X, intercept)
-            fit = fit_pairs(data, basis, runtime, wrong, dispersion=population.dispersion, summarise=True)
+            fit = fit_pairs(
+                data, basis, runtime, wrong, dispersion=population.dispersion, summarise=True
+            )
         scale = np.where(families.among("gaussian", "gamma"), population.dispersion, 1)
         return float(population.observed * (fit.deviance / scale).sum() / 2)
 
@@ -137,7 +139,10 @@ class Recoverability:
             ("responses", f"{len(self._population.families):,}"),
             ("expected share of rows recovered", f"{self.expected_accuracy:.1%}"),
             ("chance of exact recovery", f"{self.exact_probability:.1%}"),
-            ("responses for a 95% chance", f"{needed:,}" if needed < _MOST_RESPONSES else "no number"),
+            (
+                "responses for a 95% chance",
+                f"{needed:,}" if needed < _MOST_RESPONSES else "no number",
+            ),
             ("least squared gap over variance", f"{self.snr:.4g}"),
             ("Theorem 3.1's bound on failure", f"{self.bound:.4g}"),
             ("most confusable rows", ", ".join(f"{i} and {j}" for i, j in self.confusable[:3])),
@@ -215,20 +220,34 @@ def recoverability(
     slopes = slopes if shift is None else np.vstack([slopes, np.ones(len(families))])
 
     eta = np.einsum("jk,kl->jl", regressors, slopes) + model.intercept  # identical rows round alike
-    if np.abs(eta[:, ~families.among("gaussian", "bernoulli", "binomial")]).max(initial=0) > _LARGEST_ETA:
+    if (
+        np.abs(eta[:, ~families.among("gaussian", "bernoulli", "binomial")]).max(initial=0)
+        > _LARGEST_ETA
+    ):
         raise ValueError(f"coef gives means beyond exp({_LARGEST_ETA:g}); check it and the family")
-    eta, firsts, kinds, counts = np.unique(eta, axis=0, return_index=True, return_inverse=True, return_counts=True)
+    eta, firsts, kinds, counts = np.unique(
+        eta, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
     population = Population(families, eta, model.dispersion, _trials(trials, families), observed)
     with running("recoverability", n_threads, progress) as runtime:
         i, j = close_pairs(population, runtime)
         accuracy = simulated_accuracy(
-            population, kinds, regressors, Parameters(slopes, model.intercept, model.dispersion), rng, runtime
+            population,
+            kinds,
+            regressors,
+            Parameters(slopes, model.intercept, model.dispersion),
+            rng,
+            runtime,
         )
-    gap, variance = np.hstack([population.between(i[c], j[c]) for c in in_chunks(population, len(i))])
+    gap, variance = np.hstack(
+        [population.between(i[c], j[c]) for c in in_chunks(population, len(i))]
+    )
     ratios = gap**2 / np.maximum(variance, 1e-300)
     ranked = np.sort(np.column_stack([i, j])[np.argsort(ratios, kind="stable")], axis=1)
     pairs = ranked[np.sort(np.unique(ranked, axis=0, return_index=True)[1])]
-    exponents = np.concatenate([population.swap_exponent(*pairs[c].T) for c in in_chunks(population, len(pairs))])
+    exponents = np.concatenate(
+        [population.swap_exponent(*pairs[c].T) for c in in_chunks(population, len(pairs))]
+    )
     swaps, snr = (exponents, counts[pairs].prod(1).astype(float)), float(ratios.min(initial=np.inf))
     groups = np.split(np.argsort(kinds, kind="stable"), counts.cumsum()[:-1])
     return Recoverability(

@@ -45,16 +45,30 @@ def exact_chance(exponents: Floats, weights: Floats) -> float:
 
 
 def simulated_accuracy(
-    population: Population, kinds: Ints, design: Floats, model: Parameters, rng: np.random.Generator, runtime: Runtime
+    population: Population,
+    kinds: Ints,
+    design: Floats,
+    model: Parameters,
+    rng: np.random.Generator,
+    runtime: Runtime,
 ) -> float:
-    """The share of rows that `match` gets right. No formula holds once cycles of errors are common."""
+    """The share of rows that `match` gets right. No formula holds once errors are common."""
     families, right = population.families, []
     mean = families.mean(population.eta)[kinds]
     for _ in range(min(-(-_SIMULATED_ROWS // len(kinds)), 200)):
         order = rng.permutation(len(kinds))  # so that ties cannot favour the truth
-        Y = draw_responses(families, mean[order], population.dispersion, population.trials, population.observed, rng)
+        Y = draw_responses(
+            families,
+            mean[order],
+            population.dispersion,
+            population.trials,
+            population.observed,
+            rng,
+        )
         trials = population.trials[None] if "binomial" in families else None
         data = prepare(design, Y, runtime, family=list(families), trials=trials, quiet=True)
-        pairing = factor_costs(data, model, runtime)[0].solve(data.blocks, "auction", runtime).pairing
+        pairing = (
+            factor_costs(data, model, runtime)[0].solve(data.blocks, "auction", runtime).pairing
+        )
         right.append((kinds[pairing] == kinds[order]).mean())
     return float(np.mean(right))

@@ -27,10 +27,17 @@ class Population:
         eta = self.eta - self.families.among("gaussian") * self.eta.mean(0)
         theta, cumulant = np.empty((2, *eta.shape))
         for family, columns in self.families.groups():
-            theta[:, columns], cumulant[:, columns] = family.natural(eta[:, columns], self.dispersion[columns])
+            theta[:, columns], cumulant[:, columns] = family.natural(
+                eta[:, columns], self.dispersion[columns]
+            )
         mean = self.families.mean(eta)
         variance = self.families.variance(mean, self.dispersion)
-        return theta - theta.mean(0), cumulant * self.trials, mean * self.trials, variance * self.trials
+        return (
+            theta - theta.mean(0),
+            cumulant * self.trials,
+            mean * self.trials,
+            variance * self.trials,
+        )
 
     def between(self, i: Ints, j: Ints) -> tuple[Floats, Floats]:
         """The mean and variance of loglik(Y[i] | row i) - loglik(Y[i] | row j), term by term."""
@@ -47,7 +54,12 @@ class Population:
         left, right = [-2 * variance * theta, variance], [theta, theta**2]
         left_term, right_term = (variance * theta**2).sum(1), np.zeros(len(theta))
         if (lost := 1 - q) > 0:  # adds the squares of own - mean * theta[j] + cumulant[j]
-            left = [left[0] - 2 * lost * own * mean, left[1] + lost * mean**2, 2 * lost * own, -2 * lost * mean]
+            left = [
+                left[0] - 2 * lost * own * mean,
+                left[1] + lost * mean**2,
+                2 * lost * own,
+                -2 * lost * mean,
+            ]
             right += [cumulant, theta * cumulant]
             left_term, right_term = left_term + lost * (own**2).sum(1), lost * (cumulant**2).sum(1)
         return gap, PairCosts(

@@ -1,0 +1,234 @@
+// The core without Python, for the sanitizers: every part runs on threads, and checks its proof.
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <numeric>
+#include <random>
+
+#include "core/assignment/blocks.hpp"
+#include "core/assignment/matrix.hpp"
+#include "core/glm/cost_factors.hpp"
+#include "core/glm/irls.hpp"
+#include "core/runtime/blas.hpp"
+#include "core/soft/balance.hpp"
+#include "core/soft/candidates.hpp"
+
+namespace unshuffle {
+namespace {
+
+int passed = 0, failed = 0;
+std::mt19937_64 engine(1);
+constexpr int kThreads = 3;
+
+void check(bool holds, const char* what) {
+  ++(holds ? passed : failed);
+  if (!holds) std::printf("FAILED: %s\n", what);
+}
+
+double uniform() { return std::uniform_real_distribution<double>()(engine); }
+
+Vector<double> uniforms(Index count) {
+  Vector<double> values(count);
+  std::generate(values.begin(), values.end(), uniform);
+  return values;
+}
+
+template <class T>
+void plain_gemm(char* ta, char* tb, int* m, int* n, int* k, T* alpha, T* a, int* lda, T* b,
+                int* ldb, T* beta, T* c, int* ldc) {
+  for (int j = 0; j < *n; ++j) {
+    for (int i = 0; i < *m; ++i) {
+      T sum = 0;
+      for (int l = 0; l < *k; ++l) {
+        sum += a[*ta == 'N' ? i + l * *lda : l + i * *lda] *
+               b[*tb == 'N' ? l + j * *ldb : j + l * *ldb];
+      }
+      T& out = c[i + j * *ldc];
+      out = *alpha * sum + (*beta == 0 ? 0 : *beta * out);
+    }
+  }
+}
+
+struct Answer {
+  Answer(Index rows, Index columns)
+      : column_of(rows, kNone), row_duals(rows), column_duals(columns) {}
+  Assignment out() { return {column_of.data(), row_duals.data(), column_duals.data()}; }
+
+  template <class Cost>
+  bool is_proved(Cost cost) const {
+    Vector<int> uses(column_duals.size(), 0);
+    double gap = std::accumulate(column_duals.begin(), column_duals.end(), 0.0), violation = 0;
+    Index pairs = 0;
+    for (Index i = 0; i < column_of.size(); ++i) {
+      gap += row_duals[i];
+      for (Index j = 0; j < uses.size(); ++j) {
+        violation = std::max(violation, row_duals[i] + column_duals[j] - cost(i, j));
+      }
+      if (column_of[i] == kNone) continue;
+      gap -= cost(i, column_of[i]);
+      pairs += ++uses[column_of[i]] == 1;
+    }
+    return pairs == std::min(column_of.size(), uses.size()) && violation < 1e-8 &&
+           std::abs(gap) < 1e-6;
+  }
+
+  Vector<std::int64_t> column_of;
+  Vector<double> row_duals, column_duals;
+};
+
+struct OneBlock {
+  explicit OneBlock(Index count) : members(sequence(count)), starts{0, count} {}
+  Grouping view() const { return {members.data(), starts, 1}; }
+  Vector<Id> members;
+  std::int64_t starts[2];
+};
+
+struct RandomSide {
+  // Rows repeat after `kinds` of them.
+  RandomSide(Index rows, Index rank, Index kinds)
+      : factors(uniforms(rows * rank)), term(rows, 0.0) {
+    for (Index k = kinds * rank; k < factors.size(); ++k) factors[k] = factors[k - kinds * rank];
+    side = {{factors.data(), rows, rank}, term.data(), {nullptr, rows, 0}};
+  }
+  Vector<double> factors, term;
+  Side side;
+};
+
+void test_dense(Index rows, Index columns, int kind, bool auction) {
+  Vector<double> entries = uniforms(rows * columns);
+  for (Index k = 0; k < entries.size(); ++k) {
+    const Index i = k / columns, j = k % columns;
+    if (kind == 1) entries[k] = std::floor(3 * entries[k]);
+    if (kind == 2) entries[k] = static_cast<double>(i * j) / 100;
+    if (kind == 3 && i != j && uniform() < 0.9) entries[k] = kInfinity;
+  }
+  const Strided matrix{entries.data(), columns, 1};
+  Answer answer(rows, columns);
+  Context context(kThreads);
+  solve_matrix(matrix, rows, columns, 1, {nullptr, auction}, answer.out(), context);
+  check(answer.is_proved(matrix), "a dense solution is proved");
+}
+
+void test_factored(Index rows, Index columns, Index rank, Index kinds) {
+  const RandomSide left(rows, rank, rows), right(columns, rank, kinds);
+  const OneBlock y(rows), x(columns);
+  Answer answer(rows, columns);
+  Context context(kThreads);
+  solve_blocks(left.side, right.side, y.view(), x.view(), {}, answer.out(), context);
+  check(answer.is_proved([&](Index i, Index j) { return pair_cost(left.side, i, right.side, j); }),
+        "a factored solution is proved");
+}
+
+void test_cancellation() {
+  Context context(kThreads, [](double) { throw std::runtime_error("stop"); });
+  bool stopped = false;
+  try {
+    context.for_each(kThreads, 1e9, [&](Index) {
+      while (true) context.poll();
+    });
+  } catch (const std::runtime_error&) {
+    stopped = true;
+  }
+  check(stopped, "the observer's error stops every thread");
+}
+
+// Responses equal to their means must be fitted exactly, and cost nothing on their own rows.
+void test_glm(Index rows, Index rank) {
+  constexpr Index m = 10;
+  Vector<double> basis = uniforms(rank * rows), truth = uniforms(m * rank), y(rows * m);
+  Vector<double> design(rows * rank), counts(m, static_cast<double>(rows - 1));
+  Vector<Family> families(m);
+  for (double& value : basis) value = 2 * value - 1;
+  for (Index l = 0; l < m; ++l) {
+    families[l] = static_cast<Family>(l % 5);
+    for (Index i = 0; i < rows; ++i) {
+      double eta = 0;
+      for (Index a = 0; a < rank; ++a)
+        eta += truth[l * rank + a] * (design[i * rank + a] = basis[a * rows + i]);
+      y[i * m + l] = families[l] == Family::gaussian   ? eta
+                     : families[l] == Family::binomial ? 1 / (1 + std::exp(-eta))
+                                                       : std::exp(eta);
+    }
+    y[l * m + l] = kNaN;
+  }
+  const Responses responses{{y.data(), m, 1}, {}, {}, families.data(), rows, m};
+  Vector<double> beta(m * rank), dispersion(m, 1.0), deviance(m), zeros(m, 0.0);
+  Vector<Status> status(m);
+  Vector<Id> iterations(m);
+  Context context(kThreads);
+  fit_glms({{basis.data(), rank, rows}, responses, nullptr, {}}, counts.data(), counts.data(), {},
+           {{beta.data(), m, rank},
+            dispersion.data(),
+            deviance.data(),
+            {},
+            status.data(),
+            iterations.data()},
+           context);
+  check(std::equal(beta.begin(), beta.end(), truth.begin(),
+                   [](double a, double b) { return std::abs(a - b) < 1e-6; }),
+        "IRLS recovers the coefficients");
+
+  const Vector<Id> slots = sequence(m);
+  std::fill(dispersion.begin(), dispersion.end(), 1.0);
+  const CostModel model{
+      families.data(), {truth.data(), m, rank}, zeros.data(), dispersion.data(), slots.data()};
+  Vector<double> u(rows * (rank + m)), v(u), u_term(rows), v_term(rows), saturated(rows);
+  response_side(model, responses, nullptr, {{u.data(), rows, rank + m}, u_term.data(), {}},
+                saturated.data(), context);
+  design_side(model, {design.data(), rows, rank}, {{v.data(), rows, rank + m}, v_term.data(), {}},
+              context);
+  const Side left{{u.data(), rows, rank + m}, u_term.data(), {}},
+      right{{v.data(), rows, rank + m}, v_term.data(), {}};
+  double worst = 0;
+  for (Index i = 0; i < rows; ++i) worst = std::max(worst, std::abs(pair_cost(left, i, right, i)));
+  check(worst < 1e-8, "a perfect fit has no cost");
+}
+
+void test_soft(Index n, Index width) {
+  const RandomSide left(n, 3, n), right(n, 3, n);
+  const OneBlock all(n);
+  Vector<Id> columns(n * width);
+  Vector<std::int64_t> keys(all.members.begin(), all.members.end());
+  Vector<double> weights(n * width), move(weights), pair(weights), zeros(n, 0.0), scales(n, 1.0);
+  Vector<double> never(n, -kInfinity), stay(n), alone(n), totals(n, 0.0);
+  const PairScore score{left.side, right.side};
+  const Table<const Id> listed{columns.data(), n, width};
+  Context context(kThreads);
+  sample_candidates(score, all.view(), all.view(),
+                    {all.members.data(), keys.data(), zeros.data(), 1},
+                    {{columns.data(), n, width}, {weights.data(), n, width}}, context);
+  score_candidates(score, listed, {move.data(), n, width}, context);
+  double sampled = 0, exact = 0;
+  for (Index k = 0; k < move.size(); ++k) sampled += std::exp(move[k] = weights[k] - move[k]);
+  for (Index k = 0; k < n * n; ++k)
+    exact += std::exp(-pair_cost(left.side, k / n, right.side, k % n));
+  check(std::abs(sampled / exact - 1) < 0.05, "the candidates stand for all pairs");
+
+  balance({listed, {move.data(), n, width}, zeros.data(), never.data()}, all.view(), all.view(), n,
+          {2000, 1e-9, false}, {{pair.data(), n, width}, stay.data(), alone.data(), scales.data()},
+          context);
+  for (Index k = 0; k < pair.size(); ++k) totals[std::max(columns[k], 0)] += pair[k];
+  check(std::all_of(totals.begin(), totals.end(), [](double t) { return std::abs(t - 1) < 1e-3; }),
+        "each column is used once");
+}
+
+}  // namespace
+}  // namespace unshuffle
+
+int main() {
+  using namespace unshuffle;
+  blas = {plain_gemm<float>, plain_gemm<double>};
+  for (const Index rows : {1, 7, 130, 611}) {
+    for (const Index columns : {1, 33, 130, 611}) {
+      for (int kind = 0; kind < 8; ++kind) test_dense(rows, columns, kind % 4, kind >= 4);
+      test_factored(rows + 200, columns + 200, 1 + rows % 11, columns % 2 == 0 ? 9 : columns + 200);
+    }
+  }
+  test_cancellation();
+  test_glm(1501, 3);
+  test_glm(1100, 18);
+  test_soft(20, 32);
+  test_soft(700, 32);
+  std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);
+  return failed > 0;
+}

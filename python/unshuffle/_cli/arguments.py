@@ -1,0 +1,209 @@
+"""The command line's grammar and help."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._families import FAMILIES
+from .._simulate import DESIGNS
+
+_FIT_EXAMPLES = """
+  unshuffle fit X.csv Y.csv -o results --id id
+  unshuffle fit X.xlsx Y.csv -o results --formula "temp + C(weather)" --blocks month
+  unshuffle fit linked.csv --responses age -o results --family gaussian --known checked
+  unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto"""
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return whole_number
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _command(commands: Any, name: str, purpose: str, examples: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        epilog=f"examples:{examples}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "--seed", type=_at_least(0), default=0, help="fixes all random draws (default 0)"
+    )
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", required=True, help="the folder for the results"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite earlier results")
+
+
+def _add_progress(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="a bar on standard error (default: on a terminal)",
+    )
+
+
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "x",
+        type=Path,
+        metavar="X",
+        help="the covariates, or one linked table: CSV, TSV, gzip, Parquet, xlsx or npy",
+    )
+    parser.add_argument("y", type=Path, metavar="Y", nargs="?", help="the responses")
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    parser.add_argument("--threads", type=_at_least(1), metavar="N", help="default: all cores")
+    _add_progress(parser)
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--responses", **names, help="the response columns; * is a wildcard")
+    add(
+        "--family",
+        action="append",
+        default=[],
+        metavar="[COLUMN=]NAME",
+        help=f"{', '.join(FAMILIES)}; may be repeated (default poisson)",
+    )
+    add("--formula", help='the right-hand side, such as "temp + C(weather)"')
+    add("--id", metavar="COLUMN", help="a label to carry along; it is never used to pair")
+    add("--drop", **names, help="columns to leave out of the model")
+    add("--offset", metavar="COLUMN", help="added to the linear predictor")
+    add("--exposure", metavar="COLUMN", help="multiplies the mean")
+    add("--trials", type=_number_or_word, metavar="N|COLUMN", help="of the binomial responses")
+    add("--ridge", type=float, default=0.0, help="a penalty on the squared coefficients")
+    add("--no-intercept", action="store_true")
+
+    add = parser.add_argument_group("what you know about the pairing").add_argument
+    add("--blocks", metavar="COLUMN", help="rows pair only where this column agrees")
+    add("--known", metavar="COLUMN", help="true for rows known to be in place")
+    add(
+        "--mismatch-rate",
+        type=_number_or_word,
+        metavar="RATE|COLUMN",
+        help="1 says that the order means nothing",
+    )
+    add("--match-covariates", **names, help="what the chance of a correct link depends on")
+    add(
+        "--overlap",
+        type=_number_or_word,
+        metavar="SHARE|auto",
+        help="the share of Y's rows that have a partner",
+    )
+    add("--effort", type=float, help="scales the search when few rows are in place (default 1)")
+
+    add = parser.add_argument_group("files that are ambiguous").add_argument
+    add("--encoding", help="such as cp1250")
+    add("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
+    add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--header", choices=["yes", "no"], help="whether the first row names the columns")
+    add("--sheet", help="the sheet to read from a workbook that has several")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "unshuffle",
+        description="Regression and pairing for tables whose rows are mismatched.",
+        epilog=f"examples:{_FIT_EXAMPLES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"unshuffle {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    fit = _command(commands, "fit", "restore the pairing and fit the regression", _FIT_EXAMPLES)
+    _add_output(fit)
+    fit.add_argument(
+        "--method",
+        choices=["fit", "two-step", "ml"],
+        default="fit",
+        help="two-step and ml are the paper's (default fit)",
+    )
+    fit.add_argument("--solver", choices=["auction", "scipy"], help="for two-step and ml")
+    _add_tables(fit)
+
+    check = _command(
+        commands, "check", "forecast whether the pairs can be recovered",
+        "\n  unshuffle check X.csv Y.csv --id id"
+        "\n  unshuffle check X.csv --id id --model results/model.npz",
+    )  # fmt: skip
+    check.add_argument(
+        "--model", type=Path, help="take the coefficients from a saved model, not from Y"
+    )
+    _add_tables(check)
+
+    simulate = _command(
+        commands,
+        "simulate",
+        "write example tables",
+        "\n  unshuffle simulate -o tables --n 500 --m 40 --shuffled 0.1",
+    )
+    _add_output(simulate)
+    for name, default, meaning in (
+        ("n", 256, "rows"),
+        ("m", 80, "responses"),
+        ("p", 10, "covariates"),
+    ):
+        simulate.add_argument(
+            f"-{name}",
+            f"--{name}",
+            type=int,
+            default=default,
+            help=f"{meaning} (default {default})",
+        )
+    simulate.add_argument("--family", choices=FAMILIES, default="poisson")
+    simulate.add_argument("--design", choices=DESIGNS, default="gaussian")
+    simulate.add_argument(
+        "--shuffled", type=float, default=0.25, help="the share of rows out of place"
+    )
+    simulate.add_argument(
+        "--observed", type=float, default=1.0, help="the share of entries observed"
+    )
+    simulate.add_argument("--trials", type=int, help="for the binomial family")
+
+    study = _command(
+        commands, "study", "reproduce one of the paper's four studies; run it again to resume",
+        "\n  unshuffle study 1 -o studies --replicates 100"
+        "\n  unshuffle study 2 -o studies --scheduler tcp://127.0.0.1:8786",
+    )  # fmt: skip
+    study.add_argument("number", type=int, choices=[1, 2, 3, 4])
+    study.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", default=Path("results"), help="default: results"
+    )
+    study.add_argument(
+        "--replicates", type=_at_least(1), default=500, help="default 500, as in the paper"
+    )
+    study.add_argument(
+        "--thin",
+        type=_at_least(1),
+        default=1,
+        metavar="K",
+        help="run every K-th point of each curve",
+    )
+    study.add_argument(
+        "--thin-fit", type=_at_least(1), metavar="K", help="the same for fit, the slowest method"
+    )
+    study.add_argument(
+        "--jobs", type=_at_least(1), metavar="N", help="local processes (default: all cores)"
+    )
+    study.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _add_progress(study)
+    return parser

@@ -1,0 +1,105 @@
+"""`unshuffle fit`."""
+
+import json
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import Result, alternating_ml, fit, two_step
+from .._atomic import write_atomically
+from .._files.sheet import Sheet
+from .inputs import Job, read_job
+from .outputs import claim, write_csv
+from .report import render_report
+
+_FILES = ("pairing.csv", "coefficients.csv", "rejoined.csv", "model.npz", "report.html")
+
+
+def _estimate(options: Namespace, job: Job) -> Result:
+    if options.method == "fit":
+        if options.solver is not None:
+            raise ValueError("--solver applies to --method two-step and ml")
+        return fit(job.X, job.Y, **job.model, **job.knowledge)
+    if job.knowledge:
+        raise ValueError(f"--{next(iter(job.knowledge)).replace('_', '-')} needs --method fit")
+    estimator = two_step if options.method == "two-step" else alternating_ml
+    return estimator(job.X, job.Y, solver=options.solver or "auction", **job.model)
+
+
+def _cells(sheet: Sheet, names: list[str]) -> pd.DataFrame:
+    columns = {name: sheet.column(name).to_pandas(integer_object_nulls=True) for name in names}
+    return pd.DataFrame(columns, index=range(len(sheet)))
+
+
+def _pairing_table(result: Result, job: Job, id_column: str | None) -> pd.DataFrame:
+    table = result.pairing_table()
+    for label, sheet, rows in (
+        ("x_id", job.x_sheet, table["x_row"]),
+        ("y_id", job.y_sheet, table["y_row"]),
+    ):
+        if id_column and (name := sheet.find(id_column)):
+            ids = _cells(sheet, [name])[name].astype("string").str.strip()
+            table.insert(2, label, ids.reindex(rows).to_numpy())
+    return table
+
+
+def _rejoined(result: Result, job: Job) -> pd.DataFrame:
+    x, y = job.x_sheet, job.y_sheet
+    y_names = y.names
+    if x is y:  # whatever is not a response, or does not travel with one, stays with the covariates
+        y_names = [name for name in job.Y.columns if name not in job.X.columns]
+    x_names = [name for name in x.names if x is not y or name not in y_names]
+    return result.rejoin(_cells(x, x_names), _cells(y, y_names))
+
+
+def _facts(result: Result) -> dict[str, Any]:
+    pairing = result.pairing
+    return {
+        "method": result.method,
+        "verdict": result.verdict or None,
+        "x_rows": result.n_x,
+        "y_rows": len(pairing),
+        "rows_moved": int(((pairing != np.arange(len(pairing))) & (pairing >= 0)).sum()),
+        "unmatched_x": len(result.unmatched_x),
+        "unmatched_y": int((pairing < 0).sum()),
+        "mismatch_rate": result.mismatch_rate,
+        "mismatch_detected": result.mismatch_detected,
+        "mean_probability": None
+        if result.probability is None
+        else float(result.probability.mean()),
+        "match_coef": result.match_coef,
+        "loglik": result.loglik if np.isfinite(result.loglik) else None,
+        "converged": result.converged,
+        "n_iter": result.n_iter,
+    }
+
+
+def run(options: Namespace) -> None:
+    claim(options.output, _FILES, [path for path in (options.x, options.y) if path], options.force)
+    job = read_job(options)
+    with job.locating_errors():
+        result = _estimate(options, job)
+    pairs = _pairing_table(result, job, options.id)
+    page = render_report(result, job, pairs, options.id, options.warnings)
+    writers: list[Any] = [
+        partial(write_csv, pairs),
+        partial(write_csv, result.coef_table()),
+        partial(write_csv, _rejoined(result, job)),
+        result.save,
+        lambda path: path.write_text(page, "utf-8"),
+    ]
+    paths = [options.output / name for name in _FILES]
+    options.output.mkdir(parents=True, exist_ok=True)
+    write_atomically(dict(zip(paths, writers, strict=True)))
+    if options.json:
+        print(
+            json.dumps(
+                _facts(result) | {"warnings": options.warnings, "files": list(map(str, paths))},
+                indent=1,
+            )
+        )
+    else:
+        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} in {options.output}")

@@ -1,0 +1,42 @@
+"""Writing a command's files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these signs, unless it is just a number.
+_FORMULA = r"^\s*(?:[=@]|[-+](?:[^\d.,]|.*[^\d.,' eE+-]))|^[\t\r]"
+
+
+def claim(folder: Path, names: Iterable[str], inputs: Iterable[Path], force: bool) -> None:
+    """Refuse, before any work, to overwrite an input, or earlier results without --force."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; -o takes a folder")
+    for target in (folder / name for name in names if (folder / name).exists()):
+        if any(source.exists() and target.samefile(source) for source in inputs):
+            raise ValueError(
+                f"{target} is an input, and is never overwritten; choose another folder"
+            )
+        if target.is_dir() or not force:
+            raise ValueError(
+                f"{target} exists; pass --force to overwrite it, or choose another folder"
+            )
+
+
+def _as_text(cells: pd.Series) -> pd.Series:
+    if cells.dtype.kind in "biufM":
+        return cells
+    cells = cells.astype("string[pyarrow]")
+    return cells.mask(cells.str.contains(_FORMULA, na=False), "'" + cells)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    header = list(_as_text(pd.Series(table.columns, dtype=object)))
+    safe = pd.DataFrame({k: _as_text(table.iloc[:, k]) for k in range(table.shape[1])})
+    returns = any(
+        c.dtype.kind == "O" and c.str.contains("\r", regex=False).any() for _, c in safe.items()
+    )
+    # The writer quotes a cell that holds a bare carriage return only if its line end has one too.
+    safe.to_csv(path, header=header, index=False, lineterminator="\r\n" if returns else "\n")

@@ -1,0 +1,144 @@
+"""Plots of a result. They need the `plot` extra.
+
+Each draws on the axes given, or on a new pyplot figure, and returns the axes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._inputs.arrays import as_table
+from ._results.results import Result
+from ._runtime import optional_module
+from ._tables.encoding import as_frame
+from ._types import Floats, Table
+from ._warnings import listing
+
+__all__ = ["coefficients", "fit_before_after", "probabilities"]
+
+_KEPT, _MOVED, _MUTED = (
+    "#0072b2",
+    "#d55e00",
+    "#888888",
+)  # colours that most colour-blind eyes separate
+_MOST_POINTS = 5000
+_MOST_TERMS = 30
+
+
+def _axes(given: Any, count: int = 1) -> Any:
+    if given is not None:
+        return given
+    pyplot = optional_module("matplotlib.pyplot", "plot")
+    return pyplot.subplots(1, count, figsize=(2 + 3.5 * count, 3.8), layout="constrained")[1]
+
+
+def _response(result: Result, response: str | int | None) -> int:
+    """By default, the one that the correction changes most."""
+    if response is None:
+        if result.uncorrected_coef is None or result.std_err is None:
+            return 0
+        shifts = np.abs(result.coef - result.uncorrected_coef) / (result.std_err + 1e-300)
+        return int(np.nan_to_num(np.minimum(shifts, 100)).sum(0).argmax())
+    if response in result.y_names:
+        return result.y_names.index(response)
+    if isinstance(response, int | np.integer) and 0 <= response < len(result.y_names):
+        return int(response)
+    raise ValueError(
+        f"response must be a position or one of {listing(result.y_names)}; got {response!r}"
+    )
+
+
+def probabilities(result: Result, *, ax: Any = None) -> Any:
+    """A histogram of the chance that each reported pair is right."""
+    if result.probability is None:
+        raise ValueError(f"{result.method} gives no probabilities; use unshuffle.fit")
+    ax, moved = _axes(ax), result.pairing != np.arange(len(result.pairing))
+    ax.hist(
+        [result.probability[~moved], result.probability[moved]],
+        np.linspace(0, 1, 21),
+        stacked=True,
+        color=[_KEPT, _MOVED],
+        label=["left in place", "moved"],
+    )
+    ax.set(xlabel="chance that the pair is right", ylabel="rows")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _column(result: Result, Y: Table, k: int) -> tuple[Floats, dict[str, Any]]:
+    """One response, and the exposure or trials that the fit read beside it."""
+    frame = as_frame("Y", Y)
+    if frame is None:
+        return as_table("Y", Y)[:, k], {}
+    named = {
+        name: frame[c]
+        for name, c in result._encoding.named.items()
+        if c in frame and name != "offset"
+    }
+    return as_table("Y", frame[result.y_names[k]])[:, 0], named
+
+
+def fit_before_after(
+    result: Result, X: Table, Y: Table, *, response: str | int | None = None, axes: Any = None
+) -> Any:
+    """One response against its fitted mean, with the rows as given and as restored."""
+    k, axes = _response(result, response), _axes(axes, 2)
+    means, (y, sizes) = result.predict(X)[:, k], _column(result, Y, k)
+    if (len(means), len(y)) != (result.n_x, len(result.pairing)):
+        raise ValueError(
+            f"X and Y must have the fit's {result.n_x:,} and {len(result.pairing):,} rows"
+        )
+    for name, size in sizes.items():
+        if name == "exposure" or result.family[k] == "binomial":
+            y = y / np.where(size > 0, size, np.nan)
+    given = np.where(np.arange(len(y)) < len(means), np.arange(len(y)), -1)
+    shown = np.arange(0, len(y), -(-len(y) // _MOST_POINTS))
+    for ax, pairing, title in zip(
+        axes, (given, result.pairing), ("rows as given", "rows restored"), strict=True
+    ):
+        rows = shown[pairing[shown] >= 0]
+        moved = result.pairing[rows] != rows
+        for part, colour, label in (
+            (rows[~moved], _KEPT, "left in place"),
+            (rows[moved], _MOVED, "moved"),
+        ):
+            ax.plot(
+                means[pairing[part]],
+                y[part],
+                ".",
+                color=colour,
+                alpha=0.6,
+                markersize=5,
+                label=label,
+            )
+        ax.plot(*[[means.min(), means.max()]] * 2, color=_MUTED, linewidth=1)
+        ax.set(title=title, xlabel="fitted mean")
+    axes[0].set_ylabel(result.y_names[k], parse_math=False)
+    axes[1].legend(frameon=False)
+    return axes
+
+
+def coefficients(result: Result, *, response: str | int | None = None, ax: Any = None) -> Any:
+    """One response's first 30 coefficients with 95% intervals, beside the uncorrected ones."""
+    k, ax = _response(result, response), _axes(ax)
+    terms = np.arange(min(len(result.x_names), _MOST_TERMS))
+    margins = (
+        None if result.std_err is None else result.conf_int()[terms, k, 1] - result.coef[terms, k]
+    )
+    ax.axvline(0, color=_MUTED, linewidth=0.8)
+    ax.errorbar(
+        result.coef[terms, k],
+        terms,
+        xerr=margins,
+        fmt="o",
+        color=_KEPT,
+        markersize=4,
+        label="estimate",
+    )
+    if result.uncorrected_coef is not None:
+        ax.plot(result.uncorrected_coef[terms, k], terms, "x", color=_MOVED, label="uncorrected")
+    ax.set_yticks(terms, [result.x_names[t][:40] for t in terms], parse_math=False)
+    ax.set_ylim(len(terms), -1)
+    ax.set_xlabel(f"coefficients of {result.y_names[k]}", parse_math=False)
+    ax.legend(frameon=False)
+    return ax
