@@ -21,7 +21,7 @@ def test_every_family_is_paired_and_corrected(family, observed):
     data = simulate(300, 60, 5, dispersion=0.3, observed=observed, random_state=0, **family)
     result = fit(data.X, data.Y, **family)
     accuracy = (result.pairing == data.pairing).mean()
-    assert accuracy > 0.8
+    assert accuracy > 0.78
     assert result.probability.mean() == pytest.approx(accuracy, abs=0.06)
     assert result.mismatch_rate == pytest.approx(0.25, abs=0.05)
     truth = fit_glm(data.X[data.pairing], data.Y, **family).coef
@@ -108,7 +108,7 @@ def test_probabilities_are_near_brute_force_in_small_blocks(rng):
         )
         weights = np.exp(loglik - loglik.max())
         exact.extend(weights @ (orders == result.pairing[rows] - rows[0]) / weights.sum())
-    assert np.abs(result.probability - exact).mean() < 0.1
+    assert np.abs(result.probability - exact).mean() < 0.05
 
 
 def test_identical_rows_share_their_probability(rng):

@@ -35,7 +35,7 @@ class Block {
         // The row's own column always stays in, so that a complete pairing exists.
         if (k == 0 && evidence.columns[i][0] != kNone) weights[0] += 2 * kNegligible;
         if (weights[k] > kNegligible) {
-          edges_.push_back({weights[k], position[evidence.columns[i][k]], static_cast<Id>(k)});
+          edges_.push_back({weights[k], weights[k], position[evidence.columns[i][k]], static_cast<Id>(k)});
         }
         weights[k] = 0;
       }
@@ -61,14 +61,16 @@ class Block {
       if (options.optional) {
         free_ = std::max(static_cast<double>(columns_.size() - rows_.size()) + alone, 0.0) + 0.5;
       }
-      if (scale_columns() < options.tolerance && iteration > 0) break;
+      const double sharpened = sharpen();
+      if (std::max(scale_columns(), sharpened) < options.tolerance && iteration > 0) break;
     }
     write();
   }
 
  private:
   struct Edge {
-    double weight;
+    double prior;
+    double weight;  // the prior, sharpened
     Id column;
     Id slot;
   };
@@ -108,6 +110,28 @@ class Block {
       first = row.end;
     }
     return {staying, alone};
+  }
+
+  // Scaling alone is too unsure between two rival pairs: it takes the root of their odds. Dividing
+  // each weight by the root of 1 - p makes that case exact. This is fractional belief propagation
+  // (Chertkov and Yedidia, 2013), half way to the Bethe approximation, which is too sure.
+  // Returns about the largest change that this makes to a probability.
+  double sharpen() {
+    constexpr double kSlight = 0.01;
+    double change = 0;
+    Index first = 0;
+    for (const Row& row : rows_) {
+      for (; first < row.end; ++first) {
+        Edge& edge = edges_[first];
+        const double chance = row.scale * edge.weight * columns_[edge.column].scale;
+        const double doubt = std::max(1 + kSlight - chance, kSlight);
+        const double weight = chance > kSlight ? edge.prior / std::sqrt(doubt) : edge.prior;
+        if (weight == edge.weight) continue;
+        change = std::max(change, chance * (1 - chance) * std::abs(weight / edge.weight - 1));
+        edge.weight = weight;
+      }
+    }
+    return change;
   }
 
   // Returns the largest error in a column's total before the update.

@@ -35,14 +35,16 @@ def _refine(
     """Finish with the family's own likelihood if the data allow it, or else with a blend."""
     student, beliefs = state.scorers[0], state.beliefs
     if problem.may_be_alone:  # only the robust score has a density for rows with no partner
-        return run_em(problem, [student], beliefs, runtime, max_iter, redraw=False)
+        return run_em(problem, [student], beliefs, runtime, max_iter, drift=0)
     regression.update(beliefs)
     if not family_adequacy(regression, beliefs).grossly_wrong:
         sharp = beliefs.pair.max(1).mean() > 0.9
-        exact = run_em(problem, [regression], beliefs, runtime, max_iter, redraw=not sharp)
+        exact = run_em(
+            problem, [regression], beliefs, runtime, max_iter, drift=0 if sharp else np.inf
+        )
         if not family_adequacy(regression, exact.beliefs).detectably_wrong:
             return exact
-    return run_em(problem, [student, regression], beliefs, runtime, max_iter, redraw=False)
+    return run_em(problem, [student, regression], beliefs, runtime, max_iter, drift=0)
 
 
 def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) -> dict[str, Any]:
@@ -52,7 +54,7 @@ def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) 
     student = StudentScore(problem, folds)
     first = run_em(problem, [student], as_given, runtime, 1)
     relation = relation_as_given(problem, first, runtime)
-    first = run_em(problem, [student], first.beliefs, runtime, max_iter, slack=_ROUGH)
+    first = run_em(problem, [student], first.beliefs, runtime, max_iter, slack=_ROUGH, drift=1)
     outcome = secure(problem, folds, first, relation, effort, runtime)
 
     regression = Regression(problem, runtime)

@@ -14,7 +14,7 @@ from scipy.special import expit, log_expit
 from .. import _core
 from .._runtime import Runtime
 from .._types import Floats
-from .pairs import Beliefs, Candidates, costs_of, log_sum, sample_candidates
+from .pairs import LARGE, Beliefs, Candidates, costs_of, log_sum, sample_candidates
 from .prior import Prior, estimate_prior, mixture_gain, partner_chances
 from .problem import Problem
 from .regression import Regression
@@ -26,6 +26,7 @@ Scorer = StudentScore | Regression
 # X. This much, over the root of n, is a small fraction of a standard error.
 _TOLERANCE = 0.03
 _REDRAW_AFTER = 0.1  # candidates are drawn again once the beliefs have shifted this far
+_COVERED = 0.005  # unless no more than this share of the probability lay on sampled pairs
 _BALANCE_STEPS = 30
 _BLEND_ROWS = 2048
 _BLEND_EVIDENCE = 12.0  # with less from the order, a few rows would decide the weights
@@ -149,6 +150,16 @@ def _distance(a: Floats, b: Floats) -> float:
     return float(np.sqrt(((a - b) ** 2).sum() / max(a.size, 1)))
 
 
+def _needs_candidates(problem: Problem, beliefs: Beliefs, drift: float, change: float) -> bool:
+    """Whether the scores have moved too far since the last pass over all pairs."""
+    if beliefs.pair.shape[1] == 1 or drift == np.inf:
+        return beliefs.pair.shape[1] == 1 or problem.pool.max() > beliefs.pair.shape[1]
+    if drift < _REDRAW_AFTER or not beliefs.candidates.log_weights.any():
+        return False
+    # Where a pass costs many EM steps, the scores first get what they can from the old sample.
+    return problem.pool.max() <= LARGE or change < _REDRAW_AFTER / 2
+
+
 def run_em(
     problem: Problem,
     scorers: Sequence[Scorer],
@@ -157,11 +168,12 @@ def run_em(
     max_iter: int,
     *,
     slack: float = 1.0,
-    redraw: bool = True,
+    drift: float = np.inf,
 ) -> State:
     """Alternate fitting the scorers and balancing the pairs. The first scorer draws candidates.
 
-    `slack` loosens the tolerance. Without `redraw`, the beliefs' own candidates serve at first.
+    `slack` loosens the tolerance. `drift` is how far the scores are from those that drew the beliefs'
+    candidates.
     """
     x, blend = problem.regressors[:, 1:], np.eye(len(scorers))[0]
     tolerance = slack * _TOLERANCE / np.sqrt(problem.n)
@@ -169,14 +181,13 @@ def run_em(
     costs: Sequence[Floats | None] = [None] * len(scorers)
     if isinstance(scorers[0], StudentScore) and scorers[0].updates:
         costs = [costs_of(scorers[0], candidates.columns, runtime), *costs[1:]]
-    drift, prior, quiet = np.inf if redraw else 0.0, None, False
+    change, prior, quiet = np.inf, None, False
     lap_start, lap_length = expected, 0.0
     for iteration in range(1, max_iter + 1):
         runtime.stage(f"EM step {iteration}")
         for scorer, cost in zip(scorers, costs, strict=True):
             scorer.update(beliefs, cost)
-        everything_listed = candidates.columns.shape[1] > max(problem.pool.max() - 1, 1)
-        if drawn := drift > _REDRAW_AFTER and not everything_listed:
+        if drawn := _needs_candidates(problem, beliefs, drift, change):
             candidates = sample_candidates(problem, scorers[0], blend.sum(), beliefs, runtime)
         costs = scored = [costs_of(scorer, candidates.columns, runtime) for scorer in scorers]
         due = len(scorers) > 1 and iteration & (iteration - 1) == 0  # ever less often
@@ -190,10 +201,13 @@ def run_em(
         # New candidates alone shift diffuse beliefs a little, which must not call for newer ones.
         noise = np.sqrt(max(1 - beliefs.pair.max(1).mean(), 0) * 2 / candidates.columns.shape[1])
         drift = max(change - noise, 0) if drawn else drift + change
+        if drawn and (beliefs.pair * (candidates.log_weights > 0)).sum() < _COVERED * problem.n:
+            drift = 0.0
         quiet, lap_length = iteration > 1 and change < tolerance, lap_length + change
         if iteration % _LAP == 0:
             quiet = quiet or _distance(expected, lap_start) < _CIRCLING * lap_length
             lap_start, lap_length = expected, 0.0
+        quiet = quiet and (iteration > _LAP**2 or not _needs_candidates(problem, beliefs, drift, 0))
         if quiet:
             break
     assert prior is not None
