@@ -166,6 +166,9 @@ def test_small_files(x, y, options, first_response, read):
         ("a,a\n1,2\n", Y, "more than one column is named 'a'"),
         ("1,2\n3,4\n5,6\n", Y, "--header"),
         ("", Y, "X is empty"),
+        ("a,b\nКиев,1\nКиев,2\nРига,3\n".encode("cp1251"), Y, "line 2.*--encoding"),  # noqa: RUF001
+        ("a,b\nu,1\nu,2\nTotal,3\n", Y, "line 4, column 'a'.*row of totals"),
+        ("a,b\nkg,cm\n1,2\n3,4\n", Y, "line 2, column 'a': 'kg' is not a number"),
         ("a,b\n", Y, "no rows"),
         (gzip.compress(X.encode())[:-9], Y, "damaged or cut short"),
         (bytes(range(256)), Y, "encoding|not text"),

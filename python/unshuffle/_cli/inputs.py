@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._files.cells import typed_frame
 from .._files.formats import read_sheet
-from .._files.layout import aligned, without_empty_rows
+from .._files.layout import aligned, refuse_totals, without_empty_rows
 from .._files.sheet import Dialect, Sheet
 from .._warnings import listing
 
@@ -131,7 +131,7 @@ def _read(options: Namespace, dialect: Dialect) -> tuple[Sheet, Sheet]:
         print(f"note: {notice}", file=sys.stderr)
     if len(x) != len(y):
         print(f"note: {x.path} has {len(x):,} rows and {y.path} has {len(y):,}", file=sys.stderr)
-    return x, y
+    return refuse_totals(x), refuse_totals(y)
 
 
 def read_job(options: Namespace, needs_responses: bool = True) -> Job:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._types import Floats, Mask
+from .._warnings import DataWarning, listing, warn
 from .dates import as_dates
 from .sheet import Dialect, Sheet
 
@@ -124,6 +125,12 @@ class _Text:
                 sheet,
                 units & ~self.numeric["."],
                 "is not a plain number; remove its unit or marks.",
+            )
+        if len(alike := words[words.str.casefold().duplicated(keep=False) & self.present]):
+            warn(
+                f"{sheet.path}, column {self.name!r}: {listing(list(alike))} differ only in letter "
+                "case, and count as different categories.",
+                DataWarning,
             )
         return pd.Categorical(words).take(self.codes)
 

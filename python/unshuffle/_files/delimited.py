@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ from .sheet import MOST_COLUMNS, Dialect, Sheet
 
 _SAMPLE_RECORDS = 120
 _DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|\xc3[\x80-\xbf]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -40,9 +42,10 @@ def _as_utf8(path: Path, raw: bytes, encoding: str | None, notices: list[str]) -
         raise ValueError(f"--encoding {encoding!r} is not known; try utf-8 or cp1252") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        if encoding is not None:
+        # Western text has an accent here and there; other scripts, and damaged UTF-8, have runs.
+        if encoding is not None or _NOT_WESTERN.search(raw):
             raise ValueError(
-                f"{path}, line {line}: not {encoding} text; name its encoding with --encoding"
+                f"{path}, line {line}: not {encoding or 'UTF-8'} text; name its encoding with --encoding"
             ) from None
     notices.append(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)")
     return _as_utf8(path, raw, "cp1252", notices)

@@ -18,6 +18,7 @@ from .sheet import MOST_COLUMNS, Sheet, blank
 Record = list[str]
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"|unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__", re.IGNORECASE)
 
 
@@ -59,7 +60,10 @@ def header_position(records: list[Record]) -> int:
         else:
             below = [records[j] for j in used if j > following][:20]
             short = 2 * len(filled) < span or len(record) < span - 1
-            is_title = (short and not next_has_numbers) or _is_header_of(records[following], below)
+            fuller = len(_filled(records[following])) > len(filled)
+            is_title = (short and not next_has_numbers) or (
+                fuller and _is_header_of(records[following], below)
+            )
         if not is_title:
             return k
     return used[-1]
@@ -105,6 +109,18 @@ def with_clean_names(sheet: Sheet) -> Sheet:
             f"{sheet.path}: more than one column is named {listing(repeated)}; rename them"
         )
     return replace(sheet, names=names, columns=columns, index=index)
+
+
+def refuse_totals(sheet: Sheet) -> Sheet:
+    """A last row of totals would be fitted as if it were one more unit."""
+    for name, cells in zip(sheet.names, sheet.columns, strict=True):
+        last = cells[-1].as_py() if len(cells) > 1 else None
+        is_total = isinstance(last, str) and _TOTAL.fullmatch(last.strip())
+        if is_total and pc.sum(pc.equal(cells, last)).as_py() == 1:
+            raise ValueError(
+                f"{sheet.place(len(sheet) - 1, name)}: {last!r} looks like a row of totals; delete it"
+            )
+    return sheet
 
 
 def _inner(empty: Mask) -> Mask:

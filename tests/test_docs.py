@@ -1,0 +1,45 @@
+"""The code in the docstrings and the manual runs."""
+
+import doctest
+import inspect
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import unshuffle
+
+ROOT = Path(__file__).parent.parent
+PUBLIC = [*unshuffle.__all__, "ShuffledGLM"]
+CALLS = [name for name in PUBLIC if inspect.isroutine(getattr(unshuffle, name))] + ["ShuffledGLM"]
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_docstring_examples(name):
+    test = doctest.DocTestParser().get_doctest(
+        inspect.getdoc(getattr(unshuffle, name)), {}, name, None, 0
+    )
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert failed == 0 < attempted
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/api.md"])
+def test_the_manuals_code(page, command):
+    shutil.copytree(ROOT / "examples", "examples")
+    blocks, names = (
+        re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
+        {},
+    )
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(code, names)
+        for line in re.findall(r"(?:^|&& )unshuffle (.*)", code.replace("\\\n", ""), re.MULTILINE):
+            assert language != "sh" or command(*shlex.split(line))[0] == 0
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in PUBLIC if f"`{name}" not in reference] == []
