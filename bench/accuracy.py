@@ -49,7 +49,8 @@ def real_trial(
         "ML": (ml.pairing == truth).mean(),
         "fit": right.mean(),
         "mean probability": ours.probability.mean(),
-        "right at 0.9": right[sure].mean() if sure.any() else np.nan,
+        "given 0.9": sure.mean(),
+        "right of those": (right & sure).mean(),
         "rate": ours.mismatch_rate,
         "AUC": _auc(moved, ours.mismatch_probability),
         "error as given": error(given_means, true_means, Y),
@@ -127,7 +128,11 @@ def overlap_trial(name: str | None, folder: Path, seed: int) -> Figures:
 def real(folder: Path) -> Section:
     for name in FAMILIES:
         for share in (0, 0.1, 0.25, 0.4):
-            yield f"{name}, {share:.0%}", 5, partial(real_trial, name, folder, share, None)
+            yield (
+                f"{name}, {share:.0%}",
+                30 if name == "diabetes" else 5,
+                partial(real_trial, name, folder, share, None),
+            )
     yield "bike_sharing, blocks of 4", 5, partial(real_trial, "bike_sharing", folder, None, None)
 
 
@@ -254,6 +259,8 @@ def main() -> None:
                 means = pd.DataFrame(
                     Parallel(-1)(delayed(_quietly)(trial, s) for s in seeds)
                 ).mean()
+                if "given 0.9" in means:  # pooled over the runs
+                    means["right of those"] /= means["given 0.9"] or np.nan
                 if k == 0:
                     print(f"\n## {name}\n\n| | runs | {' | '.join(means.index)} |")
                     print("| --- " * (len(means) + 2) + "|")

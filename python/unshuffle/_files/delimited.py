@@ -45,7 +45,7 @@ def _as_utf8(path: Path, raw: bytes, encoding: str | None, notices: list[str]) -
         # Western text has an accent here and there; other scripts, and damaged UTF-8, have runs.
         if encoding is not None or _NOT_WESTERN.search(raw):
             raise ValueError(
-                f"{path}, line {line}: not {encoding or 'UTF-8'} text; name its encoding with --encoding"
+                f"{path}, line {line}: not {encoding or 'UTF-8'} text; name it with --encoding"
             ) from None
     notices.append(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)")
     return _as_utf8(path, raw, "cp1252", notices)

@@ -118,7 +118,7 @@ def refuse_totals(sheet: Sheet) -> Sheet:
         is_total = isinstance(last, str) and _TOTAL.fullmatch(last.strip())
         if is_total and pc.sum(pc.equal(cells, last)).as_py() == 1:
             raise ValueError(
-                f"{sheet.place(len(sheet) - 1, name)}: {last!r} looks like a row of totals; delete it"
+                f"{sheet.place(len(sheet) - 1, name)}: {last!r} marks a row of totals; delete it"
             )
     return sheet
 

@@ -14,7 +14,7 @@ from .._runtime import Runtime, running
 from .._tables.encoding import as_frame
 from .._types import FamilySpec, PerRow, Seed, Table
 from .._warnings import ConvergenceWarning, IdentificationWarning, warn
-from .decide import decide, undecided
+from .decide import decide, tempered, undecided
 from .em import State, run_em
 from .evidence import family_adequacy, mismatch_detected, relation_as_given
 from .inference import standard_errors
@@ -27,6 +27,7 @@ from .student import StudentScore, standardised_folds
 from .verdict import FAILURES, verdict
 
 _ROUGH = 10.0  # the first stage only has to get near
+_DISPUTED = 0.75  # rival solutions that cut the mean probability to this share call for a warning
 
 
 def _refine(
@@ -77,7 +78,11 @@ def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) 
         regression.update(state.beliefs)
         decision = decide(problem, state.beliefs, runtime)
         detected = mismatch_detected(problem, state, decision.mismatch_probability, runtime)
-        message = verdict(decision, detected, decision.mismatch_probability.mean())
+        claimed, decision = decision.probability.mean(), tempered(decision, outcome.rivals)
+        disputed = decision.probability.mean() < _DISPUTED * claimed
+        message = verdict(decision, detected, disputed)
+        if disputed:
+            warn(message, IdentificationWarning)
         if not state.converged:
             warn(f"fit has not settled after max_iter={max_iter} steps.", ConvergenceWarning)
 

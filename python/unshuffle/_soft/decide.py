@@ -1,6 +1,7 @@
 """From a soft pairing to the one that is reported."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,11 +59,16 @@ def likeliest_pairing(
     return pairing
 
 
+def _chance_of(pairing: Ints, beliefs: Beliefs, chances: Floats) -> Floats:
+    chosen = beliefs.candidates.columns == pairing[:, None]
+    return np.where(pairing < 0, beliefs.alone, (chances * chosen).sum(1))
+
+
 def decide(problem: Problem, beliefs: Beliefs, runtime: Runtime) -> Decision:
     columns, chances = beliefs.candidates.columns, pair_chances(beliefs)
     pairing = likeliest_pairing(problem, beliefs, chances, runtime)
     chosen = columns == pairing[:, None]
-    probability = np.where(pairing < 0, beliefs.alone, (chances * chosen).sum(1))
+    probability = _chance_of(pairing, beliefs, chances)
     in_place = chances[:, 0] * (columns[:, 0] == np.arange(problem.n))
 
     padding = (0, 0), (0, ALTERNATIVES)
@@ -72,6 +78,13 @@ def decide(problem: Problem, beliefs: Beliefs, runtime: Runtime) -> Decision:
     alternatives = np.take_along_axis(np.pad(columns, padding), best, 1).astype(np.int64)
     alternatives[alternative_probability == 0] = -1
     return Decision(pairing, probability, 1 - in_place, alternatives, alternative_probability)
+
+
+def tempered(decision: Decision, rivals: Sequence[Beliefs]) -> Decision:
+    """Each pair's probability, averaged over this solution and others that fit nearly as well."""
+    pairing = decision.pairing
+    chances = [decision.probability] + [_chance_of(pairing, r, pair_chances(r)) for r in rivals]
+    return replace(decision, probability=np.mean(chances, 0))
 
 
 def undecided(problem: Problem) -> Decision:

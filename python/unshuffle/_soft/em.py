@@ -28,6 +28,7 @@ _TOLERANCE = 0.03
 _REDRAW_AFTER = 0.1  # candidates are drawn again once the beliefs have shifted this far
 _COVERED = 0.005  # unless no more than this share of the probability lay on sampled pairs
 _BALANCE_STEPS = 30
+_STRANGERS = 128
 _BLEND_ROWS = 2048
 _BLEND_EVIDENCE = 12.0  # with less from the order, a few rows would decide the weights
 # In real data this share of the rows in place may owe nothing to their covariates, as on the day of
@@ -112,6 +113,21 @@ def _fit_blend(
     return total * np.array([1 - root**2, root**2])
 
 
+def stranger_loglik(problem: Problem, score: StudentScore, runtime: Runtime) -> Floats:
+    """Each row's log-likelihood with a partner that X lacks.
+
+    A normal X is a loose model that can explain away any row that fits its partner poorly. In a
+    small block, rows drawn from all of X are like-for-like rivals to the block's, and cap it.
+    """
+    loglik, x_rows = -score.stranger_costs(), len(problem.data.X)
+    rows = np.flatnonzero(2 * problem.pool <= min(_STRANGERS, x_rows / 2))
+    if len(rows):
+        drawn = (problem.keys[rows, None] + np.arange(_STRANGERS) * x_rows // _STRANGERS) % x_rows
+        sampled = log_sum(-costs_of(score, drawn, runtime, rows)) - np.log(_STRANGERS)
+        loglik[rows] = np.minimum(loglik[rows], sampled)
+    return loglik
+
+
 def e_step(
     problem: Problem,
     lead: Scorer,
@@ -125,7 +141,7 @@ def e_step(
         partnered = partner_chances(problem, last.alone if lead.updates > 1 else None)
         with np.errstate(divide="ignore"):
             odds = np.log1p(-partnered) - np.log(np.maximum(partnered, 1e-9))
-        alone = np.where(problem.pool > 0, odds - lead.stranger_costs(), 0.0)
+        alone = np.where(problem.pool > 0, odds + stranger_loglik(problem, lead, runtime), 0.0)
     home, average = home_and_average(problem, lead, log_scores)
     # A row with no partner says nothing about the order.
     prior = estimate_prior(problem, np.logaddexp(home, alone) - np.logaddexp(average, alone))
@@ -172,8 +188,8 @@ def run_em(
 ) -> State:
     """Alternate fitting the scorers and balancing the pairs. The first scorer draws candidates.
 
-    `slack` loosens the tolerance. `drift` is how far the scores are from those that drew the beliefs'
-    candidates.
+    `slack` loosens the tolerance. `drift` is how far the scores are from those that drew the
+    beliefs' candidates.
     """
     x, blend = problem.regressors[:, 1:], np.eye(len(scorers))[0]
     tolerance = slack * _TOLERANCE / np.sqrt(problem.n)
@@ -211,4 +227,4 @@ def run_em(
         if quiet:
             break
     assert prior is not None
-    return State(scorers, blend, beliefs, log_scores, prior, iteration, quiet)
+    return State(scorers, blend, beliefs, log_scores, prior, iteration, bool(quiet))

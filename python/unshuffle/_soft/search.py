@@ -64,6 +64,7 @@ class Outcome:
 
     state: State | None
     failure: str = ""
+    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
 
 
 def _stands_out(problem: Problem, attempts: list[Attempt]) -> bool:
@@ -145,7 +146,7 @@ def secure(
                 return Outcome(leader.state)
     if vouched := [attempt for attempt in attempts if attempt.anchored]:
         # A blurred solution can owe its likelihood to look-alike rows; the order is harder to fake.
-        return Outcome(
-            max(vouched, key=lambda a: max(a.state.prior.order_evidence, 0) + a.loglik).state
-        )
+        leader = max(vouched, key=lambda a: max(a.state.prior.order_evidence, 0) + a.loglik)
+        near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
+        return Outcome(leader.state, rivals=tuple(a.state.beliefs for a in near))
     return Outcome(None, "searched" if len(attempts) > 1 else "unrelated")

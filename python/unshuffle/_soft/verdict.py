@@ -21,11 +21,17 @@ FAILURES = {
 }
 
 
-def verdict(decision: Decision, detected: bool, rate: float) -> str:
+def verdict(decision: Decision, detected: bool, disputed: bool) -> str:
     n, sure = len(decision.pairing), decision.probability >= SURE
     accuracy = f"About {decision.probability.mean():.0%} of the reported pairs should be right."
     lone = (decision.pairing < 0).sum()
     ending = f" {lone:,} of Y's {n:,} rows have no partner." if lone else ""
+    if disputed:
+        return (
+            "The search did not settle: the tables are related, but different pairings fit nearly "
+            "as well as this one, so neither it nor the coefficients can be trusted. Known pairs "
+            f"or smaller blocks would help. {accuracy}{ending}"
+        )
     if not detected:
         return (
             "There is no evidence of mismatch: the rows as given are consistent with the model. "
@@ -37,7 +43,9 @@ def verdict(decision: Decision, detected: bool, rate: float) -> str:
             decision.probability * (decision.pairing != np.arange(n)), weights=moved + 1e-300
         )
     )
-    finding = f"There is evidence of mismatch: about {rate:.0%} of the rows are out of place."
+    finding = (
+        f"There is evidence of mismatch: about {moved.mean():.0%} of the rows are out of place."
+    )
     if restored >= 0.8:
         power = "The data can restore the pairs, and the coefficients are corrected."
     elif restored >= 0.2:
