@@ -1,8 +1,8 @@
 """How accurate `fit` is, beside leaving the rows alone and the paper's ML. Prints Markdown."""
 
 import argparse
+import itertools
 import os
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,117 +12,36 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy.special import expit
-from scipy.stats import rankdata
 
 import unshuffle
-from datasets import FAMILIES, Dataset, error, load, shuffle, shuffle_in_blocks
+from datasets import FAMILIES
+from trials import (
+    Figures,
+    admm_trial,
+    forecast_trial,
+    interval_trial,
+    model_trial,
+    overlap_trial,
+    real_trial,
+)
+from unshuffle._studies.settings import Point
 
-Figures = dict[str, float]
 Trial = Callable[[int], Figures]  # from a seed
 Section = Iterator[tuple[str, int, Trial]]  # each row's label, replicates and trial
 
 
-def _auc(moved: np.ndarray, scores: np.ndarray) -> float:
-    if not 0 < moved.mean() < 1:
-        return np.nan
-    return (rankdata(scores)[moved].mean() - (moved.sum() + 1) / 2) / (~moved).sum()
+def forecast(_: Path) -> Section:
+    """Setting 1, at the m where the chance of exact recovery climbs, the hardest to forecast."""
+    for n, observed, steps in itertools.product((256, 512), (1.0, 0.6), (1, 4, 6, 9)):
+        point = Point(
+            "gaussian", n, round(steps / observed) * (n.bit_length() - 1), 10, 0.25, observed
+        )
+        yield f"n = {n}, m = {point.m}, {observed:.0%} observed", 24, partial(forecast_trial, point)
 
 
-def real_trial(
-    name: str, folder: Path, share: float | None, rows: int | None, seed: int
-) -> Figures:
-    """`share` is None for a full shuffle within blocks of 4."""
-    data, rng = load(name, folder), np.random.default_rng(seed)
-    kept = np.arange(len(data.X)) if rows is None else rng.choice(len(data.X), rows, replace=False)
-    X, Y, family = data.X[kept], data.Y[kept], data.family
-    blocks, truth = (
-        shuffle_in_blocks(len(X), 4, rng) if share is None else (None, shuffle(len(X), share, rng))
-    )
-    ours = unshuffle.fit(X, Y[truth], family=family, blocks=blocks, random_state=seed, n_threads=1)
-    ml = unshuffle.alternating_ml(X, Y[truth], family=family, blocks=blocks, n_threads=1)
-    true_means, given_means = (
-        unshuffle.fit_glm(X, y, family=family).predict(X) for y in (Y, Y[truth])
-    )
-    right, moved, sure = ours.pairing == truth, truth != np.arange(len(X)), ours.probability >= 0.9
-    return {
-        "left alone": 1 - moved.mean(),
-        "ML": (ml.pairing == truth).mean(),
-        "fit": right.mean(),
-        "mean probability": ours.probability.mean(),
-        "given 0.9": sure.mean(),
-        "right of those": (right & sure).mean(),
-        "rate": ours.mismatch_rate,
-        "AUC": _auc(moved, ours.mismatch_probability),
-        "error as given": error(given_means, true_means, Y),
-        "error of ML": error(ml.predict(X), true_means, Y),
-        "error of fit": error(ours.predict(X), true_means, Y),
-    }
-
-
-def model_trial(
-    m: int, p: int, shuffled: float, seed: int, design: str = "gaussian", related: bool = True
-) -> Figures:
-    data = unshuffle.simulate(256, m, p, shuffled=shuffled, design=design, random_state=seed)
-    X = data.X if related else np.random.default_rng([seed, 1]).normal(size=data.X.shape)
-    start = time.perf_counter()
-    ours = unshuffle.fit(X, data.Y, n_threads=1)
-    seconds = time.perf_counter() - start
-    ml = unshuffle.alternating_ml(X, data.Y, fit_intercept=False, n_threads=1)
-    right, ml_right = (result.pairing == data.pairing for result in (ours, ml))
-    return {
-        "ML": ml_right.mean(),
-        "fit": right.mean(),
-        "ML exact": ml_right.all(),
-        "fit exact": right.all(),
-        "fit 98% right": right.mean() >= 0.98,
-        "mean probability": ours.probability.mean(),
-        "says it failed": not ours.converged,
-        "seconds": seconds,
-    }
-
-
-def interval_trial(family: str, m: int, shuffled: float, seed: int) -> Figures:
-    data = unshuffle.simulate(1000, m, 3, family=family, shuffled=shuffled, random_state=seed)
-    ours = unshuffle.fit(data.X, data.Y, family=family, n_threads=1)
-    given = unshuffle.fit_glm(data.X, data.Y, family=family)
-    cover = [
-        ((r.conf_int()[..., 0] < data.coef) & (data.coef < r.conf_int()[..., 1])).mean()
-        for r in (given, ours)
-    ]
-    return {
-        "coverage as given": cover[0],
-        "coverage of fit": cover[1],
-        "claims mismatch": ours.mismatch_detected,
-    }
-
-
-def overlap_trial(name: str | None, folder: Path, seed: int) -> Figures:
-    rng = np.random.default_rng(seed)
-    if name is None:
-        drawn = unshuffle.simulate(2000, 160, 10, shuffled=0, random_state=rng)
-    data = Dataset(drawn.X, drawn.Y, "poisson") if name is None else load(name, folder)
-    n = len(data.X)
-    labels, dropped = rng.permutation(n) // 20, rng.permutation(n)[: n // 10 * 2].reshape(2, -1)
-    x, y = (rng.permutation(np.setdiff1d(np.arange(n), gone)) for gone in dropped)
-    position = np.full(n, -1)
-    position[x] = np.arange(len(x))
-    ours = unshuffle.fit(
-        data.X[x],
-        data.Y[y],
-        family=data.family,
-        blocks=(labels[x], labels[y]),
-        overlap="auto",
-        n_threads=1,
-    )
-    right, paired = ours.pairing == position[y], position[y] >= 0
-    return {
-        "true pairs found": right[paired].mean(),
-        "partnerless marked": right[~paired].mean(),
-        "accuracy": right.mean(),
-        "mean probability": ours.probability.mean(),
-        "true overlap": paired.mean(),
-        "estimated overlap": ours.overlap,
-    }
+def admm(_: Path) -> Section:
+    for init in ("identity", "average", "eigen"):
+        yield init, 20, partial(admm_trial, init)
 
 
 def real(folder: Path) -> Section:
@@ -237,7 +156,7 @@ def _quietly(trial: Trial, seed: int) -> Figures:
         return trial(seed)
 
 
-SECTIONS = {f.__name__: f for f in (real, model, intervals, real_heavy, overlap)}
+SECTIONS = {f.__name__: f for f in (real, model, intervals, real_heavy, overlap, forecast, admm)}
 
 
 def main() -> None:
@@ -249,7 +168,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one replicate a row")
     options = parser.parse_args()
     for name in options.only:
-        if options.data is None and name not in ("model", "intervals"):
+        if options.data is None and name in ("real", "real_heavy", "overlap", "lifem"):
             print(f"\n{name} is skipped: pass --data or set UNSHUFFLE_DATA")
         elif name == "lifem":
             print_lifem(options.data)

@@ -16,10 +16,12 @@ def write_plain_tables() -> None:
     pd.DataFrame(data.X.round(4)).add_prefix("x").to_csv(HERE / "X.csv", index=False)
     pd.DataFrame(data.Y.astype(int)).add_prefix("y").to_csv(HERE / "Y.csv", index=False)
 
-    result = unshuffle.fit(data.X, data.Y)
+
+def write_picture(X: pd.DataFrame, Y: pd.DataFrame) -> None:
+    result = unshuffle.fit(X, Y)
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     *scatters, last = figure.subplots(1, 3)
-    unshuffle.plots.fit_before_after(result, data.X, data.Y, axes=scatters)
+    unshuffle.plots.fit_before_after(result, X, Y, axes=scatters)
     unshuffle.plots.coefficients(result, ax=last)
     figure.savefig(HERE.parent / "docs" / "figures" / "result.png", dpi=90)
 
@@ -50,6 +52,7 @@ def write_messy_tables() -> None:
     )
     (HERE / "days.csv").write_bytes(text.encode("utf-8-sig"))
     sales.to_csv(HERE / "sales.csv", na_rep="N/A")
+    write_picture(days.drop(columns="Day"), sales.drop(columns="day"))
 
 
 if __name__ == "__main__":

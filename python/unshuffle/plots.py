@@ -140,5 +140,5 @@ def coefficients(result: Result, *, response: str | int | None = None, ax: Any =
     ax.set_yticks(terms, [result.x_names[t][:40] for t in terms], parse_math=False)
     ax.set_ylim(len(terms), -1)
     ax.set_xlabel(f"coefficients of {result.y_names[k]}", parse_math=False)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), borderpad=0)
     return ax
