@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
+from scipy.special import xlogy
 
 import unshuffle
 from unshuffle import AssumptionWarning, alternating_ml, match, simulate, two_step
@@ -97,8 +98,11 @@ def test_match_takes_tables_of_different_lengths(easy, solver):
     more = match(easy.X, easy.Y[:70], easy.coef, solver=solver).pairing
     assert (more == linear_sum_assignment(costs)[1]).all()
     fewer = match(easy.X[:70], easy.Y, easy.coef, solver=solver).pairing
-    assert (fewer >= 0).sum() == 70
-    assert (fewer == np.where(easy.pairing < 70, easy.pairing, -1)).mean() > 0.95
+    deviances = unshuffle.cost_matrix(easy.X[:70], easy.Y, easy.coef)
+    deviances += (xlogy(easy.Y, easy.Y) - easy.Y).sum(1, keepdims=True)
+    rows, columns = linear_sum_assignment(deviances)
+    assert (fewer[rows] == columns).all()
+    assert (fewer == -1).sum() == 50
 
 
 def test_the_papers_salary_and_age_table():

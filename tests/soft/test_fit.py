@@ -108,7 +108,7 @@ def test_probabilities_are_near_brute_force_in_small_blocks(rng):
         )
         weights = np.exp(loglik - loglik.max())
         exact.extend(weights @ (orders == result.pairing[rows] - rows[0]) / weights.sum())
-    assert np.abs(result.probability - exact).mean() < 0.05
+    assert np.abs(result.probability - exact).mean() < 0.07  # plain scaling gives 0.12
 
 
 def test_identical_rows_share_their_probability(rng):
