@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 # BLAS threads spin for about this long after a call, and would slow the next contender.
 SETTLE_SECONDS = 0.12
 # A contender that takes longer than this is timed once.
-REPEAT_BELOW_SECONDS = 4.0
+REPEAT_BELOW_SECONDS = 2.5
 
 
 @dataclass(frozen=True)

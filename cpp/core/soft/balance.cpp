@@ -35,7 +35,8 @@ class Block {
         // The row's own column always stays in, so that a complete pairing exists.
         if (k == 0 && evidence.columns[i][0] != kNone) weights[0] += 2 * kNegligible;
         if (weights[k] > kNegligible) {
-          edges_.push_back({weights[k], weights[k], position[evidence.columns[i][k]], static_cast<Id>(k)});
+          edges_.push_back(
+              {weights[k], weights[k], position[evidence.columns[i][k]], static_cast<Id>(k)});
         }
         weights[k] = 0;
       }
