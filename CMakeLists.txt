@@ -30,7 +30,7 @@ target_link_libraries(core PUBLIC Threads::Threads)
 configure(core)
 
 # One source, compiled for each instruction set and chosen at run time. Link-time optimisation
-# stays off, or AVX2 instructions could be inlined into baseline code.
+# stays off, or AVX instructions could be inlined into baseline code.
 function(add_kernels name)
   add_library(${name} OBJECT cpp/core/simd/kernels.cpp)
   target_compile_definitions(${name} PRIVATE UNSHUFFLE_KERNELS=${name})
@@ -42,7 +42,8 @@ endfunction()
 add_kernels(baseline_kernels)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   add_kernels(avx2_kernels -mavx2 -mfma)
-  target_compile_definitions(core PRIVATE UNSHUFFLE_HAS_AVX2)
+  add_kernels(avx512_kernels -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl -mavx512bw)
+  target_compile_definitions(core PRIVATE UNSHUFFLE_HAS_AVX)
 endif()
 
 if(UNSHUFFLE_CORE_TESTS)

@@ -67,7 +67,7 @@ PairFilter::PairFilter(const Side& left, const Side& right)
 
   // The first stretches are short, so that the bounds tighten before many pairs have passed.
   const Index longest = std::clamp<Index>(round_up(kCachedFloats / (rank_ + 1), kFilterColumns),
-                                          8 * kFilterColumns, 64 * kFilterColumns);
+                                          4 * kFilterColumns, 32 * kFilterColumns);
   for (Index first = 0; first < right.rows();) {
     const Index capacity = std::clamp(round_up(first / 2, kFilterColumns), kFilterColumns, longest);
     Stretch stretch{first, std::min(capacity, right.rows() - first), capacity, 0};

@@ -9,6 +9,7 @@
 
 #include "core/assignment/factors.hpp"
 #include "core/runtime/context.hpp"
+#include "core/runtime/scratch.hpp"
 
 namespace unshuffle {
 
@@ -78,7 +79,7 @@ class PairFilter {
   Vector<double> row_norms_;
   Vector<double> row_shifts_;
   Vector<Id> order_;
-  Vector<float> panels_;
+  Aligned<float> panels_;
   Vector<double> column_terms_;
   Vector<Stretch> stretches_;
 };

@@ -27,7 +27,7 @@ void copy_costs(Strided matrix, Index rows, Index columns, double sign, Index wi
 
 void solve_small(Strided matrix, Index rows, Index columns, double sign, Assignment out) {
   const Kernels& simd = kernels();
-  const Index width = round_up(columns, 4);
+  const Index width = round_up(columns, kWidest<double>);
   Scratch<double> numbers((rows + 5) * width);
   Scratch<std::int64_t> ids(3 * width);
   double* const prices = numbers.data();

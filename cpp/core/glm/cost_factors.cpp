@@ -36,10 +36,10 @@ void response_tile(const CostModel& model, const Responses& responses, const dou
   if (exposure) {
     for (Index i = 0; i < count; ++i) log_exposure[i] = std::log(exposure[first + i]);
   }
-  RunBuffer buffer;
+  RunBuffer buffer(responses);
   double least[kTileRows], term[kTileRows] = {}, constant[kTileRows] = {};
   for (Index l = 0; l < responses.columns; ++l) {
-    const Run run = buffer.load(responses, l, first, count, model.dispersion[l]);
+    const Run run = buffer.load(l, first, count, model.dispersion[l]);
     const double scale = loss_scale(model, l), centre = model.intercept[l];
     double* linear = &linears[l % kResponsesAtOnce * kTileRows];  // with its sign changed
     if (run.family == Family::gaussian) {

@@ -2,9 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <type_traits>
 
 #include "core/glm/cholesky.hpp"
-#include "core/glm/responses.hpp"
+#include "core/glm/design_tile.hpp"
 #include "core/runtime/blas.hpp"
 
 namespace unshuffle {
@@ -14,94 +15,100 @@ class Hessians {
  public:
   Hessians(Index responses, Index rank)
       : responses_(responses),
-        rank_(rank),
-        pairs_(triangle(rank)),
-        sums_(responses * pairs_, T{0}),
-        common_(responses > 0 ? pairs_ : 0, T{0}),
-        weights_(responses * kTileRows) {}
+        rank_(responses > 0 ? rank : 0),
+        pairs_(triangle(rank_)),
+        step_(round_up(pairs_, kWidest<T>) + kWidest<T>),
+        panel_step_(
+            std::min(round_up(std::max(kPairsAtOnce, rank_), kWidest<T>) + kWidest<T>, step_)),
+        sums_((responses + 1) * step_),
+        weights_(responses * kRunStep),
+        products_(std::max(kRowsAtOnce * panel_step_, rank_ * (kTileRows + rank_))) {}
 
   // Takes one response's weights for the next tile.
-  void weigh(Index response, const double* weights) {
-    T* own = &weights_[response * kTileRows];
-    convert(weights, kTileRows, own);
-    alike_ = response == 0 || (alike_ && std::equal(own, own + kTileRows, weights_.data()));
+  void weigh(Index response, const double* weights, Index count) {
+    T* own = weights_.data() + response * kRunStep;
+    if constexpr (std::is_same_v<T, float>) {
+      kernels().narrow(weights, count, own);
+    } else {
+      std::copy_n(weights, count, own);
+    }
+    alike_ = response == 0 || (alike_ && std::equal(own, own + count, weights_.data()));
   }
 
-  // `tile` has kTileRows entries for each regressor, of which `count` are in use.
-  void add(const double* tile, Index count) {
-    if (responses_ == 0) return;
-    basis_.resize(rank_ * kTileRows);
-    convert(tile, basis_.size(), basis_.data());
+  void add(const DesignTile<T>& tile, Index count) {
     if (alike_) {
-      add_one(weights_.data(), count, common_.data());
+      add_one(tile, weights_.data(), count, sums_.data() + responses_ * step_);
     } else if (responses_ < kManyResponses) {
       for (Index l = 0; l < responses_; ++l) {
-        add_one(&weights_[l * kTileRows], count, sums_.data() + l * pairs_);
+        add_one(tile, weights_.data() + l * kRunStep, count, sums_.data() + l * step_);
       }
     } else {
-      add_all(count);
+      add_all(tile, count);
     }
   }
 
   void add_to(double* out) const {
-    for (Index l = 0; l < responses_; ++l) {
-      for (Index k = 0; k < pairs_; ++k) out[l * pairs_ + k] += sums_[l * pairs_ + k] + common_[k];
+    const T* common = sums_.data() + responses_ * step_;
+    for (Index l = 0; l < responses_; ++l, out += pairs_) {
+      const T* own = sums_.data() + l * step_;
+      for (Index k = 0; k < pairs_; ++k) out[k] += own[k] + common[k];
     }
   }
 
  private:
-  // From here on, forming the products of all pairs of regressors repays itself.
-  static constexpr Index kManyResponses = 6;
-  static constexpr Index kPairsAtOnce = 192;
+  // A strip of these products stays in the first-level cache while every response meets it.
+  static constexpr Index kRowsAtOnce = 64;
+  static constexpr Index kPairsAtOnce = 384;
 
-  static void convert(const double* values, Index count, float* out) {
-    kernels().narrow(values, count, out);
-  }
-  static void convert(const double* values, Index count, double* out) {
-    std::copy_n(values, count, out);
-  }
-
-  void add_one(const T* weights, Index count, T* out) {
-    products_.resize(rank_ * (kTileRows + rank_));
-    T* square = products_.data() + rank_ * kTileRows;
-    for (Index a = 0; a < rank_; ++a) times(&basis_[a * kTileRows], weights, count, a);
-    multiply<T>(rank_, rank_, count, {products_.data(), kTileRows},
-                {basis_.data(), kTileRows, true}, 0, square, rank_);
+  void add_one(const DesignTile<T>& tile, const T* weights, Index count, T* out) {
+    const auto [basis, step] = tile.by_regressor();
+    T *weighted = products_.data(), *square = weighted + rank_ * kTileRows;
+    for (Index a = 0; a < rank_; ++a) {
+      for (Index i = 0; i < count; ++i)
+        weighted[a * kTileRows + i] = basis[a * step + i] * weights[i];
+    }
+    multiply<T>(rank_, rank_, count, {weighted, kTileRows}, {basis, step, true}, 0, square, rank_);
     for (Index a = 0; a < rank_; ++a) {
       for (Index b = a; b < rank_; ++b) *out++ += square[a * rank_ + b];
     }
   }
 
-  // With those products as columns, every Hessian comes from one matrix product.
-  void add_all(Index count) {
-    products_.resize(std::min(kPairsAtOnce, pairs_) * kTileRows);
-    Index done = 0, held = 0;
-    for (Index a = 0; a < rank_; ++a) {
-      for (Index b = a; b < rank_; ++b) {
-        times(&basis_[a * kTileRows], &basis_[b * kTileRows], count, held++);
-        if (held < kPairsAtOnce && done + held < pairs_) continue;
-        multiply<T>(responses_, held, count, {weights_.data(), kTileRows},
-                    {products_.data(), kTileRows, true}, 1, sums_.data() + done, pairs_);
-        done += held;
-        held = 0;
+  // With the products of pairs of regressors as columns, every Hessian comes from one matrix
+  // product.
+  void add_all(const DesignTile<T>& tile, Index count) {
+    const ProductKernels<T>& simd = products();
+    for (Index first = 0, done = 0; first < rank_;) {
+      Index last = first + 1, held = rank_ - first;
+      for (; last < rank_ && held + rank_ - last <= kPairsAtOnce; ++last) held += rank_ - last;
+      for (Index i = 0; i < count; i += kRowsAtOnce) {
+        const Index rows = std::min(kRowsAtOnce, count - i);
+        simd.pair_products(tile.by_row(i), rows, rank_, first, last,
+                           {products_.data(), panel_step_});
+        simd.multiply(responses_, held, rows, {weights_.data() + i, kRunStep},
+                      {products_.data(), panel_step_}, true, {sums_.data() + done, step_});
       }
+      first = last;
+      done += held;
     }
   }
 
-  void times(const T* a, const T* b, Index count, Index slot) {
-    T* out = &products_[slot * kTileRows];
-    for (Index i = 0; i < count; ++i) out[i] = a[i] * b[i];
+  static const ProductKernels<T>& products() {
+    if constexpr (std::is_same_v<T, float>) {
+      return kernels().floats;
+    } else {
+      return kernels().doubles;
+    }
   }
 
   Index responses_;
   Index rank_;
   Index pairs_;
-  Vector<T> sums_;
-  Vector<T> common_;  // from tiles in which all responses had the same weights
-  Vector<T> weights_;
+  Index step_;
+  Index panel_step_;
+  Aligned<T> sums_;  // a last row takes the tiles in which all responses had the same weights
+  Aligned<T> weights_;
+  Aligned<T> products_;
   bool alike_ = true;
-  Vector<T> basis_;
-  Vector<T> products_;
 };
 
 }  // namespace unshuffle

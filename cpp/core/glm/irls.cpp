@@ -49,22 +49,23 @@ struct Newton {
 class GroupFitter {
  public:
   GroupFitter(const Model& model, const double* total_weight, const double* observed,
-              const FitOptions& options, const Fits& fits, Context& context)
+              const FitOptions& options, const Fits& fits, Index begin, Index end, Context& context)
       : model_(model),
         total_weight_(total_weight),
         observed_(observed),
         options_(options),
         fits_(fits),
         context_(context),
-        rank_(model.rank()) {}
-
-  void fit(Index begin, Index end) {
-    states_.clear();
+        rank_(model.rank()),
+        cache_(model.responses.rows, begin, end - begin) {
     for (Index l = begin; l < end; ++l) {
       fits_.iterations[l] = 0;
       fits_.status[l] = observed_[l] > 0 ? Status::not_converged : Status::no_data;
       if (observed_[l] > 0) states_.push_back({l});
     }
+  }
+
+  void fit() {
     // A Gaussian loss is quadratic: one solve fits it, and the final pass polishes that.
     for (Newton& s : states_) s.exact = family(s) == Family::gaussian;
     sweep(Pass::start, [&](Newton& s) { return !options_.warm || family(s) == Family::gaussian; });
@@ -99,7 +100,7 @@ class GroupFitter {
       request.rough += tier(s) == 1;
     }
     Sums sums = accumulate(model_, request, pass, {fits_.beta.data, fits_.beta.rows, rank_},
-                           fits_.dispersion, context_);
+                           fits_.dispersion, cache_, context_);
     const double work = 0.2 * static_cast<double>((request.exact + request.rough) * rank_) *
                         static_cast<double>(rank_ * rank_);
     context_.for_each(list.size(), work, [&](Index r) {
@@ -253,6 +254,7 @@ class GroupFitter {
   const Fits& fits_;
   Context& context_;
   const Index rank_;
+  CountCache cache_;
   Vector<Newton> states_;
 };
 
@@ -264,8 +266,11 @@ void fit_glms(const Model& model, const double* total_weight, const double* obse
   const Index largest =
       std::clamp<Index>(kGroupDoubles / (triangle(model.rank()) + 1), 1, kLargestGroup);
   const Index size = ceil_div(m, ceil_div(m, largest));
-  GroupFitter fitter(model, total_weight, observed, options, fits, context);
-  for (Index first = 0; first < m; first += size) fitter.fit(first, std::min(m, first + size));
+  for (Index first = 0; first < m; first += size) {
+    GroupFitter(model, total_weight, observed, options, fits, first, std::min(m, first + size),
+                context)
+        .fit();
+  }
 }
 
 }  // namespace unshuffle

@@ -1,8 +1,7 @@
 // The response table, read one short run of one column at a time.
 #pragma once
 
-#include "core/arrays.hpp"
-#include "core/simd/kernels.hpp"
+#include "core/glm/columns.hpp"
 
 namespace unshuffle {
 
@@ -23,27 +22,42 @@ constexpr bool scales_loss(Family family) {
 
 class RunBuffer {
  public:
-  Run load(const Responses& data, Index column, Index first, Index count, double dispersion) {
-    const Family family = data.families[column];
-    const double* source = data.y.data + first * data.y.row_step + column * data.y.column_step;
-    kernels().gather(source, data.y.row_step, count, y_, weight_);
-    for (Index i = count; i % kRunMultiple != 0; ++i) y_[i] = weight_[i] = 0;
-    if (data.weights) {
-      for (Index i = 0; i < count; ++i) weight_[i] *= data.weights(first + i, column);
+  explicit RunBuffer(const Responses& data, CountCache* cache = nullptr)
+      : data_(data), cache_(cache), readers_(new ColumnReader[3]) {}
+
+  Run load(Index column, Index first, Index count, double dispersion) {
+    const auto read = [&](Index reader, Strided table) {
+      return readers_[reader].read(table, data_.columns, column, first, count);
+    };
+    const Family family = data_.families[column];
+    if (const std::uint16_t* counts = cache_ ? cache_->find(column, first) : nullptr) {
+      kernels().unpack_counts(counts, count, y_, weight_);
+    } else {
+      const double* values = read(0, data_.y);
+      kernels().split_missing(values, count, y_, weight_);
+      if (cache_) cache_->offer(column, first, values, count);
     }
-    if (data.trials && family == Family::binomial) {
+    for (Index i = count; i % kRunMultiple != 0; ++i) y_[i] = weight_[i] = 0;
+    if (data_.weights) {
+      const double* weights = read(1, data_.weights);
+      for (Index i = 0; i < count; ++i) weight_[i] *= weights[i];
+    }
+    if (data_.trials && family == Family::binomial) {
+      const double* trials = read(2, data_.trials);
       for (Index i = 0; i < count; ++i) {
-        const double trials = data.trials(first + i, column);
-        weight_[i] *= trials;
-        y_[i] = trials > 0 ? y_[i] / trials : 0;
+        weight_[i] *= trials[i];
+        y_[i] = trials[i] > 0 ? y_[i] / trials[i] : 0;
       }
     }
     return {family, 1 / dispersion, y_, weight_, round_up(count, kRunMultiple)};
   }
 
  private:
-  alignas(32) double y_[kTileRows];
-  alignas(32) double weight_[kTileRows];
+  const Responses& data_;
+  CountCache* cache_;
+  std::unique_ptr<ColumnReader[]> readers_;
+  alignas(kCacheLine) double y_[kTileRows];
+  alignas(kCacheLine) double weight_[kTileRows];
 };
 
 }  // namespace unshuffle

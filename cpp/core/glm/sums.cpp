@@ -1,6 +1,7 @@
 #include "core/glm/sums.hpp"
 
 #include <algorithm>
+#include <mutex>
 
 #include "core/glm/hessians.hpp"
 
@@ -9,82 +10,113 @@ namespace {
 
 // Rows are cut into at most this many slabs, each with sums of its own, added in a fixed order.
 constexpr Index kMostSlabs = 64;
-constexpr Index kFewestTilesPerSlab = 2;
-constexpr Index kSlabDoubles = Index{1} << 21;  // bounds the memory of the slabs' Hessians
+constexpr Index kFewestTilesPerSlab = 4;
+// Responses whose runs stay in the first-level cache from their eta to their gradient.
+constexpr Index kResponsesAtOnce = 8;
 
-// Up to this rank a tile of the design stays in the first-level cache, and a response at a time
-// beats BLAS, which would spend its time packing.
-constexpr Index kThinRank = 16;
+class Slab {
+ public:
+  Slab(const Model& model, const Request& request, Pass pass)
+      : model_(model),
+        request_(request),
+        pass_(pass),
+        rank_(model.rank()),
+        score_step_(round_up(rank_, kWidest<double>)),
+        totals_(request.responses.size()),
+        scores_(totals_.size() * score_step_),
+        exact_(request.exact, rank_),
+        rough_(request.rough, rank_) {}
 
-Sums accumulate_slab(const Model& model, const Request& request, Pass pass, const double* beta,
-                     const double* dispersion, Index begin, Index end, Context& context) {
-  const Kernels& simd = kernels();
-  const Index k = request.responses.size(), rank = model.rank();
-  Sums sums{Vector<Totals>(k), Vector<double>(k * rank, 0.0),
-            Vector<double>((request.exact + request.rough) * triangle(rank), 0.0)};
-  Hessians<double> exact(request.exact, rank);
-  Hessians<float> rough(request.rough, rank);
-  const bool thin = rank <= kThinRank;
-  Vector<double> tile(rank * kTileRows), scores((thin ? 1 : k) * kTileRows);
-  RunBuffer buffer;
-  alignas(32) double offset[kTileRows] = {}, curvature[kTileRows] = {};
-
-  for (Index first = begin; first < end; first += kTileRows) {
-    context.poll();
-    const Index count = std::min(kTileRows, end - first);
-    if (count < kTileRows) std::fill(tile.begin(), tile.end(), 0.0);
-    for (Index a = 0; a < rank; ++a)
-      std::copy_n(model.basis[a] + first, count, &tile[a * kTileRows]);
-    if (model.offset) std::copy_n(model.offset + first, count, offset);
-    if (!thin && pass != Pass::start) {
-      multiply<double>(k, count, rank, {beta, rank}, {tile.data(), kTileRows}, 0, scores.data(),
-                       kTileRows);
-    }
-    for (Index r = 0; r < k; ++r) {
-      const Index l = request.responses[r];
-      const Run run = buffer.load(model.responses, l, first, count, dispersion[l]);
-      double* score = &scores[thin ? 0 : r * kTileRows];  // it holds eta first
-      if (pass == Pass::start) {
-        simd.start_terms(run, offset, score, curvature);
-      } else {
-        if (thin) simd.combine(beta + r * rank, tile.data(), rank, score);
-        for (Index i = 0; model.offset && i < count; ++i) score[i] += offset[i];
-        if (pass == Pass::newton) {
-          sums.totals[r].loss += simd.newton_terms(run, score, score, curvature);
+  // `beta` is in the order of the request.
+  void sum(Index begin, Index end, const double* beta, const double* dispersion, CountCache& cache,
+           Context& context) {
+    const ProductKernels<double>& simd = kernels().doubles;
+    const bool many = totals_.size() >= kManyResponses;
+    DesignTile<double> tile(rank_, many);
+    DesignTile<float> rough_tile(request_.rough > 0 ? rank_ : 0, many);
+    Aligned<double> runs(kResponsesAtOnce * kRunStep);  // each holds eta, and then the score
+    RunBuffer buffer(model_.responses, &cache);
+    for (Index first = begin; first < end; first += kTileRows) {
+      context.poll();
+      const Index count = std::min(kTileRows, end - first);
+      tile.load(model_.basis, first, count);
+      rough_tile.load(model_.basis, first, count);
+      if (model_.offset) std::copy_n(model_.offset + first, count, offset_);
+      for (Index lead = 0; lead < totals_.size(); lead += kResponsesAtOnce) {
+        const Index held = std::min(kResponsesAtOnce, totals_.size() - lead);
+        if (pass_ != Pass::start) {
+          simd.multiply(held, round_up(count, kRunMultiple), rank_, {beta + lead * rank_, rank_},
+                        tile.by_regressor(), false, {runs.data(), kRunStep});
+        }
+        for (Index r = lead; r < lead + held; ++r) {
+          const Index l = request_.responses[r];
+          score(r, buffer.load(l, first, count, dispersion[l]),
+                runs.data() + (r - lead) * kRunStep);
+        }
+        const Panel<double> gradients{scores_.data() + lead * score_step_, score_step_};
+        if (many) {
+          simd.multiply(held, rank_, count, {runs.data(), kRunStep}, tile.by_row(), true,
+                        gradients);
         } else {
-          const FitSums fit = simd.final_terms(run, score, score, curvature);
-          sums.totals[r].loss += fit.deviance;
-          sums.totals[r].pearson += fit.pearson;
+          multiply<double>(held, rank_, count, {runs.data(), kRunStep},
+                           {tile.by_regressor().data, kRunStep, true}, 1, gradients.data,
+                           gradients.step);
         }
       }
-      std::fill(score + count, score + kTileRows, 0.0);
-      if (thin) simd.project(score, tile.data(), rank, &sums.scores[r * rank]);
-      if (r < request.exact) {
-        exact.weigh(r, curvature);
-      } else if (r < request.exact + request.rough) {
-        rough.weigh(r - request.exact, curvature);
-      }
+      if (request_.exact > 0) exact_.add(tile, count);
+      if (request_.rough > 0) rough_.add(rough_tile, count);
     }
-    if (!thin) {
-      multiply<double>(k, rank, count, {scores.data(), kTileRows}, {tile.data(), kTileRows, true},
-                       1, sums.scores.data(), rank);
-    }
-    exact.add(tile.data(), count);
-    rough.add(tile.data(), count);
   }
-  exact.add_to(sums.hessians.data());
-  rough.add_to(sums.hessians.data() + request.exact * triangle(rank));
-  return sums;
-}
 
-void add(Vector<double>& total, const Vector<double>& part) {
-  for (Index k = 0; k < total.size(); ++k) total[k] += part[k];
-}
+  void add_to(Sums& sums) const {
+    for (Index r = 0; r < totals_.size(); ++r) {
+      sums.totals[r].loss += totals_[r].loss;
+      sums.totals[r].pearson += totals_[r].pearson;
+      for (Index a = 0; a < rank_; ++a)
+        sums.scores[r * rank_ + a] += scores_.data()[r * score_step_ + a];
+    }
+    exact_.add_to(sums.hessians.data());
+    rough_.add_to(sums.hessians.data() + request_.exact * triangle(rank_));
+  }
+
+ private:
+  // Replaces one response's eta by its score.
+  void score(Index r, const Run& run, double* eta) {
+    const Kernels& simd = kernels();
+    for (Index i = 0; model_.offset && i < run.count; ++i) eta[i] += offset_[i];
+    if (pass_ == Pass::start) {
+      simd.start_terms(run, offset_, eta, curvature_);
+    } else if (pass_ == Pass::newton) {
+      totals_[r].loss += simd.newton_terms(run, eta, eta, curvature_);
+    } else {
+      const FitSums fit = simd.final_terms(run, eta, eta, curvature_);
+      totals_[r].loss += fit.deviance;
+      totals_[r].pearson += fit.pearson;
+    }
+    if (r < request_.exact) {
+      exact_.weigh(r, curvature_, run.count);
+    } else if (r < request_.exact + request_.rough) {
+      rough_.weigh(r - request_.exact, curvature_, run.count);
+    }
+  }
+
+  const Model& model_;
+  const Request& request_;
+  Pass pass_;
+  Index rank_;
+  Index score_step_;
+  Vector<Totals> totals_;
+  Aligned<double> scores_;
+  Hessians<double> exact_;
+  Hessians<float> rough_;
+  alignas(kCacheLine) double offset_[kTileRows] = {};
+  alignas(kCacheLine) double curvature_[kTileRows];
+};
 
 }  // namespace
 
 Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix beta,
-                const double* dispersion, Context& context) {
+                const double* dispersion, CountCache& cache, Context& context) {
   const Index k = request.responses.size(), rank = model.rank(), rows = model.responses.rows;
   Vector<double> chosen(k * rank);
   for (Index r = 0; r < k; ++r) {
@@ -92,24 +124,22 @@ Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix be
   }
   const Index hessians = (request.exact + request.rough) * triangle(rank);
   const Index tiles = ceil_div(rows, kTileRows);
-  const Index most = std::clamp<Index>(kSlabDoubles / (hessians + 1), 2, kMostSlabs);
-  const Index slab_rows = std::max(ceil_div(tiles, most), kFewestTilesPerSlab) * kTileRows;
+  const Index slab_rows = std::max(ceil_div(tiles, kMostSlabs), kFewestTilesPerSlab) * kTileRows;
   const double work = static_cast<double>(rows) * static_cast<double>(3 * k + hessians / 20);
 
-  Vector<Sums> slabs(ceil_div(rows, slab_rows));
+  Sums total{Vector<Totals>(k), Vector<double>(k * rank, 0.0), Vector<double>(hessians, 0.0)};
+  Vector<std::unique_ptr<Slab>> finished(ceil_div(rows, slab_rows));
+  Index added = 0;
+  std::mutex mutex;
   context.for_ranges(rows, slab_rows, work, [&](Index begin, Index end) {
-    slabs[begin / slab_rows] =
-        accumulate_slab(model, request, pass, chosen.data(), dispersion, begin, end, context);
-  });
-  Sums total = std::move(slabs[0]);
-  for (Index s = 1; s < slabs.size(); ++s) {
-    for (Index r = 0; r < k; ++r) {
-      total.totals[r].loss += slabs[s].totals[r].loss;
-      total.totals[r].pearson += slabs[s].totals[r].pearson;
+    auto slab = std::make_unique<Slab>(model, request, pass);
+    slab->sum(begin, end, chosen.data(), dispersion, cache, context);
+    const std::lock_guard lock(mutex);
+    finished[begin / slab_rows] = std::move(slab);
+    for (; added < finished.size() && finished[added]; finished[added++].reset()) {
+      finished[added]->add_to(total);
     }
-    add(total.scores, slabs[s].scores);
-    add(total.hessians, slabs[s].hessians);
-  }
+  });
   return total;
 }
 

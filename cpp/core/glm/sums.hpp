@@ -29,6 +29,6 @@ struct Sums {
 
 // `beta` has one row for every response of the model.
 Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix beta,
-                const double* dispersion, Context& context);
+                const double* dispersion, CountCache& cache, Context& context);
 
 }  // namespace unshuffle

@@ -1,4 +1,4 @@
-// Uninitialised working memory that stays on the stack when it is small.
+// Working memory for the vector kernels.
 #pragma once
 
 #include <memory>
@@ -7,6 +7,28 @@
 
 namespace unshuffle {
 
+constexpr std::size_t kCacheLine = 64;
+
+// Zeros that start on a cache line, so that no vector straddles two.
+template <class T>
+class Aligned {
+ public:
+  explicit Aligned(Index count = 0) : store_(count + kCacheLine / sizeof(T)) {}
+  Aligned(Aligned&&) = default;
+  Aligned& operator=(Aligned&&) = default;
+
+  T* data() { return store_.data() + skipped(); }
+  const T* data() const { return store_.data() + skipped(); }
+
+ private:
+  std::size_t skipped() const {
+    return -reinterpret_cast<std::uintptr_t>(store_.data()) % kCacheLine / sizeof(T);
+  }
+
+  Vector<T> store_;
+};
+
+// Uninitialised, and on the stack when it is small.
 template <class T>
 class Scratch {
  public:
@@ -15,7 +37,7 @@ class Scratch {
 
  private:
   static constexpr Index kOnStack = 512;
-  alignas(32) T small_[kOnStack];
+  alignas(kCacheLine) T small_[kOnStack];
   std::unique_ptr<T[]> large_;
 };
 

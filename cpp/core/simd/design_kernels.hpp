@@ -1,4 +1,4 @@
-// Kernels that move between a tile of the design and one response. kernels.hpp says what each does.
+// Kernels that work on a tile of the design. kernels.hpp says what each does.
 #pragma once
 
 #include "core/simd/lanes.hpp"
@@ -6,50 +6,109 @@
 namespace unshuffle {
 namespace {
 
-void gather(const double* source, Index step, Index count, double* y, double* observed) {
-  for (Index i = 0; i < count; i += kLanes, source += kLanes * step) {
-    Doubles values = all(__builtin_nan(""));
-    if (i + kLanes <= count) {
-#pragma GCC unroll 4
-      for (Index k = 0; k < kLanes; ++k) values[k] = source[k * step];
-    } else {
-      for (Index k = 0; i + k < count; ++k) values[k] = source[k * step];
-    }
-    store(y + i, values == values ? values : Doubles{});
-    store(observed + i, values == values ? all(1) : Doubles{});
+void split_missing(const double* values, Index count, double* y, double* observed) {
+  for (Index i = 0; i < count; ++i) {
+    const double value = values[i];
+    y[i] = value == value ? value : 0;
+    observed[i] = value == value ? 1 : 0;
   }
 }
 
-void combine(const double* beta, const double* tile, Index rank, double* eta) {
-  constexpr Index kHeld = 8;
-  for (Index i = 0; i < kTileRows; i += kHeld * kLanes) {
-    Doubles sums[kHeld] = {};
-    for (Index a = 0; a < rank; ++a) {
-#pragma GCC unroll 8
-      for (Index k = 0; k < kHeld; ++k)
-        sums[k] += beta[a] * load(tile + a * kTileRows + i + k * kLanes);
-    }
-#pragma GCC unroll 8
-    for (Index k = 0; k < kHeld; ++k) store(eta + i + k * kLanes, sums[k]);
+constexpr std::int32_t kMissingCount = 0xffff;
+
+bool pack_counts(const double* values, Index count, std::uint16_t* out) {
+  std::int64_t misfits = 0;
+  for (Index i = 0; i < count; ++i) {
+    const double value = values[i];
+    const auto whole = static_cast<std::int32_t>(max(min(value, double{kMissingCount}), 0.0));
+    misfits |= (value < whole) | (value > whole) | (value == kMissingCount);
+    out[i] = static_cast<std::uint16_t>(whole);
   }
+  return misfits == 0;
 }
 
-void project(const double* score, const double* tile, Index rank, double* totals) {
-  constexpr Index kHeld = 8;
-  for (Index a = 0; a < rank; ++a, tile += kTileRows) {
-    Doubles sums[kHeld] = {};
-    for (Index i = 0; i < kTileRows; i += kHeld * kLanes) {
-#pragma GCC unroll 8
-      for (Index k = 0; k < kHeld; ++k)
-        sums[k] += load(score + i + k * kLanes) * load(tile + i + k * kLanes);
-    }
-    totals[a] += sum(((sums[0] + sums[1]) + (sums[2] + sums[3])) +
-                     ((sums[4] + sums[5]) + (sums[6] + sums[7])));
+void unpack_counts(const std::uint16_t* counts, Index count, double* y, double* observed) {
+  for (Index i = 0; i < count; ++i) {
+    const double value = counts[i];
+    y[i] = value < kMissingCount ? value : 0;
+    observed[i] = value < kMissingCount ? 1 : 0;
   }
 }
 
 void narrow(const double* values, Index count, float* out) {
   for (Index i = 0; i < count; ++i) out[i] = static_cast<float>(values[i]);
+}
+
+template <class T>
+constexpr Index kLanesOf = kBytes / static_cast<Index>(sizeof(T));
+
+// How many vectors of sums fit in registers beside the operands.
+constexpr Index kHeld = kBytes == 64 ? 24 : 12;
+
+// A block of the product, which is held in registers.
+template <Index kRows, Index kVectors, class T>
+inline void product_block(Index inner, Panel<const T> a, Panel<const T> b, bool add, Panel<T> out) {
+  using V = decltype(load(b.data));
+  V sums[kRows][kVectors];
+#pragma GCC unroll 24
+  for (Index e = 0; e < kRows * kVectors; ++e) {
+    const Index i = e / kVectors, v = e % kVectors;
+    sums[i][v] = add ? load(out.data + i * out.step + v * kLanesOf<T>) : V{};
+  }
+  for (Index k = 0; k < inner; ++k, b.data += b.step) {
+#pragma GCC unroll 24
+    for (Index e = 0; e < kRows * kVectors; ++e) {
+      const Index i = e / kVectors, v = e % kVectors;
+      sums[i][v] += a.data[i * a.step + k] * load(b.data + v * kLanesOf<T>);
+    }
+  }
+#pragma GCC unroll 24
+  for (Index e = 0; e < kRows * kVectors; ++e) {
+    const Index i = e / kVectors, v = e % kVectors;
+    store(out.data + i * out.step + v * kLanesOf<T>, sums[i][v]);
+  }
+}
+
+template <Index kVectors, class T>
+void product_strip(Index rows, Index inner, Panel<const T> a, Panel<const T> b, bool add,
+                   Panel<T> out) {
+  constexpr Index kRows = kVectors * 8 <= kHeld ? 8 : kVectors * 6 <= kHeld && kVectors > 2 ? 6 : 4;
+  const auto from = [](auto panel, Index i) { return panel.data += i * panel.step, panel; };
+  Index i = 0;
+  for (; i + kRows <= rows; i += kRows) {
+    product_block<kRows, kVectors>(inner, from(a, i), b, add, from(out, i));
+  }
+  for (; i + 2 <= rows; i += 2) product_block<2, kVectors>(inner, from(a, i), b, add, from(out, i));
+  if (i < rows) product_block<1, kVectors>(inner, from(a, i), b, add, from(out, i));
+}
+
+// BLAS would spend as long packing operands this thin as multiplying them.
+template <class T>
+void product(Index rows, Index columns, Index inner, Panel<const T> a, Panel<const T> b, bool add,
+             Panel<T> out) {
+  constexpr Index kMost = kBytes == 64 ? 4 : 3;
+  constexpr decltype(&product_strip<1, T>) kStrips[] = {
+      product_strip<1, T>, product_strip<2, T>, product_strip<3, T>, product_strip<kMost, T>};
+  for (Index left = (columns + kLanesOf<T> - 1) / kLanesOf<T>; left > 0;) {
+    const Index vectors = left == kMost + 1 ? kMost - 1 : min(left, kMost);
+    kStrips[vectors - 1](rows, inner, a, b, add, out);
+    b.data += vectors * kLanesOf<T>;
+    out.data += vectors * kLanesOf<T>;
+    left -= vectors;
+  }
+}
+
+template <class T>
+void pair_products(Panel<const T> x, Index rows, Index rank, Index first, Index last,
+                   Panel<T> out) {
+  for (Index i = 0; i < rows; ++i, x.data += x.step, out.data += out.step) {
+    T* next = out.data;
+    for (Index a = first; a < last; next += rank - a, ++a) {
+      const T factor = x.data[a];
+      for (Index b = a; b < rank; b += kLanesOf<T>) store(next + b - a, factor * load(x.data + b));
+    }
+    store(next, decltype(load(next)){});
+  }
 }
 
 }  // namespace

@@ -10,7 +10,9 @@ namespace unshuffle {
 
 extern const Kernels UNSHUFFLE_KERNELS;
 const Kernels UNSHUFFLE_KERNELS = {
-    kBytes == 32 ? "avx2" : "baseline",
+    kBytes == 64   ? "avx512"
+    : kBytes == 32 ? "avx2"
+                   : "baseline",
     fold_minima,
     ranked,
     below,
@@ -22,10 +24,12 @@ const Kernels UNSHUFFLE_KERNELS = {
     coupled,
     exp_in_place,
     student,
-    gather,
-    combine,
-    project,
+    split_missing,
+    pack_counts,
+    unpack_counts,
     narrow,
+    {product<double>, pair_products<double>},
+    {product<float>, pair_products<float>},
     start_terms,
     newton_terms,
     final_terms,

@@ -1,7 +1,7 @@
 // The table of vector kernels. kernels.cpp fills it once for each instruction set.
 //
 // Nothing here may pull in inline functions of the standard library: the linker could keep the
-// AVX2 copy of one and hand it to baseline code.
+// AVX copy of one and hand it to baseline code.
 #pragma once
 
 #include <cstddef>
@@ -11,6 +11,10 @@ namespace unshuffle {
 
 using Index = std::ptrdiff_t;
 using Id = std::int32_t;
+
+// The most values that a vector of any instruction set holds.
+template <class T>
+constexpr Index kWidest = 64 / static_cast<Index>(sizeof(T));
 
 // Bernoulli is binomial with one trial.
 enum class Family : std::int32_t { gaussian, poisson, binomial, gamma, negative_binomial };
@@ -23,7 +27,7 @@ struct Run {
   const double* weight;  // includes the trials, and is 0 where missing
   Index count;
 };
-constexpr Index kRunMultiple = 4;
+constexpr Index kRunMultiple = kWidest<double>;
 // Rows handled together: their runs, for a hundred responses, fit in the second-level cache.
 constexpr Index kTileRows = 256;
 
@@ -34,7 +38,7 @@ struct FitSums {
 
 // The float32 filter works on this many rows and columns at a time.
 constexpr Index kFilterRows = 6;
-constexpr Index kFilterColumns = 16;
+constexpr Index kFilterColumns = 32;
 constexpr int kHitRowShift = 16;  // a hit is (row << kHitRowShift) | column
 
 // fold_minima keeps a multiple of this many running minima.
@@ -47,6 +51,24 @@ struct Frontier {
   double* distance;      // +inf once a column is settled
   std::int64_t* parent;
   Index count;
+};
+
+// Row-major, with the distance between rows.
+template <class T>
+struct Panel {
+  T* data;
+  Index step;
+};
+
+template <class T>
+struct ProductKernels {
+  // out = a b, or out += a b. It runs on past `columns` to the end of a vector.
+  void (*multiply)(Index rows, Index columns, Index inner, Panel<const T> a, Panel<const T> b,
+                   bool add, Panel<T> out);
+  // For each of `rows` rows x, writes x[a] * x[b] for first <= a < last and a <= b < rank, then a
+  // vector of zeros. It reads up to a vector past `rank`.
+  void (*pair_products)(Panel<const T> x, Index rows, Index rank, Index first, Index last,
+                        Panel<T> out);
 };
 
 struct Kernels {
@@ -81,13 +103,14 @@ struct Kernels {
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
 
-  // Reads a strided column into a run: y is 0, and so is `observed`, where it is NaN and past
-  // `count`.
-  void (*gather)(const double* source, Index step, Index count, double* y, double* observed);
-  // eta = beta' tile, and totals += tile score, for a tile of rank x kTileRows.
-  void (*combine)(const double* beta, const double* tile, Index rank, double* eta);
-  void (*project)(const double* score, const double* tile, Index rank, double* totals);
+  // Copies values into a run: y is 0, and so is `observed`, where one is NaN.
+  void (*split_missing)(const double* values, Index count, double* y, double* observed);
+  // The same by way of 16 bits. Packing returns false unless every value is NaN or a small count.
+  bool (*pack_counts)(const double* values, Index count, std::uint16_t* out);
+  void (*unpack_counts)(const std::uint16_t* counts, Index count, double* y, double* observed);
   void (*narrow)(const double* values, Index count, float* out);
+  ProductKernels<double> doubles;
+  ProductKernels<float> floats;
 
   // Weighted least squares on the smoothed link of y, less `shift`: where IRLS starts.
   void (*start_terms)(const Run& run, const double* shift, double* score, double* curvature);
@@ -101,7 +124,7 @@ struct Kernels {
   void (*cumulant)(Family family, double size, double* eta, Index count);
 };
 
-// The best table for this processor, unless UNSHUFFLE_SIMD=baseline.
+// The best table for this processor, unless UNSHUFFLE_SIMD names a narrower one.
 const Kernels& kernels();
 
 }  // namespace unshuffle

@@ -11,7 +11,9 @@
 namespace unshuffle {
 namespace {
 
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+constexpr Index kBytes = 64;
+#elif defined(__AVX2__)
 constexpr Index kBytes = 32;
 #else
 constexpr Index kBytes = 16;
@@ -32,12 +34,21 @@ inline To load_as(const From* source) {
   __builtin_memcpy(&value, source, sizeof value);
   return value;
 }
-inline Doubles load(const double* source) { return load_as<Doubles>(source); }
-inline Floats load(const float* source) { return load_as<Floats>(source); }
 
+// GCC moves a vector through the stack if it is copied with memcpy.
+template <class V>
+struct __attribute__((packed, may_alias)) Unaligned {
+  V value;
+};
+inline Doubles load(const double* source) {
+  return reinterpret_cast<const Unaligned<Doubles>*>(source)->value;
+}
+inline Floats load(const float* source) {
+  return reinterpret_cast<const Unaligned<Floats>*>(source)->value;
+}
 template <class T, class V>
 inline void store(T* target, V value) {
-  __builtin_memcpy(target, &value, sizeof value);
+  reinterpret_cast<Unaligned<V>*>(target)->value = value;
 }
 
 inline Doubles all(double value) { return value - Doubles{}; }
@@ -52,7 +63,10 @@ inline V max(V a, V b) {
 }
 
 // The sign bit of each lane.
-#if defined(__AVX2__)
+#if defined(__AVX512F__)
+inline unsigned lanes(Mask mask) { return _mm512_movepi64_mask(load_as<__m512i>(&mask)); }
+inline unsigned lanes(FloatMask mask) { return _mm512_movepi32_mask(load_as<__m512i>(&mask)); }
+#elif defined(__AVX2__)
 inline unsigned lanes(Mask mask) { return _mm256_movemask_pd(load_as<__m256d>(&mask)); }
 inline unsigned lanes(FloatMask mask) { return _mm256_movemask_ps(load_as<__m256>(&mask)); }
 #elif defined(__SSE2__)
@@ -67,24 +81,40 @@ inline unsigned lanes(M mask) {
 }
 #endif
 
+using Two = double __attribute__((vector_size(16)));
+using Four = double __attribute__((vector_size(32)));
+
+// Combines the lanes by halves.
+template <class Whole, class Combine>
+inline double reduce(Whole values, Combine combine) {
+  const char* low = reinterpret_cast<const char*>(&values);
+  if constexpr (sizeof values == 64) {
+    return reduce(combine(load_as<Four>(low), load_as<Four>(low + 32)), combine);
+  } else if constexpr (sizeof values == 32) {
+    return reduce(combine(load_as<Two>(low), load_as<Two>(low + 16)), combine);
+  } else {
+    return combine(double{values[0]}, double{values[1]});
+  }
+}
+
 inline double sum(Doubles values) {
-  double total = 0;
-  for (Index k = 0; k < kLanes; ++k) total += values[k];
-  return total;
+  return reduce(values, [](auto a, auto b) { return a + b; });
 }
 
 inline double least(Doubles values) {
-  double result = values[0];
-  for (Index k = 1; k < kLanes; ++k) result = min(result, values[k]);
-  return result;
+  return reduce(values, [](auto a, auto b) { return min(a, b); });
 }
 
 // The first `count` values, or a whole vector if there are that many, padded with zeros.
 inline Doubles load_some(const double* source, Index count) {
   if (count >= kLanes) return load(source);
+#ifdef __AVX512F__
+  return _mm512_maskz_loadu_pd(static_cast<__mmask8>((1 << count) - 1), source);
+#else
   Doubles value{};
   for (Index k = 0; k < count; ++k) value[k] = source[k];
   return value;
+#endif
 }
 
 template <class Function>

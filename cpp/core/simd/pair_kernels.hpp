@@ -13,6 +13,10 @@ double dot(const double* a, const double* b, Index count) {
     even += load(a + k) * load(b + k);
     odd += load(a + k + kLanes) * load(b + k + kLanes);
   }
+  if (k + kLanes <= count) even += load(a + k) * load(b + k), k += kLanes;
+  if constexpr (kBytes == 64) {  // which alone loads part of a vector quickly
+    return sum(even + odd + load_some(a + k, count - k) * load_some(b + k, count - k));
+  }
   double rest = 0;
   for (; k < count; ++k) rest += a[k] * b[k];
   return sum(even + odd) + rest;
@@ -49,13 +53,12 @@ Index filter(const float* rows, const float* panels, const float* base, Index ra
     for (Index i = 0; i < kFilterRows; ++i) {
       passed[i] = lanes(FloatMask(left[i])) | lanes(FloatMask(right[i])) << kFloatLanes;
     }
-    for (Index half = 0; half < kFilterRows; half += 3) {
-      std::uint64_t bits = passed[half] | std::uint64_t{passed[half + 1]} << 16 |
-                           std::uint64_t{passed[half + 2]} << 32;
+    for (Index half = 0; half < kFilterRows; half += 2) {
+      std::uint64_t bits = passed[half] | std::uint64_t{passed[half + 1]} << 32;
       for (; bits != 0; bits &= bits - 1) {
         const Index bit = __builtin_ctzll(bits);
         hits[found++] =
-            static_cast<std::uint32_t>((half + bit / 16) << kHitRowShift | (column + bit % 16));
+            static_cast<std::uint32_t>((half + bit / 32) << kHitRowShift | (column + bit % 32));
       }
     }
   }

@@ -90,7 +90,7 @@ bool copy_valid(const double* costs, double sign, Index count, double* out) {
   return rest_valid && lanes(~valid) == 0;
 }
 
-// The frontier's arrays and `costs` are padded to a multiple of four.
+// The frontier's arrays and `costs` are padded to whole vectors.
 Index relax(const double* costs, double shift, std::int64_t row, const Frontier& frontier) {
   const Frontier f = frontier;
   Doubles nearest = all(kHuge), nearest_free = all(kHuge);
