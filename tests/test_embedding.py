@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 
 import unshuffle
+from unshuffle import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::unshuffle.AssumptionWarning")
 ESTIMATORS = [unshuffle.two_step, unshuffle.alternating_ml, unshuffle.fit]
+SIMD = ["baseline", "avx2", "avx512"]
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,7 @@ def test_a_threaded_call_after_a_fork(data):
 
 @pytest.mark.parametrize("n_threads", [1, 2])
 def test_another_thread_runs_and_interrupts_a_call_that_would_take_hours(n_threads, data, rng):
-    X, Y = rng.normal(size=(600_000, 4)), rng.normal(size=(600_000, 4))
+    X, Y = rng.normal(size=(600_000, 12)), rng.normal(size=(600_000, 12))
 
     def interrupt():
         time.sleep(1)
@@ -57,7 +59,7 @@ def test_another_thread_runs_and_interrupts_a_call_that_would_take_hours(n_threa
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
-        unshuffle.match(X, Y, np.eye(4), family="gaussian", n_threads=n_threads)
+        unshuffle.match(X, Y, np.eye(12), family="gaussian", n_threads=n_threads)
     signal.signal(signal.SIGINT, previous)
     assert answer(data) == answer(data, n_threads=1)
 
@@ -97,11 +99,12 @@ def test_a_missing_extra_gives_its_install_command():
     assert 'pip install "unshuffle[sklearn]"' in python(code).stderr
 
 
-def test_the_core_passes_its_tests_on_the_baseline_instruction_set():
+@pytest.mark.parametrize("simd", SIMD[: SIMD.index(_core.simd())])
+def test_the_core_passes_its_tests_on_each_narrower_instruction_set(simd):
     folders = [str(Path(__file__).parent / name) for name in ("assignment", "glm")]
     code = f"""
 import sys, pytest, unshuffle._core as core
-assert core.simd() == 'baseline'
+assert core.simd() == {simd!r}
 sys.exit(pytest.main(['-q', '-x', '-p', 'no:cacheprovider', *{folders}]))"""
-    finished = python(code, UNSHUFFLE_SIMD="baseline")
+    finished = python(code, UNSHUFFLE_SIMD=simd)
     assert finished.returncode == 0, finished.stdout[-3000:]

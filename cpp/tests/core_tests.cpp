@@ -7,6 +7,7 @@
 
 #include "core/assignment/blocks.hpp"
 #include "core/assignment/matrix.hpp"
+#include "core/filter/pair_filter.hpp"
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/irls.hpp"
 #include "core/runtime/blas.hpp"
@@ -119,6 +120,34 @@ void test_factored(Index rows, Index columns, Index rank, Index kinds) {
         "a factored solution is proved");
 }
 
+// Every pair below its row's bound must be reported, and most of the others not.
+void test_filter(Index rows, Index columns, Index rank) {
+  const RandomSide left(rows, rank, rows), right(columns, rank, columns);
+  Vector<double> prices = uniforms(columns), bounds(rows);
+  for (Index j = 0; j < columns; ++j) {
+    prices[j] /= 100;
+    for (Index a = 0; a < rank; ++a) prices[j] += std::pow(right.side.factors[j][a] - 1, 2) / 2;
+  }
+  Context context(kThreads);
+  PairFilter filter(left.side, right.side, context);
+  filter.set_prices(prices.data(), context);
+  const auto queries = filter.plan(sequence(rows), context);
+  const auto value = [&](Index k, Index j) {
+    return pair_cost(left.side, queries[k].row, right.side, j) + prices[j];
+  };
+  constexpr Index kWanted = 9;
+  Vector<double> values(columns);
+  for (Index k = 0; k < rows; ++k) {
+    for (Index j = 0; j < columns; ++j) values[j] = value(k, j);
+    std::nth_element(values.begin(), values.begin() + kWanted - 1, values.end());
+    bounds[k] = std::nextafter(values[kWanted - 1], kInfinity);
+  }
+  Index below = 0, above = 0;
+  filter.sweep(queries.data(), rows, bounds.data(), context,
+               [&](Index k, Id j, double) { ++(value(k, j) < bounds[k] ? below : above); });
+  check(below == kWanted * rows && above < below, "the filter reports the pairs below the bound");
+}
+
 void test_cancellation() {
   Context context(kThreads, [](double) { throw std::runtime_error("stop"); });
   bool stopped = false;
@@ -224,6 +253,8 @@ int main() {
       test_factored(rows + 200, columns + 200, 1 + rows % 11, columns % 2 == 0 ? 9 : columns + 200);
     }
   }
+  test_factored(2100, 2100, 4, 2100);
+  for (const Index rank : {2, 10, 16, 17}) test_filter(300, 5000, rank);
   test_cancellation();
   test_glm(1501, 3);
   test_glm(1100, 18);

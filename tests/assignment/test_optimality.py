@@ -28,11 +28,12 @@ KINDS = {
 sizes, seeds = st.integers(1, 330), st.integers(0, 2**32)
 
 
-def assert_proved(cost, column_of, row_duals, col_duals):
+def assert_proved(cost, column_of, row_duals, col_duals, cancelled=0):
+    """`cancelled` is the size of the terms that cancel in the costs, and leave their rounding."""
     rows = np.flatnonzero(column_of >= 0)
     chosen, best = cost[rows, column_of[rows]], cost[scipy_solver(cost)]
     assert len(set(column_of[rows])) == len(rows) == min(cost.shape)
-    rounding = 1e-12 * np.abs(best).sum()
+    rounding = 1e-12 * np.abs(best).sum() + 1e-15 * cancelled
     assert abs(chosen.sum() - best.sum()) <= rounding
     rounding += 1e-14 * (np.abs(row_duals).sum() + np.abs(col_duals).sum())
     assert (row_duals[:, None] + col_duals - cost).max() <= rounding
@@ -56,6 +57,15 @@ def test_dense_costs(kind, n, m, square, auction, seed):
     assert bids > 0 or not auction
 
 
+def assert_solves_factors(left, right, auction=False):
+    cost = left.term[:, None] + right.term + left.factors @ right.factors.T
+    blocks = Blocks.single(*cost.shape[::-1])
+    found = _core.solve_factored(
+        left, right, blocks.y_groups, blocks.x_groups, None, auction, Runtime(2)
+    )
+    assert_proved(cost, *found[:3], cancelled=np.abs(left.term).sum())
+
+
 @settings(max_examples=150)
 @given(
     n=sizes, m=sizes, square=st.booleans(), rank=st.integers(0, 20), seed=seeds,
@@ -63,7 +73,7 @@ def test_dense_costs(kind, n, m, square, auction, seed):
     outliers=st.booleans(), auction=st.booleans(),
 )  # fmt: skip
 def test_factored_costs(n, m, square, rank, seed, kinds, scale, outliers, auction):
-    rng, m = np.random.default_rng(seed), n if square else m
+    rng = np.random.default_rng(seed)
 
     def side(rows):
         table = rng.normal(3, 1, size=(min(kinds, rows), rank + 1))
@@ -71,23 +81,52 @@ def test_factored_costs(n, m, square, rank, seed, kinds, scale, outliers, auctio
         table = table[rng.integers(0, kinds, rows) if kinds < rows else slice(None)]
         return Side.of(table[:, 1:] * scale, table[:, 0] * scale**2)
 
-    left, right, blocks = side(n), side(m), Blocks.single(m, n)
-    cost = left.term[:, None] + right.term + left.factors @ right.factors.T
-    found = _core.solve_factored(
-        left, right, blocks.y_groups, blocks.x_groups, None, auction, Runtime()
-    )
-    assert_proved(cost, *found[:3])
+    assert_solves_factors(side(n), side(n if square else m), auction)
+
+
+@pytest.mark.parametrize("n", [140, 241, 288])
+def test_prices_that_fell_far_and_came_back_cost_no_digits(n, rng):
+    """Identical rows make the auction cut prices without limit."""
+    for _ in range(10):
+        left, right = (Side.of(np.empty((n, 0)), rng.normal(3, 1, n)) for _ in "lr")
+        assert_solves_factors(left, right, auction=True)
+
+
+CLOUDS = {
+    "normal": lambda r, n, p: r.normal(size=(n, p)),
+    "outliers": lambda r, n, p: r.normal(size=(n, p)) * np.exp(r.normal(0, 3, (n, 1))),
+    "islands": lambda r, n, p: r.normal(r.normal(0, 50, (7, p))[r.integers(0, 7, n)]),
+    "flat": lambda r, n, p: r.normal(size=(n, 2)) @ r.normal(size=(2, p)),
+    "uneven": lambda r, n, p: r.normal(5, 1, (n, p)) * 10 ** r.uniform(-4, 4, p),
+    "near ties": lambda r, n, p: r.integers(0, 3, (n, p)) + 1e-9 * r.random((n, p)),
+    "one wild row": lambda r, n, p: r.normal(size=(n, p)) * np.r_[1e20, np.ones(n - 1)][:, None],
+}
+
+
+@pytest.mark.parametrize("cloud", CLOUDS)
+@settings(max_examples=6)
+@given(
+    n=st.integers(256, 500), m=st.integers(2048, 3000), rank=st.integers(1, 16), seed=seeds,
+    scale=st.sampled_from([1e-30, 1, 1, 1e12]), bowl=st.booleans(), auction=st.booleans(),
+)  # fmt: skip
+def test_pruning_skips_no_pair_that_matters(cloud, n, m, rank, seed, scale, bowl, auction):
+    """These sizes cluster the columns. Terms shaped like a bowl give the tightest bounds."""
+    rng = np.random.default_rng(seed)
+    x = CLOUDS[cloud](rng, m, rank) * scale
+    y = x[rng.integers(1, m, n)] + rng.normal(0, 0.3 * scale, (n, rank))
+    term = (x**2).sum(1) / 2 if bowl else rng.normal(0, scale**2, m)
+    assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, term), auction)
+
+
+@pytest.mark.parametrize("noise", [0.05, 1])
+def test_pruning_while_prices_rise_and_fall(noise, rng):
+    x = rng.standard_t(5, (2100, 5))
+    y = rng.normal(rng.permutation(x), noise)
+    assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
 def test_the_float32_filter_loses_no_difference_below_its_precision(rng):
-    left, right = (
-        Side.of(rng.integers(0, 3, (700, 4)) + 1e-9 * rng.random((700, 4))) for _ in "lr"
-    )
-    blocks = Blocks.single(700, 700)
-    found = _core.solve_factored(
-        left, right, blocks.y_groups, blocks.x_groups, None, False, Runtime(2)
-    )
-    assert_proved(left.factors @ right.factors.T, *found[:3])
+    assert_solves_factors(*(Side.of(CLOUDS["near ties"](rng, 700, 4)) for _ in "lr"))
 
 
 @pytest.mark.parametrize("shape", [(40, 40), (200, 260), (260, 200)])

@@ -162,7 +162,7 @@ class Auction {
       const double cut = market_.prices[j] - price;
       if (!(cut > kSteepCut * epsilon && cut < kInfinity)) continue;
       Copy& copy = copies_[first_copy_[j]];
-      copy.price = market_.prices[j] = price;
+      market_.cut_price(j, copy.price = price);
       for (Id i = 0; i < costs.size(); ++i)
         market_.lists.admit(i, j, costs[i], market_.prices.data());
       duals[keenest] = costs[keenest] + price;

@@ -31,6 +31,10 @@ class Costs {
   virtual void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
                     Context& context) const;
 
+  // A source may keep what it learns from the prices of one scan for the next. This tells it that
+  // some have fallen since.
+  virtual void forget_prices() const {}
+
   // For each column, the least of cost(which[k], column) - duals[k].
   virtual Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
                                        Context& context) const;

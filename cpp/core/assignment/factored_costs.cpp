@@ -1,13 +1,17 @@
 #include "core/assignment/factored_costs.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <utility>
 
 namespace unshuffle {
 namespace {
 
-// Enough rows to repay streaming the columns from memory once.
-constexpr Index kLargestBatch = 32 * kFilterRows;
+// Renewing the filter's prices costs as much as checking one pair for every so many columns.
+constexpr Index kColumnsPerCheck = 2;
+constexpr Index kColumnsPerCheckUnclustered = 16;
+// What prices that have risen since may cost a row, in checks.
+constexpr Index kStaleChecksPerRow = 64;
 
 // The best few columns seen so far for one row, in order, and a bound on all the others.
 class Leaders {
@@ -21,14 +25,15 @@ class Leaders {
   Leaders(Entry* entries, Index width, double& bound)
       : entries_(entries), width_(width), bound_(bound) {}
 
-  // The columns come in random order, so when a share `seen` of them has passed, about that share
-  // of the final list has too. Any bound is valid, and taking it that early turns away most of
-  // the columns that would only be pushed off the list later.
+  static Index slack(Index width) { return 1 + width / 6; }
+
+  // If the columns come in random order, then when a share `seen` of them has passed, about that
+  // share of the final list has too. Any bound is valid, and taking it that early turns away most
+  // of the columns that would only be pushed off the list later.
   void offer(const Entry& entry, double seen) {
-    const Index slack = 1 + width_ / 6;
     if (!(entry.value < bound_)) return;
     const Index last =
-        std::min(width_, slack + static_cast<Index>(seen * static_cast<double>(width_)));
+        std::min(width_, slack(width_) + static_cast<Index>(seen * static_cast<double>(width_)));
     Index k = last;
     for (; k > 0 && entry.value < entries_[k - 1].value; --k) entries_[k] = entries_[k - 1];
     entries_[k] = entry;
@@ -57,8 +62,7 @@ FactoredCosts::FactoredCosts(OwnedSide left, OwnedSide right)
       left_store_(std::move(left)),
       right_store_(std::move(right)),
       left_(left_store_.view()),
-      right_(right_store_.view()),
-      filter_(left_, right_) {}
+      right_(right_store_.view()) {}
 
 void FactoredCosts::read_row(Index row, double* out) const {
   fill_costs(left_, row, row + 1, right_, out);
@@ -71,29 +75,53 @@ void FactoredCosts::read_column(Index column, double* out) const {
 void FactoredCosts::scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
                          Context& context) const {
   if (left_.coupled.columns > 0) return Costs::scan(which, prices, lists, context);
-  const Index batch =
-      std::clamp(round_up(ceil_div(which.size(), 4), kFilterRows), 2 * kFilterRows, kLargestBatch);
+  if (!filter_) filter_.emplace(left_, right_, context);
+  debt_ += kStaleChecksPerRow * which.size();
+  if (debt_ > columns / (filter_->clustered() ? kColumnsPerCheck : kColumnsPerCheckUnclustered)) {
+    filter_->set_prices(prices, context);
+    debt_ = 0;
+  }
+  const Vector<PairFilter::Query> queries = filter_->plan(which, context);
+  const Index batch = std::clamp(round_up(ceil_div(which.size(), 4), kFilterRows), 2 * kFilterRows,
+                                 filter_->batch_size());
   const double work = static_cast<double>(which.size()) *
                       (2000 + 0.03 * static_cast<double>(columns * (left_.factors.columns + 2)));
+  std::atomic<Index> checks{0};
   context.for_ranges(which.size(), batch, work, [&](Index begin, Index end) {
-    scan_batch(which.data() + begin, end - begin, prices, lists, context);
+    checks += scan_batch(&queries[begin], end - begin, prices, /*guess=*/true, lists, context);
   });
+  debt_ += checks;
 }
 
-// The float32 filter names the pairs that might beat a row's bound, and float64 decides.
-void FactoredCosts::scan_batch(const Id* which, Index count, const double* prices,
-                               Shortlists& lists, Context& context) const {
+// The float32 filter names the pairs that might beat a row's bound, and float64 decides. Returns
+// how many pairs that took.
+Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, const double* prices,
+                                bool guess, Shortlists& lists, Context& context) const {
   const Index width = lists.width();
+  const bool clustered = filter_->clustered();
   Vector<Leaders::Entry> entries(count * (width + 1));
   Vector<double> bounds(count, kInfinity);
   const auto leaders = [&](Index k) {
     return Leaders(&entries[k * (width + 1)], width, bounds[k]);
   };
-  filter_.sweep(which, count, prices, bounds.data(), context, [&](Index k, Id j, double seen) {
-    const double cost = pair_cost(left_, which[k], right_, j);
-    leaders(k).offer({cost + prices[j], cost, j}, seen);
+  if (guess) {
+    filter_->guess_bounds(queries, count, prices, clustered ? width : Leaders::slack(width),
+                          bounds.data());
+  }
+  Index checks = 0;
+  filter_->sweep(queries, count, bounds.data(), context, [&](Index k, Id j, double seen) {
+    const double cost = pair_cost(left_, queries[k].row, right_, j);
+    leaders(k).offer({cost + prices[j], cost, j}, clustered ? 1 : seen);
+    ++checks;
   });
-  for (Index k = 0; k < count; ++k) leaders(k).write(lists, which[k]);
+  for (Index k = 0; k < count; ++k) {
+    leaders(k).write(lists, queries[k].row);
+    // With huge terms, float64's own rounding can put every column above the guess.
+    if (guess && lists.count(queries[k].row) == 0) {
+      checks += scan_batch(queries + k, 1, prices, /*guess=*/false, lists, context);
+    }
+  }
+  return checks;
 }
 
 Vector<double> FactoredCosts::column_minima(const Vector<Id>& which, const Vector<double>& duals,

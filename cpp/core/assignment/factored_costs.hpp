@@ -3,7 +3,7 @@
 
 #include "core/assignment/costs.hpp"
 #include "core/assignment/factors.hpp"
-#include "core/assignment/pair_filter.hpp"
+#include "core/filter/pair_filter.hpp"
 
 namespace unshuffle {
 
@@ -15,6 +15,7 @@ class FactoredCosts : public Costs {
   void read_column(Index column, double* out) const override;
   void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
             Context& context) const override;
+  void forget_prices() const override { debt_ = kAlwaysDue; }
   Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
                                Context& context) const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
@@ -22,14 +23,17 @@ class FactoredCosts : public Costs {
   Index free_riders() const override { return 4 * kFilterRows - 1; }
 
  private:
-  void scan_batch(const Id* which, Index count, const double* prices, Shortlists& lists,
-                  Context& context) const;
+  static constexpr Index kAlwaysDue = Index{1} << 60;
+
+  Index scan_batch(const PairFilter::Query* queries, Index count, const double* prices, bool guess,
+                   Shortlists& lists, Context& context) const;
 
   OwnedSide left_store_;
   OwnedSide right_store_;
   Side left_;
   Side right_;
-  PairFilter filter_;
+  mutable std::optional<PairFilter> filter_;  // built by the first scan
+  mutable Index debt_ = kAlwaysDue;           // pairs checked since the filter last took the prices
 };
 
 }  // namespace unshuffle

@@ -18,6 +18,17 @@ Market::Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_cou
       lists(source.rows + 1, source.list_width()) {
   const Index spare = units - std::accumulate(supply.begin(), supply.end(), Index{0});
   if (spare > 0) supply.push_back(static_cast<Id>(spare));
+  costs.forget_prices();
+}
+
+void Market::swap_prices(Vector<double>& other) {
+  std::swap(prices, other);
+  costs.forget_prices();
+}
+
+void Market::cut_price(Id column, double price) {
+  prices[column] = price;
+  costs.forget_prices();
 }
 
 void Market::scan(const Vector<Id>& which) {

@@ -12,6 +12,10 @@ class Market {
  public:
   Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_counts, Context& call);
 
+  // Prices may be raised in place, but must fall through these.
+  void swap_prices(Vector<double>& other);
+  void cut_price(Id column, double price);
+
   void scan(const Vector<Id>& which);
   void scan_all() { scan(sequence(rows())); }
   void read_row(Index row, double* out) const;

@@ -91,11 +91,11 @@ void open_prices(Market& market) {
     if (least <= kAcceptableCrowding) break;
     Vector<double> other = guess(market);
     if (other.empty()) continue;
-    std::swap(market.prices, other);
+    market.swap_prices(other);
     const double crowded = crowding(market, sample);
     sample_is_current = crowded < least;
     least = std::min(least, crowded);
-    if (!sample_is_current) std::swap(market.prices, other);
+    if (!sample_is_current) market.swap_prices(other);
   }
 
   Vector<Id> rest = sequence(market.rows());

@@ -20,6 +20,7 @@ constexpr Index kEntriesPerStep = 256;
 PathSearch::PathSearch(Market& market)
     : market_(market), waiting_(market.supply), columns_(market.columns()), rows_(market.rows()) {
   for (Index j = 0; j < market.columns(); ++j) columns_[j].spare = market.capacity[j];
+  largest_first_price_ = largest_price();
   links_.reserve(market.rows());
   for (Id i = 0; i < market.costs.rows; ++i) {
     if (!place_directly(i)) queue_.push_back(i);
@@ -42,6 +43,12 @@ bool PathSearch::run(Index budget) {
     if (waiting_[row] == 0) queue_.pop_back();
   }
   return true;
+}
+
+double PathSearch::largest_price() const {
+  double largest = largest_first_price_;
+  for (const double price : market_.prices) largest = std::max(largest, std::abs(price));
+  return largest;
 }
 
 Vector<Flow> PathSearch::flows() const {

@@ -25,6 +25,8 @@ class PathSearch {
 
   // The length of the longest path so far: zero while ties alone have settled every conflict.
   double longest() const { return longest_; }
+  // The largest size that a price has had since the start, which sets the rounding error.
+  double largest_price() const;
   Vector<Flow> flows() const;
 
  private:
@@ -80,6 +82,7 @@ class PathSearch {
   Id free_link_ = kNone;
   Vector<Id> queue_;
   double longest_ = 0;
+  double largest_first_price_ = 0;
 
   // One search.
   Id source_ = kNone;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "core/assignment/auction.hpp"
 #include "core/assignment/opening_prices.hpp"
@@ -38,31 +39,28 @@ Transport read_solution(const Market& market, const PathSearch& paths) {
 
 // Guessed and auctioned prices can take the size of entries that the optimum never uses, and then
 // the costs that it does use are lost to rounding.
-bool prices_drown_costs(const Market& market, const Transport& plan) {
-  double costs = 0, prices = 0;
+std::optional<Transport> unless_drowned(const Market& market, const PathSearch& paths) {
+  Transport plan = read_solution(market, paths);
+  double costs = 0;
   for (const Flow& flow : plan.flows) costs += std::abs(flow.cost) * flow.amount;
-  for (const double price : market.prices) prices = std::max(prices, std::abs(price));
-  return !(prices <= kPriceHeadroom * costs);
+  if (!(paths.largest_price() <= kPriceHeadroom * costs)) return std::nullopt;
+  return plan;
 }
 
-Transport finish(Market& market) {
-  PathSearch paths(market);
-  paths.run(kNoBudget);
-  return read_solution(market, paths);
-}
-
-Transport solve_from_prices(Market& market, bool always_auction) {
+std::optional<Transport> solve_from_prices(Market& market, bool always_auction) {
   double scale = 1;
   if (!always_auction) {
     PathSearch paths(market);
     // While every path has length zero, the task is a plain matching, which prices cannot help.
     for (Index budget = kEasyStepsPerRow * market.units; paths.longest() == 0; budget *= 2) {
-      if (paths.run(budget)) return read_solution(market, paths);
+      if (paths.run(budget)) return unless_drowned(market, paths);
     }
     scale = paths.longest();
   }
   run_auction(market, scale);
-  return finish(market);
+  PathSearch paths(market);
+  paths.run(kNoBudget);
+  return unless_drowned(market, paths);
 }
 
 }  // namespace
@@ -72,12 +70,14 @@ Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Ve
   Market market(costs, supply, capacity, context);
   if (options.prices) std::copy_n(options.prices, costs.columns, market.prices.begin());
   open_prices(market);
-  Transport plan = solve_from_prices(market, options.always_auction);
-  if (!prices_drown_costs(market, plan)) return plan;
+  if (auto plan = solve_from_prices(market, options.always_auction)) return std::move(*plan);
   // From zero, paths alone raise each price no further than they must.
-  std::fill(market.prices.begin(), market.prices.end(), 0.0);
+  Vector<double> zeros(costs.columns, 0.0);
+  market.swap_prices(zeros);
   market.scan_all();
-  return finish(market);
+  PathSearch paths(market);
+  paths.run(kNoBudget);
+  return read_solution(market, paths);
 }
 
 Market::Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,

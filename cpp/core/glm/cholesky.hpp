@@ -10,6 +10,12 @@ namespace unshuffle {
 
 constexpr Index triangle(Index size) { return size * (size + 1) / 2; }
 
+inline void add_outer_product(const double* x, Index size, double* packed) {
+  for (Index a = 0; a < size; packed += size - a, ++a) {
+    for (Index b = a; b < size; ++b) packed[b - a] += x[a] * x[b];
+  }
+}
+
 class Cholesky {
  public:
   // A direction with less than this share of its curvature left is lost to rounding.
@@ -65,6 +71,9 @@ class Cholesky {
     }
     return squares;
   }
+
+  // R[a][b], for a <= b, if no direction was left out.
+  double entry(Index a, Index b) { return a == b ? 1 / row(a)[a] : row(a)[b]; }
 
  private:
   // Indexed by column, from `a` on.

@@ -17,15 +17,15 @@ class Aligned {
   Aligned(Aligned&&) = default;
   Aligned& operator=(Aligned&&) = default;
 
-  T* data() { return store_.data() + skipped(); }
-  const T* data() const { return store_.data() + skipped(); }
+  T* data() { return data_; }
+  const T* data() const { return data_; }
+  T& operator[](Index k) { return data_[k]; }
+  const T& operator[](Index k) const { return data_[k]; }
 
  private:
-  std::size_t skipped() const {
-    return -reinterpret_cast<std::uintptr_t>(store_.data()) % kCacheLine / sizeof(T);
-  }
-
   Vector<T> store_;
+  T* data_ =
+      store_.data() + -reinterpret_cast<std::uintptr_t>(store_.data()) % kCacheLine / sizeof(T);
 };
 
 // Uninitialised, and on the stack when it is small.

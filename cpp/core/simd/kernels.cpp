@@ -3,6 +3,7 @@
 
 #include "core/simd/design_kernels.hpp"
 #include "core/simd/family_kernels.hpp"
+#include "core/simd/filter_kernels.hpp"
 #include "core/simd/pair_kernels.hpp"
 #include "core/simd/row_kernels.hpp"
 
@@ -20,10 +21,13 @@ const Kernels UNSHUFFLE_KERNELS = {
     copy_valid,
     relax,
     dot,
-    filter,
     coupled,
     exp_in_place,
     student,
+    filter,
+    fold_panels,
+    reach,
+    nearest,
     split_missing,
     pack_counts,
     unpack_counts,

@@ -41,6 +41,40 @@ constexpr Index kFilterRows = 6;
 constexpr Index kFilterColumns = 32;
 constexpr int kHitRowShift = 16;  // a hit is (row << kHitRowShift) | column
 
+constexpr float kLargestTerm = 1e36F;
+constexpr Index kNearestRows = 64;
+
+// Twice the relative error of a float32 sum of `rank` products and a few more terms.
+static constexpr double filter_error(Index rank) { return static_cast<double>(rank + 8) * 0x1p-23; }
+
+// A column's value to a row is base + row . factors.
+struct Panels {
+  const float* factors;  // packed as [count][rank][kFilterColumns]
+  const float* base;
+  Index rank;
+  Index count;
+};
+
+// Each array is padded to whole vectors.
+struct FilterRows {
+  const float* by_factor;
+  Index step;
+  const float* targets;  // the values to beat
+  const float* norms;
+  Index count;
+  Index rank;
+};
+
+// No value in panel s is below row . centre + floors[s] - max(|row + slope| - knee, 0) reaches[s].
+// Without a centre, there is no bound.
+struct ShellBounds {
+  const float* centre;
+  const float* slope;
+  const float* floors;
+  const float* reaches;
+  float knee;
+};
+
 // fold_minima keeps a multiple of this many running minima.
 constexpr Index kFoldMultiple = 32;
 
@@ -91,10 +125,6 @@ struct Kernels {
   Index (*relax)(const double* costs, double shift, std::int64_t row, const Frontier& frontier);
 
   double (*dot)(const double* a, const double* b, Index count);
-  // Lists the pairs whose base[column] + row . column is below limits[row]. `rows` is packed
-  // as [rank][kFilterRows] and `panels` as [panel][rank][kFilterColumns].
-  Index (*filter)(const float* rows, const float* panels, const float* base, Index rank,
-                  Index panel_count, const float* limits, std::uint32_t* hits);
   // The sum of a_weight * b_weight * log(1 + a_rate * b_rate).
   double (*coupled)(const double* a_weight, const double* a_rate, const double* b_weight,
                     const double* b_rate, Index count);
@@ -102,6 +132,19 @@ struct Kernels {
   void (*exp)(double* values, Index count);
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
+
+  // Lists the pairs of kFilterRows rows whose values are below their limits.
+  Index (*filter)(const float* const* rows, const float* limits, const Panels& panels,
+                  std::uint32_t* hits);
+  // minima[k] is the row's least value over column k of every panel.
+  void (*fold_panels)(const float* row, const Panels& panels, double* minima);
+  // Writes each row's target plus its margin, and how many of a leaf's panels it needs. Lists the
+  // rows that need any in `wanting`, and returns how many there are.
+  Index (*reach)(const FilterRows& rows, const ShellBounds& shells, Index panels,
+                 float largest_norm, float* limits, Id* depths, Id* wanting);
+  // For each point, packed as [rank][kNearestRows], the c of least heights[c] + point . centres[c].
+  void (*nearest)(const float* points, Index rank, const float* centres, const float* heights,
+                  Index count, Id* labels);
 
   // Copies values into a run: y is 0, and so is `observed`, where one is NaN.
   void (*split_missing)(const double* values, Index count, double* y, double* observed);

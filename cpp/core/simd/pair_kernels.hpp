@@ -22,49 +22,6 @@ double dot(const double* a, const double* b, Index count) {
   return sum(even + odd) + rest;
 }
 
-// Twelve accumulators, two columns and one broadcast fill the sixteen registers of x86-64.
-Index filter(const float* rows, const float* panels, const float* base, Index rank,
-             Index panel_count, const float* limits, std::uint32_t* hits) {
-  Index found = 0;
-  for (Index column = 0; column < panel_count * kFilterColumns; column += 2 * kFloatLanes) {
-    const Index within = column % kFilterColumns;
-    const float* panel = panels + (column - within) * rank + within;
-    Floats left[kFilterRows], right[kFilterRows];
-#pragma GCC unroll 6
-    for (Index i = 0; i < kFilterRows; ++i) {
-      left[i] = load(base + column) - limits[i];
-      right[i] = load(base + column + kFloatLanes) - limits[i];
-    }
-    for (Index k = 0; k < rank; ++k, panel += kFilterColumns) {
-      const Floats first = load(panel), second = load(panel + kFloatLanes);
-#pragma GCC unroll 6
-      for (Index i = 0; i < kFilterRows; ++i) {
-        left[i] += rows[k * kFilterRows + i] * first;
-        right[i] += rows[k * kFilterRows + i] * second;
-      }
-    }
-    // A pair passes if its sum is negative, so one OR of the sign bits tests them all.
-    FloatMask signs{};
-#pragma GCC unroll 6
-    for (Index i = 0; i < kFilterRows; ++i) signs |= FloatMask(left[i]) | FloatMask(right[i]);
-    if (__builtin_expect(lanes(signs) == 0, 1)) continue;
-    unsigned passed[kFilterRows];
-#pragma GCC unroll 6
-    for (Index i = 0; i < kFilterRows; ++i) {
-      passed[i] = lanes(FloatMask(left[i])) | lanes(FloatMask(right[i])) << kFloatLanes;
-    }
-    for (Index half = 0; half < kFilterRows; half += 2) {
-      std::uint64_t bits = passed[half] | std::uint64_t{passed[half + 1]} << 32;
-      for (; bits != 0; bits &= bits - 1) {
-        const Index bit = __builtin_ctzll(bits);
-        hits[found++] =
-            static_cast<std::uint32_t>((half + bit / 32) << kHitRowShift | (column + bit % 32));
-      }
-    }
-  }
-  return found;
-}
-
 double coupled(const double* a_weight, const double* a_rate, const double* b_weight,
                const double* b_rate, Index count) {
   Doubles total{};
