@@ -121,8 +121,9 @@ void test_factored(Index rows, Index columns, Index rank, Index kinds) {
 }
 
 // Every pair below its row's bound must be reported, and most of the others not.
-void test_filter(Index rows, Index columns, Index rank) {
-  const RandomSide left(rows, rank, rows), right(columns, rank, columns);
+void test_filter(Index rows, Index columns, Index rank, double zeros) {
+  RandomSide left(rows, rank, rows), right(columns, rank, columns);
+  for (double& factor : left.factors) factor *= uniform() >= zeros;
   Vector<double> prices = uniforms(columns), bounds(rows);
   for (Index j = 0; j < columns; ++j) {
     prices[j] /= 100;
@@ -213,25 +214,26 @@ void test_glm(Index rows, Index rank) {
   check(worst < 1e-8, "a perfect fit has no cost");
 }
 
-void test_soft(Index n, Index width) {
-  const RandomSide left(n, 3, n), right(n, 3, n);
-  const OneBlock all(n);
+void test_soft(Index n, Index pool, Index width) {
+  const RandomSide left(n, 3, n), right(pool, 3, pool);
+  const OneBlock all(n), members(pool);
   Vector<Id> columns(n * width);
   Vector<std::int64_t> keys(all.members.begin(), all.members.end());
-  Vector<double> weights(n * width), move(weights), pair(weights), zeros(n, 0.0), scales(n, 1.0);
+  Vector<double> weights(n * width), move(weights), pair(weights), zeros(pool, 0.0), scales(n, 1.0);
   Vector<double> never(n, -kInfinity), stay(n), alone(n), totals(n, 0.0);
   const PairScore score{left.side, right.side};
   const Table<const Id> listed{columns.data(), n, width};
   Context context(kThreads);
-  sample_candidates(score, all.view(), all.view(),
+  sample_candidates(score, all.view(), members.view(),
                     {all.members.data(), keys.data(), zeros.data(), 1},
                     {{columns.data(), n, width}, {weights.data(), n, width}}, context);
   score_candidates(score, listed, {move.data(), n, width}, context);
   double sampled = 0, exact = 0;
   for (Index k = 0; k < move.size(); ++k) sampled += std::exp(move[k] = weights[k] - move[k]);
-  for (Index k = 0; k < n * n; ++k)
-    exact += std::exp(-pair_cost(left.side, k / n, right.side, k % n));
+  for (Index k = 0; k < n * pool; ++k)
+    exact += std::exp(-pair_cost(left.side, k / pool, right.side, k % pool));
   check(std::abs(sampled / exact - 1) < 0.05, "the candidates stand for all pairs");
+  if (pool > n) return;
 
   balance({listed, {move.data(), n, width}, zeros.data(), never.data()}, all.view(), all.view(), n,
           {2000, 1e-9, false}, {{pair.data(), n, width}, stay.data(), alone.data(), scales.data()},
@@ -254,12 +256,15 @@ int main() {
     }
   }
   test_factored(2100, 2100, 4, 2100);
-  for (const Index rank : {2, 10, 16, 17}) test_filter(300, 5000, rank);
+  for (const Index rank : {2, 10, 16, 17}) test_filter(300, 5000, rank, 0);
+  test_filter(250, 1000, 45, 0.8);
   test_cancellation();
   test_glm(1501, 3);
   test_glm(1100, 18);
-  test_soft(20, 32);
-  test_soft(700, 32);
+  test_soft(20, 20, 32);
+  test_soft(700, 700, 32);
+  test_soft(3300, 3300, 64);
+  test_soft(300, 12001, 32);
   std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);
   return failed > 0;
 }

@@ -4,13 +4,14 @@ import importlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -21,6 +22,10 @@ _core.set_blas(*_blas.addresses())
 
 _QUIET_SECONDS = 1.0  # a shorter call shows no bar
 _ALWAYS_FITS = 1 << 28  # below this many bytes, asking the system costs more than it protects
+_CELLS_FOR_THREADS = 200_000
+_MOST_NUMPY_THREADS = 8  # more would only wait for Python's lock
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -35,6 +40,13 @@ class Runtime:
         if self.bar is not None:
             self.bar.set_postfix_str(name, refresh=False)
             self.bar.update(-self.bar.n)
+
+    def map(self, task: Callable[..., T], cells: int, *arguments: Iterable[Any]) -> list[T]:
+        """Runs NumPy tasks, on threads if together they handle enough `cells` to gain from it."""
+        if self.threads == 1 or cells < _CELLS_FOR_THREADS:
+            return list(map(task, *arguments))
+        with ThreadPoolExecutor(min(self.threads, _MOST_NUMPY_THREADS)) as pool:
+            return list(pool.map(task, *arguments))
 
 
 class _SingleThreadedBlas:

@@ -125,6 +125,17 @@ def test_pruning_while_prices_rise_and_fall(noise, rng):
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
+@settings(max_examples=25)
+@given(
+    n=st.integers(610, 700), m=st.integers(610, 700), flags=st.integers(17, 90),
+    share=st.sampled_from([0, 0.05, 0.3, 0.9]), seed=seeds,
+)  # fmt: skip
+def test_factors_that_are_mostly_one_value(n, m, flags, share, seed):
+    rng = np.random.default_rng(seed)
+    left = np.hstack([rng.normal(size=(n, 2)), rng.random((n, flags)) < share])
+    assert_solves_factors(Side.of(left), Side.of(rng.lognormal(size=(m, flags + 2))))
+
+
 def test_the_float32_filter_loses_no_difference_below_its_precision(rng):
     assert_solves_factors(*(Side.of(CLOUDS["near ties"](rng, 700, 4)) for _ in "lr"))
 

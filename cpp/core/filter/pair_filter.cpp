@@ -24,6 +24,9 @@ PairFilter::PairFilter(const Side& left, const Side& right, Context& context)
                        right.rows() >= kFewestClusteredColumns;
   FloatFactors floats(left, right, cluster, context);
   left_ = std::move(floats.left);
+  if (rank_ > kMostClusteredRank && SparseRows::pay(left_.factors)) {
+    sparse_.emplace(Table<const float>{left_.factors.data(), left.rows(), rank_});
+  }
   const Table<const float> points{floats.right.factors.data(), right.rows(), rank_};
   const Index size =
       kFilterColumns * std::clamp<Index>(kCachedFloats / (rank_ + 1) / kFilterColumns, 4, 12);
@@ -138,11 +141,13 @@ class PairFilter::Batch {
         wanting_(step_),
         sorted_(count),
         ends_(filter.most_panels_ + 1),
-        hits_(new std::uint32_t[kFilterRows * filter.most_panels_ * kFilterColumns]) {
+        hits_(new std::uint32_t[std::max(kFilterRows * filter.most_panels_, count) *
+                                kFilterColumns]) {
     for (Index k = 0; k < count; ++k) {
       const Id i = queries[k].row;
       norms_[k] = filter.left_.norms[i];
       aim(k);
+      if (filter.sparse_) sparse_.push_back((*filter.sparse_)[i]);
       for (Index a = 0; filter.clustered() && a < filter.rank_; ++a) {
         by_factor_[a * step_ + k] = filter.row(i)[a];
       }
@@ -173,6 +178,7 @@ class PairFilter::Batch {
         {by_factor_.data(), step_, targets_.data(), norms_.data(), count_, filter_.rank_},
         filter_.clustered() ? filter_.shells_[which]->bounds() : ShellBounds{}, leaf.panels(),
         leaf.largest_norm, limits_.data(), depths_.data(), wanting_.data());
+    if (filter_.sparse_) return visit_sparse(leaf, seen, report);
     sort_by_depth(found, leaf.panels());
     Panels panels{filter_.panels(leaf), filter_.base_.data() + leaf.first, filter_.rank_, 0};
     for (Index first = 0; first < found; first += kFilterRows) {
@@ -188,17 +194,30 @@ class PairFilter::Batch {
       panels.count = depths_[group[0]];
       const Index hits = simd.filter(rows, limits, panels, hits_.get());
       for (Index h = 0; h < hits; ++h) {
-        const Index k = group[hits_[h] >> kHitRowShift],
-                    within = hits_[h] & ((1 << kHitRowShift) - 1);
-        if (within >= leaf.count) continue;
-        report(k, filter_.columns_[leaf.first + within], seen);
-        aim(k);
+        pass_on(group[hits_[h] >> kHitRowShift], leaf, hits_[h] & kHitColumn, seen, report);
       }
     }
   }
 
  private:
   static constexpr Index kNearLeaves = 256;
+  static constexpr std::uint32_t kHitColumn = (1 << kHitRowShift) - 1;
+
+  void visit_sparse(const Leaf& leaf, double seen, const Report& report) {
+    for (Index first = 0; first < leaf.count; first += kFilterColumns) {
+      const Index hits = kernels().sparse_filter(
+          sparse_.data(), limits_.data(), count_, filter_.panels(leaf) + first * filter_.rank_,
+          filter_.base_.data() + leaf.first + first, hits_.get());
+      for (Index h = 0; h < hits; ++h)
+        pass_on(hits_[h] >> kHitRowShift, leaf, first + (hits_[h] & kHitColumn), seen, report);
+    }
+  }
+
+  void pass_on(Index k, const Leaf& leaf, Index within, double seen, const Report& report) {
+    if (within >= leaf.count) return;
+    report(k, filter_.columns_[leaf.first + within], seen);
+    aim(k);
+  }
 
   void aim(Index k) {
     const double target = bounds_[k] - filter_.left_.terms[queries_[k].row];
@@ -226,6 +245,7 @@ class PairFilter::Batch {
   Vector<Id> wanting_;
   Vector<Id> sorted_;
   Vector<Id> ends_;
+  Vector<SparseRow> sparse_;
   std::unique_ptr<std::uint32_t[]> hits_;
 };
 

@@ -8,6 +8,7 @@
 
 #include "core/filter/float_factors.hpp"
 #include "core/filter/shells.hpp"
+#include "core/filter/sparse_rows.hpp"
 #include "core/runtime/scratch.hpp"
 
 namespace unshuffle {
@@ -59,6 +60,7 @@ class PairFilter {
 
   Index rank_;
   FloatSide left_;
+  std::optional<SparseRows> sparse_;
   Vector<Leaf> leaves_;
   Index most_panels_ = 0;
   // One entry for each slot.

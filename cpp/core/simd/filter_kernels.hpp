@@ -61,6 +61,38 @@ Index filter(const float* const* rows, const float* limits, const Panels& panels
   return found;
 }
 
+Index sparse_filter(const SparseRow* rows, const float* limits, Index count, const float* panel,
+                    const float* base, std::uint32_t* hits) {
+  constexpr Index kWays = 8 / kPanelVectors;  // eight sums at once hide the latency of each
+  static_assert(kSparseMultiple % kWays == 0);
+  Index found = 0;
+  for (Index i = 0; i < count; ++i) {
+    Floats sums[kWays][kPanelVectors] = {};
+    for (const SparseTerm *term = rows[i].terms, *end = term + rows[i].count; term != end;
+         term += kWays) {
+#pragma GCC unroll 4
+      for (Index w = 0; w < kWays; ++w) {
+        const float* factor = panel + term[w].offset;
+#pragma GCC unroll 8
+        for (Index v = 0; v < kPanelVectors; ++v)
+          sums[w][v] += term[w].value * load(factor + v * kFloatLanes);
+      }
+    }
+    std::uint32_t bits = 0;
+#pragma GCC unroll 8
+    for (Index v = 0; v < kPanelVectors; ++v) {
+      Floats sum = load(base + v * kFloatLanes) - limits[i];
+#pragma GCC unroll 4
+      for (Index w = 0; w < kWays; ++w) sum += sums[w][v];
+      bits |= lanes(FloatMask(sum)) << v * kFloatLanes;
+    }
+    for (; bits != 0; bits &= bits - 1) {
+      hits[found++] = static_cast<std::uint32_t>(i << kHitRowShift | __builtin_ctz(bits));
+    }
+  }
+  return found;
+}
+
 void fold_panels(const float* row, const Panels& panels, double* minima) {
   Floats least[kPanelVectors];
   for (Floats& value : least) value = all_floats(kLargestTerm);

@@ -25,6 +25,7 @@ const Kernels UNSHUFFLE_KERNELS = {
     exp_in_place,
     student,
     filter,
+    sparse_filter,
     fold_panels,
     reach,
     nearest,

@@ -55,6 +55,17 @@ struct Panels {
   Index count;
 };
 
+struct SparseTerm {
+  Id offset;  // of its factor in a panel
+  float value;
+};
+// Padded with zero terms to a multiple of kSparseMultiple.
+struct SparseRow {
+  const SparseTerm* terms;
+  Index count;
+};
+constexpr Index kSparseMultiple = 4;
+
 // Each array is padded to whole vectors.
 struct FilterRows {
   const float* by_factor;
@@ -136,6 +147,9 @@ struct Kernels {
   // Lists the pairs of kFilterRows rows whose values are below their limits.
   Index (*filter)(const float* const* rows, const float* limits, const Panels& panels,
                   std::uint32_t* hits);
+  // The same for any number of sparse rows, and one panel.
+  Index (*sparse_filter)(const SparseRow* rows, const float* limits, Index count,
+                         const float* panel, const float* base, std::uint32_t* hits);
   // minima[k] is the row's least value over column k of every panel.
   void (*fold_panels)(const float* row, const Panels& panels, double* minima);
   // Writes each row's target plus its margin, and how many of a leaf's panels it needs. Lists the

@@ -17,6 +17,11 @@ struct PairScore {
   Side right;
   const double* scales = nullptr;
   double width = 0;
+
+  // Turns what the factors give for some pairs of row i into their costs.
+  void convert(Index i, double* values, Index count) const {
+    if (scales) kernels().student(values, count, scales[i], width);
+  }
 };
 
 // A row's first candidate is the column beside it, or kNone. Unused places hold kNone.

@@ -52,7 +52,7 @@ def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) 
     """The fields of the result that the model decides."""
     as_given = Beliefs.certain(problem, undecided(problem).pairing)
     folds = standardised_folds(problem)
-    student = StudentScore(problem, folds)
+    student = StudentScore(problem, folds, runtime)
     first = run_em(problem, [student], as_given, runtime, 1)
     relation = relation_as_given(problem, first, runtime)
     first = run_em(problem, [student], first.beliefs, runtime, max_iter, slack=_ROUGH, drift=1)

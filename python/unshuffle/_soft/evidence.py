@@ -91,7 +91,7 @@ def mismatch_detected(problem: Problem, state: State, moved: np.ndarray, runtime
     for scorer in state.scorers:
         null: StudentScore | Regression
         if isinstance(scorer, StudentScore):
-            null = StudentScore(problem, scorer.folds)
+            null = StudentScore(problem, scorer.folds, runtime)
             null.update(as_given, None)
             for _ in range(3):
                 null.update(as_given, costs_of(null, as_given.candidates.columns, runtime))

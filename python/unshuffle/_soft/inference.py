@@ -101,7 +101,8 @@ def standard_errors(regression: Regression, beliefs: Beliefs, prior: Prior) -> F
     inverse = _inverse_information(*pooled(data, beliefs.matrix), fit)
     variances = np.empty((1 + data.X.shape[1], m))
     together = max(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1)
-    for first in range(0, m, together):
+
+    def fill_variances(first: int) -> None:
         columns = slice(first, min(first + together, m))
         count = columns.stop - first
         size = count * rank + spread[columns].sum() + len(precision)
@@ -136,6 +137,8 @@ def standard_errors(regression: Regression, beliefs: Beliefs, prior: Prior) -> F
             own = slice(k * rank, (k + 1) * rank)
             bread = fit.basis.to_coef @ inverse[first + k]
             variances[:, first + k] = (bread @ meat[own, own] * bread).sum(1)
+
+    regression.runtime.map(fill_variances, data.Y.size, range(0, m, together))
     pairs_used = data.observed * (1 - beliefs.alone).mean()
     variances *= pairs_used / np.maximum(pairs_used - rank, 1)
     variances[1:][fit.basis.aliased] = np.nan

@@ -98,7 +98,7 @@ def _attempt_all(
 
     def attempt(pairing: Ints) -> Attempt:
         own = Runtime(max(runtime.threads // len(starts), 1), check)
-        scorers, beliefs = [StudentScore(problem, folds)], Beliefs.certain(problem, pairing)
+        scorers, beliefs = [StudentScore(problem, folds, own)], Beliefs.certain(problem, pairing)
         state = run_em(problem, scorers, beliefs, own, _STEPS, slack=_LOOSE)
         return Attempt.of(problem, state, anchoring(problem, state, True, own) > STRONGLY_RELATED)
 

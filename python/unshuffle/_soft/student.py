@@ -13,6 +13,7 @@ from scipy.optimize import isotonic_regression
 from scipy.special import gammaln
 
 from .._pairs import PairCosts, Side
+from .._runtime import Runtime
 from .._types import Floats, Ints
 from .pairs import Beliefs, Part
 from .problem import Problem
@@ -181,8 +182,8 @@ def _log_constant(freedom: Floats | float, observed: Floats) -> Floats:
 class StudentScore:
     """Fitted to a soft pairing by `update`, and then called for its parts."""
 
-    def __init__(self, problem: Problem, folds: list[Fold]) -> None:
-        self.problem, self.folds = problem, folds
+    def __init__(self, problem: Problem, folds: list[Fold], runtime: Runtime) -> None:
+        self.problem, self.folds, self.runtime = problem, folds, runtime
         self.observed = np.empty(problem.n)
         for fold in folds:
             self.observed[fold.rows] = fold.observed
@@ -203,20 +204,13 @@ class StudentScore:
             reach = (self.freedom + self.observed)[:, None]
             weights = beliefs.weighted(beliefs.pair * reach / (self.freedom + distances))
         x, chance = self.problem.regressors, 1 - beliefs.alone
-        self.models = _cross_fit(
-            [
-                fold.moments(
-                    x,
-                    weights[fold.rows],
-                    chance[fold.rows],
-                    self.models[k] if self.models else None,
-                )
-                for k, fold in enumerate(self.folds)
-            ]
-        )
-        self.quadratics = [
-            f.quadratics(model) for f, model in zip(self.folds, self.models, strict=True)
-        ]
+
+        def moments(fold: Fold, model: Normal | None) -> Moments:
+            return fold.moments(x, weights[fold.rows], chance[fold.rows], model)
+
+        cells, last = self.problem.data.Y.size, self.models or [None] * len(self.folds)
+        self.models = _cross_fit(self.runtime.map(moments, cells, self.folds, last))
+        self.quadratics = self.runtime.map(Fold.quadratics, cells, self.folds, self.models)
 
     def _fit_tails(self, beliefs: Beliefs, distances: Floats) -> None:
         """The degrees of freedom, as a likelihood-weighted mean over a grid: it moves smoothly."""
