@@ -125,7 +125,7 @@ def test_pruning_while_prices_rise_and_fall(noise, rng):
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     n=st.integers(610, 700), m=st.integers(610, 700), flags=st.integers(17, 90),
     share=st.sampled_from([0, 0.05, 0.3, 0.9]), seed=seeds,

@@ -32,5 +32,5 @@ def test_weighted_sums_are_unbiased(pool, precision, rng):
 def test_a_large_table_of_categories_is_restored(rng):
     X = rng.integers(0, 2, (12_000, 5)).astype(float)
     truth = np.r_[rng.permutation(3000), 3000:12_000]
-    Y = rng.poisson(np.exp(2 + X @ rng.normal(0, 1, (5, 12))))[truth]
+    Y = rng.poisson(np.exp(X @ rng.normal(0, 1, (5, 30))))[truth]
     assert (X[fit(X, Y).pairing] == X[truth]).all(1).mean() > 0.99

@@ -4,7 +4,7 @@ It allows for overdispersion, correlation and heavy tails. Each fold of rows is 
 fitted to the other folds, so that no row can explain itself.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -208,7 +208,8 @@ class StudentScore:
         def moments(fold: Fold, model: Normal | None) -> Moments:
             return fold.moments(x, weights[fold.rows], chance[fold.rows], model)
 
-        cells, last = self.problem.data.Y.size, self.models or [None] * len(self.folds)
+        cells = self.problem.data.Y.size
+        last: Sequence[Normal | None] = self.models or [None for _ in self.folds]
         self.models = _cross_fit(self.runtime.map(moments, cells, self.folds, last))
         self.quadratics = self.runtime.map(Fold.quadratics, cells, self.folds, self.models)
 
