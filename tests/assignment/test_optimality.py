@@ -23,6 +23,9 @@ KINDS = {
     "low rank": lambda r, n, m: r.normal(size=(n, 2)) @ r.normal(size=(2, m)),
     "repeats": lambda r, n, m: r.random((9, 9))[r.integers(0, 9, n)][:, r.integers(0, 9, m)],
     "column terms": lambda r, n, m: r.random((n, m)) + 1e3 * r.random(m),
+    "a best row for most columns": lambda r, n, m: (
+        r.random((n, m)) + 1e3 * r.random(m) - np.eye(n, m)[r.permutation(n)] * (r.random(m) < 0.95)
+    ),
     "scaled rows": lambda r, n, m: r.random((n, m)) * 10 ** r.uniform(-6, 6, (n, 1)),
 }
 sizes, seeds = st.integers(1, 330), st.integers(0, 2**32)
@@ -138,6 +141,16 @@ def test_factors_that_are_mostly_one_value(n, m, flags, share, seed):
 
 def test_the_float32_filter_loses_no_difference_below_its_precision(rng):
     assert_solves_factors(*(Side.of(CLOUDS["near ties"](rng, 700, 4)) for _ in "lr"))
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf])
+@pytest.mark.parametrize("column", [0, 200, 402])
+def test_an_invalid_entry_is_found_when_column_minima_settle_everything(bad, column, rng):
+    for row in range(0, 403, 67):
+        cost = 1e3 * rng.random(403) - np.eye(403)
+        cost[row, column] = bad
+        with pytest.raises(ValueError, match="invalid numeric"):
+            _core.solve_dense(cost, 1.0, False, Runtime())
 
 
 @pytest.mark.parametrize("shape", [(40, 40), (200, 260), (260, 200)])

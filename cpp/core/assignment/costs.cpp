@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <mutex>
+#include <tuple>
 
 #include "core/assignment/selector.hpp"
 #include "core/simd/kernels.hpp"
@@ -32,20 +33,29 @@ void Costs::scan(const Vector<Id>& which, const double* prices, Shortlists& list
   });
 }
 
-Vector<double> Costs::column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                                    Context& context) const {
-  Vector<double> minima(columns, kInfinity);
+ColumnMinima Costs::column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                  Context& context) const {
+  ColumnMinima minima(columns);
   std::mutex mutex;
   const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
-  context.for_ranges(which.size(), 4 * kRowsPerTask, work, [&](Index begin, Index end) {
-    Vector<double> partial(columns, kInfinity), scratch(columns);
+  // Minima seldom fall late in a long run of rows, which is when the kernel is fast.
+  const Index run = 16 * kRowsPerTask;
+  context.for_ranges(which.size(), run, work, [&](Index begin, Index end) {
+    ColumnMinima partial(columns);
+    Vector<double> scratch(columns);
     for (Index k = begin; k < end; ++k) {
       const RowView row = view_row(which[k], scratch.data());
-      kernels().lower_envelope(row.entries, row.sign, duals[k], columns, partial.data());
+      if (!kernels().lower_envelope(row.entries, row.sign, duals[k], columns, which[k],
+                                    partial.values.data(), partial.owners.data())) {
+        throw InvalidCost();
+      }
       if (k % kRowsPerTask == 0) context.poll();
     }
     const std::lock_guard lock(mutex);
-    kernels().lower_envelope(partial.data(), 1, 0, columns, minima.data());
+    for (Index j = 0; j < columns; ++j) {
+      const auto own = std::tie(partial.values[j], partial.owners[j]);
+      if (auto least = std::tie(minima.values[j], minima.owners[j]); own < least) least = own;
+    }
   });
   return minima;
 }

@@ -18,6 +18,13 @@ struct Infeasible : std::invalid_argument {
   Infeasible() : std::invalid_argument("cost matrix is infeasible") {}
 };
 
+// Each column's least value, and the row that has it, or kNone if every value is +inf.
+struct ColumnMinima {
+  explicit ColumnMinima(Index columns) : values(columns, kInfinity), owners(columns, kNone) {}
+  Vector<double> values;
+  Vector<std::int64_t> owners;
+};
+
 class Costs {
  public:
   Costs(Index row_count, Index column_count) : rows(row_count), columns(column_count) {}
@@ -36,8 +43,8 @@ class Costs {
   virtual void forget_prices() const {}
 
   // For each column, the least of cost(which[k], column) - duals[k].
-  virtual Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                                       Context& context) const;
+  virtual ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                     Context& context) const;
 
   // A smaller problem on the given rows and columns, or null if one would not be worth solving.
   virtual std::unique_ptr<Costs> subset(const Vector<Id>& /*rows*/,

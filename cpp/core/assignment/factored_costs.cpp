@@ -124,15 +124,20 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
   return checks;
 }
 
-Vector<double> FactoredCosts::column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                                            Context& context) const {
+ColumnMinima FactoredCosts::column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                          Context& context) const {
   const Vector<Id> all = sequence(columns);
   const FactoredCosts transposed(OwnedSide(right_, all), OwnedSide(left_, which));
-  Vector<double> prices(duals.size()), minima(columns);
+  Vector<double> prices(duals.size());
   for (Index k = 0; k < duals.size(); ++k) prices[k] = -duals[k];
   Shortlists best(columns, 1);
   transposed.scan(all, prices.data(), best, context);
-  for (Index j = 0; j < columns; ++j) minima[j] = best.choose(j, prices.data()).best;
+  ColumnMinima minima(columns);
+  for (Index j = 0; j < columns; ++j) {
+    const auto choice = best.choose(j, prices.data());
+    minima.values[j] = choice.best;
+    if (choice.column != kNone) minima.owners[j] = which[choice.column];
+  }
   return minima;
 }
 

@@ -17,8 +17,8 @@ class FactoredCosts : public Costs {
   void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
             Context& context) const override;
   void forget_prices() const override { debt_ = kAlwaysDue; }
-  Vector<double> column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                               Context& context) const override;
+  ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                             Context& context) const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override;
   Index free_riders() const override { return 4 * kFilterRows - 1; }

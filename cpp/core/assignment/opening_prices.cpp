@@ -32,9 +32,9 @@ double crowding(Market& market, const Vector<Id>& sample) {
   return 2 * clashes * static_cast<double>(market.units) / static_cast<double>(size * size);
 }
 
-// Each column's price becomes the highest at which one of the given rows would still take it.
-Vector<double> prices_against(Market& market, const Vector<Id>& rows, const Vector<double>& duals) {
-  Vector<double> prices = market.costs.column_minima(rows, duals, market.context);
+// Each column's price becomes the highest at which its owner would still take it.
+Vector<double> prices_from(const ColumnMinima& minima) {
+  Vector<double> prices = minima.values;
   double lowest = kInfinity;
   for (double& price : prices) {
     price = -price;
@@ -46,10 +46,28 @@ Vector<double> prices_against(Market& market, const Vector<Id>& rows, const Vect
   return prices;
 }
 
-Vector<double> column_prices(Market& market) {
-  if (market.padded() || !market.costs.may_hide_column_terms()) return {};
-  const Index rows = market.costs.rows;
-  return prices_against(market, sequence(rows), Vector<double>(rows, 0.0));
+// At the prices of the column minima no value is below zero, so a column that a row owns is a
+// whole shortlist. If nearly every row owns one, that spares reading the costs a second time.
+bool open_from_owners(Market& market, const ColumnMinima& minima) {
+  Vector<Id> owned(market.rows(), kNone), rest;
+  for (Id j = 0; j < market.columns(); ++j) {
+    if (minima.owners[j] != kNone) owned[minima.owners[j]] = j;
+  }
+  for (Id i = 0; i < market.rows(); ++i) {
+    if (owned[i] == kNone) rest.push_back(i);
+  }
+  if (static_cast<double>(rest.size()) > kUncontested / 2 * static_cast<double>(market.rows()))
+    return false;
+  Vector<double> prices = prices_from(minima);
+  market.swap_prices(prices);
+  for (Id i = 0; i < market.rows(); ++i) {
+    if (owned[i] == kNone) continue;
+    *market.lists.columns(i) = owned[i];
+    *market.lists.costs(i) = minima.values[owned[i]];
+    market.lists.close(i, 1, 0);
+  }
+  market.scan(rest);
+  return true;
 }
 
 // Every kCoarsening-th unit: the kept positions, and how many units each keeps.
@@ -74,7 +92,7 @@ Vector<double> coarse_prices(Market& market) {
   if (!smaller) return {};
   try {
     const Transport plan = solve_transport(*smaller, supply, capacity, {}, market.context);
-    return prices_against(market, rows, plan.row_duals);
+    return prices_from(market.costs.column_minima(rows, plan.row_duals, market.context));
   } catch (const Infeasible&) {
     return {};  // which says nothing about the whole problem
   }
@@ -87,16 +105,21 @@ void open_prices(Market& market) {
   sample.resize(std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units))));
   double least = crowding(market, sample);
   bool sample_is_current = true;
-  for (const auto guess : {column_prices, coarse_prices}) {
-    if (least <= kAcceptableCrowding) break;
-    Vector<double> other = guess(market);
-    if (other.empty()) continue;
+  const auto try_prices = [&](Vector<double> other) {
+    if (other.empty()) return;
     market.swap_prices(other);
     const double crowded = crowding(market, sample);
     sample_is_current = crowded < least;
     least = std::min(least, crowded);
     if (!sample_is_current) market.swap_prices(other);
+  };
+  if (least > kAcceptableCrowding && !market.padded() && market.costs.may_hide_column_terms()) {
+    const ColumnMinima minima = market.costs.column_minima(
+        sequence(market.rows()), Vector<double>(market.rows(), 0.0), market.context);
+    if (open_from_owners(market, minima)) return;
+    try_prices(prices_from(minima));
   }
+  if (least > kAcceptableCrowding) try_prices(coarse_prices(market));
 
   Vector<Id> rest = sequence(market.rows());
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;

@@ -127,9 +127,10 @@ struct Kernels {
   double (*ranked)(const double* values, Index count, Index rank);
   // Writes the positions of the values below `limit`, and returns how many there are.
   Index (*below)(const double* values, Index count, double limit, Id* positions);
-  // minima = min(minima, sign * costs - shift).
-  void (*lower_envelope)(const double* costs, double sign, double shift, Index count,
-                         double* minima);
+  // minima = min(minima, sign * costs - shift), and `row` owns those that fall. Returns false if a
+  // cost is NaN or -inf.
+  bool (*lower_envelope)(const double* costs, double sign, double shift, Index count,
+                         std::int64_t row, double* minima, std::int64_t* owners);
   // out = sign * costs. Returns false if a result is NaN or -inf.
   bool (*copy_valid)(const double* costs, double sign, Index count, double* out);
   // Relaxes a row's edges and returns the nearest unsettled column, a free one if there is a tie.

@@ -66,12 +66,24 @@ Index below(const double* values, Index count, double limit, Id* positions) {
   return found;
 }
 
-void lower_envelope(const double* costs, double sign, double shift, Index count, double* minima) {
+bool lower_envelope(const double* costs, double sign, double shift, Index count, std::int64_t row,
+                    double* minima, std::int64_t* owners) {
+  Mask valid = Doubles{} == 0;
   Index j = 0;
   for (; j + kLanes <= count; j += kLanes) {
-    store(minima + j, min(sign * load(costs + j) - shift, load(minima + j)));
+    const Doubles cost = sign * load(costs + j), value = cost - shift, old = load(minima + j);
+    if (lanes(value >= old) == (1U << kLanes) - 1) continue;
+    valid &= cost > -kHuge;
+    store(owners + j, value < old ? row - Mask{} : load_as<Mask>(owners + j));
+    store(minima + j, min(value, old));
   }
-  for (; j < count; ++j) minima[j] = min(sign * costs[j] - shift, minima[j]);
+  bool rest_valid = true;
+  for (; j < count; ++j) {
+    const double cost = sign * costs[j];
+    rest_valid &= cost > -kHuge;
+    if (cost - shift < minima[j]) minima[j] = cost - shift, owners[j] = row;
+  }
+  return rest_valid && lanes(~valid) == 0;
 }
 
 bool copy_valid(const double* costs, double sign, Index count, double* out) {
