@@ -61,13 +61,13 @@ def _in_blocks(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _large(n: int, methods: tuple[str, ...], threads: tuple[int, ...]) -> Iterator[Case]:
-    data = unshuffle.simulate(n, 200, 10, random_state=0)
-    for method in methods:
-        yield _case(f"n = {n:,}", method, data.X, data.Y, threads=threads)
-    del data
     X, Y, blocks = _in_blocks(n)
     for method in ("two_step", "alternating_ml", "fit"):
         yield _case(f"n = {n:,} in blocks of about 100", method, X, Y, blocks)
+    del X, Y
+    data = unshuffle.simulate(n, 200, 10, random_state=0)
+    for method in methods:
+        yield _case(f"n = {n:,}", method, data.X, data.Y, threads=threads)
 
 
 def scale(quick: bool) -> Iterator[Case]:

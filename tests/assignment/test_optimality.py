@@ -128,6 +128,15 @@ def test_pruning_while_prices_rise_and_fall(noise, rng):
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
+@pytest.mark.parametrize("stretch", [1.1, 1.25, 1.5])
+@pytest.mark.parametrize("spare", [0, 5])
+def test_a_few_long_paths_among_easy_rows(stretch, spare, rng):
+    """As under shrunken coefficients, the outer rows aim past their partners."""
+    x = rng.normal(size=(2100 + spare, 8))
+    y = rng.normal(stretch * x[:2100], 0.05)
+    assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
+
+
 @settings(max_examples=12)
 @given(
     n=st.integers(610, 700), m=st.integers(610, 700), flags=st.integers(17, 90),

@@ -1,6 +1,8 @@
 // Costs read from factors, without ever storing the matrix.
 #pragma once
 
+#include <algorithm>
+
 #include "core/assignment/costs.hpp"
 #include "core/assignment/factors.hpp"
 #include "core/filter/pair_filter.hpp"
@@ -21,7 +23,7 @@ class FactoredCosts : public Costs {
                              Context& context) const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override;
-  Index free_riders() const override { return 4 * kFilterRows - 1; }
+  Index free_riders() const override { return std::max(4 * kFilterRows - 1, columns / 1024); }
 
  private:
   static constexpr Index kAlwaysDue = Index{1} << 60;

@@ -14,6 +14,8 @@ constexpr std::uint32_t kFreeFirst = 0;
 constexpr std::uint32_t kScanLast = 0xffffffff;
 // One step of the search costs about as much as scanning this many entries.
 constexpr Index kEntriesPerStep = 256;
+constexpr Index kRowsPerScan = 24;  // in a batch, so many cost about as much as one alone
+constexpr Index kLongWidth = 96;
 
 }  // namespace
 
@@ -141,11 +143,10 @@ void PathSearch::search(Id source, Index deadline) {
 void PathSearch::visit(Id row, Id via, double distance, double dual) {
   rows_[row] = {distance, dual, via, Row::stale};
   touched_rows_.push_back(row);
-  relax_list(row);
+  relax_list(row, market_.lists);
 }
 
-void PathSearch::relax_list(Id row) {
-  const Shortlists& lists = market_.lists;
+void PathSearch::relax_list(Id row, const Shortlists& lists) {
   const Id* listed = lists.columns(row);
   const double* costs = lists.costs(row);
   for (Index k = 0, end = lists.count(row); k < end; ++k) relax(row, listed[k], costs[k]);
@@ -156,41 +157,62 @@ void PathSearch::relax_list(Id row) {
   }
 }
 
-// A fresh shortlist usually pushes the bound out of reach. If not, the whole row is needed.
+bool PathSearch::has_untried_list(Id row) const {
+  return rows_[row].list == Row::stale && long_lists_ && long_lists_->count(row) > 0;
+}
+
+bool PathSearch::needs_scan(Id row) const {
+  return rows_[row].list <= Row::tried && !has_untried_list(row);
+}
+
+// A fresh list usually pushes the bound out of reach. If not, the whole row is needed.
 void PathSearch::relax_rest(Id row) {
   market_.context.poll();
   Row& from = rows_[row];
-  if (from.list == Row::stale) rescan(row);
+  if (has_untried_list(row)) {
+    from.list = Row::tried;
+    return relax_list(row, *long_lists_);
+  }
+  if (needs_scan(row)) rescan(row);
   if (from.list == Row::scanned) {
     from.list = Row::relaxed;
-    return relax_list(row);
+    return relax_list(row, long_lists_ && row < market_.costs.rows ? *long_lists_ : market_.lists);
   }
   const Index count = market_.columns();
   market_.effort.steps += count / kEntriesPerStep;
   ++market_.effort.scans;
+  // Slightly generous, so that `relax` alone decides the cases that rounding could turn.
+  const double reach = limit_ + 1e-15 * (limit_ + std::abs(from.dual)) - from.distance + from.dual;
   whole_row_.resize(count);
   values_.resize(count + kFoldMultiple);
   near_.resize(count);
   market_.read_row(row, whole_row_.data());
   kernels().fold_minima(whole_row_.data(), 1, market_.prices.data(), count, values_.data(),
                         &values_[count], kFoldMultiple);
-  // Slightly generous, so that `relax` alone decides the cases that rounding could turn.
-  const double reach = limit_ + 1e-15 * (limit_ + std::abs(from.dual)) - from.distance + from.dual;
   const Index found = kernels().below(values_.data(), count, reach, near_.data());
   for (Index k = 0; k < found; ++k) relax(row, near_[k], whole_row_[near_[k]]);
 }
 
 // Scans the row, and with it the rows near the top of the heap that will need it next.
 void PathSearch::rescan(Id row) {
-  Vector<Id> batch{row};
-  const Index riders = market_.costs.free_riders();
-  for (Index k = 0; k < std::min(heap_.size(), 64 * riders) && batch.size() <= riders; ++k) {
-    const Id target = heap_[k].target;
-    if (target < 0 && rows_[~target].list == Row::stale) batch.push_back(~target);
+  const Costs& costs = market_.costs;
+  const Index riders = row < costs.rows ? costs.free_riders() : 0;
+  Vector<Event> waiting;
+  for (Index k = 0; k < std::min(heap_.size(), 64 * riders); ++k) {
+    const Id other = ~heap_[k].target;
+    if (other >= 0 && other < costs.rows && needs_scan(other)) waiting.push_back(heap_[k]);
   }
-  market_.effort.steps += market_.columns() / kEntriesPerStep;
-  market_.scan(batch);
+  const auto skipped = waiting.end() - std::min(riders, waiting.size());
+  std::nth_element(waiting.begin(), skipped, waiting.end());
+  Vector<Id> batch{row};
+  for (auto event = skipped; event != waiting.end(); ++event) batch.push_back(~event->target);
   for (const Id i : batch) rows_[i].list = Row::scanned;
+  market_.effort.steps +=
+      market_.columns() / kEntriesPerStep * ceil_div(batch.size(), kRowsPerScan);
+  if (riders == 0) return market_.scan(batch);
+  if (!long_lists_) long_lists_.emplace(market_.rows(), kLongWidth);
+  market_.effort.scans += batch.size();
+  costs.scan(batch, market_.prices.data(), *long_lists_, market_.context);
 }
 
 inline void PathSearch::relax(Id row, Id j, double cost) {

@@ -4,6 +4,8 @@
 // assignment is optimal and the prices prove it.
 #pragma once
 
+#include <optional>
+
 #include "core/assignment/market.hpp"
 
 namespace unshuffle {
@@ -27,6 +29,7 @@ class PathSearch {
   double longest() const { return longest_; }
   // The largest size that a price has had since the start, which sets the rounding error.
   double largest_price() const;
+  Index unplaced() const { return queue_.size(); }
   Vector<Flow> flows() const;
 
  private:
@@ -49,7 +52,7 @@ class PathSearch {
     double distance = kInfinity;
     double dual = 0;
     Id via = kNone;  // the column from which the search reached it
-    enum : char { stale, scanned, relaxed } list = stale;
+    enum : char { stale, tried, scanned, relaxed } list = stale;
   };
   // A column to settle, or (as ~row) the part of a row that its shortlist leaves out.
   struct Event {
@@ -66,7 +69,9 @@ class PathSearch {
   void take(Id row, Id column, double cost);
   void search(Id source, Index deadline);
   void visit(Id row, Id via, double distance, double dual);
-  void relax_list(Id row);
+  void relax_list(Id row, const Shortlists& lists);
+  bool has_untried_list(Id row) const;
+  bool needs_scan(Id row) const;
   void relax_rest(Id row);
   void rescan(Id row);
   void relax(Id row, Id column, double cost);
@@ -81,6 +86,8 @@ class PathSearch {
   Vector<Link> links_;
   Id free_link_ = kNone;
   Vector<Id> queue_;
+  // Where scans are dear, those made here list more columns. Only their rows' memory is touched.
+  std::optional<Shortlists> long_lists_;
   double longest_ = 0;
   double largest_first_price_ = 0;
 

@@ -12,6 +12,9 @@ namespace {
 
 // Paths alone finish easy problems within this many steps a row.
 constexpr Index kEasyStepsPerRow = 2;
+// If they leave only one row in this many, they get a further step a row for every so many columns.
+constexpr Index kRowsPerStraggler = 20;
+constexpr Index kColumnsPerPatientStep = 500;
 constexpr Index kNoBudget = std::numeric_limits<Index>::max() / 4;
 // Prices may exceed the costs in use by this factor before their rounding error matters.
 constexpr double kPriceHeadroom = 64;
@@ -55,6 +58,11 @@ std::optional<Transport> solve_from_prices(Market& market, bool always_auction) 
     for (Index budget = kEasyStepsPerRow * market.units; paths.longest() == 0; budget *= 2) {
       if (paths.run(budget)) return unless_drowned(market, paths);
     }
+    // The auction unsettles every row, and on factors that costs several passes over all pairs.
+    const bool few_left = paths.unplaced() * kRowsPerStraggler < market.rows();
+    const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
+    if (few_left && market.costs.free_riders() > 0 && paths.run(patience))
+      return unless_drowned(market, paths);
     scale = paths.longest();
   }
   run_auction(market, scale);
