@@ -170,7 +170,7 @@ def test_small_files(x, y, options, first_response, read):
         ("a,b\nu,1\nu,2\nTotal,3\n", Y, "line 4, column 'a'.*row of totals"),
         ("a,b\nkg,cm\n1,2\n3,4\n", Y, "line 2, column 'a': 'kg' is not a number"),
         ("a,b\n", Y, "no rows"),
-        (gzip.compress(X.encode())[:-9], Y, "damaged or cut short"),
+        (gzip.compress(X.encode(), mtime=0)[:-9], Y, "damaged or cut short"),
         (bytes(range(256)), Y, "encoding|not text"),
     ],
 )
