@@ -42,7 +42,7 @@ class Runtime:
             self.bar.update(-self.bar.n)
 
     def map(self, task: Callable[..., T], cells: int, *arguments: Iterable[Any]) -> list[T]:
-        """Runs NumPy tasks, on threads if together they handle enough `cells` to gain from it."""
+        """Runs NumPy or Arrow tasks, on threads if together they handle enough `cells`."""
         if self.threads == 1 or cells < _CELLS_FOR_THREADS:
             return list(map(task, *arguments))
         with ThreadPoolExecutor(min(self.threads, _MOST_NUMPY_THREADS)) as pool:

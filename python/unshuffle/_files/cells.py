@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._runtime import Runtime
 from .._types import Floats, Mask
 from .._warnings import DataWarning, listing, warn
 from .dates import as_dates
@@ -154,7 +155,7 @@ def typed_frame(
 ) -> pd.DataFrame:
     """The named columns. Those in `numeric` must hold numbers; the others' types are inferred."""
     found: dict[str, object] = {}
-    plain, texts = {}, []
+    strings, plain, texts = {}, {}, []
     for name in names:
         cells = sheet.column(name)
         if (
@@ -165,12 +166,15 @@ def typed_frame(
             found[name] = pc.cast(cells, pa.float64(), safe=False).to_numpy()
             continue
         try:
-            cells = pc.cast(cells, pa.string())
+            strings[name] = pc.cast(cells, pa.string())
         except pa.ArrowException:
             raise ValueError(
                 f"{sheet.path}, column {name!r} holds {cells.type}; pass it to --drop"
             ) from None
-        if dialect.decimal != "," and (numbers := _plain_numbers(cells)) is not None:
+    quick = _plain_numbers if dialect.decimal != "," else lambda _: None
+    converted = Runtime(pa.cpu_count()).map(quick, len(sheet) * len(strings), strings.values())
+    for (name, cells), numbers in zip(strings.items(), converted, strict=True):
+        if numbers is not None:
             found[name], plain[name] = numbers, cells
         else:
             texts.append(_Text.of(name, cells))

@@ -90,14 +90,14 @@ def _read_quickly(
     body: bytes, delimiter: str, width: int, first_line: int
 ) -> tuple[list[pa.ChunkedArray], np.ndarray] | None:
     """By Arrow. None if the text is irregular in any way that needs the slower reader."""
-    quotes = body.count(b'"')
+    quotes = body.count(b'"') if b'"' in body else 0  # finding is much faster than counting
     if quotes % 2 or (quotes and f'{delimiter} "'.encode() in body):
         return None
     names = [str(k) for k in range(width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 24),
+            arrow_csv.ReadOptions(column_names=names, block_size=max(1 << 20, width << 10)),
             arrow_csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quotes > 0, ignore_empty_lines=False
             ),
