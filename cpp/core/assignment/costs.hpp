@@ -52,11 +52,17 @@ class Costs {
     return nullptr;
   }
 
+  // The same costs with rows and columns exchanged. It borrows from this, and is null unless
+  // scans are dear.
+  virtual std::unique_ptr<Costs> transposed() const { return nullptr; }
+
   // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
   virtual Index list_width() const { return 24; }
 
   // How many more rows a scan of one row can take along for little extra time.
   virtual Index free_riders() const { return 0; }
+  // Whether a scan computes its costs, and so takes far longer than reading them would.
+  bool scans_are_dear() const { return free_riders() > 0; }
 
   // Whether a pass for the column minima is likely to repay itself when the first prices are poor.
   virtual bool may_hide_column_terms() const { return false; }

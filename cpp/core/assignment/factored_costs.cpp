@@ -61,8 +61,8 @@ FactoredCosts::FactoredCosts(OwnedSide left, OwnedSide right)
     : Costs(left.term.size(), right.term.size()),
       left_store_(std::move(left)),
       right_store_(std::move(right)),
-      left_(left_store_.view()),
-      right_(right_store_.view()) {}
+      left_(left_store_->view()),
+      right_(right_store_->view()) {}
 
 void FactoredCosts::read_row(Index row, double* out) const {
   fill_costs(left_, row, row + 1, right_, out);
@@ -126,12 +126,11 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
 
 ColumnMinima FactoredCosts::column_minima(const Vector<Id>& which, const Vector<double>& duals,
                                           Context& context) const {
-  const Vector<Id> all = sequence(columns);
-  const FactoredCosts transposed(OwnedSide(right_, all), OwnedSide(left_, which));
+  const OwnedSide chosen(left_, which);
   Vector<double> prices(duals.size());
   for (Index k = 0; k < duals.size(); ++k) prices[k] = -duals[k];
   Shortlists best(columns, 1);
-  transposed.scan(all, prices.data(), best, context);
+  FactoredCosts(right_, chosen.view()).scan(sequence(columns), prices.data(), best, context);
   ColumnMinima minima(columns);
   for (Index j = 0; j < columns; ++j) {
     const auto choice = best.choose(j, prices.data());

@@ -12,6 +12,9 @@ namespace unshuffle {
 class FactoredCosts : public Costs {
  public:
   FactoredCosts(OwnedSide left, OwnedSide right);
+  // Borrows the sides.
+  FactoredCosts(const Side& left, const Side& right)
+      : Costs(left.rows(), right.rows()), left_(left), right_(right) {}
 
   void read_row(Index row, double* out) const override;
   void read_column(Index column, double* out) const override;
@@ -23,6 +26,9 @@ class FactoredCosts : public Costs {
                              Context& context) const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override;
+  std::unique_ptr<Costs> transposed() const override {
+    return std::make_unique<FactoredCosts>(right_, left_);
+  }
   Index free_riders() const override { return std::max(4 * kFilterRows - 1, columns / 1024); }
 
  private:
@@ -31,8 +37,8 @@ class FactoredCosts : public Costs {
   Index scan_batch(const PairFilter::Query* queries, Index count, const double* prices, bool guess,
                    Shortlists& lists, Context& context) const;
 
-  OwnedSide left_store_;
-  OwnedSide right_store_;
+  std::optional<OwnedSide> left_store_;
+  std::optional<OwnedSide> right_store_;
   Side left_;
   Side right_;
   mutable std::optional<PairFilter> filter_;  // built by the first scan

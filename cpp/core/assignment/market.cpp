@@ -23,11 +23,13 @@ Market::Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_cou
 
 void Market::swap_prices(Vector<double>& other) {
   std::swap(prices, other);
+  long_lists.reset();
   costs.forget_prices();
 }
 
 void Market::cut_price(Id column, double price) {
   prices[column] = price;
+  long_lists.reset();
   costs.forget_prices();
 }
 
@@ -44,6 +46,14 @@ void Market::scan(const Vector<Id>& which) {
           .select(prices.data(), 0, prices.data(), columns(), 0, lists.columns(costs.rows));
   std::fill_n(lists.costs(costs.rows), count, 0.0);
   lists.close(costs.rows, count, bound);
+}
+
+void Market::scan_long(const Vector<Id>& which) {
+  constexpr Index kLongWidth = 96;
+  if (!long_lists) long_lists.emplace(rows(), 0);
+  long_lists->make_room(which, kLongWidth);
+  effort.scans += which.size();
+  costs.scan(which, prices.data(), *long_lists, context);
 }
 
 void Market::read_row(Index row, double* out) const {

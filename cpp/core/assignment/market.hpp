@@ -1,9 +1,18 @@
 // The state that the auction and the path search share.
 #pragma once
 
+#include <optional>
+
 #include "core/assignment/costs.hpp"
 
 namespace unshuffle {
+
+struct Flow {
+  Id row;
+  Id column;
+  Id amount;
+  double cost;
+};
 
 // A transportation problem: row i stands for supply[i] identical rows, and column j for
 // capacity[j] identical columns. When capacity exceeds supply, one extra row of zero costs takes
@@ -18,6 +27,7 @@ class Market {
 
   void scan(const Vector<Id>& which);
   void scan_all() { scan(sequence(rows())); }
+  void scan_long(const Vector<Id>& which);
   void read_row(Index row, double* out) const;
 
   Index rows() const { return supply.size(); }
@@ -31,6 +41,8 @@ class Market {
   Index units = 0;  // the total capacity
   Vector<double> prices;
   Shortlists lists;
+  // Where scans are dear, the rows that outgrow their shortlists get a second, longer one.
+  std::optional<Shortlists> long_lists;
 
   // Work done, for the benchmarks and for tests that a given stage ran.
   struct Effort {

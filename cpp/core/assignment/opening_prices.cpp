@@ -125,9 +125,10 @@ void open_prices(Market& market) {
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;
   rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
   const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
-  if (least < kUncontested || roomy) market.lists.set_width(kShortWidth);
+  const Index width = market.costs.list_width();
+  if (least < kUncontested || roomy) market.lists.set_width(std::min(kShortWidth, width));
   market.scan(rest);
-  market.lists.set_width(market.costs.list_width());
+  market.lists.set_width(width);
 }
 
 }  // namespace unshuffle

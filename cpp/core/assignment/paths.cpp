@@ -15,14 +15,13 @@ constexpr std::uint32_t kScanLast = 0xffffffff;
 // One step of the search costs about as much as scanning this many entries.
 constexpr Index kEntriesPerStep = 256;
 constexpr Index kRowsPerScan = 24;  // in a batch, so many cost about as much as one alone
-constexpr Index kLongWidth = 96;
 
 }  // namespace
 
 PathSearch::PathSearch(Market& market)
     : market_(market), waiting_(market.supply), columns_(market.columns()), rows_(market.rows()) {
   for (Index j = 0; j < market.columns(); ++j) columns_[j].spare = market.capacity[j];
-  largest_first_price_ = largest_price();
+  largest_past_price_ = largest_price();
   links_.reserve(market.rows());
   for (Id i = 0; i < market.costs.rows; ++i) {
     if (!place_directly(i)) queue_.push_back(i);
@@ -47,8 +46,19 @@ bool PathSearch::run(Index budget) {
   return true;
 }
 
+void PathSearch::run_round(Index steps_each) {
+  for (auto row = queue_.rbegin(); row != queue_.rend() && *row < market_.costs.rows; ++row) {
+    const Index deadline = market_.effort.steps + steps_each * waiting_[*row];
+    while (waiting_[*row] > 0 && market_.effort.steps < deadline) search(*row, deadline);
+  }
+  queue_.erase(
+      std::remove_if(queue_.begin(), queue_.end(), [&](Id row) { return waiting_[row] == 0; }),
+      queue_.end());
+  largest_past_price_ = largest_price();
+}
+
 double PathSearch::largest_price() const {
-  double largest = largest_first_price_;
+  double largest = largest_past_price_;
   for (const double price : market_.prices) largest = std::max(largest, std::abs(price));
   return largest;
 }
@@ -96,12 +106,11 @@ void PathSearch::take(Id row, Id column, double cost) {
 void PathSearch::search(Id source, Index deadline) {
   double* prices = market_.prices.data();
   const Shortlists& lists = market_.lists;
-  if (lists.choose(source, prices).best > lists.bound(source)) market_.scan({source});
   source_ = source;
   reached_ = 0;
   limit_ = kInfinity;
   order_ = kFreeFirst;
-  visit(source, kNone, 0, lists.choose(source, prices).best);
+  visit(source, kNone, 0, std::min(lists.choose(source, prices).best, lists.bound(source)));
 
   while (market_.effort.steps < deadline) {
     if (heap_.empty()) throw Infeasible();
@@ -158,7 +167,7 @@ void PathSearch::relax_list(Id row, const Shortlists& lists) {
 }
 
 bool PathSearch::has_untried_list(Id row) const {
-  return rows_[row].list == Row::stale && long_lists_ && long_lists_->count(row) > 0;
+  return rows_[row].list == Row::stale && market_.long_lists && market_.long_lists->count(row) > 0;
 }
 
 bool PathSearch::needs_scan(Id row) const {
@@ -171,12 +180,13 @@ void PathSearch::relax_rest(Id row) {
   Row& from = rows_[row];
   if (has_untried_list(row)) {
     from.list = Row::tried;
-    return relax_list(row, *long_lists_);
+    return relax_list(row, *market_.long_lists);
   }
   if (needs_scan(row)) rescan(row);
   if (from.list == Row::scanned) {
     from.list = Row::relaxed;
-    return relax_list(row, long_lists_ && row < market_.costs.rows ? *long_lists_ : market_.lists);
+    return relax_list(
+        row, market_.long_lists && row < market_.costs.rows ? *market_.long_lists : market_.lists);
   }
   const Index count = market_.columns();
   market_.effort.steps += count / kEntriesPerStep;
@@ -209,10 +219,7 @@ void PathSearch::rescan(Id row) {
   for (const Id i : batch) rows_[i].list = Row::scanned;
   market_.effort.steps +=
       market_.columns() / kEntriesPerStep * ceil_div(batch.size(), kRowsPerScan);
-  if (riders == 0) return market_.scan(batch);
-  if (!long_lists_) long_lists_.emplace(market_.rows(), kLongWidth);
-  market_.effort.scans += batch.size();
-  costs.scan(batch, market_.prices.data(), *long_lists_, market_.context);
+  riders > 0 ? market_.scan_long(batch) : market_.scan(batch);
 }
 
 inline void PathSearch::relax(Id row, Id j, double cost) {

@@ -4,32 +4,28 @@
 // assignment is optimal and the prices prove it.
 #pragma once
 
-#include <optional>
-
 #include "core/assignment/market.hpp"
 
 namespace unshuffle {
 
-struct Flow {
-  Id row;
-  Id column;
-  Id amount;
-  double cost;
-};
+constexpr Index kNoBudget = std::numeric_limits<Index>::max() / 4;
 
 class PathSearch {
  public:
   explicit PathSearch(Market& market);
 
   // Places rows until all are placed, which returns true, or until `budget` steps are spent.
-  // It may be called again while nothing else changes the prices. Throws Infeasible.
+  // It may be called again while every placed row is still on a best column. Throws Infeasible.
   bool run(Index budget);
+  // Gives each unplaced row, but not the padding, a search of at most so many steps.
+  void run_round(Index steps_each);
 
   // The length of the longest path so far: zero while ties alone have settled every conflict.
   double longest() const { return longest_; }
   // The largest size that a price has had since the start, which sets the rounding error.
   double largest_price() const;
-  Index unplaced() const { return queue_.size(); }
+  // Not counting the padding.
+  Index unplaced() const { return queue_.size() - (market_.padded() && !queue_.empty()); }
   Vector<Flow> flows() const;
 
  private:
@@ -86,10 +82,8 @@ class PathSearch {
   Vector<Link> links_;
   Id free_link_ = kNone;
   Vector<Id> queue_;
-  // Where scans are dear, those made here list more columns. Only their rows' memory is touched.
-  std::optional<Shortlists> long_lists_;
   double longest_ = 0;
-  double largest_first_price_ = 0;
+  double largest_past_price_ = 0;
 
   // One search.
   Id source_ = kNone;

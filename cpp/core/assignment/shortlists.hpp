@@ -13,48 +13,66 @@ namespace unshuffle {
 
 class Shortlists {
  public:
-  Shortlists(Index rows, Index width)
-      : width_(width),
-        wanted_(width),
-        columns_(new Id[rows * width]),
-        costs_(new double[rows * width]),
-        counts_(rows, 0),
-        bounds_(rows, -kInfinity) {}
+  // With a width of zero, only the rows passed to `make_room` take any memory.
+  Shortlists(Index rows, Index width) : lines_(rows) { make_room(sequence(rows), width); }
+
+  // Lets these rows list `width` columns, and has the next scans list that many.
+  void make_room(const Vector<Id>& which, Index width) {
+    wanted_ = width;
+    const auto cramped = [&](Id row) { return lines_[row].room < width; };
+    const Index size = width * std::count_if(which.begin(), which.end(), cramped);
+    if (size == 0) return;
+    Id* columns = column_store_.emplace_back(new Id[size]).get();
+    double* costs = cost_store_.emplace_back(new double[size]).get();
+    for (const Id row : which) {
+      if (!cramped(row)) continue;
+      lines_[row] = {columns, costs, -kInfinity, 0, static_cast<Id>(width)};
+      columns += width;
+      costs += width;
+    }
+  }
 
   // How many columns a scan should list. It may be set below the room that there is.
   Index width() const { return wanted_; }
-  void set_width(Index wanted) { wanted_ = std::min(wanted, width_); }
-  Index count(Index row) const { return counts_[row]; }
-  Id* columns(Index row) const { return columns_.get() + row * width_; }
-  double* costs(Index row) const { return costs_.get() + row * width_; }
+  void set_width(Index wanted) { wanted_ = wanted; }
+  Index room(Index row) const { return lines_[row].room; }
+  Index count(Index row) const { return lines_[row].count; }
+  Id* columns(Index row) const { return lines_[row].columns; }
+  double* costs(Index row) const { return lines_[row].costs; }
   // No column off the list has a lower value.
-  double bound(Index row) const { return bounds_[row]; }
+  double bound(Index row) const { return lines_[row].bound; }
 
   void close(Index row, Index count, double bound) {
-    counts_[row] = static_cast<Id>(count);
-    bounds_[row] = bound;
+    lines_[row].count = static_cast<Id>(count);
+    lines_[row].bound = bound;
+  }
+
+  // Keeps every bound true after prices have fallen by at most `fall`.
+  void lower_bounds(double fall) {
+    for (Line& line : lines_) line.bound -= fall;
   }
 
   // Keeps the row's bound true after the price of `column` has fallen.
   void admit(Index row, Id column, double cost, const double* prices) {
+    Line& line = lines_[row];
     const double value = cost + prices[column];
-    if (!(value < bounds_[row])) return;
-    Id* listed = columns(row);
-    if (std::find(listed, listed + count(row), column) != listed + count(row)) return;
-    Index slot = count(row);
-    if (slot < width_) {
-      ++counts_[row];
+    if (!(value < line.bound)) return;
+    const Id* end = line.columns + line.count;
+    if (std::find<const Id*>(line.columns, end, column) != end) return;
+    Id slot = line.count;
+    if (slot < line.room) {
+      ++line.count;
     } else {
       double worst = value;
-      for (Index k = 0; k < width_; ++k) {
-        if (const double own = costs(row)[k] + prices[listed[k]]; own > worst)
+      for (Id k = 0; k < line.room; ++k) {
+        if (const double own = line.costs[k] + prices[line.columns[k]]; own > worst)
           worst = own, slot = k;
       }
-      bounds_[row] = std::min(bounds_[row], worst);
-      if (slot == width_) return;
+      line.bound = std::min(line.bound, worst);
+      if (slot == line.room) return;
     }
-    listed[slot] = column;
-    costs(row)[slot] = cost;
+    line.columns[slot] = column;
+    line.costs[slot] = cost;
   }
 
   struct Choice {
@@ -78,12 +96,18 @@ class Shortlists {
   }
 
  private:
-  Index width_;
-  Index wanted_;
-  std::unique_ptr<Id[]> columns_;
-  std::unique_ptr<double[]> costs_;
-  Vector<Id> counts_;
-  Vector<double> bounds_;
+  struct Line {
+    Id* columns = nullptr;
+    double* costs = nullptr;
+    double bound = -kInfinity;
+    Id count = 0;
+    Id room = 0;
+  };
+
+  Index wanted_ = 0;
+  Vector<Line> lines_;
+  Vector<std::unique_ptr<Id[]>> column_store_;
+  Vector<std::unique_ptr<double[]>> cost_store_;
 };
 
 }  // namespace unshuffle

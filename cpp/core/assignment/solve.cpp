@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "core/assignment/auction.hpp"
+#include "core/assignment/both_ends.hpp"
 #include "core/assignment/opening_prices.hpp"
 
 namespace unshuffle {
@@ -15,7 +16,6 @@ constexpr Index kEasyStepsPerRow = 2;
 // If they leave only one row in this many, they get a further step a row for every so many columns.
 constexpr Index kRowsPerStraggler = 20;
 constexpr Index kColumnsPerPatientStep = 500;
-constexpr Index kNoBudget = std::numeric_limits<Index>::max() / 4;
 // Prices may exceed the costs in use by this factor before their rounding error matters.
 constexpr double kPriceHeadroom = 64;
 
@@ -50,24 +50,40 @@ std::optional<Transport> unless_drowned(const Market& market, const PathSearch& 
   return plan;
 }
 
+// Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
+bool try_paths(Market& market, PathSearch& paths) {
+  const Index easy = kEasyStepsPerRow * market.units;
+  if (market.costs.scans_are_dear()) {
+    // The auction unsettles every row, which here costs several passes over all pairs.
+    const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
+    const auto persist = [&](Index spent) {
+      const bool few_left = paths.unplaced() * kRowsPerStraggler < market.rows();
+      return spent < easy + (few_left ? patience : 0);
+    };
+    if (search_from_both_ends(market, paths, market.units, persist)) return true;
+  }
+  // While every path has length zero, the task is a plain matching, which prices cannot help.
+  for (Index budget = easy; paths.longest() == 0; budget *= 2) {
+    if (paths.run(budget)) return true;
+  }
+  return false;
+}
+
 std::optional<Transport> solve_from_prices(Market& market, bool always_auction) {
   double scale = 1;
   if (!always_auction) {
     PathSearch paths(market);
-    // While every path has length zero, the task is a plain matching, which prices cannot help.
-    for (Index budget = kEasyStepsPerRow * market.units; paths.longest() == 0; budget *= 2) {
-      if (paths.run(budget)) return unless_drowned(market, paths);
-    }
-    // The auction unsettles every row, and on factors that costs several passes over all pairs.
-    const bool few_left = paths.unplaced() * kRowsPerStraggler < market.rows();
-    const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
-    if (few_left && market.costs.free_riders() > 0 && paths.run(patience))
-      return unless_drowned(market, paths);
+    if (try_paths(market, paths)) return unless_drowned(market, paths);
     scale = paths.longest();
   }
   run_auction(market, scale);
   PathSearch paths(market);
-  paths.run(kNoBudget);
+  if (market.costs.scans_are_dear()) {
+    search_from_both_ends(market, paths, always_auction ? 0 : market.units,
+                          [](Index) { return true; });
+  } else {
+    paths.run(kNoBudget);
+  }
   return unless_drowned(market, paths);
 }
 
