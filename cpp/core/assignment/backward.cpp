@@ -11,7 +11,8 @@ namespace {
 // A column's list starts this long, and grows by a factor whenever the search reaches its bound.
 constexpr Index kFirstWidth = 32;
 constexpr Index kGrowth = 4;
-constexpr Index kLastWidth = 512;
+// All the lists together hold at most this many rows a column, which keeps memory linear.
+constexpr Index kMeanWidth = 64;
 // Columns that an earlier search left at distance zero lie within this share of its radius.
 constexpr double kRounding = 1e-6;
 
@@ -183,10 +184,7 @@ class BackwardSearch::Sweep {
 
   // Scans the shortest lists that do not reach the radius. Returns whether there were any.
   bool lengthen_lists() {
-    for (const Id j : settled_) {
-      if (lists_.room(j) == kLastWidth) radius_ = std::min(radius_, rest_of(j));
-    }
-    Index room = kLastWidth;
+    Index room = std::numeric_limits<Index>::max();
     Vector<Id> batch;
     for (const Id j : settled_) {
       if (!(rest_of(j) < radius_) || lists_.room(j) > room) continue;
@@ -195,7 +193,13 @@ class BackwardSearch::Sweep {
       batch.push_back(j);
     }
     if (batch.empty()) return false;
-    lists_.make_room(batch, std::max(kFirstWidth, kGrowth * room));
+    const Index width = std::max(kFirstWidth, kGrowth * room);
+    if (width * batch.size() > search_.room_left_) {
+      for (const Id j : settled_) radius_ = std::min(radius_, rest_of(j));
+      return false;
+    }
+    search_.room_left_ -= width * batch.size();
+    lists_.make_room(batch, width);
     market_.effort.scans += batch.size();
     search_.transposed_->scan(batch, search_.row_prices_.data(), lists_, market_.context);
     for (const Id j : batch) relax_list(j);
@@ -219,7 +223,8 @@ BackwardSearch::BackwardSearch(Market& market)
     : market_(market),
       transposed_(market.costs.transposed()),
       row_prices_(market.costs.rows),
-      lists_(market.columns(), 0) {
+      lists_(market.columns(), 0),
+      room_left_(kMeanWidth * market.columns()) {
   for (Index i = 0; i < row_prices_.size(); ++i) {
     // No price can break a list that holds every column.
     const double bound = market.lists.bound(i);

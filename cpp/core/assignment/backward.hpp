@@ -27,6 +27,7 @@ class BackwardSearch {
   // go stale, and they name every row whose shortlist a lower price would break.
   Vector<double> row_prices_;
   Shortlists lists_;
+  Index room_left_;
   double radius_ = 0;  // of the last search
 };
 

@@ -12,6 +12,8 @@ constexpr Index kColumnsPerCheck = 2;
 constexpr Index kColumnsPerCheckUnclustered = 16;
 // What prices that have risen since may cost a row, in checks.
 constexpr Index kStaleChecksPerRow = 64;
+// A longer list is quicker to select from the whole row than to keep in order.
+constexpr Index kWidestFiltered = 512;
 
 // The best few columns seen so far for one row, in order, and a bound on all the others.
 class Leaders {
@@ -74,7 +76,8 @@ void FactoredCosts::read_column(Index column, double* out) const {
 
 void FactoredCosts::scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
                          Context& context) const {
-  if (left_.coupled.columns > 0) return Costs::scan(which, prices, lists, context);
+  if (left_.coupled.columns > 0 || lists.width() > kWidestFiltered)
+    return Costs::scan(which, prices, lists, context);
   if (!filter_) filter_.emplace(left_, right_, context);
   debt_ += kStaleChecksPerRow * which.size();
   if (debt_ > columns / (filter_->clustered() ? kColumnsPerCheck : kColumnsPerCheckUnclustered)) {
