@@ -36,7 +36,7 @@ void response_tile(const CostModel& model, const Responses& responses, const dou
   if (exposure) {
     for (Index i = 0; i < count; ++i) log_exposure[i] = std::log(exposure[first + i]);
   }
-  RunBuffer buffer(responses);
+  RunBuffer<double> buffer(responses);
   double least[kTileRows], term[kTileRows] = {}, constant[kTileRows] = {};
   for (Index l = 0; l < responses.columns; ++l) {
     const Run run = buffer.load(l, first, count, model.dispersion[l]);

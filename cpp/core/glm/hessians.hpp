@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <type_traits>
 
 #include "core/glm/cholesky.hpp"
 #include "core/glm/design_tile.hpp"
@@ -25,9 +24,10 @@ class Hessians {
         products_(std::max(kRowsAtOnce * panel_step_, rank_ * (kTileRows + rank_))) {}
 
   // Takes one response's weights for the next tile.
-  void weigh(Index response, const double* weights, Index count) {
+  template <class Given>
+  void weigh(Index response, const Given* weights, Index count) {
     T* own = weights_.data() + response * kRunStep;
-    if constexpr (std::is_same_v<T, float>) {
+    if constexpr (sizeof(T) < sizeof(Given)) {
       kernels().narrow(weights, count, own);
     } else {
       std::copy_n(weights, count, own);
@@ -76,7 +76,7 @@ class Hessians {
   // With the products of pairs of regressors as columns, every Hessian comes from one matrix
   // product.
   void add_all(const DesignTile<T>& tile, Index count) {
-    const ProductKernels<T>& simd = products();
+    const DesignKernels<T>& simd = kernels().in<T>();
     for (Index first = 0, done = 0; first < rank_;) {
       Index last = first + 1, held = rank_ - first;
       for (; last < rank_ && held + rank_ - last <= kPairsAtOnce; ++last) held += rank_ - last;
@@ -89,14 +89,6 @@ class Hessians {
       }
       first = last;
       done += held;
-    }
-  }
-
-  static const ProductKernels<T>& products() {
-    if constexpr (std::is_same_v<T, float>) {
-      return kernels().floats;
-    } else {
-      return kernels().doubles;
     }
   }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/glm/cholesky.hpp"
+#include "core/glm/approach.hpp"
 #include "core/glm/dispersion.hpp"
 #include "core/glm/sums.hpp"
 
@@ -15,15 +15,10 @@ constexpr double kConverged = 1e-10;
 // A step that moves eta by kFarStep and yet gains less than kFlat is heading for infinity.
 constexpr double kFlat = 1e-8;
 constexpr double kFarStep = 0.5;
-// A float32 Hessian steers the steps and never touches the gradient, so it cannot change the
-// answer. It is trusted while its pivots keep this share of the diagonal.
-constexpr double kRoughPivot = 1e-3;
 // After a step that moves eta by less than this on average, the last Hessian serves again.
 constexpr double kSmallStep = 0.05;
-// A fit has also converged when its steps shrink this fast, and the next would move eta by less
-// than kLanded on average.
+// Steps that shrink this fast foretell the length of the next.
 constexpr double kFastRatio = 0.05;
-constexpr double kLanded = 3e-8;
 constexpr int kMostHalvings = 50;
 constexpr int kMostDispersionRounds = 50;
 constexpr Index kGroupDoubles = Index{1} << 22;  // bounds the memory of a group's Hessians
@@ -68,7 +63,9 @@ class GroupFitter {
   void fit() {
     // A Gaussian loss is quadratic: one solve fits it, and the final pass polishes that.
     for (Newton& s : states_) s.exact = family(s) == Family::gaussian;
-    sweep(Pass::start, [&](Newton& s) { return !options_.warm || family(s) == Family::gaussian; });
+    if (options_.max_iterations > 2 * kMostApproachSteps) draw_near();
+    sweep(Pass::start,
+          [&](Newton& s) { return s.exact || (!options_.warm && s.length == kInfinity); });
     iterate();
     for (int round = 0; options_.estimate_dispersion && renew_sizes(round); ++round) iterate();
     for (Newton& s : states_) s.exact = true, s.renew = options_.contrasts != nullptr;
@@ -77,6 +74,26 @@ class GroupFitter {
 
  private:
   Family family(const Newton& s) const { return model_.responses.families[s.response]; }
+
+  void draw_near() {
+    Vector<Newton*> list;
+    Vector<Index> responses;
+    for (Newton& s : states_) {
+      if (s.exact) continue;
+      list.push_back(&s);
+      responses.push_back(s.response);
+    }
+    Vector<Approach> found =
+        approach(model_, responses, options_.warm, fits_.beta, fits_.dispersion, cache_, context_);
+    for (Index r = 0; r < list.size(); ++r) {
+      if (!found[r].arrived) continue;
+      Newton& s = *list[r];
+      s.hessian = std::move(found[r].hessian);
+      s.length = found[r].length;
+      s.renew = false;
+      fits_.iterations[s.response] = found[r].steps;
+    }
+  }
 
   void iterate() {
     while (sweep(Pass::newton, [](Newton& s) { return s.active; })) {
@@ -99,8 +116,8 @@ class GroupFitter {
       request.exact += tier(s) == 0;
       request.rough += tier(s) == 1;
     }
-    Sums sums = accumulate(model_, request, pass, {fits_.beta.data, fits_.beta.rows, rank_},
-                           fits_.dispersion, cache_, context_);
+    Sums sums = accumulate<double>(model_, request, pass, {fits_.beta.data, fits_.beta.rows, rank_},
+                                   fits_.dispersion, cache_, context_);
     const double work = 0.2 * static_cast<double>((request.exact + request.rough) * rank_) *
                         static_cast<double>(rank_ * rank_);
     context_.for_each(list.size(), work, [&](Index r) {
@@ -108,26 +125,15 @@ class GroupFitter {
       double* score = sums.scores.data() + r * rank_;
       const double* hessian = s.renew ? sums.hessians.data() + r * triangle(rank_) : nullptr;
       if (pass == Pass::start) return start(s, score, hessian);
-      const double penalty = penalise(s, score);
+      const double penalty = model_.penalise(fits_.beta[s.response], score);
       if (pass == Pass::newton) return advance(s, sums.totals[r].loss + penalty, score, hessian);
       finish(s, sums.totals[r], penalty, score, hessian);
     });
     return true;
   }
 
-  // Adds the ridge to the score, and returns its part of the objective.
-  double penalise(const Newton& s, double* score) const {
-    const double* beta = fits_.beta[s.response];
-    double total = 0;
-    for (Index a = 0; a < model_.penalty.rows; ++a) {
-      const double pull = kernels().dot(model_.penalty[a], beta, rank_);
-      score[a] -= pull;
-      total += pull * beta[a];
-    }
-    return total / 2;
-  }
-
-  // Returns false if the Hessian was float32 and is not good enough.
+  // A float32 Hessian steers the steps and never touches the gradient, so it cannot change the
+  // answer. Returns false if it is not good enough for that.
   bool factor(Newton& s, const double* hessian) const {
     const double pivot = s.hessian.factor(hessian, rank_, model_.penalty);
     s.singular = pivot == 0;

@@ -14,6 +14,17 @@ struct Model {
   Matrix penalty;  // beta' penalty beta / 2 is added to the loss; empty for none
 
   Index rank() const { return basis.rows; }
+
+  // Adds the ridge to the score, and returns its part of the objective.
+  double penalise(const double* beta, double* score) const {
+    double total = 0;
+    for (Index a = 0; a < penalty.rows; ++a) {
+      const double pull = kernels().dot(penalty[a], beta, rank());
+      score[a] -= pull;
+      total += pull * beta[a];
+    }
+    return total / 2;
+  }
 };
 
 }  // namespace unshuffle

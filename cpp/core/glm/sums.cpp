@@ -14,6 +14,7 @@ constexpr Index kFewestTilesPerSlab = 4;
 // Responses whose runs stay in the first-level cache from their eta to their gradient.
 constexpr Index kResponsesAtOnce = 8;
 
+template <class T>
 class Slab {
  public:
   Slab(const Model& model, const Request& request, Pass pass)
@@ -21,31 +22,32 @@ class Slab {
         request_(request),
         pass_(pass),
         rank_(model.rank()),
-        score_step_(round_up(rank_, kWidest<double>)),
+        score_step_(round_up(rank_, kWidest<T>)),
         totals_(request.responses.size()),
         scores_(totals_.size() * score_step_),
         exact_(request.exact, rank_),
         rough_(request.rough, rank_) {}
 
   // `beta` is in the order of the request.
-  void sum(Index begin, Index end, const double* beta, const double* dispersion, CountCache& cache,
+  void sum(Index begin, Index end, const T* beta, const double* dispersion, CountCache& cache,
            Context& context) {
-    const ProductKernels<double>& simd = kernels().doubles;
+    const DesignKernels<T>& simd = kernels().in<T>();
     const bool many = totals_.size() >= kManyResponses;
-    DesignTile<double> tile(rank_, many);
-    DesignTile<float> rough_tile(request_.rough > 0 ? rank_ : 0, many);
-    Aligned<double> runs(kResponsesAtOnce * kRunStep);  // each holds eta, and then the score
-    RunBuffer buffer(model_.responses, &cache);
+    DesignTile<T> tile(rank_, many);
+    DesignTile<float> rough_tile(kPrecise && request_.rough > 0 ? rank_ : 0, many);
+    Aligned<T> runs(kResponsesAtOnce * kRunStep);  // each holds eta, and then the score
+    RunBuffer<T> buffer(model_.responses, &cache);
     for (Index first = begin; first < end; first += kTileRows) {
       context.poll();
       const Index count = std::min(kTileRows, end - first);
       tile.load(model_.basis, first, count);
       rough_tile.load(model_.basis, first, count);
-      if (model_.offset) std::copy_n(model_.offset + first, count, offset_);
+      for (Index i = 0; model_.offset && i < count; ++i)
+        offset_[i] = static_cast<T>(model_.offset[first + i]);
       for (Index lead = 0; lead < totals_.size(); lead += kResponsesAtOnce) {
         const Index held = std::min(kResponsesAtOnce, totals_.size() - lead);
         if (pass_ != Pass::start) {
-          simd.multiply(held, round_up(count, kRunMultiple), rank_, {beta + lead * rank_, rank_},
+          simd.multiply(held, round_up(count, kWidest<T>), rank_, {beta + lead * rank_, rank_},
                         tile.by_regressor(), false, {runs.data(), kRunStep});
         }
         for (Index r = lead; r < lead + held; ++r) {
@@ -53,18 +55,22 @@ class Slab {
           score(r, buffer.load(l, first, count, dispersion[l]),
                 runs.data() + (r - lead) * kRunStep);
         }
-        const Panel<double> gradients{scores_.data() + lead * score_step_, score_step_};
+        const Panel<T> gradients{scores_.data() + lead * score_step_, score_step_};
         if (many) {
           simd.multiply(held, rank_, count, {runs.data(), kRunStep}, tile.by_row(), true,
                         gradients);
         } else {
-          multiply<double>(held, rank_, count, {runs.data(), kRunStep},
-                           {tile.by_regressor().data, kRunStep, true}, 1, gradients.data,
-                           gradients.step);
+          multiply<T>(held, rank_, count, {runs.data(), kRunStep},
+                      {tile.by_regressor().data, kRunStep, true}, 1, gradients.data,
+                      gradients.step);
         }
       }
-      if (request_.exact > 0) exact_.add(tile, count);
-      if (request_.rough > 0) rough_.add(rough_tile, count);
+      if constexpr (kPrecise) {
+        if (request_.exact > 0) exact_.add(tile, count);
+        if (request_.rough > 0) rough_.add(rough_tile, count);
+      } else if (request_.rough > 0) {
+        rough_.add(tile, count);
+      }
     }
   }
 
@@ -80,16 +86,18 @@ class Slab {
   }
 
  private:
+  static constexpr bool kPrecise = std::is_same_v<T, double>;
+
   // Replaces one response's eta by its score.
-  void score(Index r, const Run& run, double* eta) {
-    const Kernels& simd = kernels();
+  void score(Index r, const RunOf<T>& run, T* eta) {
+    const DesignKernels<T>& simd = kernels().in<T>();
     for (Index i = 0; model_.offset && i < run.count; ++i) eta[i] += offset_[i];
     if (pass_ == Pass::start) {
       simd.start_terms(run, offset_, eta, curvature_);
     } else if (pass_ == Pass::newton) {
       totals_[r].loss += simd.newton_terms(run, eta, eta, curvature_);
-    } else {
-      const FitSums fit = simd.final_terms(run, eta, eta, curvature_);
+    } else if constexpr (kPrecise) {
+      const FitSums fit = kernels().final_terms(run, eta, eta, curvature_);
       totals_[r].loss += fit.deviance;
       totals_[r].pearson += fit.pearson;
     }
@@ -106,21 +114,23 @@ class Slab {
   Index rank_;
   Index score_step_;
   Vector<Totals> totals_;
-  Aligned<double> scores_;
+  Aligned<T> scores_;
   Hessians<double> exact_;
   Hessians<float> rough_;
-  alignas(kCacheLine) double offset_[kTileRows] = {};
-  alignas(kCacheLine) double curvature_[kTileRows];
+  alignas(kCacheLine) T offset_[kTileRows] = {};
+  alignas(kCacheLine) T curvature_[kTileRows];
 };
 
 }  // namespace
 
+template <class T>
 Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix beta,
                 const double* dispersion, CountCache& cache, Context& context) {
   const Index k = request.responses.size(), rank = model.rank(), rows = model.responses.rows;
-  Vector<double> chosen(k * rank);
+  Vector<T> chosen(k * rank);
   for (Index r = 0; r < k; ++r) {
-    std::copy_n(beta[request.responses[r]], rank, chosen.data() + r * rank);
+    for (Index a = 0; a < rank; ++a)
+      chosen[r * rank + a] = static_cast<T>(beta[request.responses[r]][a]);
   }
   const Index hessians = (request.exact + request.rough) * triangle(rank);
   const Index tiles = ceil_div(rows, kTileRows);
@@ -128,11 +138,11 @@ Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix be
   const double work = static_cast<double>(rows) * static_cast<double>(3 * k + hessians / 20);
 
   Sums total{Vector<Totals>(k), Vector<double>(k * rank, 0.0), Vector<double>(hessians, 0.0)};
-  Vector<std::unique_ptr<Slab>> finished(ceil_div(rows, slab_rows));
+  Vector<std::unique_ptr<Slab<T>>> finished(ceil_div(rows, slab_rows));
   Index added = 0;
   std::mutex mutex;
   context.for_ranges(rows, slab_rows, work, [&](Index begin, Index end) {
-    auto slab = std::make_unique<Slab>(model, request, pass);
+    auto slab = std::make_unique<Slab<T>>(model, request, pass);
     slab->sum(begin, end, chosen.data(), dispersion, cache, context);
     const std::lock_guard lock(mutex);
     finished[begin / slab_rows] = std::move(slab);
@@ -142,5 +152,10 @@ Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix be
   });
   return total;
 }
+
+template Sums accumulate<float>(const Model&, const Request&, Pass, Matrix, const double*,
+                                CountCache&, Context&);
+template Sums accumulate<double>(const Model&, const Request&, Pass, Matrix, const double*,
+                                 CountCache&, Context&);
 
 }  // namespace unshuffle

@@ -27,7 +27,9 @@ struct Sums {
   Vector<double> hessians;
 };
 
-// `beta` has one row for every response of the model.
+// `beta` has one row for every response of the model. In float32 there are no totals, no exact
+// Hessians and no final pass.
+template <class T>
 Sums accumulate(const Model& model, const Request& request, Pass pass, Matrix beta,
                 const double* dispersion, CountCache& cache, Context& context);
 

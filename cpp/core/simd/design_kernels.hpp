@@ -6,9 +6,10 @@
 namespace unshuffle {
 namespace {
 
-void split_missing(const double* values, Index count, double* y, double* observed) {
+template <class T>
+void split_missing(const double* values, Index count, T* y, T* observed) {
   for (Index i = 0; i < count; ++i) {
-    const double value = values[i];
+    const auto value = static_cast<T>(values[i]);
     y[i] = value == value ? value : 0;
     observed[i] = value == value ? 1 : 0;
   }
@@ -16,20 +17,27 @@ void split_missing(const double* values, Index count, double* y, double* observe
 
 constexpr std::int32_t kMissingCount = 0xffff;
 
+// `min` turns NaN into kMissingCount.
 bool pack_counts(const double* values, Index count, std::uint16_t* out) {
-  std::int64_t misfits = 0;
-  for (Index i = 0; i < count; ++i) {
-    const double value = values[i];
-    const auto whole = static_cast<std::int32_t>(max(min(value, double{kMissingCount}), 0.0));
-    misfits |= (value < whole) | (value > whole) | (value == kMissingCount);
-    out[i] = static_cast<std::uint16_t>(whole);
+  using Wholes = std::int32_t __attribute__((vector_size(kBytes / 2)));
+  std::int32_t wholes[kTileRows];
+  Mask misfits{};
+  for (Index i = 0; i < count; i += kLanes) {
+    const Doubles value = load_some(values + i, count - i);
+    const Wholes whole =
+        __builtin_convertvector(max(min(value, all(kMissingCount)), Doubles{}), Wholes);
+    const Doubles kept = __builtin_convertvector(whole, Doubles);
+    misfits |= (value < kept) | (value > kept) | (value == kMissingCount);
+    store(wholes + i, whole);
   }
-  return misfits == 0;
+  for (Index i = 0; i < count; ++i) out[i] = static_cast<std::uint16_t>(wholes[i]);
+  return lanes(misfits) == 0;
 }
 
-void unpack_counts(const std::uint16_t* counts, Index count, double* y, double* observed) {
+template <class T>
+void unpack_counts(const std::uint16_t* counts, Index count, T* y, T* observed) {
   for (Index i = 0; i < count; ++i) {
-    const double value = counts[i];
+    const auto value = static_cast<T>(std::int32_t{counts[i]});
     y[i] = value < kMissingCount ? value : 0;
     observed[i] = value < kMissingCount ? 1 : 0;
   }
@@ -38,9 +46,6 @@ void unpack_counts(const std::uint16_t* counts, Index count, double* y, double* 
 void narrow(const double* values, Index count, float* out) {
   for (Index i = 0; i < count; ++i) out[i] = static_cast<float>(values[i]);
 }
-
-template <class T>
-constexpr Index kLanesOf = kBytes / static_cast<Index>(sizeof(T));
 
 // How many vectors of sums fit in registers beside the operands.
 constexpr Index kHeld = kBytes == 64 ? 24 : 12;

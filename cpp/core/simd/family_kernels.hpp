@@ -3,113 +3,121 @@
 // A family's loss is its negative log-likelihood at dispersion 1, less terms free of eta.
 #pragma once
 
-#include "core/simd/lanes.hpp"
+#include "core/simd/elementary.hpp"
 
 namespace unshuffle {
 namespace {
 
+template <class V>
 struct Terms {
-  Doubles loss;
-  Doubles score;        // minus the first derivative in eta
-  Doubles curvature;    // the second derivative
-  Doubles information;  // its expectation
+  V loss;
+  V score;        // minus the first derivative in eta
+  V curvature;    // the second derivative
+  V information;  // its expectation
 };
 
 // log(1 + exp(eta)), with the logistic function and its complement, accurate in both tails.
+template <class V>
 struct Logistic {
-  Doubles softplus, p, q;
+  V softplus, p, q;
 
-  explicit Logistic(Doubles eta) {
-    const Doubles tail = exp(min(eta, -eta)), large = 1 / (1 + tail), small = tail * large;
-    softplus = max(eta, Doubles{}) + log1p(tail);
+  explicit Logistic(V eta) {
+    const V tail = exp(min(eta, -eta)), large = 1 / (1 + tail), small = tail * large;
+    softplus = max(eta, V{}) + log1p(tail);
     p = eta > 0 ? large : small;
     q = eta > 0 ? small : large;
   }
 };
 
+template <class V>
 struct Gaussian {
-  Terms at(Doubles y, Doubles eta) const {
-    return {0.5 * (y - eta) * (y - eta), y - eta, all(1), all(1)};
+  Terms<V> at(V y, V eta) const {
+    return {0.5F * (y - eta) * (y - eta), y - eta, V{} + 1, V{} + 1};
   }
-  Doubles cumulant(Doubles eta) const { return 0.5 * eta * eta; }
-  Doubles saturated(Doubles) const { return Doubles{}; }
-  Doubles link(Doubles y, Doubles& information) const {
-    information = all(1);
+  V cumulant(V eta) const { return 0.5F * eta * eta; }
+  V saturated(V) const { return V{}; }
+  V link(V y, V& information) const {
+    information = V{} + 1;
     return y;
   }
 };
 
+template <class V>
 struct Poisson {
-  Terms at(Doubles y, Doubles eta) const {
-    const Doubles mean = exp(eta);
+  Terms<V> at(V y, V eta) const {
+    const V mean = exp(eta);
     return {mean - y * eta, y - mean, mean, mean};
   }
-  Doubles cumulant(Doubles eta) const { return exp(eta); }
-  Doubles saturated(Doubles y) const { return y - y * log(y); }
-  Doubles link(Doubles y, Doubles& information) const {
-    information = y + 0.5;
-    return log(information) - 0.5 / information;
+  V cumulant(V eta) const { return exp(eta); }
+  V saturated(V y) const { return y - y * log(y); }
+  V link(V y, V& information) const {
+    information = y + 0.5F;
+    return log(information) - 0.5F / information;
   }
 };
 
+template <class V>
 struct Binomial {
-  Terms at(Doubles y, Doubles eta) const {
-    const Logistic s(eta);
+  Terms<V> at(V y, V eta) const {
+    const Logistic<V> s(eta);
     return {s.softplus - y * eta, y * s.q - (1 - y) * s.p, s.p * s.q, s.p * s.q};
   }
-  Doubles cumulant(Doubles eta) const { return Logistic(eta).softplus; }
-  Doubles saturated(Doubles y) const { return -y * log(y) - (1 - y) * log(1 - y); }
-  Doubles link(Doubles y, Doubles& information) const {
-    const Doubles p = 0.25 + 0.5 * y;
+  V cumulant(V eta) const { return Logistic<V>(eta).softplus; }
+  V saturated(V y) const { return -y * log(y) - (1 - y) * log(1 - y); }
+  V link(V y, V& information) const {
+    const V p = 0.25F + 0.5F * y;
     information = p * (1 - p);
     return log(p / (1 - p)) + (y - p) / information;
   }
 };
 
+template <class V>
 struct Gamma {
-  Terms at(Doubles y, Doubles eta) const {
-    const Doubles ratio = y * exp(-eta);
-    return {ratio + eta, ratio - 1, ratio, all(1)};
+  Terms<V> at(V y, V eta) const {
+    const V ratio = y * exp(-eta);
+    return {ratio + eta, ratio - 1, ratio, V{} + 1};
   }
-  Doubles cumulant(Doubles eta) const { return exp(-eta); }
-  Doubles saturated(Doubles y) const { return 1 + log(y); }
-  Doubles link(Doubles y, Doubles& information) const {
-    information = all(1);
+  V cumulant(V eta) const { return exp(-eta); }
+  V saturated(V y) const { return 1 + log(y); }
+  V link(V y, V& information) const {
+    information = V{} + 1;
     return log(y);
   }
 };
 
+template <class V>
 struct NegativeBinomial {
-  double size;
-  Doubles log_size = log(all(size));
+  V size;
+  V log_size = log(size);
 
-  Terms at(Doubles y, Doubles eta) const {
-    const Logistic s(eta - log_size);
+  Terms<V> at(V y, V eta) const {
+    const Logistic<V> s(eta - log_size);
     return {(y + size) * s.softplus - y * eta, y * s.q - size * s.p, (y + size) * s.p * s.q,
             size * s.p};
   }
-  Doubles cumulant(Doubles eta) const { return Logistic(eta - log_size).softplus; }
-  Doubles saturated(Doubles y) const { return (y + size) * log1p(y / size) - y * log(y); }
-  Doubles link(Doubles y, Doubles& information) const {
-    const Doubles eta = Poisson{}.link(y, information);
+  V cumulant(V eta) const { return Logistic<V>(eta - log_size).softplus; }
+  V saturated(V y) const { return (y + size) * log1p(y / size) - y * log(y); }
+  V link(V y, V& information) const {
+    const V eta = Poisson<V>{}.link(y, information);
     information = information * size / (information + size);
     return eta;
   }
 };
 
-template <class Action>
-inline auto with_family(Family family, double size, Action action) {
+template <class T, class Action>
+inline auto with_family(Family family, T size, Action action) {
+  using V = decltype(load(&size));
   switch (family) {
     case Family::gaussian:
-      return action(Gaussian{});
+      return action(Gaussian<V>{});
     case Family::poisson:
-      return action(Poisson{});
+      return action(Poisson<V>{});
     case Family::binomial:
-      return action(Binomial{});
+      return action(Binomial<V>{});
     case Family::gamma:
-      return action(Gamma{});
+      return action(Gamma<V>{});
     default:
-      return action(NegativeBinomial{size});
+      return action(NegativeBinomial<V>{V{} + size});
   }
 }
 
@@ -118,43 +126,33 @@ inline Doubles weighted(Doubles weight, Doubles value) {
   return weight > 0 ? weight * value : Doubles{};
 }
 
-void start_terms(const Run& run, const double* shift, double* score, double* curvature) {
+// In float32 an overflow only ends the approach.
+inline Floats weighted(Floats weight, Floats value) { return weight * value; }
+
+template <class T>
+void start_terms(const RunOf<T>& run, const T* shift, T* score, T* curvature) {
   with_family(run.family, run.size, [=](auto family) {
-    for (Index i = 0; i < run.count; i += kLanes) {
-      Doubles information;
-      const Doubles target = family.link(load(run.y + i), information) - load(shift + i);
+    for (Index i = 0; i < run.count; i += kLanesOf<T>) {
+      decltype(load(shift)) information;
+      const auto target = family.link(load(run.y + i), information) - load(shift + i);
       store(curvature + i, load(run.weight + i) * information);
       store(score + i, load(run.weight + i) * information * target);
     }
   });
 }
 
-double newton_terms(const Run& run, const double* eta, double* score, double* curvature) {
+template <class T>
+double newton_terms(const RunOf<T>& run, const T* eta, T* score, T* curvature) {
   return with_family(run.family, run.size, [=](auto family) {
     Doubles loss{};
-    for (Index i = 0; i < run.count; i += kLanes) {
-      const Doubles weight = load(run.weight + i);
-      const Terms terms = family.at(load(run.y + i), load(eta + i));
-      loss += weighted(weight, terms.loss);
+    for (Index i = 0; i < run.count; i += kLanesOf<T>) {
+      const auto weight = load(run.weight + i);
+      const auto terms = family.at(load(run.y + i), load(eta + i));
+      if constexpr (sizeof(T) == sizeof(double)) loss += weighted(weight, terms.loss);
       store(score + i, weighted(weight, terms.score));
       store(curvature + i, weighted(weight, terms.curvature));
     }
     return sum(loss);
-  });
-}
-
-FitSums final_terms(const Run& run, const double* eta, double* score, double* information) {
-  return with_family(run.family, run.size, [=](auto family) {
-    Doubles excess{}, pearson{};
-    for (Index i = 0; i < run.count; i += kLanes) {
-      const Doubles weight = load(run.weight + i), y = load(run.y + i);
-      const Terms terms = family.at(y, load(eta + i));
-      excess += weighted(weight, terms.loss - family.saturated(y));
-      pearson += weighted(weight, terms.score * terms.score / max(terms.information, all(1e-300)));
-      store(score + i, weighted(weight, terms.score));
-      store(information + i, weighted(weight, terms.information));
-    }
-    return FitSums{2 * sum(excess), sum(pearson)};
   });
 }
 
@@ -163,6 +161,22 @@ void saturated(const Run& run, double* out) {
     for (Index i = 0; i < run.count; i += kLanes) {
       store(out + i, weighted(load(run.weight + i), family.saturated(load(run.y + i))));
     }
+  });
+}
+
+FitSums final_terms(const Run& run, const double* eta, double* score, double* information) {
+  return with_family(run.family, run.size, [=](auto family) {
+    const bool scaled = scales_loss(run.family);
+    Doubles excess{}, pearson{};
+    for (Index i = 0; i < run.count; i += kLanes) {
+      const Doubles weight = load(run.weight + i), y = load(run.y + i);
+      const auto terms = family.at(y, load(eta + i));
+      excess += weighted(weight, terms.loss - family.saturated(y));
+      if (scaled) pearson += weighted(weight, terms.score * terms.score);  // the information is 1
+      store(score + i, weighted(weight, terms.score));
+      store(information + i, weighted(weight, terms.information));
+    }
+    return FitSums{2 * sum(excess), sum(pearson)};
   });
 }
 

@@ -8,8 +8,6 @@ namespace {
 
 constexpr Index kPanelVectors = kFilterColumns / kFloatLanes;
 
-inline Floats all_floats(float value) { return value - Floats{}; }
-
 inline Floats root(Floats x) {
   for (Index k = 0; k < kFloatLanes; ++k) x[k] = __builtin_sqrtf(x[k]);
   return x;

@@ -9,6 +9,11 @@
 
 namespace unshuffle {
 
+template <class T>
+static constexpr DesignKernels<T> kDesignKernels = {product<T>,       pair_products<T>,
+                                                    split_missing<T>, unpack_counts<T>,
+                                                    start_terms<T>,   newton_terms<T>};
+
 extern const Kernels UNSHUFFLE_KERNELS;
 const Kernels UNSHUFFLE_KERNELS = {
     kBytes == 64   ? "avx512"
@@ -29,14 +34,10 @@ const Kernels UNSHUFFLE_KERNELS = {
     fold_panels,
     reach,
     nearest,
-    split_missing,
     pack_counts,
-    unpack_counts,
     narrow,
-    {product<double>, pair_products<double>},
-    {product<float>, pair_products<float>},
-    start_terms,
-    newton_terms,
+    kDesignKernels<double>,
+    kDesignKernels<float>,
     final_terms,
     saturated,
     cumulant,

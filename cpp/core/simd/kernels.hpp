@@ -19,21 +19,28 @@ constexpr Index kWidest = 64 / static_cast<Index>(sizeof(T));
 // Bernoulli is binomial with one trial.
 enum class Family : std::int32_t { gaussian, poisson, binomial, gamma, negative_binomial };
 
-// A run of one response's entries, padded with zero weights to a multiple of kRunMultiple.
-struct Run {
+// The dispersion is the variance for the Gaussian, 1 / shape for the gamma and 1 / theta for the
+// negative binomial. Only in the first two does it divide the loss.
+static constexpr bool scales_loss(Family family) {
+  return family == Family::gaussian || family == Family::gamma;
+}
+
+// A run of one response's entries, padded with zero weights to a multiple of kWidest<T>.
+template <class T>
+struct RunOf {
   Family family;
-  double size;           // the negative binomial's theta
-  const double* y;       // a proportion for the binomial, and 0 where missing
-  const double* weight;  // includes the trials, and is 0 where missing
+  T size;           // the negative binomial's theta
+  const T* y;       // a proportion for the binomial, and 0 where missing
+  const T* weight;  // includes the trials, and is 0 where missing
   Index count;
 };
-constexpr Index kRunMultiple = kWidest<double>;
+using Run = RunOf<double>;
 // Rows handled together: their runs, for a hundred responses, fit in the second-level cache.
 constexpr Index kTileRows = 256;
 
 struct FitSums {
   double deviance;
-  double pearson;
+  double pearson;  // only where the dispersion scales the loss
 };
 
 // The float32 filter works on this many rows and columns at a time.
@@ -105,8 +112,9 @@ struct Panel {
   Index step;
 };
 
+// The kernels of IRLS that come in both precisions.
 template <class T>
-struct ProductKernels {
+struct DesignKernels {
   // out = a b, or out += a b. It runs on past `columns` to the end of a vector.
   void (*multiply)(Index rows, Index columns, Index inner, Panel<const T> a, Panel<const T> b,
                    bool add, Panel<T> out);
@@ -114,6 +122,13 @@ struct ProductKernels {
   // vector of zeros. It reads up to a vector past `rank`.
   void (*pair_products)(Panel<const T> x, Index rows, Index rank, Index first, Index last,
                         Panel<T> out);
+  // Copy values into a run: y is 0, and so is `observed`, where one is missing.
+  void (*split_missing)(const double* values, Index count, T* y, T* observed);
+  void (*unpack_counts)(const std::uint16_t* counts, Index count, T* y, T* observed);
+  // Weighted least squares on the smoothed link of y, less `shift`: where IRLS starts.
+  void (*start_terms)(const RunOf<T>& run, const T* shift, T* score, T* curvature);
+  // Writes minus the loss's first derivative, and its second. Returns the loss, in float64 only.
+  double (*newton_terms)(const RunOf<T>& run, const T* eta, T* score, T* curvature);
 };
 
 struct Kernels {
@@ -161,25 +176,27 @@ struct Kernels {
   void (*nearest)(const float* points, Index rank, const float* centres, const float* heights,
                   Index count, Id* labels);
 
-  // Copies values into a run: y is 0, and so is `observed`, where one is NaN.
-  void (*split_missing)(const double* values, Index count, double* y, double* observed);
-  // The same by way of 16 bits. Packing returns false unless every value is NaN or a small count.
+  // A 16-bit copy. Returns false unless every value is NaN or a small count.
   bool (*pack_counts)(const double* values, Index count, std::uint16_t* out);
-  void (*unpack_counts)(const std::uint16_t* counts, Index count, double* y, double* observed);
   void (*narrow)(const double* values, Index count, float* out);
-  ProductKernels<double> doubles;
-  ProductKernels<float> floats;
+  DesignKernels<double> doubles;
+  DesignKernels<float> floats;
 
-  // Weighted least squares on the smoothed link of y, less `shift`: where IRLS starts.
-  void (*start_terms)(const Run& run, const double* shift, double* score, double* curvature);
-  // Returns the loss, and writes minus its first derivative and its second.
-  double (*newton_terms)(const Run& run, const double* eta, double* score, double* curvature);
-  // The same at the solution, with the expected second derivative.
+  // Like newton_terms, but at the solution and with the expected second derivative.
   FitSums (*final_terms)(const Run& run, const double* eta, double* score, double* information);
   // The loss of each entry when its mean equals it, times its weight.
   void (*saturated)(const Run& run, double* out);
   // Replaces eta by the part of the loss that is not linear in it.
   void (*cumulant)(Family family, double size, double* eta, Index count);
+
+  template <class T>
+  const DesignKernels<T>& in() const {
+    if constexpr (sizeof(T) == sizeof(float)) {
+      return floats;
+    } else {
+      return doubles;
+    }
+  }
 };
 
 // The best table for this processor, unless UNSHUFFLE_SIMD names a narrower one.

@@ -1,4 +1,4 @@
-// Vector types and elementary functions, in the width of the unit being compiled.
+// Vector types, in the width of the unit being compiled.
 // Only kernels.cpp includes this, and all of it has internal linkage.
 #pragma once
 
@@ -20,12 +20,15 @@ constexpr Index kBytes = 16;
 #endif
 constexpr Index kLanes = kBytes / 8;
 constexpr Index kFloatLanes = kBytes / 4;
+template <class T>
+constexpr Index kLanesOf = kBytes / static_cast<Index>(sizeof(T));
 constexpr double kHuge = __builtin_inf();
 
 using Doubles = double __attribute__((vector_size(kBytes)));
 using Floats = float __attribute__((vector_size(kBytes)));
 using Mask = decltype(Doubles{} < Doubles{});
 using FloatMask = decltype(Floats{} < Floats{});
+using FloatBits = std::uint32_t __attribute__((vector_size(kBytes)));
 using Bits = std::uint64_t __attribute__((vector_size(kBytes)));
 
 template <class To, class From>
@@ -52,6 +55,7 @@ inline void store(T* target, V value) {
 }
 
 inline Doubles all(double value) { return value - Doubles{}; }
+inline Floats all_floats(float value) { return value - Floats{}; }
 
 template <class V>
 inline V min(V a, V b) {
@@ -124,48 +128,6 @@ inline void transform(double* values, Index count, Function function) {
   if (j == count) return;
   const Doubles rest = function(load_some(values + j, count - j));
   for (Index k = 0; j + k < count; ++k) values[j + k] = rest[k];
-}
-
-// ln 2 in two parts, the first with trailing zeros so that its small multiples are exact.
-constexpr double kLn2High = 0x1.62e42feep-1;
-constexpr double kLn2Low = 0x1.a39ef35793c76p-33;
-
-// Taylor's series to r^13 on |r| <= ln(2) / 2, good to about two units in the last place.
-inline Doubles exp(Doubles x) {
-  constexpr double kRound = 0x1.8p52;  // adding it leaves the nearest integer in the low bits
-  const Doubles shifted = x * 1.4426950408889634 + kRound;
-  const Doubles k = shifted - kRound;
-  const Doubles r = x - k * kLn2High - k * kLn2Low;
-  const Doubles r2 = r * r, r4 = r2 * r2;
-  const Doubles low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
-  const Doubles mid = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
-  const Doubles high =
-      (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
-  const Doubles series = 1 + (r + r2 * (low + r4 * (mid + r4 * high)));
-  const Bits power = (load_as<Bits>(&shifted) + 1023) << 52;
-  const Doubles result = series * load_as<Doubles>(&power);
-  return x > 709 ? all(kHuge) : (x < -708 ? Doubles{} : result);
-}
-
-// 2 atanh((f - 1) / (f + 1)) for the fraction f in [sqrt(1/2), sqrt(2)). Zero maps to about -709,
-// so that 0 * log(0) is 0.
-inline Doubles log(Doubles x) {
-  constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd, kOne = 0x3ff0000000000000;
-  const Bits moved = load_as<Bits>(&x) + (kOne - kRootHalf);
-  const Bits fraction = (moved & 0x000fffffffffffff) + kRootHalf;
-  const Bits exponent = (moved >> 52) | 0x4330000000000000;
-  const Doubles f = load_as<Doubles>(&fraction), k = load_as<Doubles>(&exponent) - (0x1p52 + 1023);
-  const Doubles s = (f - 1) / (f + 1), z = s * s, z2 = z * z, z4 = z2 * z2;
-  const Doubles low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
-  const Doubles high = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17));
-  const Doubles series = low + z4 * (high + z4 * (2.0 / 19 + z * (2.0 / 21)));
-  const Doubles result = k * kLn2High + (2 * s + (s * z * series + k * kLn2Low));
-  return x < kHuge ? result : x;
-}
-
-inline Doubles log1p(Doubles x) {
-  const Doubles rounded = 1 + x;
-  return log(rounded) + (x < 1 ? (x - (rounded - 1)) * (2 - rounded) : Doubles{});
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 // Kernels that score pairs from thin factors. kernels.hpp says what each does.
 #pragma once
 
-#include "core/simd/lanes.hpp"
+#include "core/simd/elementary.hpp"
 
 namespace unshuffle {
 namespace {
