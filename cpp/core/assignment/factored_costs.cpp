@@ -24,8 +24,8 @@ class Leaders {
     Id column = kNone;
   };
 
-  Leaders(Entry* entries, Index width, double& bound)
-      : entries_(entries), width_(width), bound_(bound) {}
+  Leaders(Entry* entries, const Shortlists& lists, double& bound)
+      : entries_(entries), width_(lists.width()), reach_(lists.reach()), bound_(bound) {}
 
   static Index slack(Index width) { return 1 + width / 6; }
 
@@ -39,7 +39,7 @@ class Leaders {
     Index k = last;
     for (; k > 0 && entry.value < entries_[k - 1].value; --k) entries_[k] = entries_[k - 1];
     entries_[k] = entry;
-    bound_ = std::min(bound_, entries_[last].value);
+    bound_ = std::min({bound_, entries_[last].value, entries_[0].value + reach_});
   }
 
   void write(Shortlists& lists, Index row) const {
@@ -54,6 +54,7 @@ class Leaders {
  private:
   Entry* entries_;  // width + 1 of them
   Index width_;
+  double reach_;
   double& bound_;
 };
 
@@ -105,7 +106,7 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
   Vector<Leaders::Entry> entries(count * (width + 1));
   Vector<double> bounds(count, kInfinity);
   const auto leaders = [&](Index k) {
-    return Leaders(&entries[k * (width + 1)], width, bounds[k]);
+    return Leaders(&entries[k * (width + 1)], lists, bounds[k]);
   };
   if (guess) {
     filter_->guess_bounds(queries, count, prices, clustered ? width : Leaders::slack(width),

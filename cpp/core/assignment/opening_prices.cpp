@@ -32,6 +32,19 @@ double crowding(Market& market, const Vector<Id>& sample) {
   return 2 * clashes * static_cast<double>(market.units) / static_cast<double>(size * size);
 }
 
+// The lead over their second column that nine sampled rows in ten have. It is infinite unless that
+// is a good part of the median lead: otherwise many rows are close calls, and need their lists.
+double common_lead(const Market& market, const Vector<Id>& sample) {
+  Vector<double> leads;
+  for (const Id i : sample) {
+    const auto choice = market.lists.choose(i, market.prices.data());
+    leads.push_back(choice.second < kInfinity ? choice.second - choice.best : kInfinity);
+  }
+  std::sort(leads.begin(), leads.end());
+  const double common = leads[leads.size() / 10];
+  return 4 * common > leads[leads.size() / 2] ? common : kInfinity;
+}
+
 // Each column's price becomes the highest at which its owner would still take it.
 Vector<double> prices_from(const ColumnMinima& minima) {
   Vector<double> prices = minima.values;
@@ -125,9 +138,15 @@ void open_prices(Market& market) {
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;
   rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
   const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
+  bool calm = least < kUncontested;
+  if (calm && market.costs.scans_are_dear()) {
+    market.lists.set_reach(common_lead(market, sample));
+    calm = market.lists.reach() < kInfinity;
+  }
   const Index width = market.costs.list_width();
-  if (least < kUncontested || roomy) market.lists.set_width(std::min(kShortWidth, width));
+  if (calm || roomy) market.lists.set_width(std::min(kShortWidth, width));
   market.scan(rest);
+  market.lists.set_reach(kInfinity);
   market.lists.set_width(width);
 }
 

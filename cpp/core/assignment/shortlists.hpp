@@ -35,6 +35,9 @@ class Shortlists {
   // How many columns a scan should list. It may be set below the room that there is.
   Index width() const { return wanted_; }
   void set_width(Index wanted) { wanted_ = wanted; }
+  // A scan may leave out the columns whose value is this far above the row's best.
+  double reach() const { return reach_; }
+  void set_reach(double reach) { reach_ = reach; }
   Index room(Index row) const { return lines_[row].room; }
   Index count(Index row) const { return lines_[row].count; }
   Id* columns(Index row) const { return lines_[row].columns; }
@@ -105,6 +108,7 @@ class Shortlists {
   };
 
   Index wanted_ = 0;
+  double reach_ = kInfinity;
   Vector<Line> lines_;
   Vector<std::unique_ptr<Id[]>> column_store_;
   Vector<std::unique_ptr<double[]>> cost_store_;

@@ -10,7 +10,7 @@ namespace {
 
 // A mean of e^200 rules a pair out as surely as a larger one, and its products stay finite.
 constexpr double kLargestEta = 200;
-constexpr Index kResponsesAtOnce = 128;
+constexpr Index kResponsesAtOnce = 16;
 
 double loss_scale(const CostModel& model, Index l) {
   return scales_loss(model.families[l]) ? 1 / model.dispersion[l] : 1;

@@ -90,6 +90,8 @@ void saturated_loglik(const Responses& data, const double* dispersion, double* o
     constants[l] = data.families[l] == Family::gaussian ? (std::log(size) - kLogTwoPi) / 2
                                                         : log_peak(size) + std::log(size);
   }
+  const bool all_poisson =
+      std::count(data.families, data.families + data.columns, Family::poisson) == data.columns;
   const double work = 3.0 * static_cast<double>(data.rows * data.columns);
   context.for_ranges(data.rows, 4 * kTileRows, work, [&](Index begin, Index end) {
     Tabulated peak([](double x) { return log_peak(x); });
@@ -110,13 +112,16 @@ void saturated_loglik(const Responses& data, const double* dispersion, double* o
                  std::log(y + 1 / dispersion[l]);
       }
     };
-    for (Index i = begin; i < end; ++i) {
-      double total = 0;
-      for (Index l = 0; l < data.columns; ++l) {
-        if (const double y = data.y(i, l); !std::isnan(y)) total += entry(i, l, y);
+    const auto sum_rows = [&](auto term) {
+      for (Index i = begin; i < end; ++i) {
+        double total = 0;
+        for (Index l = 0; l < data.columns; ++l) {
+          if (const double y = data.y(i, l); !std::isnan(y)) total += term(i, l, y);
+        }
+        out[i] = total;
       }
-      out[i] = total;
-    }
+    };
+    all_poisson ? sum_rows([&](Index, Index, double y) { return peak(y); }) : sum_rows(entry);
   });
 }
 

@@ -6,6 +6,9 @@
 
 #include <array>
 #include <cmath>
+#include <cstring>
+
+#include "core/arrays.hpp"
 
 namespace unshuffle {
 
@@ -49,25 +52,32 @@ inline double log_peak(double x) {
   return peak + (x * std::log(x) - x) - (z * std::log(z) - z) + std::log(product);
 }
 
-// Remembers a function's values at small whole numbers, which is what counts mostly are.
+// Remembers a function's recent values, one for each whole number modulo kSize: counts recur.
 template <class Function>
 class Tabulated {
  public:
-  explicit Tabulated(Function function) : function_(function) {}
+  explicit Tabulated(Function function) : function_(function) { keys_.fill(kNaN); }
 
   auto operator()(double x) {
-    const int k = x >= 0 && x < kSize ? static_cast<int>(x) : 0;
-    if (k != x) return function_(x);
-    if (!known_[k]) values_[k] = function_(x);
-    known_[k] = true;
-    return values_[k];
+    // Adding 2^52 leaves a whole number in the low bits.
+    const double shifted = x + 0x1p52;
+    std::uint64_t bits;
+    std::memcpy(&bits, &shifted, sizeof bits);
+    const std::size_t slot = bits % kSize;
+    return keys_[slot] == x ? values_[slot] : learn(slot, x);
   }
 
  private:
-  static constexpr int kSize = 256;
+  static constexpr std::size_t kSize = 256;
+
+  [[gnu::noinline]] auto learn(std::size_t slot, double x) {
+    keys_[slot] = x;
+    return values_[slot] = function_(x);
+  }
+
   Function function_;
   std::array<decltype(function_(0.0)), kSize> values_{};
-  std::array<bool, kSize> known_{};
+  std::array<double, kSize> keys_;
 };
 
 }  // namespace unshuffle
