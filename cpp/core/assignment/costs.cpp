@@ -20,10 +20,10 @@ void Costs::scan(const Vector<Id>& which, const double* prices, Shortlists& list
   const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
   context.for_ranges(which.size(), kRowsPerTask, work, [&](Index begin, Index end) {
     Selector selector(columns, lists.width());
-    const std::unique_ptr<double[]> scratch(new double[columns]);
+    Vector<double> scratch;
     for (Index k = begin; k < end; ++k) {
       const Index i = which[k];
-      const RowView row = view_row(i, scratch.get());
+      const RowView row = view_row(i, scratch);
       Id* listed = lists.columns(i);
       const auto [count, bound] =
           selector.select(row.entries, row.sign, prices, columns, i % columns, listed);
@@ -42,9 +42,9 @@ ColumnMinima Costs::column_minima(const Vector<Id>& which, const Vector<double>&
   const Index run = 16 * kRowsPerTask;
   context.for_ranges(which.size(), run, work, [&](Index begin, Index end) {
     ColumnMinima partial(columns);
-    Vector<double> scratch(columns);
+    Vector<double> scratch;
     for (Index k = begin; k < end; ++k) {
-      const RowView row = view_row(which[k], scratch.data());
+      const RowView row = view_row(which[k], scratch);
       if (!kernels().lower_envelope(row.entries, row.sign, duals[k], columns, which[k],
                                     partial.values.data(), partial.owners.data())) {
         throw InvalidCost();

@@ -77,9 +77,10 @@ class Costs {
     double sign;
   };
   // Stored rows are viewed in place; others are written to `scratch`.
-  virtual RowView view_row(Index row, double* scratch) const {
-    read_row(row, scratch);
-    return {scratch, 1};
+  virtual RowView view_row(Index row, Vector<double>& scratch) const {
+    scratch.resize(columns);
+    read_row(row, scratch.data());
+    return {scratch.data(), 1};
   }
 };
 

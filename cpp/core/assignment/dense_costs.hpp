@@ -40,7 +40,7 @@ class DenseCosts : public Costs {
   bool may_hide_column_terms() const override { return true; }
 
  private:
-  RowView view_row(Index row, double*) const override { return {matrix_[row], sign_}; }
+  RowView view_row(Index row, Vector<double>&) const override { return {matrix_[row], sign_}; }
 
   Matrix matrix_;
   double sign_;

@@ -15,6 +15,9 @@ constexpr std::uint32_t kScanLast = 0xffffffff;
 // One step of the search costs about as much as scanning this many entries.
 constexpr Index kEntriesPerStep = 256;
 constexpr Index kRowsPerScan = 24;  // in a batch, so many cost about as much as one alone
+// Once a search has settled this many columns, they would fill most of a fresh list.
+constexpr Index kLongSearch = 64;
+constexpr Index kOpenWidth = 12;
 
 }  // namespace
 
@@ -126,6 +129,7 @@ void PathSearch::search(Id source, Index deadline) {
     }
     const Id j = event.target;
     columns_[j].settled = true;
+    settled_.push_back(j);
     if (columns_[j].spare > 0 && !augment(j)) break;
     for (Id e = columns_[j].first_link; e != kNone; e = links_[e].next) {
       const Link& link = links_[e];
@@ -136,9 +140,9 @@ void PathSearch::search(Id source, Index deadline) {
   }
 
   // This keeps placed rows on their best columns even if the search was cut short.
+  for (const Id j : settled_) prices[j] += reached_ - columns_[j].distance;
   for (const Id j : touched_columns_) {
     Column& column = columns_[j];
-    if (column.settled) prices[j] += reached_ - column.distance;
     column.distance = kInfinity;
     column.settled = false;
   }
@@ -146,6 +150,8 @@ void PathSearch::search(Id source, Index deadline) {
   longest_ = std::max(longest_, reached_);
   touched_columns_.clear();
   touched_rows_.clear();
+  settled_.clear();
+  closed_ = 0;
   heap_.clear();
 }
 
@@ -178,19 +184,35 @@ bool PathSearch::needs_scan(Id row) const {
 void PathSearch::relax_rest(Id row) {
   market_.context.poll();
   Row& from = rows_[row];
+  const bool real = row < market_.costs.rows;
   if (has_untried_list(row)) {
     from.list = Row::tried;
     return relax_list(row, *market_.long_lists);
   }
-  if (needs_scan(row)) rescan(row);
+  const bool narrow = real && !market_.costs.scans_are_dear() && from.list != Row::narrowed;
+  if (needs_scan(row) && !(narrow && settled_.size() > kLongSearch)) rescan(row);
   if (from.list == Row::scanned) {
     from.list = Row::relaxed;
-    return relax_list(
-        row, market_.long_lists && row < market_.costs.rows ? *market_.long_lists : market_.lists);
+    return relax_list(row, market_.long_lists && real ? *market_.long_lists : market_.lists);
   }
-  const Index count = market_.columns();
-  market_.effort.steps += count / kEntriesPerStep;
+  market_.effort.steps += market_.columns() / kEntriesPerStep;
   ++market_.effort.scans;
+  from.list = Row::narrowed;
+  narrow ? relax_open(row) : relax_whole(row);
+}
+
+// Far into a search, a row's best columns are all settled. This lists the best of the others.
+void PathSearch::relax_open(Id row) {
+  if (closed_ == 0) open_prices_ = market_.prices;
+  for (; closed_ < settled_.size(); ++closed_) open_prices_[settled_[closed_]] = kInfinity;
+  if (!open_lists_) open_lists_.emplace(market_.rows(), kOpenWidth);
+  market_.costs.scan({row}, open_prices_.data(), *open_lists_, market_.context);
+  relax_list(row, *open_lists_);
+}
+
+void PathSearch::relax_whole(Id row) {
+  const Row& from = rows_[row];
+  const Index count = market_.columns();
   // Slightly generous, so that `relax` alone decides the cases that rounding could turn.
   const double reach = limit_ + 1e-15 * (limit_ + std::abs(from.dual)) - from.distance + from.dual;
   whole_row_.resize(count);

@@ -48,7 +48,7 @@ class PathSearch {
     double distance = kInfinity;
     double dual = 0;
     Id via = kNone;  // the column from which the search reached it
-    enum : char { stale, tried, scanned, relaxed } list = stale;
+    enum : char { stale, tried, scanned, relaxed, narrowed } list = stale;
   };
   // A column to settle, or (as ~row) the part of a row that its shortlist leaves out.
   struct Event {
@@ -69,6 +69,8 @@ class PathSearch {
   bool has_untried_list(Id row) const;
   bool needs_scan(Id row) const;
   void relax_rest(Id row);
+  void relax_open(Id row);
+  void relax_whole(Id row);
   void rescan(Id row);
   void relax(Id row, Id column, double cost);
   bool augment(Id end);
@@ -93,6 +95,10 @@ class PathSearch {
   Vector<Event> heap_;
   Vector<Id> touched_columns_;
   Vector<Id> touched_rows_;
+  Vector<Id> settled_;
+  Vector<double> open_prices_;  // infinite for the first `closed_` settled columns
+  Index closed_ = 0;
+  std::optional<Shortlists> open_lists_;
   Vector<double> whole_row_;
   Vector<double> values_;
   Vector<Id> near_;

@@ -21,30 +21,29 @@ double ranked(Vector<double>& values, Index rank) {
 Selector::Selector(Index length, Index width)
     : width_(width),
       folds_(round_up(width + width / 3, kFoldMultiple)),
-      values_(new double[length]),
-      hits_(new Id[length]) {}
+      values_(length),
+      hits_(length) {}
 
 Selector::Selection Selector::select(const double* costs, double sign, const double* prices,
                                      Index count, Index start, Id* positions) {
   const Kernels& simd = kernels();
-  const double* values = values_.get();
+  double* values = values_.data();
+  Id* hits = hits_.data();
   scratch_.resize(folds_);
-  if (!simd.fold_minima(costs, sign, prices, count, values_.get(), scratch_.data(), folds_)) {
+  if (!simd.fold_minima(costs, sign, prices, count, values, scratch_.data(), folds_)) {
     throw InvalidCost();
   }
   // At least `wanted` entries lie at or below this fold's minimum, and seldom more than `width_`.
   const Index wanted = width_ - width_ / 3;
   double bound = count <= width_ ? kInfinity : ranked(scratch_, wanted);
-  Index found = simd.below(values, count, bound, hits_.get());
+  Index found = simd.below(values, count, bound, hits);
   if (found > width_) {
     scratch_.resize(found);
-    for (Index k = 0; k < found; ++k) scratch_[k] = values[hits_[k]];
+    for (Index k = 0; k < found; ++k) scratch_[k] = values[hits[k]];
     bound = ranked(scratch_, width_);
-    found = std::remove_if(&hits_[0], &hits_[found], [&](Id j) { return values[j] >= bound; }) -
-            hits_.get();
+    found = std::remove_if(hits, hits + found, [&](Id j) { return values[j] >= bound; }) - hits;
   }
-  std::rotate_copy(&hits_[0], std::lower_bound(&hits_[0], &hits_[found], start), &hits_[found],
-                   positions);
+  std::rotate_copy(hits, std::lower_bound(hits, hits + found, start), hits + found, positions);
   if (found >= wanted || bound == kInfinity) return {found, bound};
 
   constexpr Index kStretch = 256;  // ties are often plentiful: stop reading once there are enough
@@ -52,9 +51,9 @@ Selector::Selection Selector::select(const double* costs, double sign, const dou
   for (Index seen = 0; seen < count && found < width_;) {
     const Index first = (start + seen) % count;
     const Index length = std::min({kStretch, count - first, count - seen});
-    const Index hits = simd.below(values + first, length, above, hits_.get());
-    for (Index k = 0; k < hits && found < width_; ++k) {
-      if (values[first + hits_[k]] == bound) positions[found++] = static_cast<Id>(first + hits_[k]);
+    const Index tied = simd.below(values + first, length, above, hits);
+    for (Index k = 0; k < tied && found < width_; ++k) {
+      if (values[first + hits[k]] == bound) positions[found++] = static_cast<Id>(first + hits[k]);
     }
     seen += length;
   }

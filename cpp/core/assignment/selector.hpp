@@ -1,9 +1,7 @@
 // Picks the smallest values of a dense row in two vector passes, whatever their order.
 #pragma once
 
-#include <memory>
-
-#include "core/arrays.hpp"
+#include "core/runtime/scratch.hpp"
 
 namespace unshuffle {
 
@@ -25,8 +23,8 @@ class Selector {
  private:
   Index width_;
   Index folds_;
-  std::unique_ptr<double[]> values_;
-  std::unique_ptr<Id[]> hits_;
+  Scratch<double> values_;
+  Scratch<Id> hits_;
   Vector<double> scratch_;
 };
 

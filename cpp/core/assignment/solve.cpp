@@ -61,6 +61,10 @@ bool try_paths(Market& market, PathSearch& paths) {
       return spent < easy + (few_left ? patience : 0);
     };
     if (search_from_both_ends(market, paths, market.units, persist)) return true;
+  } else {
+    // Paths grow longer as they go, so a quarter of the steps must place half of the rows.
+    const Index conflicts = paths.unplaced();
+    if (paths.run(easy / 4) || (2 * paths.unplaced() < conflicts && paths.run(easy))) return true;
   }
   // While every path has length zero, the task is a plain matching, which prices cannot help.
   for (Index budget = easy; paths.longest() == 0; budget *= 2) {

@@ -36,7 +36,7 @@ class Scratch {
   T* data() { return large_ ? large_.get() : small_; }
 
  private:
-  static constexpr Index kOnStack = 512;
+  static constexpr Index kOnStack = 2048;
   alignas(kCacheLine) T small_[kOnStack];
   std::unique_ptr<T[]> large_;
 };
