@@ -166,12 +166,11 @@ class Block {
   }
 
   void write() {
-    Index first = 0;
     for (Index r = 0; r < rows_.size(); ++r) {
       const Row& row = rows_[r];
       double* pair = out_.pair[ids_[r]];
-      for (; first < row.end; ++first) {
-        const Edge& edge = edges_[first];
+      for (Index e = first_edge(r); e < row.end; ++e) {
+        const Edge& edge = edges_[e];
         pair[edge.slot] = row.scale * edge.weight * scales_[edge.column];
       }
       pair[0] += out_.stay[ids_[r]] = row.scale * stay_weight(row);

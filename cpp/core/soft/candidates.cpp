@@ -32,10 +32,9 @@ class Sampler {
         proposal_(proposal),
         out_(out),
         rows_(std::move(rows)),
-        thin_(thin),
-        pool_(score.right, members, size, proposal.handicaps, thin_ ? size / kThinning : size),
-        nearest_(rows_.size(), thin_ ? out.columns.columns + kSpareNearest : 0) {
-    if (!thin_) return;
+        pool_(score.right, members, size, proposal.handicaps, thin ? size / kThinning : size),
+        nearest_(rows_.size(), thin ? out.columns.columns + kSpareNearest : 0) {
+    if (!thin) return;
     // Neighbours share a window, so they must have nothing else in common.
     std::sort(rows_.begin(), rows_.end(),
               [&](Id a, Id b) { return proposal.keys[a] < proposal.keys[b]; });
@@ -85,7 +84,7 @@ class Sampler {
     for (Index first = begin; first < end; first += kRowsAtOnce) {
       context.poll();
       const Index rows = std::min(kRowsAtOnce, end - first);
-      const Index start = thin_ ? first * pool_.count / rows_.size() : 0;
+      const Index start = pool_.thin() ? first * pool_.count / rows_.size() : 0;
       score_window(&rows_[first], rows, start, costs);
       for (Index r = 0; r < rows; ++r) {
         if (draw(first + r, start, costs[r], noise.data(), selector)) left[first + r] = kNone;
@@ -106,7 +105,7 @@ class Sampler {
     };
     if (home != kNone) strike(home);
     // The keys of one window's rows are close together, and its noise must not be.
-    std::copy_n(&pool_.noise[(thin_ ? scramble(key) : key) % window], window, noise);
+    std::copy_n(&pool_.noise[(pool_.thin() ? scramble(key) : key) % window], window, noise);
     score_.convert(i, near_costs, near);
     for (Index k = 0; k < near; ++k) {
       const Id slot = near_slots[k];
@@ -146,7 +145,6 @@ class Sampler {
   const Proposal& proposal_;
   const Candidates& out_;
   Vector<Id> rows_;
-  bool thin_;
   Pool pool_;
   Shortlists nearest_;  // a line for each of `rows_`, which lists slots of the pool
   Vector<double> nearest_noise_;
@@ -170,13 +168,15 @@ void sample_block(const PairScore& score, const Id* ids, Index count, const Id* 
     return;
   }
   Vector<Id> rows(ids, ids + count);
-  for (const bool thin : {true, false}) {
-    const bool pays = size >= kSmallestThinnedPool && count >= kFewestThinnedRows &&
-                      score.left.coupled.columns == 0;
-    if (rows.empty() || (thin && !pays)) continue;
+  const auto sample = [&](bool thin) {
     rows =
         Sampler(score, std::move(rows), members, size, proposal, out, thin, context).run(context);
+  };
+  if (size >= kSmallestThinnedPool && count >= kFewestThinnedRows &&
+      score.left.coupled.columns == 0) {
+    sample(/*thin=*/true);
   }
+  if (!rows.empty()) sample(/*thin=*/false);
 }
 
 }  // namespace

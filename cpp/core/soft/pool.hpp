@@ -30,10 +30,9 @@ class Pool {
         noise(noise_table(window, share)),
         sorted_(ids),
         slots_(size) {
-    const bool thin = window < size;
     // A window may start at any slot, so the first columns are repeated at the end.
-    const Vector<Id> order = thin ? scattered(size) : sequence(size);
-    for (Id slot = 0; slot < size + (thin ? window : 0); ++slot) {
+    const Vector<Id> order = thin() ? scattered(size) : sequence(size);
+    for (Id slot = 0; slot < size + (thin() ? window : 0); ++slot) {
       members.push_back(ids[order[slot % size]]);
       handicaps.push_back(all_handicaps[members.back()]);
       if (slot < size) slots_[order[slot]] = slot;
@@ -41,6 +40,8 @@ class Pool {
     least_handicap = *std::min_element(handicaps.begin(), handicaps.end());
     side.emplace(right, members);
   }
+
+  bool thin() const { return window < count; }
 
   Id slot_of(Id column) const {
     const Id* found = std::lower_bound(sorted_, sorted_ + count, column);
