@@ -6,6 +6,8 @@
 #include <random>
 
 #include "core/assignment/blocks.hpp"
+#include "core/assignment/both_ends.hpp"
+#include "core/assignment/factored_costs.hpp"
 #include "core/assignment/matrix.hpp"
 #include "core/filter/pair_filter.hpp"
 #include "core/glm/cost_factors.hpp"
@@ -118,6 +120,51 @@ void test_factored(Index rows, Index columns, Index rank, Index kinds) {
   solve_blocks(left.side, right.side, y.view(), x.view(), {}, answer.out(), context);
   check(answer.is_proved([&](Index i, Index j) { return pair_cost(left.side, i, right.side, j); }),
         "a factored solution is proved");
+}
+
+bool bound_holds(const Market& market, const Shortlists& lists, Index row) {
+  Vector<double> costs(market.columns());
+  market.read_row(row, costs.data());
+  for (Index k = 0; k < lists.count(row); ++k) costs[lists.columns(row)[k]] = kInfinity;
+  for (Index j = 0; j < costs.size(); ++j) {
+    if (costs[j] + market.prices[j] < lists.bound(row) - 1e-12) return false;
+  }
+  return true;
+}
+
+// From poor prices and short lists, they must move far both ways. Every tenth row and column
+// stands for `copies`.
+void test_both_ends(Index rows, Index spare, Id copies, Index width) {
+  RandomSide left(rows, 4, rows), right(rows + spare, 4, rows + spare);
+  Vector<Id> supply(rows, 1), capacity(rows + spare, 1);
+  for (Index k = 0; k < rows; k += 10) supply[k] = capacity[k] = copies;
+  for (Index j = 0; j < capacity.size(); ++j) {
+    for (Index a = 0; a < 4; ++a) right.term[j] += std::pow(right.side.factors[j][a] - 1, 2) / 3;
+  }
+  Context context(kThreads);
+  const FactoredCosts costs(left.side, right.side);
+  Market market(costs, supply, capacity, context);
+  market.lists.set_width(width);
+  market.scan_all();
+  PathSearch paths(market);
+  bool sound = true;
+  const auto audit = [&](Index) {
+    Vector<double> row(market.columns());
+    for (const Flow& flow : paths.flows()) {
+      market.read_row(flow.row, row.data());
+      for (Index j = 0; j < row.size(); ++j) {
+        sound &= flow.cost + market.prices[flow.column] < row[j] + market.prices[j] + 1e-12;
+      }
+    }
+    for (Index i = 0; i < market.rows(); ++i) {
+      sound &= bound_holds(market, market.lists, i);
+      sound &= !market.long_lists || bound_holds(market, *market.long_lists, i);
+    }
+    return true;
+  };
+  check(search_from_both_ends(market, paths, 0, audit) && audit(0) && sound,
+        "rows stay on their best columns, and bounds stay true");
+  check(*std::min_element(market.prices.begin(), market.prices.end()) < 0, "prices were lowered");
 }
 
 // Every pair below its row's bound must be reported, and most of the others not.
@@ -256,11 +303,16 @@ int main() {
     }
   }
   test_factored(2100, 2100, 4, 2100);
+  for (const Index width : {2, 24}) {
+    test_both_ends(600, 0, 1, width);
+    test_both_ends(400, 3, 2, width);
+  }
   for (const Index rank : {2, 10, 16, 17}) test_filter(300, 5000, rank, 0);
   test_filter(250, 1000, 45, 0.8);
   test_cancellation();
   test_glm(1501, 3);
   test_glm(1100, 18);
+  test_glm(4500, 24);
   test_soft(20, 20, 32);
   test_soft(700, 700, 32);
   test_soft(3300, 3300, 64);

@@ -137,6 +137,21 @@ def test_a_few_long_paths_among_easy_rows(stretch, spare, rng):
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
+@settings(max_examples=15)
+@given(
+    m=st.integers(620, 1000), spare=st.sampled_from([0, 0, 1, 20]), rank=st.integers(2, 8),
+    noise=st.sampled_from([0.2, 0.5, 1]), repeats=st.booleans(), auction=st.booleans(), seed=seeds,
+)  # fmt: skip
+def test_searching_back_from_the_free_columns(m, spare, rank, noise, repeats, auction, seed):
+    """Close calls leave long paths, which is when prices are lowered as well as raised."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_t(8, (m, rank))
+    y = rng.normal(1.2 * x[spare:], noise)
+    if repeats:
+        x[:50], y[:50] = x[50:100], y[50:100]
+    assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2), auction)
+
+
 @settings(max_examples=12)
 @given(
     n=st.integers(610, 700), m=st.integers(610, 700), flags=st.integers(17, 90),

@@ -25,7 +25,8 @@ def statsmodels_family(name, dispersion):
 
 
 @pytest.mark.parametrize(
-    ("n", "m", "p", "extras"), [(301, 7, 3, False), (301, 7, 3, True), (1500, 2, 20, True)]
+    ("n", "m", "p", "extras"),
+    [(301, 7, 3, False), (301, 7, 3, True), (3000, 7, 3, True), (4700, 2, 24, True)],
 )
 def test_agrees_with_statsmodels(family, n, m, p, extras, rng):
     data = unshuffle.simulate(
@@ -51,6 +52,36 @@ def test_agrees_with_statsmodels(family, n, m, p, extras, rng):
         assert_allclose(np.r_[ours.intercept[k], ours.coef[:, k]], theirs.params, rtol=1e-6)
         assert_allclose(np.r_[ours.intercept_std_err[k], ours.std_err[:, k]], theirs.bse, rtol=1e-6)
         assert_allclose(ours.deviance[k], theirs.deviance, rtol=1e-6)
+
+
+@pytest.mark.parametrize("odd_rows", [[1], [1, 2, 3], slice(0, None, 11), slice(1, None, 11)])
+@pytest.mark.parametrize("oddity", ["far out", "own category", "huge counts"])
+def test_rows_that_a_sample_misses_or_overrates_mislead_nothing(odd_rows, oddity, rng):
+    X = rng.normal(size=(4000, 2))
+    y = rng.poisson(np.exp(1 + X @ [0.5, -0.3])).astype(float)
+    if oddity == "far out":
+        X[odd_rows, 0] = 300
+    elif oddity == "own category":
+        X[:, 1], y[odd_rows] = 0, y[odd_rows] + 1
+        X[odd_rows, 1] = 1
+    else:
+        y[odd_rows] *= 1e4
+    ours = fit_glm(X, y)
+    theirs = sm.GLM(y, sm.add_constant(X), sm.families.Poisson()).fit(
+        tol=1e-11, tol_criterion="params"
+    )
+    assert ours.converged.all()
+    assert_allclose(np.r_[ours.intercept, ours.coef[:, 0]], theirs.params, rtol=1e-8)
+    assert_allclose(ours.std_err[:, 0], theirs.bse[1:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("rare", [1, 40])
+@pytest.mark.parametrize("name", ["poisson", "bernoulli"])
+def test_separation_of_a_rare_category_is_flagged_in_a_long_table(rare, name, rng):
+    X = np.column_stack([rng.normal(size=40_000), np.arange(40_000) < rare])
+    with pytest.warns(ConvergenceWarning, match="no finite estimate"):
+        result = fit_glm(X, rng.integers(0, 2, 40_000) * (1 - X[:, 1]), family=name)
+    assert result.status.tolist() == ["separated"]
 
 
 def test_negative_binomial_dispersion_is_the_likeliest():
