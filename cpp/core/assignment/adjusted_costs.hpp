@@ -17,19 +17,18 @@ class AdjustedCosts : public Costs {
         listed_(listed),
         amounts_(amounts) {}
 
+  double at(Index row, Index column) const override {
+    double cost = pair_cost(left_, row, right_, column);
+    for (Index k = listed_.starts[row]; k < listed_.starts[row + 1]; ++k) {
+      if (listed_.members[k] == column) cost += amounts_[k];
+    }
+    return cost;
+  }
+
   void read_row(Index row, double* out) const override {
     fill_costs(left_, row, row + 1, right_, out);
     for (Index k = listed_.starts[row]; k < listed_.starts[row + 1]; ++k) {
       out[listed_.members[k]] += amounts_[k];
-    }
-  }
-
-  void read_column(Index column, double* out) const override {
-    fill_costs(right_, column, column + 1, left_, out);
-    for (Index i = 0; i < rows; ++i) {
-      for (Index k = listed_.starts[i]; k < listed_.starts[i + 1]; ++k) {
-        if (listed_.members[k] == column) out[i] += amounts_[k];
-      }
     }
   }
 

@@ -17,6 +17,9 @@ constexpr double kScaling = 5;
 // small.
 constexpr Index kBidsPerRow = 40;
 constexpr Index kScansPerRow = 4;
+// Once a phase has ended, the prices are roughly right, and the next may take this many times more.
+constexpr Index kLaterPatience = 4;
+constexpr Index kMostPatience = 32;
 // The last few rows of a phase take most of its bids and teach the prices little.
 constexpr Index kRowsPerUnplaced = 1000;
 constexpr int kMostPhases = 60;
@@ -28,10 +31,16 @@ constexpr Index kScansPerColumn = 16;
 // A price cut counts as steep from this many epsilons.
 constexpr double kSteepCut = 3;
 constexpr Index kLargestBatch = 8192;
+constexpr Index kSample = 512;
+
+double median(Vector<double>& values) {
+  if (values.empty()) return 0;
+  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
+  return values[values.size() / 2];
+}
 
 // The median gap between a row's best value and its bound, over the rows that have one.
 double typical_spread(const Market& market) {
-  constexpr Index kSample = 512;
   Vector<double> spreads;
   for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
     const auto choice = market.lists.choose(i, market.prices.data());
@@ -42,9 +51,18 @@ double typical_spread(const Market& market) {
     const double spread = worst - choice.best;
     if (spread > 0 && spread < kInfinity) spreads.push_back(spread);
   }
-  if (spreads.empty()) return 0;
-  std::nth_element(spreads.begin(), spreads.begin() + spreads.size() / 2, spreads.end());
-  return spreads[spreads.size() / 2];
+  return median(spreads);
+}
+
+// Below this, epsilon is lost in the rounding of a typical row's values.
+double finest_epsilon(const Market& market) {
+  Vector<double> sizes;
+  for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
+    const auto choice = market.lists.choose(i, market.prices.data());
+    if (choice.column != kNone)
+      sizes.push_back(std::abs(choice.best) + std::abs(market.prices[choice.column]));
+  }
+  return 0x1p-48 * median(sizes);
 }
 
 class Auction {
@@ -72,10 +90,10 @@ class Auction {
   }
 
   // Bids until nearly every row is placed, which returns true, or a price war is evident.
-  bool bid(double epsilon) {
+  bool bid(double epsilon, Index patience) {
     const auto tolerated = static_cast<std::size_t>(market_.units / kRowsPerUnplaced);
-    const Index last_bid = market_.effort.bids + kBidsPerRow * market_.units;
-    const Index last_scan = market_.effort.scans + kScansPerRow * market_.units;
+    const Index last_bid = market_.effort.bids + patience * kBidsPerRow * market_.units;
+    const Index last_scan = market_.effort.scans + patience * kScansPerRow * market_.units;
     Index last_markdown = market_.effort.scans;
     while (ready_.size() + stale_.size() > tolerated) {
       if (market_.effort.bids > last_bid || market_.effort.scans > last_scan) return false;
@@ -220,14 +238,19 @@ void run_auction(Market& market, double fallback_scale) {
   };
   Auction auction(market);
   auction.release_all();
-  double epsilon = kFirstEpsilon * scale();
+  double epsilon = std::max(kFirstEpsilon * scale(), finest_epsilon(market));
+  Index patience = 1;
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
-    if (!auction.bid(epsilon)) {
+    if (!auction.bid(epsilon, patience)) {
       epsilon *= kScaling;
+      // Without more patience, a phase that is merely long would fail again each time.
+      if (patience == kMostPatience) return;
+      if (patience > 1) patience *= 2;
       continue;
     }
+    patience = std::max(patience, kLaterPatience);
     epsilon /= kScaling;
-    if (epsilon < kLastEpsilon * scale()) return;
+    if (epsilon < std::max(kLastEpsilon * scale(), finest_epsilon(market))) return;
     auction.release_all();
   }
 }

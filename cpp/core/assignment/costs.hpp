@@ -30,9 +30,12 @@ class Costs {
   Costs(Index row_count, Index column_count) : rows(row_count), columns(column_count) {}
   virtual ~Costs() = default;
 
-  // Writes one whole row or column. +inf forbids a pair.
+  // One cost, or a whole row or column of them. +inf forbids a pair.
+  virtual double at(Index row, Index column) const = 0;
   virtual void read_row(Index row, double* out) const = 0;
-  virtual void read_column(Index column, double* out) const = 0;
+  virtual void read_column(Index column, double* out) const {
+    for (Index i = 0; i < rows; ++i) out[i] = at(i, column);
+  }
 
   // Renews the shortlists of the given rows at these prices.
   virtual void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,

@@ -18,12 +18,10 @@ class DenseCosts : public Costs {
     owned_ = std::move(entries);
   }
 
+  double at(Index row, Index column) const override { return sign_ * matrix_[row][column]; }
+
   void read_row(Index row, double* out) const override {
     for (Index j = 0; j < columns; ++j) out[j] = sign_ * matrix_[row][j];
-  }
-
-  void read_column(Index column, double* out) const override {
-    for (Index i = 0; i < rows; ++i) out[i] = sign_ * matrix_[i][column];
   }
 
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,

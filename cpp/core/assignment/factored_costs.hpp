@@ -16,6 +16,9 @@ class FactoredCosts : public Costs {
   FactoredCosts(const Side& left, const Side& right)
       : Costs(left.rows(), right.rows()), left_(left), right_(right) {}
 
+  double at(Index row, Index column) const override {
+    return pair_cost(left_, row, right_, column);
+  }
   void read_row(Index row, double* out) const override;
   void read_column(Index column, double* out) const override;
   // Unless the costs are coupled, each list comes out in order of value.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/assignment/chain.hpp"
 #include "core/assignment/solve.hpp"
 
 namespace unshuffle {
@@ -126,6 +127,7 @@ void open_prices(Market& market) {
     least = std::min(least, crowded);
     if (!sample_is_current) market.swap_prices(other);
   };
+  if (least > kUncontested) try_prices(chain_prices(market));
   if (least > kAcceptableCrowding && !market.padded() && market.costs.may_hide_column_terms()) {
     const ColumnMinima minima = market.costs.column_minima(
         sequence(market.rows()), Vector<double>(market.rows(), 0.0), market.context);

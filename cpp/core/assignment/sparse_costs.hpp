@@ -13,17 +13,15 @@ class SparseCosts : public Costs {
   SparseCosts(Table<const Id> listed, Matrix costs, Index column_count)
       : Costs(listed.rows, column_count), listed_(listed), costs_(costs) {}
 
+  double at(Index row, Index column) const override {
+    const Index k = std::find(listed_[row], listed_[row + 1], column) - listed_[row];
+    return k < listed_.columns ? costs_[row][k] : kInfinity;
+  }
+
   void read_row(Index row, double* out) const override {
     std::fill_n(out, columns, kInfinity);
     for (Index k = 0; k < listed_.columns; ++k) {
       if (listed_[row][k] != kNone) out[listed_[row][k]] = costs_[row][k];
-    }
-  }
-
-  void read_column(Index column, double* out) const override {
-    for (Index i = 0; i < rows; ++i) {
-      const Index k = std::find(listed_[i], listed_[i + 1], column) - listed_[i];
-      out[i] = k < listed_.columns ? costs_[i][k] : kInfinity;
     }
   }
 

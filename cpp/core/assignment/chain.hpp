@@ -1,0 +1,16 @@
+// Prices for costs that sorting solves.
+//
+// With one covariate or one response, or with points on a line, the rows and columns have an order
+// in which the costs are a Monge matrix. That is the worst case for the other methods, because
+// every price depends on all the others through one long chain. But the chain can be walked.
+#pragma once
+
+#include "core/assignment/market.hpp"
+
+namespace unshuffle {
+
+// Optimal prices for such costs, and a guess for costs that only come close. Empty if a sample of
+// the costs has no such order.
+Vector<double> chain_prices(const Market& market);
+
+}  // namespace unshuffle
