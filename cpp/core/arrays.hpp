@@ -74,4 +74,16 @@ inline Vector<Id> scattered(Index count) {
   return ids;
 }
 
+// One position from each of `size` equal stretches of 0, 1, ..., count - 1, or all if they are
+// fewer.
+inline Vector<Id> spread_over(Index count, Index size, Index seed = 0) {
+  if (count <= size) return sequence(count);
+  const Index stretch = count / size;
+  Vector<Id> ids(size);
+  for (Index k = 0; k < size; ++k) {
+    ids[k] = static_cast<Id>(k * stretch + scramble(1 + seed * size + k) % stretch);
+  }
+  return ids;
+}
+
 }  // namespace unshuffle

@@ -104,6 +104,8 @@ void test_dense(Index rows, Index columns, int kind, bool auction) {
     if (kind == 1) entries[k] = std::floor(3 * entries[k]);
     if (kind == 2) entries[k] = static_cast<double>(i * j) / 100;
     if (kind == 3 && i != j && uniform() < 0.9) entries[k] = kInfinity;
+    if (kind == 4) entries[k] = entries[i % 11 * columns + j];
+    if (kind == 5) entries[k] = entries[i * columns + j % 11];
   }
   const Strided matrix{entries.data(), columns, 1};
   Answer answer(rows, columns);
@@ -298,7 +300,7 @@ int main() {
   blas = {plain_gemm<float>, plain_gemm<double>};
   for (const Index rows : {1, 7, 130, 611}) {
     for (const Index columns : {1, 33, 130, 611}) {
-      for (int kind = 0; kind < 8; ++kind) test_dense(rows, columns, kind % 4, kind >= 4);
+      for (int kind = 0; kind < 12; ++kind) test_dense(rows, columns, kind % 6, kind >= 6);
       test_factored(rows + 200, columns + 200, 1 + rows % 11, columns % 2 == 0 ? 9 : columns + 200);
     }
   }

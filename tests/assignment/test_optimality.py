@@ -20,6 +20,12 @@ KINDS = {
         r.random((n, m)) < r.random() ** 0.2, np.inf, r.random((n, m))
     ),
     "products": lambda r, n, m: np.outer(np.arange(n), np.arange(m)) * 1.0,
+    "rank one": lambda r, n, m: np.outer(r.normal(size=n), r.normal(size=m)),
+    "nearly rank one": lambda r, n, m: r.normal(np.outer(r.random(n), r.random(m)), 1e-4),
+    "a line": lambda r, n, m: np.abs(r.random((n, 1)) - r.random(m)) ** r.choice([0.5, 1, 2]),
+    "a line with gaps": lambda r, n, m: np.where(
+        r.random((n, m)) < 0.002, np.inf, (r.random((n, 1)) - r.random(m)) ** 2
+    ),
     "low rank": lambda r, n, m: r.normal(size=(n, 2)) @ r.normal(size=(2, m)),
     "repeats": lambda r, n, m: r.random((9, 9))[r.integers(0, 9, n)][:, r.integers(0, 9, m)],
     "column terms": lambda r, n, m: r.random((n, m)) + 1e3 * r.random(m),
@@ -45,19 +51,58 @@ def assert_proved(cost, column_of, row_duals, col_duals, cancelled=0):
         assert max(row_duals, col_duals, key=len).max() <= 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@given(n=sizes, m=sizes, square=st.booleans(), auction=st.booleans(), seed=seeds)
-def test_dense_costs(kind, n, m, square, auction, seed):
-    cost = KINDS[kind](np.random.default_rng(seed), n, n if square else m)
+def assert_solves_dense(cost, auction=False):
     try:
         scipy_solver(cost)
     except ValueError:
         with pytest.raises(ValueError, match="infeasible"):
             _core.solve_dense(cost, 1.0, auction, Runtime())
-        return
-    *solution, (_, bids, _) = _core.solve_dense(cost, 1.0, auction, Runtime())
+        return None
+    *solution, effort = _core.solve_dense(cost, 1.0, auction, Runtime())
     assert_proved(cost, *solution)
-    assert bids > 0 or not auction
+    assert effort[1] > 0 or not auction
+    return effort
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(n=sizes, m=sizes, square=st.booleans(), auction=st.booleans(), seed=seeds)
+def test_dense_costs(kind, n, m, square, auction, seed):
+    assert_solves_dense(KINDS[kind](np.random.default_rng(seed), n, n if square else m), auction)
+
+
+@pytest.mark.parametrize("kind", ["floats", "ties", "wide range", "infinities", "low rank"])
+@given(
+    n=st.integers(130, 330), m=st.integers(130, 330), square=st.booleans(),
+    few=st.integers(1, 45), many=st.sampled_from([40, 100, 330]), flip=st.booleans(), seed=seeds,
+)  # fmt: skip
+def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed):
+    rng, m = np.random.default_rng(seed), n if square else m
+    rows = rng.choice(few, n, p=rng.dirichlet(np.ones(few)))
+    cost = KINDS[kind](rng, few, many)[rows][:, rng.permutation(m) % many]
+    assert_solves_dense(np.ascontiguousarray(cost.T if flip else cost))
+
+
+def test_rows_that_differ_in_one_entry_are_not_taken_for_copies(rng):
+    for _ in range(20):
+        cost = rng.random((5, 200))[rng.integers(0, 5, 200)]
+        cost[rng.integers(200), rng.integers(200)] = -7
+        assert_solves_dense(cost)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda r, n: np.outer(r.permutation(n), r.permutation(n)) * 1.0,
+        lambda r, n: KINDS["rank one"](r, n, n),
+        lambda r, n: np.abs(r.random((n, 1)) - r.random(n)),
+        lambda r, n: r.random((20, n))[r.integers(0, 20, n)],
+        lambda r, n: r.random((n, 20))[:, r.integers(0, 20, n)],
+    ],
+)
+def test_chains_and_copies_need_no_auction(make, rng):
+    scans, bids, _ = assert_solves_dense(make(rng, 400))
+    assert bids == 0
+    assert scans < 2 * 400
 
 
 def assert_solves_factors(left, right, auction=False):
@@ -85,6 +130,18 @@ def test_factored_costs(n, m, square, rank, seed, kinds, scale, outliers, auctio
         return Side.of(table[:, 1:] * scale, table[:, 0] * scale**2)
 
     assert_solves_factors(side(n), side(n if square else m), auction)
+
+
+@settings(max_examples=12)
+@given(
+    n=st.integers(900, 1000), spare=st.sampled_from([0, 0, 30, -30]), kinds=st.integers(2, 110),
+    rank=st.integers(1, 6), flip=st.booleans(), seed=seeds,
+)  # fmt: skip
+def test_factors_with_few_kinds_on_one_side(n, spare, kinds, rank, flip, seed):
+    rng = np.random.default_rng(seed)
+    few = rng.normal(size=(kinds, rank))[rng.integers(0, kinds, n)]
+    sides = Side.of(few), Side.of(rng.normal(size=(n + spare, rank)))
+    assert_solves_factors(*sides[:: -1 if flip else 1])
 
 
 @pytest.mark.parametrize("n", [140, 241, 288])

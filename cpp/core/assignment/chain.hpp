@@ -9,8 +9,13 @@
 
 namespace unshuffle {
 
-// Optimal prices for such costs, and a guess for costs that only come close. Empty if a sample of
-// the costs has no such order.
-Vector<double> chain_prices(const Market& market);
+// Optimal prices for such costs, and a guess for costs that only come close.
+struct Chain {
+  Vector<double> prices;  // empty if a sample of the costs has no such order
+  Vector<Id> partners;    // for each row, a column beside it in that order
+  bool exact = false;     // whether the sample has it to within rounding
+};
+
+Chain walk_chain(const Market& market);
 
 }  // namespace unshuffle

@@ -8,6 +8,14 @@
 
 namespace unshuffle {
 
+Vector<Id> thin(const Vector<Id>& counts, Index stride) {
+  Vector<Id> shares(counts.size());
+  for (Index k = 0, seen = stride / 2; k < counts.size(); seen += counts[k++]) {
+    shares[k] = static_cast<Id>((seen + counts[k]) / stride - seen / stride);
+  }
+  return shares;
+}
+
 Market::Market(const Costs& source, Vector<Id> row_counts, Vector<Id> column_counts, Context& call)
     : costs(source),
       context(call),

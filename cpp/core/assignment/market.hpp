@@ -14,6 +14,9 @@ struct Flow {
   double cost;
 };
 
+// What is left of each count when only every `stride`-th unit is kept.
+Vector<Id> thin(const Vector<Id>& counts, Index stride);
+
 // A transportation problem: row i stands for supply[i] identical rows, and column j for
 // capacity[j] identical columns. When capacity exceeds supply, one extra row of zero costs takes
 // the difference, so that the solvers always see equal totals.

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/assignment/dense_costs.hpp"
+#include "core/assignment/repeats.hpp"
 #include "core/assignment/small.hpp"
 #include "core/runtime/scratch.hpp"
 
@@ -42,6 +43,9 @@ Market::Effort solve_wide(Strided matrix, Index rows, Index columns, double sign
     copy = row_major_copy(matrix, rows, columns, context);
   }
   const DenseCosts costs({copy ? copy.get() : matrix.data, rows, columns}, sign);
+  if (!options.always_auction) {
+    if (const auto effort = solve_without_repeats(costs, out, context)) return *effort;
+  }
   return solve_assignment(costs, options, out, context);
 }
 

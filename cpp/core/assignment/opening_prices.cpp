@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/assignment/bins.hpp"
 #include "core/assignment/chain.hpp"
 #include "core/assignment/solve.hpp"
 
@@ -85,22 +86,20 @@ bool open_from_owners(Market& market, const ColumnMinima& minima) {
 }
 
 // Every kCoarsening-th unit: the kept positions, and how many units each keeps.
-std::pair<Vector<Id>, Vector<Id>> thin(const Vector<Id>& counts, Index length) {
+std::pair<Vector<Id>, Vector<Id>> coarsen(const Vector<Id>& counts, Index length) {
+  const Vector<Id> shares = thin(counts, kCoarsening);
   Vector<Id> kept, kept_counts;
-  Index seen = kCoarsening / 2;
   for (Id k = 0; k < length; ++k) {
-    const Index share = (seen + counts[k]) / kCoarsening - seen / kCoarsening;
-    seen += counts[k];
-    if (share == 0) continue;
+    if (shares[k] == 0) continue;
     kept.push_back(k);
-    kept_counts.push_back(static_cast<Id>(share));
+    kept_counts.push_back(shares[k]);
   }
   return {kept, kept_counts};
 }
 
 Vector<double> coarse_prices(Market& market) {
-  const auto [rows, supply] = thin(market.supply, market.costs.rows);
-  const auto [columns, capacity] = thin(market.capacity, market.columns());
+  const auto [rows, supply] = coarsen(market.supply, market.costs.rows);
+  const auto [columns, capacity] = coarsen(market.capacity, market.columns());
   if (rows.size() < kFewestCoarseRows) return {};
   const auto smaller = market.costs.subset(rows, columns);
   if (!smaller) return {};
@@ -127,14 +126,26 @@ void open_prices(Market& market) {
     least = std::min(least, crowded);
     if (!sample_is_current) market.swap_prices(other);
   };
-  if (least > kUncontested) try_prices(chain_prices(market));
+  if (least > kUncontested) {
+    Chain chain = walk_chain(market);
+    if (chain.exact) {  // ties may crowd the rows even at optimal prices
+      market.swap_prices(chain.prices);
+      market.scan_all();
+      for (Id i = 0; i < market.rows(); ++i) {
+        const Id j = chain.partners[i];
+        market.lists.put_first(i, j, market.costs.at(i, j), market.prices.data());
+      }
+      return;
+    }
+    try_prices(std::move(chain.prices));
+  }
   if (least > kAcceptableCrowding && !market.padded() && market.costs.may_hide_column_terms()) {
     const ColumnMinima minima = market.costs.column_minima(
         sequence(market.rows()), Vector<double>(market.rows(), 0.0), market.context);
     if (open_from_owners(market, minima)) return;
     try_prices(prices_from(minima));
   }
-  if (least > kAcceptableCrowding) try_prices(coarse_prices(market));
+  if (least > kAcceptableCrowding && !has_bins(market)) try_prices(coarse_prices(market));
 
   Vector<Id> rest = sequence(market.rows());
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;

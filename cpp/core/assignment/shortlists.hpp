@@ -78,6 +78,20 @@ class Shortlists {
     line.costs[slot] = cost;
   }
 
+  // Lists the column ahead of the others, so that it wins ties.
+  void put_first(Index row, Id column, double cost, const double* prices) {
+    Line& line = lines_[row];
+    if (line.count == 0 || cost + prices[column] > line.bound) return;
+    const Index slot =
+        std::find(line.columns, line.columns + line.count - 1, column) - line.columns;
+    if (line.columns[slot] != column)
+      line.bound = std::min(line.bound, line.costs[slot] + prices[line.columns[slot]]);
+    line.columns[slot] = line.columns[0];
+    line.costs[slot] = line.costs[0];
+    line.columns[0] = column;
+    line.costs[0] = cost;
+  }
+
   struct Choice {
     Id column = kNone;
     double best = kInfinity;

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "core/assignment/auction.hpp"
+#include "core/assignment/bins.hpp"
 #include "core/assignment/both_ends.hpp"
 #include "core/assignment/opening_prices.hpp"
 
@@ -19,8 +20,8 @@ constexpr Index kColumnsPerPatientStep = 500;
 // Prices may exceed the costs in use by this factor before their rounding error matters.
 constexpr double kPriceHeadroom = 64;
 
-Transport read_solution(const Market& market, const PathSearch& paths) {
-  Transport plan{paths.flows(), Vector<double>(market.rows()), market.prices, market.effort};
+Transport read_solution(const Market& market, Vector<Flow> flows) {
+  Transport plan{std::move(flows), Vector<double>(market.rows()), market.prices, market.effort};
   for (const Flow& flow : plan.flows) {
     plan.row_duals[flow.row] = flow.cost + market.prices[flow.column];
   }
@@ -42,12 +43,17 @@ Transport read_solution(const Market& market, const PathSearch& paths) {
 
 // Guessed and auctioned prices can take the size of entries that the optimum never uses, and then
 // the costs that it does use are lost to rounding.
-std::optional<Transport> unless_drowned(const Market& market, const PathSearch& paths) {
-  Transport plan = read_solution(market, paths);
+std::optional<Transport> unless_drowned(const Market& market, Vector<Flow> flows,
+                                        double largest_price) {
+  Transport plan = read_solution(market, std::move(flows));
   double costs = 0;
   for (const Flow& flow : plan.flows) costs += std::abs(flow.cost) * flow.amount;
-  if (!(paths.largest_price() <= kPriceHeadroom * costs)) return std::nullopt;
+  if (!(largest_price <= kPriceHeadroom * costs)) return std::nullopt;
   return plan;
+}
+
+std::optional<Transport> unless_drowned(const Market& market, const PathSearch& paths) {
+  return unless_drowned(market, paths.flows(), paths.largest_price());
 }
 
 // Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
@@ -67,7 +73,7 @@ bool try_paths(Market& market, PathSearch& paths) {
     if (paths.run(easy / 4) || (2 * paths.unplaced() < conflicts && paths.run(easy))) return true;
   }
   // While every path has length zero, the task is a plain matching, which prices cannot help.
-  for (Index budget = easy; paths.longest() == 0; budget *= 2) {
+  for (Index budget = easy; paths.longest() == 0 && !has_bins(market); budget *= 2) {
     if (paths.run(budget)) return true;
   }
   return false;
@@ -79,6 +85,10 @@ std::optional<Transport> solve_from_prices(Market& market, bool always_auction) 
     PathSearch paths(market);
     if (try_paths(market, paths)) return unless_drowned(market, paths);
     scale = paths.longest();
+  }
+  if (!always_auction && has_bins(market)) {
+    auto [flows, largest_price] = fill_bins(market);
+    return unless_drowned(market, std::move(flows), largest_price);
   }
   run_auction(market, scale);
   PathSearch paths(market);
@@ -105,7 +115,7 @@ Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Ve
   market.scan_all();
   PathSearch paths(market);
   paths.run(kNoBudget);
-  return read_solution(market, paths);
+  return read_solution(market, paths.flows());
 }
 
 Market::Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,

@@ -1,0 +1,15 @@
+// Stored matrices whose rows or columns are mostly copies of one another.
+#pragma once
+
+#include <optional>
+
+#include "core/assignment/solve.hpp"
+
+namespace unshuffle {
+
+// Solves the smaller problem between the distinct rows and columns. Returns nothing, and writes
+// nothing, if it finds too few copies.
+std::optional<Market::Effort> solve_without_repeats(const Costs& costs, Assignment out,
+                                                    Context& context);
+
+}  // namespace unshuffle
