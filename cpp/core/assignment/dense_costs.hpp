@@ -24,6 +24,10 @@ class DenseCosts : public Costs {
     for (Index j = 0; j < columns; ++j) out[j] = sign_ * matrix_[row][j];
   }
 
+  void read_column(Index column, double* out) const override {
+    for (Index i = 0; i < rows; ++i) out[i] = sign_ * matrix_[i][column];
+  }
+
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override {
     std::unique_ptr<double[]> copy(new double[which_rows.size() * which_columns.size()]);

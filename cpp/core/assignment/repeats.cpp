@@ -27,8 +27,10 @@ Duplicates probe(const Costs& costs, bool rows, const Vector<Id>& lines, const V
 
 bool sample_repeats(const Costs& costs, bool rows, const Vector<Id>& all) {
   const Index count = rows ? costs.rows : costs.columns;
-  Vector<Id> sample = scattered(count);
-  sample.resize(std::min<Index>(count, std::lround(2 * std::sqrt(count))));
+  Vector<Id> sample(std::min<Index>(count, std::lround(2 * std::sqrt(count))));
+  for (Index k = 0; k < sample.size(); ++k) sample[k] = static_cast<Id>(scramble(k + 1) % count);
+  std::sort(sample.begin(), sample.end());
+  sample.erase(std::unique(sample.begin(), sample.end()), sample.end());
   return sample.size() - probe(costs, rows, sample, all).counts.size() >= kFewestSampledRepeats;
 }
 

@@ -36,7 +36,9 @@ Selector::Selection Selector::select(const double* costs, double sign, const dou
   // At least `wanted` entries lie at or below this fold's minimum, and seldom more than `width_`.
   const Index wanted = width_ - width_ / 3;
   double bound = count <= width_ ? kInfinity : ranked(scratch_, wanted);
-  Index found = simd.below(values, count, bound, hits);
+  const bool any_below =
+      std::any_of(scratch_.begin(), scratch_.end(), [&](double least) { return least < bound; });
+  Index found = any_below ? simd.below(values, count, bound, hits) : 0;
   if (found > width_) {
     scratch_.resize(found);
     for (Index k = 0; k < found; ++k) scratch_[k] = values[hits[k]];
@@ -46,11 +48,12 @@ Selector::Selection Selector::select(const double* costs, double sign, const dou
   std::rotate_copy(hits, std::lower_bound(hits, hits + found, start), hits + found, positions);
   if (found >= wanted || bound == kInfinity) return {found, bound};
 
-  constexpr Index kStretch = 256;  // ties are often plentiful: stop reading once there are enough
+  // Ties are often plentiful: stop reading once there are enough.
+  constexpr Index kFirstStretch = 64;
   const double above = std::nextafter(bound, kInfinity);
   for (Index seen = 0; seen < count && found < width_;) {
     const Index first = (start + seen) % count;
-    const Index length = std::min({kStretch, count - first, count - seen});
+    const Index length = std::min({kFirstStretch + seen, count - first, count - seen});
     const Index tied = simd.below(values + first, length, above, hits);
     for (Index k = 0; k < tied && found < width_; ++k) {
       if (values[first + hits[k]] == bound) positions[found++] = static_cast<Id>(first + hits[k]);

@@ -9,7 +9,13 @@ namespace unshuffle {
 
 constexpr std::size_t kCacheLine = 64;
 
-// Zeros that start on a cache line, so that no vector straddles two.
+// The first address from `start` on that begins a cache line, so that no vector straddles two.
+template <class T>
+T* next_line(T* start) {
+  return start + -reinterpret_cast<std::uintptr_t>(start) % kCacheLine / sizeof(T);
+}
+
+// Zeros that start on a cache line.
 template <class T>
 class Aligned {
  public:
@@ -24,16 +30,16 @@ class Aligned {
 
  private:
   Vector<T> store_;
-  T* data_ =
-      store_.data() + -reinterpret_cast<std::uintptr_t>(store_.data()) % kCacheLine / sizeof(T);
+  T* data_ = next_line(store_.data());
 };
 
 // Uninitialised, and on the stack when it is small.
 template <class T>
 class Scratch {
  public:
-  explicit Scratch(Index count) : large_(count > kOnStack ? new T[count] : nullptr) {}
-  T* data() { return large_ ? large_.get() : small_; }
+  explicit Scratch(Index count)
+      : large_(count > kOnStack ? new T[count + kCacheLine / sizeof(T)] : nullptr) {}
+  T* data() { return large_ ? next_line(large_.get()) : small_; }
 
  private:
   static constexpr Index kOnStack = 2048;

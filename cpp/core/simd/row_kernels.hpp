@@ -8,21 +8,28 @@ namespace {
 
 bool fold_minima(const double* costs, double sign, const double* prices, Index count,
                  double* values, double* minima, Index folds) {
-  for (Index k = 0; k < folds; ++k) minima[k] = kHuge;
+  constexpr Index kVectors = kFoldMultiple / kLanes;
+  constexpr Index kAhead = 512;  // the hardware's own prefetching stops at each page
+  const Index whole = count - count % kFoldMultiple;
   Mask valid = Doubles{} == 0;
-  Index j = 0, fold = 0;
-  for (; j + kFoldMultiple <= count; j += kFoldMultiple) {
+  for (Index fold = 0; fold < folds; fold += kFoldMultiple) {
+    Doubles lowest[kVectors];
+    for (Doubles& value : lowest) value = all(kHuge);
+    for (Index j = fold; j < whole; j += folds) {
+      for (Index k = 0; k < kFoldMultiple; k += 8) __builtin_prefetch(costs + j + k + kAhead, 0, 2);
 #pragma GCC unroll 16
-    for (Index k = 0; k < kFoldMultiple; k += kLanes) {
-      const Doubles value = sign * load(costs + j + k) + load(prices + j + k);
-      valid &= value > -kHuge;
-      store(values + j + k, value);
-      store(minima + fold + k, min(value, load(minima + fold + k)));
+      for (Index v = 0; v < kVectors; ++v) {
+        const Index at = j + v * kLanes;
+        const Doubles value = sign * load(costs + at) + load(prices + at);
+        valid &= value > -kHuge;
+        store(values + at, value);
+        lowest[v] = min(value, lowest[v]);
+      }
     }
-    fold = fold + kFoldMultiple == folds ? 0 : fold + kFoldMultiple;
+    for (Index v = 0; v < kVectors; ++v) store(minima + fold + v * kLanes, lowest[v]);
   }
   bool rest_valid = true;
-  for (; j < count; ++j, ++fold) {
+  for (Index j = whole, fold = whole % folds; j < count; ++j, ++fold) {
     values[j] = sign * costs[j] + prices[j];
     rest_valid &= values[j] > -kHuge;
     minima[fold] = min(values[j], minima[fold]);
