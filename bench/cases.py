@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 
 import baseline
 import unshuffle
-from matrices import MATRICES
+from matrices import DEGENERATE, MATRICES, Maker
 from peers import FITTERS, SOLVERS
 from timing import Contender
 from unshuffle._cli.arguments import build_parser
@@ -50,17 +50,25 @@ def _same_total(cost: np.ndarray) -> Callable[[np.ndarray, np.ndarray], bool]:
     return agree
 
 
+def _against_solvers(matrices: dict[str, Maker], n: int) -> Iterator[Case]:
+    for kind, make in matrices.items():
+        cost = make(n, np.random.default_rng(n))
+        ours = on_threads(
+            OURS, lambda t, c=cost: unshuffle.linear_sum_assignment(c, n_threads=t)[1]
+        )
+        peers = [
+            Contender(name, lambda s=s, c=cost: partial(s(), c)) for name, s in SOLVERS.items()
+        ]
+        yield Case(f"{kind}, n = {n:,}", ours + peers, _same_total(cost), limit=6)
+
+
 def assignment(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (1000, 4000):
-        for kind, make in MATRICES.items():
-            cost = make(n, np.random.default_rng(n))
-            ours = on_threads(
-                OURS, lambda t, c=cost: unshuffle.linear_sum_assignment(c, n_threads=t)[1]
-            )
-            peers = [
-                Contender(name, lambda s=s, c=cost: partial(s(), c)) for name, s in SOLVERS.items()
-            ]
-            yield Case(f"{kind}, n = {n:,}", ours + peers, _same_total(cost), limit=6)
+    for n in (300,) if quick else (300, 1000, 4000):
+        yield from _against_solvers(MATRICES, n)
+
+
+def degenerate(quick: bool) -> Iterator[Case]:
+    return _against_solvers(DEGENERATE, 300 if quick else 1000)
 
 
 def small(quick: bool) -> Iterator[Case]:
@@ -131,13 +139,14 @@ def study(quick: bool) -> Iterator[Case]:
     )
 
     def agree(a: list[np.ndarray], b: list[np.ndarray]) -> bool:
-        """SoftImpute is solved differently, so with gaps only the recovery rates must match."""
+        """SoftImpute is solved differently, so with gaps only the recovery rates must match.
+        Identical rows of Y may trade partners."""
         rates = [
             np.mean([(p == d.pairing).all() for p, d in zip(found, tables, strict=True)])
             for found in (a, b)
         ]
         same = [
-            np.isnan(d.Y).any() or np.array_equal(p, q)
+            np.isnan(d.Y).any() or np.array_equal(d.Y[np.argsort(p)], d.Y[np.argsort(q)])
             for p, q, d in zip(a, b, tables, strict=True)
         ]
         return all(same) and abs(rates[0] - rates[1]) < 0.02

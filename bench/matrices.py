@@ -37,3 +37,17 @@ MATRICES: dict[str, Maker] = {
     "GLM, weak, transposed": _glm(10, transposed=True),
     "n x 2n": lambda n, rng: rng.random((n, 2 * n)),
 }
+
+
+# Chains and ties, which general methods find hardest.
+DEGENERATE: dict[str, Maker] = {
+    "rank one": lambda n, rng: np.outer(*rng.standard_normal((2, n))),
+    "rank one, n x 2n": lambda n, rng: np.outer(rng.standard_normal(n), rng.standard_normal(2 * n)),
+    "distances on a line": lambda n, rng: np.abs(rng.random((n, 1)) - rng.random(n)),
+    "distances on a line, shifted": lambda n, rng: np.abs(
+        rng.normal(1, 1, (n, 1)) - rng.normal(0, 1, n)
+    ),
+    "30 distinct rows": lambda n, rng: rng.random((30, n))[rng.integers(0, 30, n)],
+    "30 distinct columns": lambda n, rng: rng.random((n, 30)).take(rng.integers(0, 30, n), 1),
+    "a row term plus a column term": lambda n, rng: rng.random((n, 1)) + rng.random(n),
+}

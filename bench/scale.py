@@ -83,6 +83,13 @@ def scale(quick: bool) -> Iterator[Case]:
     weak = unshuffle.simulate(n // 5, 10, 10, random_state=0)
     yield _case(f"50 distinct rows of X, n = {n:,}", "two_step", X, Y)
     yield _case(f"weak signal (m = 10), n = {n // 5:,}", "two_step", weak.X, weak.Y)
+    for name, shape in {
+        "one response": (n, 1, 10),
+        "one covariate": (n, 200, 1),
+        "two covariates (m = 20)": (n // 5, 20, 2),
+    }.items():
+        data = unshuffle.simulate(*shape, random_state=0)
+        yield _case(f"{name}, n = {shape[0]:,}", "two_step", data.X, data.Y)
 
 
 def million(quick: bool) -> Iterator[Case]:

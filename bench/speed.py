@@ -15,6 +15,7 @@ from timing import Timing, race
 
 SECTIONS = {
     "assignment": cases.assignment,
+    "degenerate": cases.degenerate,
     "small": cases.small,
     "glm": cases.glm,
     "estimators": cases.estimators,
@@ -109,7 +110,7 @@ def main() -> None:
     for section in options.only:
         print(f"\n{section:<53}threads    seconds     MB  against the fastest peer", flush=True)
         for case in SECTIONS[section](options.quick):
-            for row in measure(section, case, rounds=1 if options.quick else options.rounds):
+            for row in measure(section, case, options.rounds):
                 rows.append(row)
                 print(table_line(row), flush=True)
     print("", *geometric_means(rows), sep="\n")

@@ -298,8 +298,8 @@ void test_soft(Index n, Index pool, Index width) {
 int main() {
   using namespace unshuffle;
   blas = {plain_gemm<float>, plain_gemm<double>};
-  for (const Index rows : {1, 7, 130, 611}) {
-    for (const Index columns : {1, 33, 130, 611}) {
+  for (const Index rows : {1, 7, 270, 611}) {
+    for (const Index columns : {1, 33, 270, 611}) {
       for (int kind = 0; kind < 12; ++kind) test_dense(rows, columns, kind % 6, kind >= 6);
       test_factored(rows + 200, columns + 200, 1 + rows % 11, columns % 2 == 0 ? 9 : columns + 200);
     }

@@ -23,7 +23,7 @@ def padded(block, size):
     return matrix
 
 
-@pytest.mark.parametrize("size", [0, 200])
+@pytest.mark.parametrize("size", [0, 300])
 @pytest.mark.parametrize(
     ("block", "rows", "columns"),
     [
@@ -70,7 +70,7 @@ def test_invalid_entries_anywhere(n, entry, maximize, rng):
             linear_sum_assignment(matrix, maximize)
 
 
-@pytest.mark.parametrize("size", [0, 200])
+@pytest.mark.parametrize("size", [0, 300])
 def test_infeasible(size):
     with pytest.raises(ValueError, match="cost matrix is infeasible"):
         linear_sum_assignment(padded([[inf, 4, inf], [inf, 7, inf], [1, inf, 2]], size))
@@ -84,7 +84,7 @@ def test_wrong_shapes_and_types():
             linear_sum_assignment(np.ones((2, 2)).astype(dtype))
 
 
-@pytest.mark.parametrize("n", [6, 150])
+@pytest.mark.parametrize("n", [6, 300])
 def test_any_layout_and_type_and_nothing_modified(n, rng, tmp_path):
     matrix = rng.permutation(n * n).reshape(n, n).astype(float)
     expected = solve_assignment(matrix).cost

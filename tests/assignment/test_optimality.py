@@ -34,7 +34,8 @@ KINDS = {
     ),
     "scaled rows": lambda r, n, m: r.random((n, m)) * 10 ** r.uniform(-6, 6, (n, 1)),
 }
-sizes, seeds = st.integers(1, 330), st.integers(0, 2**32)
+# The second range is beyond the solver for small matrices.
+sizes, seeds = st.integers(1, 256) | st.integers(257, 340), st.integers(0, 2**32)
 
 
 def assert_proved(cost, column_of, row_duals, col_duals, cancelled=0):
@@ -72,8 +73,8 @@ def test_dense_costs(kind, n, m, square, auction, seed):
 
 @pytest.mark.parametrize("kind", ["floats", "ties", "wide range", "infinities", "low rank"])
 @given(
-    n=st.integers(130, 330), m=st.integers(130, 330), square=st.booleans(),
-    few=st.integers(1, 45), many=st.sampled_from([40, 100, 330]), flip=st.booleans(), seed=seeds,
+    n=st.integers(260, 400), m=st.integers(260, 400), square=st.booleans(),
+    few=st.integers(1, 45), many=st.sampled_from([40, 100, 400]), flip=st.booleans(), seed=seeds,
 )  # fmt: skip
 def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed):
     rng, m = np.random.default_rng(seed), n if square else m
@@ -84,8 +85,8 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
 
 def test_rows_that_differ_in_one_entry_are_not_taken_for_copies(rng):
     for _ in range(20):
-        cost = rng.random((5, 200))[rng.integers(0, 5, 200)]
-        cost[rng.integers(200), rng.integers(200)] = -7
+        cost = rng.random((5, 300))[rng.integers(0, 5, 300)]
+        cost[rng.integers(300), rng.integers(300)] = -7
         assert_solves_dense(cost)
 
 
@@ -234,7 +235,7 @@ def test_an_invalid_entry_is_found_when_column_minima_settle_everything(bad, col
             _core.solve_dense(cost, 1.0, False, Runtime())
 
 
-@pytest.mark.parametrize("shape", [(40, 40), (200, 260), (260, 200)])
+@pytest.mark.parametrize("shape", [(40, 40), (280, 340), (340, 280)])
 def test_maximising_reverses_the_proof(shape, rng):
     cost = rng.random(shape)
     found = solve_assignment(cost, maximize=True)

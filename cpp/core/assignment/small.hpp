@@ -7,7 +7,7 @@ namespace unshuffle {
 
 // Whether a problem with rows <= columns belongs here.
 constexpr bool is_small(Index rows, Index columns) {
-  return rows * rows * columns <= 128 * 128 * 128;
+  return rows * rows * columns <= 256 * 256 * 256;
 }
 
 // Solves sign * matrix, which has no more rows than columns.
