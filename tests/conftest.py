@@ -9,7 +9,11 @@ from hypothesis import settings
 import unshuffle
 from unshuffle._cli.main import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+# The core's tests are repeated, more briefly, on each narrower instruction set.
+EXAMPLES = 25 if "UNSHUFFLE_SIMD" in os.environ else 60
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES
+)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
 

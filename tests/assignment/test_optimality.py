@@ -133,16 +133,24 @@ def test_factored_costs(n, m, square, rank, seed, kinds, scale, outliers, auctio
     assert_solves_factors(side(n), side(n if square else m), auction)
 
 
-@settings(max_examples=12)
-@given(
-    n=st.integers(900, 1000), spare=st.sampled_from([0, 0, 30, -30]), kinds=st.integers(2, 110),
-    rank=st.integers(1, 6), flip=st.booleans(), seed=seeds,
-)  # fmt: skip
-def test_factors_with_few_kinds_on_one_side(n, spare, kinds, rank, flip, seed):
-    rng = np.random.default_rng(seed)
-    few = rng.normal(size=(kinds, rank))[rng.integers(0, kinds, n)]
-    sides = Side.of(few), Side.of(rng.normal(size=(n + spare, rank)))
-    assert_solves_factors(*sides[:: -1 if flip else 1])
+@pytest.mark.parametrize("spare", [0, 30, -30])
+@pytest.mark.parametrize("order", [1, -1])
+def test_factors_with_few_kinds_on_one_side(spare, order, rng):
+    """SciPy takes long at a size that is not multiplied out, so the duals alone are the proof."""
+    few = rng.normal(size=(130, 3))[rng.integers(0, 130, 3000)]
+    left, right = (few, rng.normal(size=(3000 + spare, 3)))[::order]
+    cost, blocks = left @ right.T, Blocks.single(len(right), len(left))
+    column_of, row_duals, col_duals, (_, bids, _) = _core.solve_factored(
+        Side.of(left), Side.of(right), blocks.y_groups, blocks.x_groups, None, False, Runtime(2)
+    )
+    rows = np.flatnonzero(column_of >= 0)
+    assert len(set(column_of[rows])) == min(cost.shape)
+    assert (row_duals[:, None] + col_duals - cost).max() < 1e-12
+    assert cost[rows, column_of[rows]].sum() == pytest.approx(
+        row_duals.sum() + col_duals.sum(), 1e-12
+    )
+    assert spare == 0 or max(row_duals, col_duals, key=len).max() <= 0
+    assert bids == 0
 
 
 @pytest.mark.parametrize("n", [140, 241, 288])
