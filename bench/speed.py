@@ -103,14 +103,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--rounds", type=int, default=3, help="runs of each contender")
+    parser.add_argument("--rounds", type=int, default=7, help="runs of each contender")
     parser.add_argument("-o", "--output", type=Path, default=Path("results"))
     options = parser.parse_args()
     rows: list[Row] = []
     for section in options.only:
         print(f"\n{section:<53}threads    seconds     MB  against the fastest peer", flush=True)
         for case in SECTIONS[section](options.quick):
-            for row in measure(section, case, options.rounds):
+            for row in measure(section, case, 3 if options.quick else options.rounds):
                 rows.append(row)
                 print(table_line(row), flush=True)
     print("", *geometric_means(rows), sep="\n")

@@ -10,8 +10,8 @@ namespace unshuffle {
 namespace {
 
 // Copies the costs into rows of `width`, padded with forbidden pairs.
-void copy_costs(Strided matrix, Index rows, Index columns, double sign, Index width, double* out) {
-  const Kernels& simd = kernels();
+void copy_costs(const Kernels& simd, Strided matrix, Index rows, Index columns, double sign,
+                Index width, double* out) {
   for (Index i = 0; i < rows; ++i, out += width) {
     const double* source = matrix.data + i * matrix.row_step;
     if (matrix.column_step != 1) {
@@ -26,7 +26,7 @@ void copy_costs(Strided matrix, Index rows, Index columns, double sign, Index wi
 }  // namespace
 
 void solve_small(Strided matrix, Index rows, Index columns, double sign, Assignment out) {
-  const Kernels& simd = kernels();
+  const Kernels& simd = columns <= kWidest<double> ? narrow_kernels() : kernels();
   const Index width = round_up(columns, kWidest<double>);
   Scratch<double> numbers((rows + 5) * width);
   Scratch<std::int64_t> ids(3 * width);
@@ -37,7 +37,7 @@ void solve_small(Strided matrix, Index rows, Index columns, double sign, Assignm
   std::int64_t* const parent = ids.data();
   std::int64_t *const owner = parent + width, *const settled = parent + 2 * width;
 
-  copy_costs(matrix, rows, columns, sign, width, costs.data);
+  copy_costs(simd, matrix, rows, columns, sign, width, costs.data);
   std::fill_n(prices, 3 * width, 0.0);
   std::fill_n(parent, 2 * width, kNone);
   const Frontier frontier{open_prices, taken, distance, parent, width};

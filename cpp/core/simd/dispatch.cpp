@@ -33,4 +33,6 @@ const Kernels& kernels() {
   return chosen;
 }
 
+const Kernels& narrow_kernels() { return baseline_kernels; }
+
 }  // namespace unshuffle

@@ -201,5 +201,7 @@ struct Kernels {
 
 // The best table for this processor, unless UNSHUFFLE_SIMD names a narrower one.
 const Kernels& kernels();
+// For rows that fill one wide vector at most, where its latency costs more than it saves.
+const Kernels& narrow_kernels();
 
 }  // namespace unshuffle
