@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "bindings/interpreter.hpp"
 #include "core/assignment/factors.hpp"
 #include "core/assignment/grouping.hpp"
 
@@ -54,24 +55,20 @@ Packed<T> filled(std::initializer_list<Index> shape, T value) {
   return array;
 }
 
-// Runs task(context) with the lock released, taking it back now and then to look for Ctrl-C and
-// to call `report`, unless that is None.
-template <class Task>
-void run_core(int threads, py::handle report, Task task) {
-  Context context(threads, [report](double done) {
-    const py::gil_scoped_acquire lock;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!report.is_none()) report(done);
-  });
-  const py::gil_scoped_release unlock;
-  task(context);
-}
-
-// The same for the package's `Runtime` object.
+// Runs task(context) with the lock released, as the package's `Runtime` object directs. The lock is
+// taken back now and then only where there is something to do: a Ctrl-C to look for, which only the
+// main thread gets, or progress to report.
 template <class Task>
 void run_core(py::handle runtime, Task task) {
   const py::object report = runtime.attr("report");
-  run_core(runtime.attr("threads").cast<int>(), report, task);
+  const int threads = runtime.attr("threads").cast<int>();
+  const bool attends = !report.is_none() || runtime.attr("gets_signals").cast<bool>();
+  Unlocked unlocked;
+  Context context(threads, [&](double done) {
+    Unlocked::stop_if_exiting();
+    if (attends) unlocked.attend(report, done);
+  });
+  task(context);
 }
 
 void bind_assignment(py::module_& module);

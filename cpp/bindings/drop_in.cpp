@@ -40,8 +40,8 @@ PyObject* solve(const py::array& matrix, double sign) {
   Scratch<double> duals(rows + columns);
   const Strided entries = strided(matrix);
   {
-    std::optional<py::gil_scoped_release> unlock;
-    if (rows * columns > kEntriesUnderLock) unlock.emplace();
+    std::optional<Unlocked> unlocked;
+    if (rows * columns > kEntriesUnderLock) unlocked.emplace();
     Context context;
     solve_matrix(entries, rows, columns, sign, {},
                  {column_of.data(), duals.data(), duals.data() + rows}, context);

@@ -3,6 +3,7 @@
 
 PYBIND11_MODULE(_core, module) {
   using namespace unshuffle;
+  watch_for_exit();
   module.def("simd", [] { return kernels().name; });
   module.def("set_blas", [](std::uintptr_t sgemm, std::uintptr_t dgemm) {
     blas = {reinterpret_cast<Gemm<float>>(sgemm), reinterpret_cast<Gemm<double>>(dgemm)};

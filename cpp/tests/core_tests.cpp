@@ -37,8 +37,9 @@ Vector<double> uniforms(Index count) {
 }
 
 template <class T>
-void plain_gemm(char* ta, char* tb, int* m, int* n, int* k, T* alpha, T* a, int* lda, T* b,
-                int* ldb, T* beta, T* c, int* ldc) {
+void plain_gemm(char* ta, char* tb, std::int64_t* m, std::int64_t* n, std::int64_t* k, T* alpha,
+                T* a, std::int64_t* lda, T* b, std::int64_t* ldb, T* beta, T* c,
+                std::int64_t* ldc) {
   for (int j = 0; j < *n; ++j) {
     for (int i = 0; i < *m; ++i) {
       T sum = 0;

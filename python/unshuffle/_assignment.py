@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._runtime import require_memory, running
+from ._machine import require_memory
+from ._runtime import running
 from ._types import Floats, Ints
 
 
@@ -44,6 +45,9 @@ def _as_matrix(cost: ArrayLike) -> Floats:
     matrix = np.asarray(cost)
     if matrix.ndim != 2:
         raise ValueError(f"expected a matrix (2-D array), got a {matrix.ndim} array")
+    if not np.can_cast(matrix.dtype, np.float64) and not isinstance(cost, np.ndarray):
+        # As in SciPy, what is not yet an array converts itself: a nullable frame, say.
+        matrix = np.asarray(cost, np.float64)
     if not np.can_cast(matrix.dtype, np.float64):
         raise TypeError(
             f"Cannot cast array data from {matrix.dtype!r} to dtype('float64'): "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._inputs.scalars import one_of
+from ._scalars import one_of
 from ._types import FamilySpec, Floats, Ints
 from ._warnings import listing
 

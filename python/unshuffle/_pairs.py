@@ -7,8 +7,9 @@ import numpy as np
 
 from . import _core
 from ._inputs.blocks import Blocks
-from ._inputs.scalars import one_of
-from ._runtime import Runtime, require_memory
+from ._machine import require_memory
+from ._runtime import Runtime
+from ._scalars import one_of
 from ._types import Floats, Ints
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._families import Families
-from ._inputs.scalars import generator, number, one_of, whole_number
-from ._runtime import require_memory
+from ._machine import require_memory
+from ._scalars import generator, number, one_of, whole_number
 from ._types import FamilySpec, Floats, Ints, Seed
 
 DESIGNS = ("gaussian", "complete", "sparse", "uniform")

@@ -110,7 +110,8 @@ class BackwardSearch::Sweep {
   // Stops at the radius, which it sets if it finds more than `budget` new columns.
   void settle(Index budget) {
     while (!heap_.empty() && heap_.top().first < radius_) {
-      const auto [distance, column] = heap_.top();
+      const double distance = heap_.top().first;
+      const Id column = heap_.top().second;
       heap_.pop();
       if (distance > distances_[column]) continue;
       if (++market_.effort.steps % 1024 == 0) market_.context.poll();

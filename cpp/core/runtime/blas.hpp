@@ -1,14 +1,21 @@
 // Matrix products through a BLAS that the host program lends, so that the core links none.
 #pragma once
 
+#include <cstdint>
 #include <type_traits>
 
 #include "core/arrays.hpp"
 
 namespace unshuffle {
 
+// Fortran takes integers by address. The low half of a little-endian 64-bit integer comes first, so
+// one call suits a BLAS with 32-bit integers and one with 64-bit integers.
+using BlasInt = std::int64_t;
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "unshuffle needs a little-endian machine");
+
 template <class T>
-using Gemm = void (*)(char*, char*, int*, int*, int*, T*, T*, int*, T*, int*, T*, T*, int*);
+using Gemm = void (*)(char*, char*, BlasInt*, BlasInt*, BlasInt*, T*, T*, BlasInt*, T*, BlasInt*,
+                      T*, T*, BlasInt*);
 
 // Fortran's sgemm and dgemm. Set once, before any other call into the core.
 struct Blas {
@@ -30,10 +37,10 @@ template <class T>
 void multiply(Index rows, Index columns, Index inner, Operand<T> a, Operand<T> b, T keep, T* out,
               Index out_stride) {
   if (rows == 0 || columns == 0) return;
-  const auto stride = [](Index value) { return static_cast<int>(value > 0 ? value : 1); };
+  const auto stride = [](Index value) { return value > 0 ? value : 1; };
   char first = b.transposed ? 'T' : 'N', second = a.transposed ? 'T' : 'N';
-  int m = static_cast<int>(columns), n = static_cast<int>(rows), k = static_cast<int>(inner);
-  int lda = stride(b.stride), ldb = stride(a.stride), ldc = stride(out_stride);
+  BlasInt m = columns, n = rows, k = inner;
+  BlasInt lda = stride(b.stride), ldb = stride(a.stride), ldc = stride(out_stride);
   T one = 1;
   Gemm<T> gemm;
   if constexpr (std::is_same_v<T, float>) {

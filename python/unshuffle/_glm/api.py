@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from .._families import FAMILIES, Families
 from .._inputs.arrays import as_floats, per_entry, per_row, require
 from .._inputs.data import prepare
-from .._inputs.scalars import whole_number
 from .._results.results import GLMResult
 from .._runtime import running
+from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table
 from .basis import design_basis
 from .costs import Parameters, factor_costs

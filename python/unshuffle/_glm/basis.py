@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack, qr
 
 from .._inputs.data import Data
-from .._inputs.scalars import number
+from .._scalars import number
 from .._types import Floats
 from .._warnings import DataWarning, listing, warn
 

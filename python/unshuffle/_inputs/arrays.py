@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import require_memory
+from .._machine import require_memory
 from .._types import Floats, Ints, Mask
 
 

@@ -12,10 +12,10 @@ from .._glm.costs import factor_costs, loglik
 from .._glm.irls import fit_pairs
 from .._inputs.arrays import require
 from .._inputs.data import prepare
-from .._inputs.scalars import number, one_of, whole_number
 from .._pairs import Side
 from .._results.results import Result
 from .._runtime import Runtime, running
+from .._scalars import number, one_of, whole_number
 from .._types import Floats, Ints, Table
 from .._warnings import ConvergenceWarning, warn
 from .starts import caller_start

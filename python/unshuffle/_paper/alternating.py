@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from .._glm.basis import Basis, design_basis
 from .._glm.irls import Fit, fit_pairs
 from .._inputs.data import Data, prepare
-from .._inputs.scalars import generator, one_of, whole_number
 from .._pairs import check_solver
 from .._results.results import Result
 from .._runtime import Runtime, running
+from .._scalars import generator, one_of, whole_number
 from .._types import FamilySpec, Ints, PerRow, Seed, Solver, Table
 from .._warnings import ConvergenceWarning, warn
 from .assumptions import warn_if_broken

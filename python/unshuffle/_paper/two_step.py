@@ -3,10 +3,10 @@
 from .._glm.basis import design_basis
 from .._glm.irls import fit_pairs
 from .._inputs.data import prepare
-from .._inputs.scalars import generator
 from .._pairs import check_solver
 from .._results.results import Result
 from .._runtime import running
+from .._scalars import generator
 from .._types import FamilySpec, PerRow, Seed, Solver, Table
 from .assumptions import warn_if_broken
 from .starts import given_order

@@ -10,7 +10,7 @@ import numpy as np
 from .._families import Families
 from .._inputs.arrays import per_entry, per_row
 from .._inputs.data import Data, check_design, resolve_exposure
-from .._inputs.scalars import number
+from .._scalars import number
 from .._tables.encoding import Encoding, as_frame
 from .._types import Floats, Ints, Mask, PerRow, Table
 from . import display, tidy

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._atomic import write_atomically
 from .._families import Families
-from .._runtime import require_memory
+from .._machine import require_memory
 from .._tables.encoding import Encoding
 from .results import GLMResult, Model, Result
 

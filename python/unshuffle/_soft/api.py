@@ -8,9 +8,9 @@ import numpy as np
 from .._glm.basis import design_basis
 from .._glm.costs import factor_costs, loglik
 from .._inputs.data import prepare
-from .._inputs.scalars import generator, number, whole_number
 from .._results.results import Result
 from .._runtime import Runtime, running
+from .._scalars import generator, number, whole_number
 from .._tables.encoding import as_frame
 from .._types import FamilySpec, PerRow, Seed, Table
 from .._warnings import ConvergenceWarning, IdentificationWarning, warn

@@ -10,7 +10,7 @@ from .._glm.basis import Basis, orthogonalise
 from .._inputs.arrays import as_table, per_row, require
 from .._inputs.blocks import Blocks
 from .._inputs.data import Data
-from .._inputs.scalars import number
+from .._scalars import number
 from .._types import Floats, Ints, Mask
 
 _TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}

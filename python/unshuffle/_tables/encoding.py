@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.arrays import as_floats, as_table
-from .._runtime import require_memory
+from .._machine import require_memory
 from .._types import Floats, Table
 from .._warnings import listing
 

@@ -15,7 +15,7 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import Factor
 
-from .._runtime import require_memory
+from .._machine import require_memory
 from .._types import Floats
 from .._warnings import listing
 from .encoding import require_few_columns

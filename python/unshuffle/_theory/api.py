@@ -15,10 +15,10 @@ from .._glm.irls import fit_pairs
 from .._inputs.arrays import as_permutation, per_row
 from .._inputs.blocks import Blocks
 from .._inputs.data import check_design, prepare
-from .._inputs.scalars import generator, number
 from .._pairs import inner_product_costs
 from .._results.display import Summary, text_facts
 from .._runtime import running
+from .._scalars import generator, number
 from .._tables.frames import Tables
 from .._types import FamilySpec, Floats, Ints, PerRow, Seed, Table
 from .forecast import close_pairs, exact_chance, in_chunks, simulated_accuracy
@@ -228,6 +228,7 @@ def recoverability(
     eta, firsts, kinds, counts = np.unique(
         eta, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
+    kinds = kinds.reshape(-1)  # NumPy 2.0.0 alone gives it a second axis
     population = Population(families, eta, model.dispersion, _trials(trials, families), observed)
     with running("recoverability", n_threads, progress) as runtime:
         i, j = close_pairs(population, runtime)

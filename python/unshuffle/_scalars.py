@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._types import Seed
+from ._types import Seed
 
 
 def whole_number(name: str, value: object, least: int = 0) -> int:
