@@ -1,9 +1,14 @@
 import os
+import subprocess
+import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
+import xlwt
 from hypothesis import settings
 
 import unshuffle
@@ -66,5 +71,79 @@ def command(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             code = stop.code
         return code, *capsys.readouterr()
+
+    return run
+
+
+def _xls(frame, path):
+    book, dates = xlwt.Workbook(), xlwt.easyxf(num_format_str="yyyy-mm-dd")
+    sheet = book.add_sheet("table")
+    for i, row in enumerate([list(frame), *frame.astype(object).to_numpy()]):
+        for j, cell in enumerate(row):
+            if not pd.isna(cell):
+                sheet.write(i, j, cell, *([dates] if isinstance(cell, pd.Timestamp) else []))
+    book.save(path)
+
+
+def _npy(frame, path):
+    texts = {name: "U40" for name in frame if frame[name].dtype.kind == "O"}
+    with open(path, "wb") as file:
+        np.save(file, frame.to_records(index=False, column_dtypes=texts))
+
+
+WRITERS = {
+    "csv": partial(pd.DataFrame.to_csv, index=False),
+    "csv.gz": partial(pd.DataFrame.to_csv, index=False),
+    "xlsx": partial(pd.DataFrame.to_excel, index=False, engine="openpyxl"),
+    "xls": _xls,
+    "parquet": pd.DataFrame.to_parquet,
+    "npy": _npy,
+    "dta": partial(pd.DataFrame.to_stata, write_index=False, version=118),
+    "sav": pyreadstat.write_sav,
+    "xpt": pyreadstat.write_xport,
+}
+
+
+@pytest.fixture(scope="session")
+def written(tmp_path_factory):
+    """A frame as the bytes of a file, by another library than the one that reads it back."""
+    folder = tmp_path_factory.mktemp("written")
+
+    def write(frame, suffix, **options):
+        path = folder / f"table.{suffix}"
+        WRITERS[suffix](frame, str(path), **options)
+        return path.read_bytes()
+
+    return write
+
+
+@pytest.fixture(params=WRITERS)
+def suffix(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def damaged():
+    """Copies of some bytes with a few changed, cut out, repeated or cut off."""
+
+    def copies(raw, count):
+        rng = np.random.default_rng(len(raw))
+        for k in range(count):
+            start = int(rng.integers(len(raw)))
+            end = start + int(rng.integers(1, 9))
+            pieces = [rng.bytes(end - start), b"", raw[start:end] * 3, b"\xff" * (end - start)]
+            pieces.append(bytes(rng.choice(list(b'",;# \n\r\t-:/09'), end - start).tolist()))
+            yield raw[:start] if k % 6 == 5 else raw[:start] + pieces[k % 6] + raw[end:]
+
+    return copies
+
+
+@pytest.fixture(scope="session")
+def python():
+    """Runs code in a new interpreter."""
+
+    def run(code, **environment):
+        command, variables = [sys.executable, "-c", code], os.environ | environment
+        return subprocess.run(command, env=variables, capture_output=True, text=True, timeout=900)
 
     return run

@@ -3,8 +3,6 @@
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -79,13 +77,7 @@ def test_progress_goes_to_standard_error_on_request(easy, capsys):
     assert "two_step" in capsys.readouterr().err
 
 
-def python(code, **environment):
-    return subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
-    )
-
-
-def test_import_and_array_calls_load_no_heavy_package():
+def test_import_and_array_calls_load_no_heavy_package(python):
     code = """
 import sys, unshuffle
 data = unshuffle.simulate(50, 40, 3, random_state=0)
@@ -94,13 +86,13 @@ print({'pandas', 'matplotlib', 'sklearn', 'pyarrow'} & set(sys.modules))"""
     assert python(code).stdout.strip() == "set()"
 
 
-def test_a_missing_extra_gives_its_install_command():
+def test_a_missing_extra_gives_its_install_command(python):
     code = "import sys; sys.modules['sklearn'] = None; import unshuffle; unshuffle.ShuffledGLM"
     assert 'pip install "unshuffle[sklearn]"' in python(code).stderr
 
 
 @pytest.mark.parametrize("simd", SIMD[: SIMD.index(_core.simd())])
-def test_the_core_passes_its_tests_on_each_narrower_instruction_set(simd):
+def test_the_core_passes_its_tests_on_each_narrower_instruction_set(simd, python):
     folders = [str(Path(__file__).parent / name) for name in ("assignment", "glm")]
     code = f"""
 import sys, pytest, unshuffle._core as core

@@ -9,8 +9,8 @@ from ._paper.admm import admm
 from ._paper.alternating import alternating_ml
 from ._paper.match import match
 from ._paper.two_step import two_step
+from ._results.loading import load
 from ._results.results import GLMResult, Result
-from ._results.storage import load
 from ._runtime import optional_module as _optional_module
 from ._simulate import Simulation, simulate
 from ._soft.api import fit

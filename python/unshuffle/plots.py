@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ._inputs.arrays import as_table
+from ._inputs.frames import as_frame
 from ._results.results import Result
 from ._runtime import optional_module
-from ._tables.encoding import as_frame
 from ._types import Floats, Table
 from ._warnings import listing
 

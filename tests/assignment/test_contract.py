@@ -3,9 +3,12 @@
 import importlib
 import inspect
 import pickle
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.optimize
 
 import unshuffle
 from unshuffle import linear_sum_assignment, solve_assignment
@@ -113,6 +116,26 @@ def test_it_behaves_like_a_python_function():
     ]
     assert pickle.loads(pickle.dumps(linear_sum_assignment)) is linear_sum_assignment
     assert linear_sum_assignment(cost_matrix=np.eye(2), maximize=1)[1].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda a: pd.DataFrame(a).astype("Float64"),
+        lambda a: pd.DataFrame(a).astype({0: "Int64", 1: object}),
+        lambda a: [[Fraction(int(v), 3) for v in row] for row in a],
+        lambda a: [[int(v) * 10**30 for v in row] for row in a],
+        lambda a: a.astype(str).tolist(),
+        lambda a: np.ma.masked_array(a, a > 20),
+        lambda a: memoryview(a),
+        lambda a: a.astype(">f4"),
+    ],
+)
+def test_whatever_scipy_takes(convert, rng):
+    cost = convert(rng.choice(10**6, (5, 7), replace=False).astype(float))
+    np.testing.assert_array_equal(
+        linear_sum_assignment(cost, 1), scipy.optimize.linear_sum_assignment(cost, 1)
+    )
 
 
 def test_scipys_own_tests_pass(monkeypatch):

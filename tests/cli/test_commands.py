@@ -8,6 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 import unshuffle
+from unshuffle._cli.outputs import write_csv
 
 FIT = ("fit", "X.csv", "Y.csv", "-o", "out", "--id", "id")
 
@@ -133,6 +134,45 @@ def test_simulate_then_check(command):
     command("fit", "X.csv", "Y.csv", "-o", "out")
     assert pd.read_csv("out/pairing.csv")["x_row"].equals(pd.read_csv("true_pairing.csv")["x_row"])
     assert "chance of exact recovery" in command("check", "X.csv", "--model", "out/model.npz")[1]
+
+
+def test_only_plain_numbers_keep_a_leading_sign(tmp_path):
+    numbers = ["-2", "+1.5e-3", "-1,5", "-1 234,5", "-.5", "-", "a-b"]
+    formulas = ["-2+3", "+1-555-1234", "+1 555 1234", "-1e", "=1", " @a", "-2-3", "\t1"]
+    write_csv(pd.DataFrame({"cell": numbers + formulas}), tmp_path / "cells.csv")
+    found = pd.read_csv(tmp_path / "cells.csv")["cell"].tolist()
+    assert found == numbers + [f"'{cell}" for cell in formulas]
+
+
+def test_a_numeric_id_is_pointed_to_the_option(command, saved):
+    X, Y, _ = saved
+    for name, table in (("X.csv", X), ("Y.csv", Y)):
+        table.assign(tube=np.arange(90) + 500).to_csv(name, index=False)
+    code, _, errors = command(*FIT[:-2])
+    assert (code, "Y.csv, column 'tube'" in errors, "--id tube" in errors) == (2, True, True)
+
+
+def test_check_reads_a_models_categories_as_such(command, saved):
+    saved[0].assign(ward=np.tile(["01", "1", "02"], 30)).to_csv("X.csv", index=False)
+    assert command(*FIT, "--categories", "ward")[0] == 0
+    assert unshuffle.load("out/model.npz").x_names[-2:] == ("ward[T.1]", "ward[T.02]")
+    assert command("check", "X.csv", "--model", "out/model.npz")[0] == 0
+
+
+def test_bike_sharing_gives_one_result_from_every_format(command, data_folder, written, rng):
+    X, Y = (pd.read_csv(data_folder / f"bike_sharing/{name}.csv") for name in "XY")
+    truth, chosen = np.arange(731), rng.choice(731, 183, replace=False)
+    truth[chosen] = rng.permutation(chosen)
+    outputs = set()
+    for suffix in ("csv", "xlsx", "parquet", "dta"):
+        Path("X").write_bytes(written(X, suffix))
+        Path("Y").write_bytes(written(Y.iloc[truth].reset_index(drop=True), suffix))
+        assert command("fit", "X", "Y", "--id", "id", "-o", suffix)[0] == 0
+        outputs.add(
+            tuple(Path(suffix, f"{n}.csv").read_text() for n in ("pairing", "coefficients"))
+        )
+    assert len(outputs) == 1
+    assert (pd.read_csv("dta/pairing.csv")["x_row"] == truth).mean() > 0.76
 
 
 def test_version(command):

@@ -4,13 +4,8 @@ import gzip
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-
-from unshuffle._cli.arguments import build_parser
-from unshuffle._cli.inputs import read_job
-from unshuffle._files import formats, sheet
 
 
 def csv(table, **options):
@@ -79,21 +74,26 @@ FORMS = {
             "%Y-%m-%d %H:%M",
         )
     },
+    "comments": lambda t: (
+        "# made by a script, v2\n" * 130 + csv(t).replace("\n", '\n# a "note\n', 3)
+    ),
+    "header as a comment": lambda t: "# settings: none\n# " + csv(t),
+    "spaces": lambda t: csv(t, sep=" "),
+    "spaces, as R writes them": lambda t: csv(
+        t, sep=" ", index=True, index_label=False, quoting=2, na_rep="NA"
+    ),
+    "spaces and decimal commas": lambda t: csv(t, sep=" ", decimal=",", na_rep="NA"),
+    "aligned columns": lambda t: (
+        t.astype(object)
+        .fillna("NA")
+        .astype(str)
+        .replace(" 00:00:00", "", regex=True)
+        .to_string(index=False)
+    ),
     "gzip": lambda t: gzip.compress(csv(t).encode()),
     "Parquet": lambda t: binary(t.set_axis(np.arange(len(t)) ** 2).to_parquet),
     "xlsx": lambda t: binary(lambda file: t.to_excel(file, startrow=2, index=False)),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(x, y, *options):
-        for name, content in (("X", x), ("Y", y)):
-            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        paths = [str(tmp_path / name) for name in "XY"]
-        return read_job(build_parser().parse_args(["fit", *paths, "-o", "unused", *options]))
-
-    return read
 
 
 @pytest.fixture(scope="module", params=["simulated", "bike_sharing"])
@@ -142,6 +142,19 @@ X, Y = "a,b\n1,2\n3,4\n5,6\n", "y,z\n1,2\n3,4\n5,6\n"
         (X, "y\nyes\nNo\nTRUE\n", [], [1, 0, 1]),
         (X, "y;z\n1.234;1\n2;1\n3;1\n", ["--decimal", ","], [1234, 2, 3]),
         (X, "y;z\n1.234;0.5\n2;1\n3;1\n", [], [1.234, 2, 3]),
+        (X, "y,z\n-99,1\n-99.0,1\nlost,1\n", ["--na-values", "-99", "lost"], [np.nan] * 3),
+        (X, "y:z\n1:2\n3:4\n5:6\n", ["--delimiter", ":"], [1, 3, 5]),
+        (X, "y\n1\n#N/A\n# checked\n5\n", [], [1, np.nan, 5]),
+        (X, "y,z\n#N/A,1\n#checked, twice\n2,2\n5,3\n", [], [np.nan, 2, 5]),
+        (X, "id,y\n#1,7\n#2,8\n#3,9\n", ["--id", "id"], [7, 8, 9]),
+        (X, "#,y\n1,7\n2,8\n3,9\n", ["--id", "#"], [7, 8, 9]),
+        (X, "y\n1 234\n15\n12 000\n", [], [1234, 15, 12000]),
+        (X, "Body mass\n1\n2\n3\n", [], [1, 2, 3]),
+        (X, "y\n0:30\n1:15 pm\n12:00 AM\n", [], [0.5, 13.25, 0]),
+        (X, "id,2019,2020\na,7,1\nb,8,1\nc,9,1\n", ["--id", "id"], [7, 8, 9]),
+        (X, "well,10,50\nS1,7,1\nS2,8,1\nS3,9,1\n", ["--id", "well"], [7, 8, 9]),
+        (X, 'y,n\n7,"one, two\nand, three"\n8,6" nail\n9,x\n', ["--drop", "n"], [7, 8, 9]),
+        ("u,2\nu,4\nv,6\n", Y, ["--header", "no", "--header", "yes"], [1, 3, 5]),
         ("1,2\n3,4\n5,6\n", "7\n8\n9\n", ["--header", "no"], [7, 8, 9]),
     ],
 )
@@ -170,6 +183,25 @@ def test_small_files(x, y, options, first_response, read):
         ("a,b\nu,1\nu,2\nTotal,3\n", Y, "line 4, column 'a'.*row of totals"),
         ("a,b\nkg,cm\n1,2\n3,4\n", Y, "line 2, column 'a': 'kg' is not a number"),
         ("a,b\n", Y, "no rows"),
+        (
+            'a,b\n1,"x\n2,y\n3,z"\n4,w\n',
+            Y,
+            "line 2: a quotation mark swallows the rows up to line 4",
+        ),
+        ('a,b\r"x,1\r6" y,2\rz,3\r', Y, "line 2: a quotation mark swallows"),
+        ('a;b;c\n1;";2\n2;";3\n3;u;4\n', Y, "line 2: a quotation mark swallows"),
+        ("u,1.5\nv,2.5\nu,3.5\n", Y, "line 1: the first row looks like data"),
+        ("S1,1,2\nS2,5,3\nS3,4,4\n", Y, "looks like data"),
+        ("Al,1.5\nBo,2.5\nCy,3.5\n", Y, "looks like data"),
+        ("2020-01-01,u\n2020-01-02,v\n2020-01-03,w\n", Y, "looks like data"),
+        ("u,v\nu,w\nx,v\n", Y, "looks like data"),
+        (X, "y,z\n,mg\n1,2\n3,4\n5,6\n", "line 2, column 'z'.*second header"),
+        ("a,b\nsite,arm\n" + "u,p\nv,q\n" * 15, Y, "line 2.*second header"),
+        ("a,b,c,d,e\n1,2,3,4,5\n7,1,4,2,9\n", Y, "count of the columns"),
+        ("a,b\nu,p\nv,q\na,b\nu,q\n", Y, "line 4 repeats the header|looks like data"),
+        ("a,b\n1,2\n3,4\na,b\n5,6\n", Y, "line 4 repeats the header"),
+        ("a,b\n8:30,1\n9:15,2\nlate,3\n", Y, "line 4, column 'a': 'late' is not a time"),
+        ("a,b\n" + "".join(f"13/1/{k:02},1\n" for k in range(0, 100, 2)), Y, "span a century"),
         (gzip.compress(X.encode(), mtime=0)[:-9], Y, "damaged or cut short"),
         (bytes(range(256)), Y, "encoding|not text"),
     ],
@@ -177,14 +209,3 @@ def test_small_files(x, y, options, first_response, read):
 def test_ambiguous_or_broken_files_are_named(x, y, message, read):
     with pytest.raises(ValueError, match=message):
         read(x, y)
-
-
-def test_limits_hold_for_what_a_file_unpacks_to(read, monkeypatch):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1000000"] = 1
-    with pytest.raises(ValueError, match="over the limit"):
-        read(binary(book.save), Y)
-    for module in (sheet, formats):
-        monkeypatch.setattr(module, "MOST_BYTES", 10_000)
-    with pytest.raises(ValueError, match="unpacks to over the limit"):
-        read(gzip.compress(b"a\n" + b"1\n" * 10_000), Y)

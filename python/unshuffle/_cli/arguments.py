@@ -1,6 +1,7 @@
 """The command line's grammar and help."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,12 @@ def _number_or_word(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _delimiter(text: str) -> str:
+    if text not in ("tab", "\\t", "space") and not re.fullmatch(r"[\t -!#-~]", text):
+        raise argparse.ArgumentTypeError("must be tab, space, or one character that is no quote")
+    return text
 
 
 def _command(commands: Any, name: str, purpose: str, examples: str) -> argparse.ArgumentParser:
@@ -67,7 +74,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         "x",
         type=Path,
         metavar="X",
-        help="the covariates, or one linked table: CSV, TSV, gzip, Parquet, xlsx or npy",
+        help="the covariates, or one linked table: text, Excel, Parquet, npy, Stata, SPSS or SAS",
     )
     parser.add_argument("y", type=Path, metavar="Y", nargs="?", help="the responses")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
@@ -114,9 +121,23 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files that are ambiguous").add_argument
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
-    add("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first")
-    add("--header", choices=["yes", "no"], help="whether the first row names the columns")
-    add("--sheet", help="the sheet to read from a workbook that has several")
+    add("--delimiter", type=_delimiter, metavar="CHARACTER|tab|space", help="between the cells")
+    add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
+    add(
+        "--header",
+        choices=["yes", "no"],
+        action="append",
+        help="whether the first row names the columns; twice for X, then Y",
+    )
+    add("--sheet", action="append", help="of a workbook that has several; twice for X, then Y")
+    add(
+        "--na-values",
+        nargs="*",
+        action="extend",
+        metavar="WORD",
+        help="what means missing, in place of NA, NULL and the like",
+    )
+    add("--categories", **names, help="covariates whose values are labels, even if they are digits")
 
 
 def build_parser() -> argparse.ArgumentParser:

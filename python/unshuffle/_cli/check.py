@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import AssumptionWarning, Result, fit, load, recoverability
 from .._glm.adequacy import assess
-from .._glm.costs import Parameters
-from .._inputs.data import prepare
+from .._inputs.prepare import prepare
+from .._parameters import Parameters
 from .._runtime import Runtime
 from .._warnings import warn
 from .inputs import Job, read_job
@@ -40,11 +40,11 @@ def _warn_if_optimistic(job: Job, result: Result) -> None:
 
 
 def run(options: Namespace) -> None:
-    job = read_job(options, needs_responses=options.model is None)
+    model = None if options.model is None else load(options.model)
+    kinds = {} if model is None else model._encoding.columns or {}
+    job = read_job(options, model is None, [name for name in kinds if kinds[name].has_levels])
     with job.locating_errors():
-        if options.model is not None:
-            model = load(options.model)
-        else:
+        if model is None:
             model = fit(job.X, job.Y, **job.model, **job.knowledge)
             _warn_if_optimistic(job, model)
         design = model._encoding.apply(job.X)

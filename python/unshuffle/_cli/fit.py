@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import Result, alternating_ml, fit, two_step
 from .._atomic import write_atomically
+from .._files.cells.labels import id_labels
 from .._files.sheet import Sheet
 from .inputs import Job, read_job
 from .outputs import claim, write_csv
@@ -30,7 +31,9 @@ def _estimate(options: Namespace, job: Job) -> Result:
 
 
 def _cells(sheet: Sheet, names: list[str]) -> pd.DataFrame:
-    columns = {name: sheet.column(name).to_pandas(integer_object_nulls=True) for name in names}
+    columns = {
+        name: sheet.column(name).cells.to_pandas(integer_object_nulls=True) for name in names
+    }
     return pd.DataFrame(columns, index=range(len(sheet)))
 
 
@@ -41,7 +44,7 @@ def _pairing_table(result: Result, job: Job, id_column: str | None) -> pd.DataFr
         ("y_id", job.y_sheet, table["y_row"]),
     ):
         if id_column and (name := sheet.find(id_column)):
-            ids = _cells(sheet, [name])[name].astype("string").str.strip()
+            ids = pd.Series(id_labels(sheet, name), dtype=object)
             table.insert(2, label, ids.reindex(rows).to_numpy())
     return table
 
@@ -97,7 +100,12 @@ def run(options: Namespace) -> None:
     if options.json:
         print(
             json.dumps(
-                _facts(result) | {"warnings": options.warnings, "files": list(map(str, paths))},
+                _facts(result)
+                | {
+                    "warnings": options.warnings,
+                    "notes": job.notes,
+                    "files": list(map(str, paths)),
+                },
                 indent=1,
             )
         )

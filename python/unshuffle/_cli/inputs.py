@@ -1,22 +1,23 @@
 """From the files and options of `fit` and `check` to the library's arguments."""
 
-import fnmatch
-import re
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._files.cells import typed_frame
+from .._errors import CellError, IdError
+from .._files.cells.frames import read_covariates, read_numbers
+from .._files.cells.labels import block_labels
+from .._files.dialect import Dialect
 from .._files.formats import read_sheet
 from .._files.layout import aligned, refuse_totals, without_empty_rows
-from .._files.sheet import Dialect, Sheet
-from .._warnings import listing
+from .._files.sheet import Sheet
+from .._results.display import printable
+from .columns import absent, families, formula_columns, select
 
 _PER_ROW = ("offset", "exposure", "trials", "known", "mismatch_rate")
 
@@ -33,116 +34,75 @@ class Job:
     model: dict[str, Any]  # the keywords of every estimator
     knowledge: dict[str, Any]  # those that only `fit` takes
 
+    @property
+    def notes(self) -> list[str]:
+        return _notes(self.x_sheet, self.y_sheet)
+
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
         """Rewrites the library's "Y has ... in row 3" with the file and its line."""
+        sheets = {"X": self.x_sheet, "Y": self.y_sheet}
         try:
             yield
-        except ValueError as error:
-            found = re.match(r"([XY]) has (.*?) in row (\d+)(.*)", str(error), re.DOTALL)
-            if found is None:
-                raise
-            sheet = self.x_sheet if found[1] == "X" else self.y_sheet
-            raise ValueError(f"{sheet.place(int(found[3]))} has {found[2]}{found[4]}") from None
+        except CellError as error:
+            place, found = sheets[error.table].place(error.row), error.found
+            hint = " If a word such as NA is a name, see --categories." if "NaN" in found else ""
+            raise ValueError(f"{place} has {found}{error.rest}{hint}") from None
+        except IdError as error:
+            raise _looks_like_id(sheets[error.table], error.column, error.sign) from None
 
 
-def _absent(option: str, name: str, sheets: list[Sheet]) -> ValueError:
-    have = "; ".join(dict.fromkeys(f"{s.path} has {listing(s.names, 12)}" for s in sheets))
-    return ValueError(f"--{option.replace('_', '-')} {name!r} names no column: {have}")
+def _notes(x: Sheet, y: Sheet) -> list[str]:
+    return list(dict.fromkeys(x.notices + y.notices))
 
 
-def _select(option: str, patterns: list[str], sheets: list[Sheet]) -> list[list[str]]:
-    """Each sheet's columns that the names or wildcards pick, in any letter case."""
-    chosen: list[list[str]] = [[] for _ in sheets]
-    for text in patterns:
-        for pattern in [text] if any(s.find(text) for s in sheets) else text.split(","):
-            hits = [
-                [name]
-                if (name := s.find(pattern))
-                else [
-                    n
-                    for n in s.names
-                    if fnmatch.fnmatchcase(n.casefold(), pattern.strip().casefold())
-                ]
-                for s in sheets
-            ]
-            if not any(hits):
-                raise _absent(option, pattern, sheets)
-            chosen = [list(dict.fromkeys(old + new)) for old, new in zip(chosen, hits, strict=True)]
-    return chosen
-
-
-def _families(texts: list[str], sheet: Sheet, responses: list[str]) -> dict[str, str]:
-    items = [item.rpartition("=") for text in texts for item in text.split(",")]
-    plain = [name.strip() for column, _, name in items if not column] or ["poisson"]
-    if len(plain) not in (1, len(responses)):
-        raise ValueError(
-            f"--family lists {len(plain)} names for {len(responses)} responses; use COLUMN=NAME"
-        )
-    families = dict(zip(responses, plain * (len(responses) // len(plain)), strict=True))
-    for column, _, name in (item for item in items if item[0]):
-        families |= dict.fromkeys(_select("family", [column], [sheet])[0], name.strip())
-    return families
-
-
-def _formula_columns(formula: str, sheet: Sheet, available: list[str]) -> tuple[str, list[str]]:
-    """The formula in the file's own letter case, and the columns that it reads."""
-    from .._tables.formulas import formula_columns
-
-    def respell(word: re.Match[str]) -> str:
-        return (
-            word[0]
-            if word[0][0] in "'\""
-            else word[0].replace(name := word[0].strip("`"), sheet.find(name) or name)
-        )
-
-    formula = re.sub(
-        r"""'[^']*'|"[^"]*"|`[^`]+`|(?<![\w.])[^\W\d]\w*(?![\w(.])""", respell, formula
+def _looks_like_id(sheet: Sheet, name: str, sign: str) -> ValueError:
+    return ValueError(
+        f"{sheet.path}, column {name!r} {sign}, so it looks like an id. Pass --id {name} to carry "
+        f"it along, or --drop {name}."
     )
-    return formula, formula_columns(formula, sheet.names, available)
 
 
-def _question_ids(sheet: Sheet, frame: pd.DataFrame, names: list[str]) -> None:
-    for name in names:
-        text = isinstance(frame[name].dtype, pd.CategoricalDtype)
-        if (text or name.casefold() == "id") and len(frame) > 2 and frame[name].is_unique:
-            raise ValueError(
-                f"{sheet.path}, column {name!r} is different on every row, so it looks like an id. "
-                f"Pass --id {name} to carry it along, or --drop {name}."
-            )
+def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        text = isinstance(column.dtype, pd.CategoricalDtype)
+        if (text or name.casefold() == "id") and len(frame) > 2 and column.is_unique:
+            raise _looks_like_id(sheet, name, "is different on every row")
 
 
-def _block_labels(frame: pd.DataFrame, sheet: Sheet) -> np.ndarray:
-    if (missing := frame.iloc[:, 0].isna().to_numpy()).any():
-        raise ValueError(
-            f"{sheet.place(missing.argmax(), frame.columns[0])}: the block is missing; fill it in"
-        )
-    return frame.iloc[:, 0].to_numpy()
+def _dialect(options: Namespace, table: int) -> Dialect:
+    """--header and --sheet may be given once for both tables, or once for each."""
 
+    def own(option: str) -> str | None:
+        answers = getattr(options, option) or [None]
+        if len(answers) > 2:
+            raise ValueError(f"--{option} is given {len(answers)} times, for at most two tables")
+        return answers[0] if table == 0 and options.y is not None else answers[-1]
 
-def _read(options: Namespace, dialect: Dialect) -> tuple[Sheet, Sheet]:
-    x = read_sheet(options.x, dialect)
-    x, y = (
-        (without_empty_rows(x),) * 2
-        if options.y is None
-        else aligned(x, read_sheet(options.y, dialect))
+    return Dialect(
+        encoding=options.encoding,
+        delimiter=options.delimiter,
+        decimal=options.decimal,
+        dates=options.dates,
+        header=own("header"),
+        sheet=own("sheet"),
+        na_values=None if options.na_values is None else tuple(options.na_values),
     )
-    for notice in dict.fromkeys(x.notices + y.notices):
-        print(f"note: {notice}", file=sys.stderr)
+
+
+def _read(options: Namespace) -> tuple[Sheet, Sheet]:
+    x = read_sheet(options.x, _dialect(options, 0))
+    if options.y is None:
+        x = y = without_empty_rows(x)
+    else:
+        x, y = aligned(x, read_sheet(options.y, _dialect(options, 1)))
     if len(x) != len(y):
-        print(f"note: {x.path} has {len(x):,} rows and {y.path} has {len(y):,}", file=sys.stderr)
-    return refuse_totals(x), refuse_totals(y)
+        y.notices.append(f"{x.path} has {len(x):,} rows and {y.path} has {len(y):,}")
+    return x, y
 
 
-def read_job(options: Namespace, needs_responses: bool = True) -> Job:
-    if options.y is None and not options.responses and needs_responses:
-        raise ValueError(
-            "give a second table, or name the response columns of this one with --responses"
-        )
-    dialect = Dialect(
-        options.encoding, options.decimal, options.dates, options.header, options.sheet
-    )
-    x, y = sheets = _read(options, dialect)
+def _named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
+    """The options that name one column, and its name."""
     words = {
         name: value
         for name in ("id", "blocks", *_PER_ROW)
@@ -150,55 +110,76 @@ def read_job(options: Namespace, needs_responses: bool = True) -> Job:
     }
     for option, name in words.items():
         if not (x.find(name) or y.find(name)):
-            raise _absent(option, name, [x, y])
-    dropped = _select("drop", options.drop, [x, y])
-    linking = _select("match_covariates", options.match_covariates, [x, y])
-    x_free, y_free = (
-        [n for n in s.names if n not in {s.index, *gone, *link, *map(s.find, words.values())}]
-        for s, gone, link in zip(sheets, dropped, linking, strict=True)
+            raise absent(option, name, [x, y])
+    return words
+
+
+def _roles(
+    options: Namespace, x: Sheet, y: Sheet, words: dict[str, str]
+) -> tuple[list[str], list[str]]:
+    """The covariates and the responses: the columns that no other option takes."""
+    dropped = select("drop", options.drop, [x, y])
+    linking = select("match_covariates", options.match_covariates, [x, y])
+    x_taken, y_taken = (
+        {*sheet.index, *gone, *link, *map(sheet.find, words.values())}
+        for sheet, gone, link in zip((x, y), dropped, linking, strict=True)
     )
-    responses = y_free if options.y is not None else []
+    responses = y.names if options.y is not None else []
     if options.responses:
-        responses = [
-            name for name in _select("responses", options.responses, [y])[0] if name in y_free
-        ]
-    formula, covariates = None, [name for name in x_free if x is not y or name not in responses]
+        responses = select("responses", options.responses, [y])[0]
+    responses = [name for name in responses if name not in y_taken]
+    x_taken |= set(responses) if x is y else set()
+    return [name for name in x.names if name not in x_taken], responses
+
+
+def _add_per_row(
+    option: str, word: str, places: list[tuple[Sheet, pd.DataFrame]], dialect: Dialect
+) -> str:
+    """Adds the column to the first table that has it, and returns its name there."""
+    sheet, frame = next(place for place in places if place[0].find(word))
+    name = sheet.find(word) or ""
+    values = read_numbers(sheet, [name], dialect)[name]
+    frame[name] = values.fillna(0) if option == "known" else values
+    if (missing := frame[name].isna().to_numpy()).any() and option != "trials":
+        raise ValueError(
+            f"{sheet.place(missing.argmax(), name)}: the {option} is missing; fill it in"
+        )
+    return name
+
+
+def _match_covariates(patterns: list[str], x: Sheet, y: Sheet, dialect: Dialect) -> pd.DataFrame:
+    in_x, in_y = select("match_covariates", patterns, [x, y])
+    sources = ((y, in_y), (x, [name for name in in_x if not y.find(name)]))
+    return pd.concat([read_numbers(s, names, dialect) for s, names in sources if names], axis=1)
+
+
+def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[str]) -> Job:
+    dialect = _dialect(options, 0)  # the tables differ only in what has been settled by now
+    refuse_totals(x)
+    refuse_totals(y)
+    words = _named_columns(options, x, y)
+    formula, (covariates, responses) = None, _roles(options, x, y, words)
     if options.formula is not None:
-        formula, covariates = _formula_columns(options.formula, x, covariates)
-    X, Y = (
-        typed_frame(x, covariates, set(), dialect),
-        typed_frame(y, responses, set(responses), dialect),
-    )
-    _question_ids(x, X, covariates * (formula is None))
-    _question_ids(y, Y, responses)
+        formula, covariates = formula_columns(options.formula, x, covariates)
+    categories = {*select("categories", options.categories, [x])[0], *known_categories}
+    X, Y = read_covariates(x, covariates, dialect, categories), read_numbers(y, responses, dialect)
+    if formula is None:
+        _question_ids(x, X)
+    _question_ids(y, Y)
 
     model: dict[str, Any] = {name: getattr(options, name) for name in _PER_ROW}
     for option in (name for name in _PER_ROW if name in words):
-        first, second = ((x, X), (y, Y)) if option == "offset" else ((y, Y), (x, X))
-        sheet, frame = first if first[0].find(words[option]) else second
-        name = model[option] = sheet.find(words[option]) or ""
-        values = typed_frame(sheet, [name], {name}, dialect)[name]
-        frame[name] = values.fillna(0) if option == "known" else values
-        if (missing := frame[name].isna().to_numpy()).any() and option != "trials":
-            raise ValueError(
-                f"{sheet.place(missing.argmax(), name)}: the {option} is missing; fill it in"
-            )
+        places = [(x, X), (y, Y)] if option == "offset" else [(y, Y), (x, X)]
+        model[option] = _add_per_row(option, words[option], places, dialect)
     if "blocks" in words:
-        holders = [(s, found) for s in sheets if (found := s.find(words["blocks"]))]
-        labels = [_block_labels(typed_frame(s, [name], set(), dialect), s) for s, name in holders]
-        model["blocks"] = (labels[0], labels[-1])
+        holders = [(sheet, name) for sheet in (x, y) if (name := sheet.find(words["blocks"]))]
+        model["blocks"] = block_labels(holders, dialect)
     knowledge = {name: model.pop(name) for name in ("known", "mismatch_rate")}
     knowledge |= {"overlap": options.overlap, "effort": options.effort}
     if options.match_covariates:
-        only_x = [name for name in linking[0] if not y.find(name)]
-        parts = [
-            typed_frame(s, names, set(names), dialect)
-            for s, names in ((y, linking[1]), (x, only_x))
-            if names
-        ]
-        knowledge["match_covariates"] = pd.concat(parts, axis=1)
+        knowledge["match_covariates"] = _match_covariates(options.match_covariates, x, y, dialect)
     model |= {
-        "family": _families(options.family, y, responses) if responses else None,
+        "family": families(options.family, y, responses) if responses else None,
         "formula": formula,
         "fit_intercept": not options.no_intercept,
         "ridge": options.ridge,
@@ -207,3 +188,19 @@ def read_job(options: Namespace, needs_responses: bool = True) -> Job:
         "progress": options.progress,
     }
     return Job(x, y, X, Y, responses, model, {k: v for k, v in knowledge.items() if v is not None})
+
+
+def read_job(
+    options: Namespace, needs_responses: bool = True, categories: Collection[str] = ()
+) -> Job:
+    """`categories` are columns that a saved model knows as such."""
+    if options.y is None and not options.responses and needs_responses:
+        raise ValueError(
+            "give a second table, or name the response columns of this one with --responses"
+        )
+    x, y = _read(options)
+    try:
+        return _job(options, x, y, categories)
+    finally:  # a note may explain an error
+        for note in _notes(x, y):
+            print(f"note: {printable(note)}", file=sys.stderr)

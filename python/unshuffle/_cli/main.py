@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .._results.display import printable
 from .._warnings import UnshuffleWarning
 from .arguments import build_parser
 
@@ -21,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     def show(message: object, *_: object, **__: object) -> None:
         options.warnings.append(str(message))
-        print(f"warning: {message}", file=sys.stderr)
+        print(f"warning: {printable(str(message))}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
@@ -37,7 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             if isinstance(error, OSError) and error.filename
             else error
         )
-        print(f"unshuffle: error: {cause}", file=sys.stderr)
+        if isinstance(error, MemoryError) and "limit" not in str(error):
+            cause = f"the tables are past the memory limit. {error}".strip()
+        print(f"unshuffle: error: {printable(str(cause))}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         print("unshuffle: interrupted", file=sys.stderr)

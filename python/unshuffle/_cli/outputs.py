@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 # A spreadsheet runs a cell that starts with one of these signs, unless it is just a number.
-_FORMULA = r"^\s*(?:[=@]|[-+](?:[^\d.,]|.*[^\d.,' eE+-]))|^[\t\r]"
+_SIGN = "^\\s*[-+=@\uff0b\uff0d\uff1d\uff20]\\s*\\S|^\\s*=|^[\\t\\r]"
+_NUMBER = r"^\s*[-+](?:\d[\d.,]*|[.,]\d+|\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?)(?:[eE][-+]?\d+)?\s*$"
 
 
 def claim(folder: Path, names: Iterable[str], inputs: Iterable[Path], force: bool) -> None:
@@ -28,7 +29,8 @@ def _as_text(cells: pd.Series) -> pd.Series:
     if cells.dtype.kind in "biufM":
         return cells
     cells = cells.astype("string[pyarrow]")
-    return cells.mask(cells.str.contains(_FORMULA, na=False), "'" + cells)
+    runs = cells.str.contains(_SIGN, na=False) & ~cells.str.contains(_NUMBER, na=False)
+    return cells.mask(runs, "'" + cells)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

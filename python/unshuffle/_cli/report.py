@@ -4,14 +4,14 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from html import escape
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import Result, plots
-from .._results.display import SURE, html_table
+from .._files.cells.labels import id_labels
+from .._results.display import escape, html_table
+from .._results.results import SURE
 from .._runtime import optional_module
 from .inputs import Job
 
@@ -113,7 +113,7 @@ def _tables(result: Result, job: Job, pairs: pd.DataFrame, id_column: str | None
     if len(spare := result.unmatched_x):
         lone = pd.DataFrame({"x_row": spare})
         if id_column and (name := job.x_sheet.find(id_column)):
-            lone["x_id"] = np.array(job.x_sheet.column(name).take(spare).to_pylist(), object)
+            lone["x_id"] = id_labels(job.x_sheet, name)[spare]
         yield _rows("Rows of X with no partner", lone, "")
 
 
@@ -131,9 +131,10 @@ def render_report(
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>unshuffle report</title><style>{_STYLE}</style></head><body>",
-            f'<h1>Pairing report</h1><p class="source">{escape(sources)}, by {title}</p>',
+            f'<h1>Pairing report</h1><p class="source">{escape(sources)}, by {escape(title)}</p>',
             f'<p class="verdict{" failed" * (not result.converged)}">{escape(verdict)}</p>',
             *(f'<p class="warning">{escape(text)}</p>' for text in cautions if text != verdict),
+            *(f'<p class="source">Note: {escape(text)}</p>' for text in job.notes),
             html_table([], figures),
             *_pictures(result, job),
             *_tables(result, job, pairs, id_column),

@@ -1,1 +1,1 @@
-"""Files as people really save them, read into data frames."""
+"""From a user's file to a `Sheet` of cells, and from those to a data frame."""

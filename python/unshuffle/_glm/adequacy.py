@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.data import Data
+from .._parameters import Parameters
 from .._types import Floats
-from .costs import Parameters
 
 _MOST_RESPONSES = 128  # enough to see correlation, whose cost is quadratic in them
 # Entries expected to vary less than this have Pearson residuals too skewed for normal theory.
@@ -46,11 +46,7 @@ class Adequacy:
 
 def pearson_residuals(paired: Data, model: Parameters) -> Floats:
     """For tables whose rows line up. NaN where missing or nearly certain."""
-    eta = paired.X @ model.coef + model.intercept
-    if paired.offset is not None:
-        eta += paired.offset[:, None]
-    if paired.exposure is not None:
-        eta += np.log(paired.exposure)[:, None]
+    eta = model.linear_predictor(paired.X, paired.offset, paired.exposure)
     mean = paired.families.mean(
         np.minimum(eta, np.where(paired.families.among("gaussian"), np.inf, 200))
     )

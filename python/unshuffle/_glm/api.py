@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._families import FAMILIES, Families
-from .._inputs.arrays import as_floats, per_entry, per_row, require
-from .._inputs.data import prepare
+from .._inputs.arrays import as_floats, per_row, require
+from .._inputs.prepare import prepare
+from .._parameters import Parameters
 from .._results.results import GLMResult
 from .._runtime import running
 from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table
 from .basis import design_basis
-from .costs import Parameters, factor_costs
+from .costs import factor_costs
 from .irls import fit_pairs
 
 
@@ -96,18 +97,13 @@ def fit_glm(
             offset=offset, exposure=exposure, trials=trials, weights=weights,
         )  # fmt: skip
         data.require_aligned("fit_glm")
-        if (weights := data.extras["weights"]) is not None:
-            weights = per_entry("weights", weights, data.Y.shape)
-            require(
-                "weights", weights, (weights >= 0) & (weights < np.inf), "finite and at least 0"
-            )
         basis = design_basis(data, ridge)
         fixed = None if dispersion is None else _dispersions(dispersion, data.families)
         fit = fit_pairs(
             data,
             basis,
             runtime,
-            weights=weights,
+            weights=data.weights,
             dispersion=fixed,
             summarise=True,
             max_iter=max_iter,

@@ -1,21 +1,13 @@
 """A GLM's costs for all pairs, as two thin matrices."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .. import _core
 from .._inputs.data import Data
 from .._pairs import PairCosts, Side
+from .._parameters import Parameters
 from .._runtime import Runtime
 from .._types import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Parameters:
-    coef: Floats
-    intercept: Floats
-    dispersion: Floats
 
 
 def _slots(data: Data) -> Ints:

@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import _core
 from .._inputs.data import Data
+from .._parameters import Parameters
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .._warnings import ConvergenceWarning, listing, warn
 from .basis import Basis
-from .costs import Parameters
 
 STATUSES = np.array(["converged", "separated", "rank_deficient", "not_converged", "no_data"])
 _EXPLANATIONS = {

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Ints
+from .labels import composed
 
 
 class Groups(NamedTuple):
@@ -98,11 +99,15 @@ def resolve_blocks(value: Any, x_rows: int, y_rows: int) -> Blocks:
     x = _labels(value[0] if is_pair else value, x_rows, "X")
     y = _labels(value[1] if is_pair else value, y_rows, "Y")
     if x.dtype.kind == y.dtype.kind != "O":
-        codes = np.unique(np.concatenate([x, y]), return_inverse=True)[1]
+        labels, codes = np.unique(np.concatenate([x, y]), return_inverse=True)
     else:
         import pandas as pd
 
-        codes = pd.factorize(np.concatenate([x.astype(object), y.astype(object)]))[0]
+        codes, labels = pd.factorize(np.concatenate([x.astype(object), y.astype(object)]))
+    if labels.dtype.kind in "OU":
+        spellings = [composed(label) if isinstance(label, str) else label for label in labels]
+        merged = {label: k for k, label in enumerate(dict.fromkeys(spellings))}
+        codes = np.array([merged[label] for label in spellings])[codes]
     blocks = Blocks(codes[:x_rows], codes[x_rows:], int(codes.max()) + 1)
     if not np.minimum(blocks.x_sizes, blocks.y_sizes).any():
         raise ValueError(

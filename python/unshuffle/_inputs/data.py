@@ -1,21 +1,15 @@
 """The validated arrays that every estimator starts from."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._families import FAMILIES, Families
-from .._runtime import Runtime
-from .._tables.encoding import Encoding
-from .._tables.frames import Tables
-from .._types import FamilySpec, Floats, Ints, PerRow, Table
-from .._warnings import DataWarning, listing, warn
-from .arrays import per_entry, per_row, require
-from .blocks import Blocks, resolve_blocks
-
-_LARGEST = 1e100  # squares and products of larger values would overflow
+from .._families import Families
+from .._types import Floats, Ints
+from .._warnings import listing
+from .blocks import Blocks
+from .encoding import Encoding
+from .knowledge import Knowledge
 
 
 @dataclass(frozen=True)
@@ -26,12 +20,13 @@ class Data:
     encoding: Encoding
     y_names: tuple[str, ...]
     blocks: Blocks
+    knowledge: Knowledge  # about the whole tables, whichever rows are taken
     observed: Floats  # how many entries each response has
     magnitude: Floats  # each response's largest absolute value
     offset: Floats | None = None
     exposure: Floats | None = None
     trials: Floats | None = None  # of Y's shape, and 1 outside the binomial columns
-    extras: dict[str, Any] = field(default_factory=dict)  # other arguments that named columns
+    weights: Floats | None = None  # of Y's shape
 
     @property
     def complete(self) -> bool:
@@ -56,6 +51,7 @@ class Data:
             offset=None if self.offset is None else self.offset[x_rows],
             exposure=None if self.exposure is None else self.exposure[y_rows],
             trials=None if self.trials is None else self.trials[y_rows],
+            weights=None if self.weights is None else self.weights[y_rows],
         )
 
     def linked(self) -> Floats:
@@ -92,112 +88,3 @@ class Data:
                 f"X has p = {p} columns for n = {n} rows, so any pairing fits exactly. "
                 "Use fewer columns or set ridge."
             )
-
-
-def check_design(X: Floats, names: tuple[str, ...]) -> None:
-    if X.size and not max(-X.min(), X.max()) < _LARGEST:
-        row, column = np.argwhere(~(np.abs(X) < _LARGEST))[0]
-        value = X[row, column]
-        shown, fix = ("NaN", "fill it in") if np.isnan(value) else (f"{value:g}", "rescale it")
-        raise ValueError(
-            f"X has {shown} in row {row}, column {names[column]!r}. Covariates must be finite "
-            f"and below {_LARGEST:g}: {fix}, or drop the row from both tables."
-        )
-
-
-def _check_ranges(data: Data, low: Floats, high: Floats) -> None:
-    def outside(name: str, least: Any, most: Any) -> Any:
-        bad = (least <= -_LARGEST) | (most >= _LARGEST)
-        if name != "gaussian":
-            bad |= least <= 0 if name == "gamma" else least < 0
-        return bad | (most > 1) if name == "bernoulli" else bad
-
-    for name in dict.fromkeys(data.families):
-        suspect = data.families.among(name) & (name == "binomial" or outside(name, low, high))
-        for column in np.flatnonzero(suspect):
-            y = data.Y[:, column]
-            bad = outside(name, y, y)
-            if data.trials is not None and name == "binomial":
-                bad |= y > data.trials[:, column]
-            if bad.any():
-                value = y[bad.argmax()]
-                rule = FAMILIES[name].values if abs(value) < _LARGEST else f"below {_LARGEST:g}"
-                raise ValueError(
-                    f"Y has {value:g} in row {bad.argmax()}, column {data.y_names[column]!r}, but "
-                    f"a {name} response must be {rule}. Correct it, set it to NaN, or choose "
-                    "another family."
-                )
-
-
-def resolve_trials(trials: Any, families: Families, Y: Floats) -> Floats | None:
-    binomial = families.among("binomial")
-    if trials is None and binomial.any():
-        raise ValueError("the binomial family needs trials; for 0/1 data use family='bernoulli'")
-    if trials is None:
-        return None
-    if not binomial.any():
-        raise ValueError("trials is given, but no response has family='binomial'")
-    counts = per_entry("trials", trials, Y.shape)
-    if not binomial.all():
-        counts = np.where(binomial, counts, 1.0)
-    valid = (counts >= 0) & (counts < _LARGEST)
-    require("trials", counts, valid | np.isnan(Y), "finite and at least 0")
-    return counts if valid.all() else np.where(valid, counts, 0.0)
-
-
-def resolve_exposure(exposure: Any, families: Families, rows: int) -> Floats | None:
-    if exposure is None:
-        return None
-    if others := [name for name in families if FAMILIES[name].link != "log"]:
-        raise ValueError(f"exposure needs a log link, which family {others[0]!r} lacks; use offset")
-    return per_row("exposure", exposure, rows, lambda e: e > 0, "finite and above 0")
-
-
-def prepare(
-    X: Table,
-    Y: Table,
-    runtime: Runtime,
-    *,
-    family: FamilySpec,
-    formula: str | None = None,
-    fit_intercept: bool = True,
-    quiet: bool = False,
-    **by_row: PerRow,
-) -> Data:
-    """Encode and check the tables. `by_row` holds the arguments that may name a column."""
-    tables = Tables(X, Y, by_row)
-    encoding, design = tables.design(formula, fit_intercept)
-    y_names, responses = tables.responses()
-    if len(design) == 0 or responses.size == 0:
-        raise ValueError(f"the tables are empty: X has shape {design.shape}, Y {responses.shape}")
-    check_design(design, encoding.names)
-    families = Families.resolve(family, y_names)
-    given = tables.arguments
-    offset = given.pop("offset", None)
-    if offset is not None:
-        offset = per_row("offset", offset, len(design))
-    if (size := resolve_exposure(given.pop("x_exposure", None), families, len(design))) is not None:
-        offset = np.log(size) + (0 if offset is None else offset)
-    (low, high, observed), empty = _core.survey(responses, runtime)
-    data = Data(
-        design,
-        responses,
-        families,
-        encoding,
-        y_names,
-        resolve_blocks(given.pop("blocks", None), len(design), len(responses)),
-        observed,
-        np.maximum(np.maximum(-low, high), 0),
-        offset,
-        resolve_exposure(given.pop("exposure", None), families, len(responses)),
-        resolve_trials(given.pop("trials", None), families, responses),
-        given,
-    )
-    _check_ranges(data, low, high)
-    if empty.any() and observed.all() and not quiet:
-        warn(
-            f"Y has nothing observed in row {listing(np.flatnonzero(empty).tolist())}. Such a row "
-            "adds nothing to the fit, and its partner follows from the other rows alone.",
-            DataWarning,
-        )
-    return data

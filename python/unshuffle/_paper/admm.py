@@ -11,7 +11,8 @@ from .._glm.basis import design_basis
 from .._glm.costs import factor_costs, loglik
 from .._glm.irls import fit_pairs
 from .._inputs.arrays import require
-from .._inputs.data import prepare
+from .._inputs.ids import refuse_ids
+from .._inputs.prepare import prepare
 from .._pairs import Side
 from .._results.results import Result
 from .._runtime import Runtime, running
@@ -102,6 +103,7 @@ def admm(
         )
         data.require_aligned("admm")
         require("Y", data.Y, data.Y == data.Y, "complete for admm (unshuffle.fit allows gaps)")
+        refuse_ids(data)
         if transform is not None and one_of("transform", transform, ("log",)):
             require("Y", data.Y, data.Y > -1, "above -1 for transform='log'")
             data = replace(data, Y=np.log1p(data.Y), magnitude=np.log1p(data.magnitude))

@@ -5,7 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._glm.basis import Basis, design_basis
 from .._glm.irls import Fit, fit_pairs
-from .._inputs.data import Data, prepare
+from .._inputs.data import Data
+from .._inputs.ids import refuse_ids
+from .._inputs.prepare import prepare
 from .._pairs import check_solver
 from .._results.results import Result
 from .._runtime import Runtime, running
@@ -98,6 +100,7 @@ def alternating_ml(
         )  # fmt: skip
         data.require_aligned("alternating_ml")
         basis = design_basis(data, ridge)
+        refuse_ids(data)
         if not isinstance(init, str):
             pairing = caller_start(init, data)
         elif one_of("init", init, ("warm", "identity")) == "warm":

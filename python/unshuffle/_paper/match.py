@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from .._glm.api import as_coef, known_parameters
-from .._inputs.data import prepare
+from .._inputs.prepare import prepare
 from .._pairs import check_solver
 from .._results.results import Result
 from .._runtime import running

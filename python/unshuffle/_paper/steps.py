@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._glm.costs import Parameters, factor_costs, loglik
+from .._glm.costs import factor_costs, loglik
 from .._inputs.data import Data
 from .._pairs import PairCosts, Solution
+from .._parameters import Parameters
 from .._results.results import Result
 from .._runtime import Runtime
 from .._types import Floats, Ints

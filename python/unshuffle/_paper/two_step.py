@@ -2,7 +2,8 @@
 
 from .._glm.basis import design_basis
 from .._glm.irls import fit_pairs
-from .._inputs.data import prepare
+from .._inputs.ids import refuse_ids
+from .._inputs.prepare import prepare
 from .._pairs import check_solver
 from .._results.results import Result
 from .._runtime import running
@@ -63,6 +64,7 @@ def two_step(
         )  # fmt: skip
         data.require_aligned("two_step")
         basis = design_basis(data, ridge)
+        refuse_ids(data)
 
         runtime.stage("fitting")
         fit = fit_pairs(data, basis, runtime, given_order(data))

@@ -9,16 +9,20 @@ import numpy as np
 
 from .._families import Families
 from .._inputs.arrays import per_entry, per_row
-from .._inputs.data import Data, check_design, resolve_exposure
+from .._inputs.data import Data
+from .._inputs.encoding import Encoding
+from .._inputs.frames import as_frame
+from .._inputs.prepare import check_design, resolve_exposure
+from .._machine import require_memory
+from .._parameters import Parameters
 from .._scalars import number
-from .._tables.encoding import Encoding, as_frame
 from .._types import Floats, Ints, Mask, PerRow, Table
-from . import display, tidy
+from . import display, storage, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .._glm.costs import Parameters
+SURE = 0.9  # the probability from which a pair is counted as settled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,7 +39,7 @@ class Model:
     _encoding: Encoding
 
     @classmethod
-    def describing(cls, data: Data, model: "Parameters", **rest: Any) -> Self:
+    def describing(cls, data: Data, model: Parameters, **rest: Any) -> Self:
         """For the estimators: results are not meant to be built by hand."""
         return cls(
             coef=np.array(model.coef),
@@ -75,15 +79,13 @@ class Model:
                 given[name] = frame[column]
             elif isinstance(column, str) and (name == "offset" or value is not None):
                 raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
-        eta = design @ self.coef + self.intercept
-        if given["offset"] is not None:
-            eta += per_row("offset", given["offset"], len(eta))[:, None]
-        if (size := resolve_exposure(given["exposure"], families, len(eta))) is not None:
-            eta += np.log(size)[:, None]
-        means = families.mean(eta)
+        rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
+        shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
+        size = resolve_exposure(given["exposure"], families, rows)
+        means = families.mean(model.linear_predictor(design, shift, size))
         if given["trials"] is not None:
             means *= np.where(
-                families.among("binomial"), per_entry("trials", given["trials"], eta.shape), 1
+                families.among("binomial"), per_entry("trials", given["trials"], means.shape), 1
             )
         return means
 
@@ -96,27 +98,43 @@ class Model:
 
     def coef_table(self, alpha: float = 0.05) -> "pd.DataFrame":
         """One row for each response and term, with intervals where there are standard errors."""
-        return tidy.coefficients(self, normal_quantile(alpha))
+        return tidy.to_frame(self._coefficient_columns(alpha))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which `unshuffle.load` reads. It holds no pickle."""
-        from .storage import save
-
-        save(self, path)
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        storage.save(path, type(self).__name__, values.pop("_encoding"), values)
 
     def summary(self) -> str:
         """The result in words, with its first coefficients."""
-        return display.Summary(display.as_text(self))
+        return display.Summary(repr(self))
 
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return display.as_text(self._facts(), self._coefficient_columns())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return display.as_html(self._facts(), self._coefficient_columns())
 
-    def _facts(self) -> tuple[str, str, list[tuple[str, str]]]:
-        """A title, a verdict and labelled figures, for display."""
+    def _facts(self) -> display.Facts:
         raise NotImplementedError
+
+    def _model_figures(self) -> display.Figures:
+        return [
+            ("responses", display.tally(self.family)),
+            ("design columns", f"{len(self.x_names):,}"),
+        ]
+
+    def _stacked(self, intercept: Any, coef: Floats) -> Floats:
+        """In the order of the coefficient table."""
+        return (np.vstack([intercept, coef]) if self._encoding.intercept else coef).T.ravel()
+
+    def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        terms = ("Intercept", *self.x_names) if self._encoding.intercept else self.x_names
+        errors = (
+            None if self.std_err is None else self._stacked(self.intercept_std_err, self.std_err)
+        )
+        estimates = self._stacked(self.intercept, self.coef)
+        return tidy.coefficients(self.y_names, terms, estimates, errors, normal_quantile(alpha))
 
 
 def normal_quantile(alpha: float) -> float:
@@ -143,8 +161,12 @@ class GLMResult(Model):
     status: np.ndarray
     n_iter: Ints
 
-    def _facts(self) -> tuple[str, str, list[tuple[str, str]]]:
-        return display.glm_facts(self)
+    def _facts(self) -> display.Facts:
+        figures = [
+            ("status", display.tally(self.status)),
+            ("deviance", f"{self.deviance.sum():,.6g}"),
+        ]
+        return display.Facts("unshuffle.fit_glm", "", self._model_figures() + figures)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -220,11 +242,20 @@ class Result(Model):
     @property
     def unmatched_x(self) -> Ints:
         """The rows of X that no row of Y is paired with."""
+        require_memory(self.n_x, 1, "Use pairing instead.", copies=4)
         return np.setdiff1d(np.arange(self.n_x), self.pairing)
 
     def pairing_table(self) -> "pd.DataFrame":
         """One row for each row of Y: `y_row`, `x_row` and, from `fit`, the probabilities."""
-        return tidy.pairs(self)
+        columns: dict[str, Any] = {"y_row": np.arange(len(self.pairing)), "x_row": self.pairing}
+        if self.alternatives is not None and self.alternative_probability is not None:
+            columns |= {
+                "probability": self.probability,
+                "mismatch_probability": self.mismatch_probability,
+                "next_x_row": self.alternatives[:, 0],
+                "next_probability": self.alternative_probability[:, 0],
+            }
+        return tidy.to_frame(columns)
 
     def rejoin(self, X: Table, Y: Table) -> "pd.DataFrame":
         """The two tables side by side in their restored order, as a pandas frame.
@@ -232,7 +263,39 @@ class Result(Model):
         Y's rows come in order, then the rows of X that have no partner. A column name that
         occurs twice gets the suffix "_x" or "_y".
         """
-        return tidy.rejoined(self, X, Y)
+        x = tidy.as_rows("X", X, self.n_x, self.x_names)
+        y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names)
+        return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
 
-    def _facts(self) -> tuple[str, str, list[tuple[str, str]]]:
-        return display.pairing_facts(self)
+    def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        columns = super()._coefficient_columns(alpha)
+        if self.uncorrected_coef is not None:
+            columns["uncorrected"] = self._stacked(
+                self.uncorrected_intercept, self.uncorrected_coef
+            )
+        return columns
+
+    def _facts(self) -> display.Facts:
+        n, paired = len(self.pairing), self.pairing >= 0
+        figures = [("rows", f"{n:,}" if n == self.n_x else f"{n:,} in Y, {self.n_x:,} in X")]
+        figures += self._model_figures()
+        figures.append(("rows moved", display.share((self.pairing != np.arange(n)) & paired)))
+        if (pairs := paired.sum()) < max(n, self.n_x):
+            figures.append(
+                ("rows with no partner", f"{n - pairs:,} in Y, {self.n_x - pairs:,} in X")
+            )
+        if self.probability is not None:
+            figures += [
+                ("mismatch rate", f"{self.mismatch_rate:.1%}"),
+                ("expected accuracy", f"{self.probability.mean():.1%}"),
+                (f"probability {SURE} or more", display.share(self.probability >= SURE)),
+            ]
+        if self.match_coef:
+            terms = (f"{name} {value:.4g}" for name, value in self.match_coef.items())
+            figures.append(("logit of a correct link", ", ".join(terms)))
+        steps = f"{self.n_iter} iteration{'' if self.n_iter == 1 else 's'}"
+        figures += [
+            ("log-likelihood", f"{self.loglik:,.2f}"),
+            ("converged", f"{'yes' if self.converged else 'NO'}, after {steps}"),
+        ]
+        return display.Facts(f"unshuffle.{self.method}", self.verdict, figures)

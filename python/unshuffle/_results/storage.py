@@ -1,36 +1,38 @@
 """Saved results: a NumPy .npz archive of the arrays, with everything else as JSON inside it."""
 
 import json
+import math
 import os
 import zipfile
-import zlib
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from .._atomic import write_atomically
-from .._families import Families
-from .._machine import require_memory
-from .._tables.encoding import Encoding
-from .results import GLMResult, Model, Result
+from .._inputs.encoding import Encoding
+from .._machine import shortfall
+from .._npy import read_header
 
-FORMAT_VERSION = 1
-_CLASSES: dict[str, type[Result | GLMResult]] = {"Result": Result, "GLMResult": GLMResult}
+FORMAT_VERSION = 2
+_MOST_HEADER_BYTES = 100_000_000
+_BYTES_A_HEADER_BYTE = 30  # JSON's "[]," becomes a Python list
 
 
-def save(model: Model, path: str | os.PathLike[str]) -> None:
-    values: dict[str, Any] = {item.name: getattr(model, item.name) for item in fields(model)}
+def save(
+    path: str | os.PathLike[str], class_name: str, encoding: Encoding, values: dict[str, Any]
+) -> None:
     arrays: dict[str, Any] = {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
-    plain = {name: v for name, v in values.items() if name not in arrays and name != "_encoding"}
-    header = {
+    header: dict[str, Any] = {
         "format": "unshuffle",
         "version": FORMAT_VERSION,
-        "class": type(model).__name__,
-        "fields": plain,
-        "encoding": asdict(model._encoding),
+        "class": class_name,
+        "fields": {name: value for name, value in values.items() if name not in arrays},
+        "encoding": asdict(encoding),
     }
+    if encoding.formula is not None:
+        del header["encoding"]["formula"]["trusted"]
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
 
     def write(draft: Path) -> None:
@@ -40,55 +42,33 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     write_atomically({Path(path): write})
 
 
-def _rebuild(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Result | GLMResult:
-    encoding = header["encoding"] | {"names": tuple(header["encoding"]["names"])}
-    if encoding["formula"] is not None:
-        encoding["formula"]["from_file"] = True
-    plain: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in header["fields"].items()
-    }
-    plain |= arrays
-    model = _CLASSES[header["class"]](**plain, _encoding=Encoding(**encoding))
-    Families.resolve(model.family, model.y_names)
-    if model.coef.shape != (len(model.x_names), len(model.y_names)):
-        raise ValueError("its coefficients do not match its names")
-    return model
+class Archive:
+    """Gives each array's shape and type before the array, so that they can be checked first."""
 
+    def __init__(self, file: IO[bytes]) -> None:
+        self.zip = zipfile.ZipFile(file)
+        self.layout: dict[str, tuple[tuple[int, ...], np.dtype]] = {}
+        for item in self.zip.infolist():
+            if item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError(f"{item.filename!r} is packed in an unknown way")
+            with self.zip.open(item) as member:
+                self.layout[item.filename.removesuffix(".npy")] = read_header(member)
+        if cause := shortfall(sum(map(self._bytes, self.layout))):
+            raise ValueError(f"it {cause}")
 
-def load(path: str | os.PathLike[str]) -> Result | GLMResult:
-    """Read a result that its `save` method wrote. No code in the file is ever unpickled.
+    def _bytes(self, name: str) -> int:
+        shape, dtype = self.layout[name]
+        return math.prod(shape) * dtype.itemsize
 
-    Examples
-    --------
-    >>> import tempfile, unshuffle
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     unshuffle.fit_glm([0, 1, 2, 3], [1, 2, 4, 8]).save(f"{folder}/model.npz")
-    ...     unshuffle.load(f"{folder}/model.npz").predict([4]).round(6).tolist()
-    [[16.0]]
-    """
-    try:
-        with zipfile.ZipFile(path) as archive:
-            require_memory(
-                sum(i.file_size for i in archive.infolist()) // 8, 1, f"{path} is too large."
-            )
-        with np.load(path, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        header = json.loads(arrays.pop("header").tobytes())
-        if header["version"] == FORMAT_VERSION:
-            return _rebuild(header, arrays)
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        AttributeError,
-        KeyError,
-        TypeError,
-        ValueError,
-    ) as error:
-        raise ValueError(
-            f"{path} is not a saved unshuffle result, or is damaged: {error}"
-        ) from error
-    raise ValueError(
-        f"{path} has format version {header['version']}, and this unshuffle reads version "
-        f"{FORMAT_VERSION}; upgrade it"
-    )
+    def array(self, name: str) -> np.ndarray:
+        with self.zip.open(f"{name}.npy") as member:
+            array = np.lib.format.read_array(member, allow_pickle=False)
+            if member.read(1):  # reaching the end is also what checks the CRC
+                raise ValueError(f"{name!r} is longer than its shape")
+        return array
+
+    def header(self) -> Any:
+        size = self._bytes("header")
+        if size > _MOST_HEADER_BYTES or shortfall(size * _BYTES_A_HEADER_BYTE):
+            raise ValueError("its header is past the limit on size")
+        return json.loads(self.array("header").tobytes())

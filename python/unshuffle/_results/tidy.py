@@ -5,57 +5,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._inputs.arrays import as_table
-from .._tables.encoding import as_frame
-from .._types import Floats, Table
+from .._inputs.frames import as_frame
+from .._types import Floats, Ints, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .results import Model, Result
 
-
-def coefficient_columns(model: "Model", quantile: float) -> dict[str, np.ndarray]:
-    first = 0 if model._encoding.intercept else 1
-    terms = ("Intercept", *model.x_names)[first:]
-
-    def stacked(intercept: Any, coef: Floats) -> Floats:
-        return np.vstack([intercept, coef])[first:].T.ravel()
-
-    columns = {
-        "response": np.repeat(np.array(model.y_names, object), len(terms)),
-        "term": np.tile(np.array(terms, object), len(model.y_names)),
-        "estimate": stacked(model.intercept, model.coef),
-    }
-    if model.std_err is not None:
-        columns["std_err"] = stacked(model.intercept_std_err, model.std_err)
-        columns["lower"] = columns["estimate"] - quantile * columns["std_err"]
-        columns["upper"] = columns["estimate"] + quantile * columns["std_err"]
-    if (uncorrected := getattr(model, "uncorrected_coef", None)) is not None:
-        columns["uncorrected"] = stacked(getattr(model, "uncorrected_intercept", 0), uncorrected)
-    return columns
-
-
-def coefficients(model: "Model", quantile: float) -> "pd.DataFrame":
+def to_frame(columns: dict[str, Any]) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(coefficient_columns(model, quantile))
-
-
-def pairs(result: "Result") -> "pd.DataFrame":
-    import pandas as pd
-
-    columns: dict[str, Any] = {"y_row": np.arange(len(result.pairing)), "x_row": result.pairing}
-    if result.alternatives is not None and result.alternative_probability is not None:
-        columns |= {
-            "probability": result.probability,
-            "mismatch_probability": result.mismatch_probability,
-            "next_x_row": result.alternatives[:, 0],
-            "next_probability": result.alternative_probability[:, 0],
-        }
     return pd.DataFrame(columns)
 
 
-def _as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "pd.DataFrame":
+def coefficients(
+    responses: tuple[str, ...],
+    terms: tuple[str, ...],
+    estimates: Floats,
+    errors: Floats | None,
+    quantile: float,
+) -> dict[str, np.ndarray]:
+    columns = {
+        "response": np.repeat(np.array(responses, object), len(terms)),
+        "term": np.tile(np.array(terms, object), len(responses)),
+        "estimate": estimates,
+    }
+    if errors is not None:
+        margin = quantile * errors
+        columns |= {"std_err": errors, "lower": estimates - margin, "upper": estimates + margin}
+    return columns
+
+
+def as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "pd.DataFrame":
     import pandas as pd
 
     frame = as_frame(name, table)
@@ -76,17 +57,18 @@ def _reorder(frame: "pd.DataFrame", rows: np.ndarray) -> "pd.DataFrame":
     return frame.reindex(rows).reset_index(drop=True)
 
 
-def rejoined(result: "Result", X: Table, Y: Table) -> "pd.DataFrame":
+def rejoined(
+    x: "pd.DataFrame", y: "pd.DataFrame", pairing: Ints, spare: Ints, probability: Floats | None
+) -> "pd.DataFrame":
+    """`spare` are the rows of X with no partner."""
     import pandas as pd
 
-    spare = result.unmatched_x
-    y_rows = np.concatenate([np.arange(len(result.pairing)), np.full(len(spare), -1)])
-    x_rows = np.concatenate([result.pairing, spare])
+    y_rows = np.concatenate([np.arange(len(pairing)), np.full(len(spare), -1)])
+    x_rows = np.concatenate([pairing, spare])
     links = pd.DataFrame({"y_row": y_rows, "x_row": x_rows})
-    if result.probability is not None:
-        links["probability"] = np.concatenate([result.probability, np.full(len(spare), np.nan)])
-    x = _reorder(_as_rows("X", X, result.n_x, result.x_names), x_rows)
-    y = _reorder(_as_rows("Y", Y, len(result.pairing), result.y_names), y_rows)
+    if probability is not None:
+        links["probability"] = np.concatenate([probability, np.full(len(spare), np.nan)])
+    x, y = _reorder(x, x_rows), _reorder(y, y_rows)
     clashing = {*links} | ({*x} & {*y})
     taken = {*links, *x, *y}
     for frame, suffix in ((x, "_x"), (y, "_y")):

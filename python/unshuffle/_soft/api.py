@@ -7,12 +7,12 @@ import numpy as np
 
 from .._glm.basis import design_basis
 from .._glm.costs import factor_costs, loglik
-from .._inputs.data import prepare
+from .._inputs.ids import refuse_ids
+from .._inputs.prepare import prepare
 from .._results.results import Result
 from .._runtime import Runtime, running
 from .._scalars import generator, number, whole_number
-from .._tables.encoding import as_frame
-from .._types import FamilySpec, PerRow, Seed, Table
+from .._types import FamilySpec, Floats, PerRow, Seed, Table
 from .._warnings import ConvergenceWarning, IdentificationWarning, warn
 from .decide import decide, tempered, undecided
 from .em import State, run_em
@@ -46,6 +46,12 @@ def _refine(
         if not family_adequacy(regression, exact.beliefs).detectably_wrong:
             return exact
     return run_em(problem, [student, regression], beliefs, runtime, max_iter, drift=0)
+
+
+def _named(match_coef: Floats | None, names: tuple[str, ...]) -> dict[str, float]:
+    if match_coef is None:
+        return {}
+    return dict(zip(("Intercept", *names), map(float, match_coef), strict=True))
 
 
 def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) -> dict[str, Any]:
@@ -104,21 +110,10 @@ def _estimate(problem: Problem, effort: float, max_iter: int, runtime: Runtime) 
         "intercept_std_err": std_err[0],
         "uncorrected_coef": uncorrected.coef,
         "uncorrected_intercept": uncorrected.intercept,
-        "match_coef": state.prior.match_coef,
+        "match_coef": _named(state.prior.match_coef, problem.data.knowledge.covariate_names),
         "mismatch_detected": detected,
         "verdict": message,
     }
-
-
-def _named(match_coef: Any, covariates: Table, names: tuple[str, ...] | None) -> dict[str, float]:
-    if match_coef is None:
-        return {}
-    if names is None:
-        frame = as_frame("match_covariates", covariates)
-        names = (
-            tuple(f"z{k}" for k in range(len(match_coef) - 1)) if frame is None else tuple(frame)
-        )
-    return dict(zip(("Intercept", *names), map(float, match_coef), strict=True))
 
 
 def fit(
@@ -211,9 +206,8 @@ def fit(
             offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
             mismatch_rate=mismatch_rate, match_covariates=match_covariates,
         )  # fmt: skip
-        problem = pose(data, design_basis(data, ridge), overlap, rng)
+        basis = design_basis(data, ridge)
+        refuse_ids(data)
+        problem = pose(data, basis, overlap, rng)
         found = _estimate(problem, effort, max_iter, runtime)
-    found["match_coef"] = _named(
-        found["match_coef"], match_covariates, data.extras.get("match_names")
-    )
     return Result.describing(data, method="fit", n_x=len(data.X), **found)

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._glm.basis import Basis, orthogonalise
-from .._inputs.arrays import as_table, per_row, require
 from .._inputs.blocks import Blocks
 from .._inputs.data import Data
 from .._scalars import number
 from .._types import Floats, Ints, Mask
-
-_TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
 
 
 @dataclass(frozen=True)
@@ -68,42 +65,6 @@ class Problem:
         return (self.keys[rows] * 0.6180339887498949 + 0.5) % 1  # the golden ratio spreads evenly
 
 
-def _known_pairs(known: Any, x_rows: int, y_rows: int) -> tuple[Ints, Ints]:
-    array = np.asarray([] if known is None else known)
-    if array.size == 0:
-        return np.empty(0, int), np.empty(0, int)
-    if array.ndim == 2 and array.shape[1] == 2 and array.dtype.kind in "iu":
-        for side, table, rows in ((array[:, 0], "Y", y_rows), (array[:, 1], "X", x_rows)):
-            if (outside := (side < 0) | (side >= rows)).any():
-                raise ValueError(
-                    f"known names row {side[outside][0]} of {table}, which has {rows:,} rows"
-                )
-        array = np.unique(array, axis=0)
-        for side, table in ((array[:, 0], "Y"), (array[:, 1], "X")):
-            if (counts := np.bincount(side.astype(int))).max() > 1:
-                raise ValueError(f"known gives row {counts.argmax()} of {table} two partners")
-        return array[:, 0].astype(int), array[:, 1].astype(int)
-    if array.shape != (y_rows,) or not set(map(str, set(array.tolist()))) <= _TRUTH_VALUES:
-        raise ValueError(
-            f"known must be True or False for each of Y's {y_rows:,} rows, or whole-number "
-            f"(Y row, X row) pairs of shape (k, 2); got {array.dtype} of shape {array.shape}"
-        )
-    kept = np.flatnonzero(array.astype(float))
-    if len(kept) and kept[-1] >= x_rows:
-        raise ValueError(f"known says that row {kept[-1]} is in place, but X has {x_rows:,} rows")
-    return kept, kept
-
-
-def _match_covariates(value: Any, rows: int) -> Floats | None:
-    if value is None:
-        return None
-    table = as_table("match_covariates", value)
-    if len(table) != rows:
-        raise ValueError(f"match_covariates must have Y's {rows:,} rows, got shape {table.shape}")
-    require("match_covariates", table, np.isfinite(table), "finite")
-    return table
-
-
 def _overlap(value: Any, data: Data) -> float | str | None:
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
@@ -116,26 +77,14 @@ def _overlap(value: Any, data: Data) -> float | str | None:
 
 def pose(data: Data, basis: Basis, overlap: Any, rng: np.random.Generator) -> Problem:
     x_rows, n = len(data.X), len(data.Y)
-    blocks, given = data.blocks, data.extras
+    blocks, given = data.blocks, data.knowledge
     homes = np.full(n, -1)
     beside = np.flatnonzero(blocks.x[:n] == blocks.y[:x_rows])
     homes[beside] = beside
-    y_known, x_known = _known_pairs(given["known"], x_rows, n)
-    if (crossing := blocks.y[y_known] != blocks.x[x_known]).any():
-        k = crossing.argmax()
-        raise ValueError(
-            f"known pairs row {y_known[k]} of Y with row {x_known[k]} of X, in another block"
-        )
-
-    covariates = _match_covariates(given["match_covariates"], n)
-    rates = given["mismatch_rate"]
-    if rates is not None:
-        if covariates is not None and np.ndim(rates) > 0:
-            raise ValueError("with match_covariates, mismatch_rate must be one number: their mean")
-        rates = per_row("mismatch_rate", rates, n, lambda r: (r >= 0) & (r <= 1), "between 0 and 1")
+    y_known, x_known, rates = given.y_known, given.x_known, given.rates
+    if rates is not None and overlap is None:
         sure = np.setdiff1d(np.flatnonzero((rates == 0) & (homes >= 0)), np.r_[y_known, x_known])
-        if overlap is None:
-            y_known, x_known = np.r_[y_known, sure], np.r_[x_known, sure]
+        y_known, x_known = np.r_[y_known, sure], np.r_[x_known, sure]
 
     homes[np.isin(homes, x_known)] = -1
     homes[y_known] = x_known
@@ -145,5 +94,12 @@ def pose(data: Data, basis: Basis, overlap: Any, rng: np.random.Generator) -> Pr
     x_labels[x_known] = y_labels[y_known] = blocks.count + np.arange(len(y_known))
     data = replace(data, blocks=Blocks(x_labels, y_labels, blocks.count + len(y_known)))
     return Problem(
-        data, basis, homes, known, rates, covariates, _overlap(overlap, data), rng.permutation(n)
+        data,
+        basis,
+        homes,
+        known,
+        rates,
+        given.covariates,
+        _overlap(overlap, data),
+        rng.permutation(n),
     )

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from .._families import FAMILIES
-from .._glm.costs import Parameters, factor_costs
+from .._glm.costs import factor_costs
 from .._glm.irls import Fit, fit_pairs
 from .._inputs.data import Data
+from .._parameters import Parameters
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .pairs import LARGE, Beliefs, Part

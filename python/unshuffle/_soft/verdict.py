@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._results.display import SURE
+from .._results.results import SURE
 from .decide import Decision
 
 _AS_GIVEN = (

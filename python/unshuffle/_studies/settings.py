@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from .._glm.basis import orthogonalise
-from .._inputs.data import prepare
+from .._inputs.prepare import prepare
 from .._paper.admm import admm
 from .._paper.alternating import climb
 from .._paper.match import match

@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 from .._families import Families
 from .._glm.api import as_coef, known_parameters
 from .._glm.basis import orthogonalise
-from .._glm.costs import Parameters
 from .._glm.irls import fit_pairs
 from .._inputs.arrays import as_permutation, per_row
 from .._inputs.blocks import Blocks
-from .._inputs.data import check_design, prepare
+from .._inputs.encoding import learn_encoding
+from .._inputs.frames import Tables
+from .._inputs.prepare import check_design, prepare
 from .._pairs import inner_product_costs
-from .._results.display import Summary, text_facts
+from .._parameters import Parameters
+from .._results.display import Facts, Summary, text_facts
 from .._runtime import running
 from .._scalars import generator, number
-from .._tables.frames import Tables
 from .._types import FamilySpec, Floats, Ints, PerRow, Seed, Table
 from .forecast import close_pairs, exact_chance, in_chunks, simulated_accuracy
 from .population import Population
@@ -149,7 +150,7 @@ class Recoverability:
             ("interchangeable rows", f"{twins:,} in {len(self.interchangeable):,} groups"),
         ]
         verdict = "For matching with known coefficients, with no help from the order of the rows."
-        return Summary("\n".join(text_facts("unshuffle.recoverability", verdict, figures)))
+        return Summary("\n".join(text_facts(Facts("unshuffle.recoverability", verdict, figures))))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -207,19 +208,20 @@ def recoverability(
     (True, True)
     """
     observed, rng = number("observed", observed, 1e-12, 1), generator(random_state)
-    tables = Tables(X, None, {"offset": offset})
-    encoding, design = tables.design(formula, True)
+    tables = Tables(X, None)
+    offset = tables.take("offset", offset, "X")
+    encoding, design = learn_encoding(tables.X, tables.taken["X"], formula, True)
     check_design(design, encoding.names)
     slopes, n = as_coef(coef, design.shape[1]), len(design)
     if n == 0 or slopes.shape[1] == 0:
         raise ValueError(f"X has {n} rows and coef has {slopes.shape[1]} responses; both need some")
     families = Families.resolve(family, [f"y{k}" for k in range(slopes.shape[1])])
     model = known_parameters(slopes, intercept, dispersion, families)
-    shift = None if offset is None else per_row("offset", tables.arguments["offset"], n)
+    shift = None if offset is None else per_row("offset", offset, n)
     regressors = design if shift is None else np.column_stack([design, shift])
     slopes = slopes if shift is None else np.vstack([slopes, np.ones(len(families))])
 
-    eta = np.einsum("jk,kl->jl", regressors, slopes) + model.intercept  # identical rows round alike
+    eta = model.linear_predictor(design, shift, keep_ties=True)
     if (
         np.abs(eta[:, ~families.among("gaussian", "bernoulli", "binomial")]).max(initial=0)
         > _LARGEST_ETA

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtr
 
-from .._glm.costs import Parameters, factor_costs
-from .._inputs.data import prepare
+from .._glm.costs import factor_costs
+from .._inputs.prepare import prepare
+from .._parameters import Parameters
 from .._runtime import Runtime
 from .._simulate import draw_responses
 from .._types import Floats, Ints

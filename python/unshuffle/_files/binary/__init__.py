@@ -1,0 +1,1 @@
+"""Files that give their values types: Parquet, npy, workbooks, Stata, SPSS and SAS."""

@@ -1,0 +1,69 @@
+"""Runs another library's reader in a process of its own.
+
+These readers are native code that trusts a file's sizes: a few kilobytes can make one fill the
+memory, crash or spin. In a process that is watched, each of those becomes an error message.
+"""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..._machine import available_bytes
+from ..limits import COPIES, MOST_BYTES, too_large
+
+_READERS = Path(__file__).with_name("readers.py")
+_LOOK_SECONDS = 0.02
+# Of processor time, so that a busy machine does not matter. Either is many times the need.
+_SPARE_SECONDS, _SECONDS_A_BYTE = 20, 2e-6
+
+
+def _watch(path: Path, child: subprocess.Popen[bytes], most_bytes: int, seconds: float) -> None:
+    while child.poll() is None:
+        with suppress(psutil.Error):
+            process = psutil.Process(child.pid)
+            if process.memory_info().rss > most_bytes:
+                raise too_large(path, f"the limit of {most_bytes / 1e9:.1f} GB of memory")
+            if sum(process.cpu_times()[:2]) > seconds:
+                raise ValueError(
+                    f"{path} is damaged: it is past the limit of {seconds:.0f} seconds"
+                )
+        time.sleep(_LOOK_SECONDS)
+
+
+def read_isolated(path: Path, raw: bytes, size: int, reader: str, **options: Any) -> Any:
+    """Calls a function of readers.py on the file's contents, which unpack to about `size`."""
+    most_bytes = min(2 * MOST_BYTES, available_bytes() // COPIES)
+    with (
+        tempfile.TemporaryFile() as request,
+        tempfile.TemporaryFile() as answer,
+        tempfile.TemporaryFile() as errors,
+    ):
+        pickle.dump((sys.path, reader, raw, options), request)
+        request.seek(0)
+        command = [sys.executable, "-P", str(_READERS)]
+        with subprocess.Popen(command, stdin=request, stdout=answer, stderr=errors) as child:
+            try:
+                _watch(path, child, most_bytes, _SPARE_SECONDS + _SECONDS_A_BYTE * size)
+            finally:
+                child.kill()
+        answer.seek(0)
+        errors.seek(0)
+        if child.returncode == 0:
+            outcome, value = pickle.load(answer)
+        else:  # Rust aborts where Python would raise MemoryError
+            outcome = "large" if b"memory" in errors.read(4096).lower() else "damaged"
+            value = "its reader crashed"
+    if outcome == "large":
+        raise too_large(path)
+    if outcome == "absent":
+        raise ImportError(f"reading {path} failed: {value}. Install unshuffle again.")
+    if outcome == "damaged":
+        raise ValueError(f"{path} is damaged or cut short: {value}")
+    return value

@@ -1,0 +1,113 @@
+"""Parquet files, with the categories and the index that pandas recorded."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..limits import require_narrow, require_small
+from ..sheet import Column, Sheet
+
+_BYTES_A_VALUE = 8
+_ROWS_A_WARY_BATCH = 64
+
+
+def _chunks(metadata: Any) -> Iterator[tuple[Any, Any]]:
+    """Each column's schema and stored chunk, in every row group."""
+    schemas = [metadata.schema.column(k) for k in range(metadata.num_columns)]
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        yield from zip(schemas, map(group.column, range(group.num_columns)), strict=False)
+
+
+def _expanded_bytes(array: pa.Array) -> int:
+    """With every entry of a dictionary written out on each row that uses it."""
+    if pa.types.is_dictionary(array.type) and not pa.types.is_primitive(array.type.value_type):
+        lengths = pc.binary_length(array.dictionary).take(array.indices)
+        return (pc.sum(lengths).as_py() or 0) + _BYTES_A_VALUE * len(array)
+    if pa.types.is_struct(array.type):
+        return sum(map(_expanded_bytes, array.flatten()))
+    return _expanded_bytes(array.values) if pa.types.is_nested(array.type) else array.nbytes
+
+
+def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
+    """Text stays a dictionary until it is measured: one long entry may stand on every row."""
+    import pyarrow.parquet as parquet
+
+    promised, texts, prefixed = 0, set[str](), set[str]()
+    for schema, chunk in _chunks(metadata):
+        each = max(schema.length, _BYTES_A_VALUE)
+        promised += max(chunk.total_uncompressed_size, each * chunk.num_values)
+        if schema.physical_type == "BYTE_ARRAY":
+            (prefixed if any("DELTA" in name for name in chunk.encodings) else texts).add(
+                schema.path
+            )
+    require_small(path, max(promised, _BYTES_A_VALUE * metadata.num_rows * metadata.num_columns))
+    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=sorted(texts - prefixed))
+    batches, size = [], 0
+    # Text that is stored by its prefixes cannot be read as a dictionary, so it comes in sips.
+    for batch in file.iter_batches(_ROWS_A_WARY_BATCH if prefixed else max(metadata.num_rows, 1)):
+        batch.validate(full=True)
+        require_small(path, size := size + sum(map(_expanded_bytes, batch.columns)))
+        batches.append(batch)
+    return pa.Table.from_batches(batches) if batches else file.schema_arrow.empty_table()
+
+
+def _as_categories(cells: pa.ChunkedArray, ordered: bool) -> pa.ChunkedArray:
+    """Parquet keeps the order of text categories only, so the others are sorted."""
+    levels = pc.unique(cells).drop_null().sort()
+    codes = pc.index_in(cells, levels).combine_chunks()
+    return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, levels, ordered=ordered)])
+
+
+def _column(
+    cells: pa.ChunkedArray, stored: pa.DataType, categories: dict[str, Any] | None
+) -> Column:
+    if pa.types.is_dictionary(stored) and pa.types.is_dictionary(cells.type):
+        whole = cells.unify_dictionaries().combine_chunks()
+        coded = pa.DictionaryArray.from_arrays(
+            whole.indices, whole.dictionary, ordered=stored.ordered
+        )
+        return Column(pa.chunked_array([coded]), declared=True)
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    if pa.types.is_string_view(cells.type):
+        cells = cells.cast(pa.string())
+    if categories is not None and pa.types.is_primitive(cells.type):
+        cells = _as_categories(cells, bool(categories.get("ordered")))
+    return Column(cells, declared=True)
+
+
+def _pandas_notes(path: Path, schema: pa.Schema) -> tuple[list[str], dict[str, dict[str, Any]]]:
+    """The index's columns, and what is known of each categorical one."""
+    try:
+        notes = schema.pandas_metadata or {}
+        index = [name for name in notes.get("index_columns", []) if isinstance(name, str)]
+        return index, {
+            column.get("field_name", column["name"]): dict(column["metadata"] or {})
+            for column in notes.get("columns", [])
+            if column["pandas_type"] == "categorical"
+        }
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise ValueError(f"{path} is damaged: pandas's notes in it cannot be read") from None
+
+
+def read_parquet(path: Path, raw: bytes) -> Sheet:
+    import pyarrow.parquet as parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(raw))
+    require_narrow(path, file.metadata.num_columns)
+    schema, table = file.schema_arrow, _read_within_limits(path, raw, file.metadata)
+    if table.num_rows != file.metadata.num_rows:
+        raise ValueError(f"{path} is damaged: it holds fewer or more rows than it says")
+    index, categories = _pandas_notes(path, schema)
+    columns = [
+        _column(cells, field.type, categories.get(field.name))
+        for cells, field in zip(table.columns, schema, strict=True)
+    ]
+    sheet = replace(Sheet.of_rows(path, schema.names, columns), index=tuple(index))
+    for name in (name for name in index if not name.startswith("__index_level_")):
+        sheet.note(name, "it is the file's index, so it is left out unless --formula names it")
+    return sheet

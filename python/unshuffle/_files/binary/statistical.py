@@ -1,0 +1,90 @@
+"""Stata, SPSS and SAS files, with their value labels."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._inputs.labels import as_text
+from ..._warnings import listing
+from ..dialect import Dialect
+from ..limits import require_narrow, require_small
+from ..sheet import Column, Sheet
+from .isolation import read_isolated
+
+_SIGNATURES = {
+    "dta": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
+    "sav": re.compile(rb"\$FL[23]@"),
+    "por": re.compile(rb"(?s).{0,300}SPSS PORT FILE.{0,500}SPSSPORT"),
+    "sas7bdat": re.compile(rb"\0{12}\xc2\xea\x81\x60"),
+    "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
+}
+_MOST_PACKING = 10  # these formats seldom unpack to more than this many times their size
+
+
+def statistical_format(raw: bytes) -> str | None:
+    return next((name for name, signature in _SIGNATURES.items() if signature.match(raw)), None)
+
+
+def _catalog(path: Path) -> str | None:
+    """SAS keeps value labels in a file of their own."""
+    beside = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    return next((str(catalog) for catalog in beside if catalog.is_file()), None)
+
+
+def _labelled(values: pa.ChunkedArray, labels: dict[Any, str]) -> pa.ChunkedArray:
+    """Categories in the order of their codes. A label that two codes share gets the code added."""
+    codes = values.unique().drop_null().sort()
+    names = [labels.get(code) or as_text(code) for code in codes.to_pylist()]
+    counts = Counter(names)
+    names = [
+        name if counts[name] == 1 else f"{name} ({as_text(code)})"
+        for name, code in zip(names, codes.to_pylist(), strict=True)
+    ]
+    positions = pc.index_in(values, codes).combine_chunks()
+    return pa.chunked_array(
+        [pa.DictionaryArray.from_arrays(positions, pa.array(names, pa.string()))]
+    )
+
+
+def _column(values: list[Any], labels: dict[Any, str]) -> tuple[Column, str | None]:
+    """The column, and a note if its labels are not used."""
+    cells = pa.chunked_array([pa.array(values, from_pandas=True)])
+    if pa.types.is_floating(cells.type):
+        with suppress(pa.ArrowInvalid):  # these programs store whole numbers as floats
+            cells = cells.cast(pa.int64())
+    present = set(cells.unique().drop_null().to_pylist()) - {""} if labels else set()
+    if not (shown := [labels[code] for code in labels if code in present]):
+        return Column(cells, declared=True), None
+    if pa.types.is_string(cells.type):
+        return Column(_labelled(cells, labels), declared=True), None
+    if len(shown) == len(present):
+        return Column(_labelled(cells, labels), declared=True, numbers=cells), None
+    note = (
+        f"only some of its values have labels ({listing(shown, 3)}), so it is read as numbers. See "
+        "--categories and --na-values."
+    )
+    return Column(cells, declared=True), note
+
+
+def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> Sheet:
+    catalog = _catalog(path) if name == "sas7bdat" else None
+    columns, labels = read_isolated(
+        path, raw, _MOST_PACKING * len(raw), "statistical",
+        name=name, encoding=dialect.encoding, catalog=catalog,
+    )  # fmt: skip
+    require_narrow(path, len(columns))
+    # Stata stores a long string once, however many rows show it.
+    require_small(
+        path, sum(len(v) if type(v) is str else 8 for column in columns.values() for v in column)
+    )
+    read = {str(key): _column(values, labels.get(key, {})) for key, values in columns.items()}
+    sheet = Sheet.of_rows(path, list(read), [column for column, _ in read.values()])
+    for key, (_, note) in read.items():
+        if note is not None:
+            sheet.note(key, note)
+    return sheet

@@ -1,0 +1,192 @@
+"""A sheet's columns as a data frame. What the file has typed stays typed; text is interpreted."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._types import Floats
+from ..._warnings import listing
+from ..dialect import Dialect
+from ..sheet import Column, Sheet
+from .dates import as_dates, as_hours
+from .labels import as_categories, label_words, refuse_broken_cells
+from .numbers import Numerals, mostly_numbers, without_sentinels
+from .words import Words, as_strings, matches
+
+_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_WITH_UNIT = "^[-+(]?[$\u20ac\u00a3]? ?[-+]?\\d[\\d.,]* ?[%$\u20ac\u00a3]?\\)?$"
+_DIGITS_OF_A_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
+_HOURS = "it is read as hours, so that 8:30 is 8.5. Pass it to --categories if it holds labels."
+_IF_LABELS = " If the column holds labels, pass it to --categories."
+_HEAD = 256
+
+
+def _floats(cells: pa.ChunkedArray) -> Floats:
+    return pc.cast(cells, pa.float64(), safe=False).to_numpy()
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    types = pa.types
+    return types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)
+
+
+def _narrowed(values: Floats) -> np.ndarray:
+    """Text does not say whether 2 is an integer. A formula expects it to be one."""
+    whole = all((part == np.rint(part)).all() for part in (values[:_HEAD], values))
+    return values.astype(np.int64) if whole and np.abs(values).max() < 2**53 else values
+
+
+def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
+    """The column if its type says all, or else None."""
+    column, types = sheet.column(name), pa.types
+    cells, kind = column.cells, column.cells.type
+    if types.is_dictionary(kind) and not numeric:
+        integers = column.numbers is None and types.is_integer(kind.value_type)
+        return as_categories(label_words(sheet, name, dialect), integers=integers)
+    if types.is_dictionary(kind) and column.numbers is not None:
+        return without_sentinels(_floats(column.numbers), dialect)
+    if _is_numeric(kind) or types.is_null(kind):
+        values = without_sentinels(_floats(cells), dialect)
+        as_it_is = not numeric and not types.is_decimal(kind) and not np.isnan(values).any()
+        return cells.to_numpy() if as_it_is else values
+    if types.is_boolean(kind):
+        return _floats(cells) if numeric or cells.null_count else cells.to_numpy()
+    if (types.is_timestamp(kind) or types.is_date(kind)) and not numeric:
+        return cells.to_pandas(date_as_object=False)
+    if types.is_time(kind) or types.is_duration(kind):
+        sheet.note(name, _HOURS)
+        whole = cells.cast(pa.int32() if types.is_time32(kind) else pa.int64())
+        return _floats(whole) / (np.timedelta64(1, "h") / np.timedelta64(1, kind.unit))
+    return None
+
+
+def _is_typed_as_text(words: Words, column: Column) -> bool:
+    """Whether digits are labels: the file chose text for them, and they repeat as categories do."""
+    repeats = 2 * len(words.values) <= len(words.codes)
+    if column.declared:
+        return repeats
+    among_numbers = any(other.numbers is not None for other in words.sheet.columns)
+    codes = matches(words.values, r"^\d*$").all()
+    return repeats and column.numbers is None and among_numbers and bool(codes)
+
+
+def _question_numbers(sheet: Sheet, name: str) -> None:
+    """Covariates that read as numbers, but may not be quantities."""
+    column = sheet.column(name)
+    if not (column.is_text or pa.types.is_integer(column.cells.type)):
+        return
+    head = (
+        pc.utf8_trim_whitespace(column.cells[:_HEAD].cast(pa.string()))
+        .fill_null("")
+        .combine_chunks()
+    )
+    if matches(head, _DIGITS_OF_A_DATE).all():
+        sheet.note(name, "it looks like dates, but is read as numbers. Write them as 2024-01-31.")
+    elif matches(head, r"^0\d+$").any():
+        sheet.note(name, f"it has leading zeros, but is read as numbers.{_IF_LABELS}")
+    elif column.declared and column.is_text:
+        sheet.note(name, f"the file calls it text, but it is read as numbers.{_IF_LABELS}")
+
+
+def _truth_values(words: Words, allowed: Collection[str]) -> Floats | None:
+    lowered = words.series().str.lower()
+    if not set(lowered.dropna()) <= set(allowed):
+        return None
+    return lowered.map(_TRUTH).to_numpy(float)[words.codes]
+
+
+def _response(words: Words) -> Floats:
+    """For words that are mostly not numbers."""
+    if (values := _truth_values(words, _TRUTH)) is not None:
+        return values
+    if (values := as_hours(words)) is not None:
+        words.note("it is read as hours, so that 8:30 is 8.5")
+        return values
+    raise words.fault(
+        words.present & ~Numerals.of(words).numeric["."],
+        "is not a number. If the column holds labels, pass it to --id or --drop.",
+    )
+
+
+def _covariate(words: Words, dialect: Dialect) -> Any:
+    """For words that are mostly not numbers: truth values, dates, times or categories."""
+    sheet, declared = words.sheet, words.sheet.column(words.name).declared
+    if not declared and (values := _truth_values(words, ("true", "false"))) is not None:
+        return values if np.isnan(values).any() else values == 1
+    if (dates := as_dates(words, dialect.dates)) is not None:
+        return dates
+    if (hours := as_hours(words)) is not None:
+        words.note(_HOURS)
+        return hours
+    if not declared and words.share(units := matches(words.values, _WITH_UNIT)) > 0.5:
+        raise words.fault(
+            units & ~Numerals.of(words).numeric["."],
+            f"is not a plain number; remove its unit or marks.{_IF_LABELS}",
+        )
+    return as_categories(label_words(sheet, words.name, dialect), integers=False)
+
+
+def _named_category(sheet: Sheet, name: str, dialect: Dialect) -> pd.Categorical:
+    refuse_broken_cells(sheet, name, dialect)
+    words = Words.of(sheet, name, as_strings(sheet, name), dialect)
+    doubtful = words.series()[words.usually_missing].tolist()
+    if doubtful and dialect.na_values is None and not sheet.column(name).declared:
+        words.note(f"{listing(doubtful)} counts as a category; pass it to --na-values if it is not")
+    return as_categories(words, integers=True)
+
+
+def _typed_texts(sheet: Sheet, names: list[str], dialect: Dialect) -> dict[str, pd.Categorical]:
+    """The columns of digits that are labels."""
+    found = {}
+    for name in names if not sheet.delimiter else ():
+        words = label_words(sheet, name, dialect)
+        if _is_typed_as_text(words, sheet.column(name)) and Numerals.of(words).share >= 0.5:
+            words.note("the file calls its digits text, so they are read as categories")
+            found[name] = as_categories(words, integers=False)
+    return found
+
+
+def _words(sheet: Sheet, name: str, dialect: Dialect) -> Words:
+    return Words.of(sheet, name, as_strings(sheet, name), dialect).without_usual_missing()
+
+
+def _all_stored(sheet: Sheet, names: list[str], dialect: Dialect, numeric: bool) -> dict[str, Any]:
+    for name in names:
+        refuse_broken_cells(sheet, name, dialect)
+    stored = {name: _stored(sheet, name, dialect, numeric) for name in names}
+    return {name: values for name, values in stored.items() if values is not None}
+
+
+def _frame(sheet: Sheet, names: list[str], found: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame({name: found[name] for name in names}, index=range(len(sheet)), copy=False)
+
+
+def read_numbers(sheet: Sheet, names: list[str], dialect: Dialect) -> pd.DataFrame:
+    """Columns that must hold numbers, such as responses."""
+    found = _all_stored(sheet, names, dialect, numeric=True)
+    found |= mostly_numbers(sheet, [name for name in names if name not in found], dialect, "")
+    found |= {name: _response(_words(sheet, name, dialect)) for name in names if name not in found}
+    return _frame(sheet, names, found)
+
+
+def read_covariates(
+    sheet: Sheet, names: list[str], dialect: Dialect, categories: Collection[str] = ()
+) -> pd.DataFrame:
+    """Each column takes the type that fits it, unless the user has called it a category."""
+    found = {name: _named_category(sheet, name, dialect) for name in names if name in categories}
+
+    def rest() -> list[str]:
+        return [name for name in names if name not in found]
+
+    found |= _all_stored(sheet, rest(), dialect, numeric=False)
+    found |= _typed_texts(sheet, rest(), dialect)
+    numbers = mostly_numbers(sheet, rest(), dialect, _IF_LABELS)
+    found |= {name: _narrowed(values) for name, values in numbers.items()}
+    for name in (name for name in found if found[name].dtype.kind in "iuf"):
+        _question_numbers(sheet, name)
+    found |= {name: _covariate(_words(sheet, name, dialect), dialect) for name in rest()}
+    return _frame(sheet, names, found)

@@ -1,0 +1,148 @@
+"""CSV, TSV and their kin, as a sheet of text."""
+
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from ..._types import Ints
+from ..._warnings import listing
+from ..dialect import Dialect
+from ..header import SAMPLE_RECORDS, Header, Record, find_header, looks_like_data
+from ..limits import MOST_COLUMNS, require_narrow, require_room
+from ..sheet import Column, Sheet
+from .decoding import as_utf8
+from .records import BLANKS, Grammar, Records, lines_of, split
+from .sniffing import sniff
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, " ": BLANKS}
+_COMMENT_MARK = re.compile(r"^#+ +(?!of\b)")  # "# of visits" is a name
+_BYTES_A_CELL = 8  # once it is a number
+_BYTES_A_SLOW_CELL = 20  # as a Python string in a list, for each copy that a limit allows for
+_HEAD = 1 << 22  # of a file: enough to show that it has too many columns
+
+
+def _read_quickly(body: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
+    """By Arrow. None if the text is irregular in any way that needs the slower reader."""
+    quotes = body.count(b'"') if b'"' in body else 0  # finding is much faster than counting
+    if quotes % 2 or (quotes and f'{delimiter[0]} "'.encode() in body):
+        return None
+    if b"#" in body and (body.startswith(b"#") or b"\n#" in body or b"\r#" in body):
+        return None
+    if delimiter == BLANKS and b"\t" in body:
+        return None
+    names = [str(k) for k in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=names, block_size=max(1 << 20, width << 10)),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter[0], newlines_in_values=quotes > 0, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if quotes and any(pc.any(pc.match_substring_regex(c, "[\r\n]")).as_py() for c in table.columns):
+        return None
+    return table.columns
+
+
+def _read_carefully(records: Records, header: Header) -> tuple[list[pa.ChunkedArray], Ints]:
+    width = len(header.names)
+    needed = max(k + 1 for k, name in enumerate(header.names) if name.strip())
+    lines, rows = [], []
+    for line, record in records:
+        if line < header.first_line:
+            continue
+        if "".join(record[width:]).strip() or (len(record) < needed and "".join(record).strip()):
+            raise ValueError(
+                f"{records.path}, line {line} has {len(record)} cell(s), but the table has "
+                f"{needed} columns. Complete or delete it, and quote any cell that holds "
+                f"{records.grammar.delimiter[0]!r}."
+            )
+        lines.append(line)
+        rows.append(record)
+    columns = [[row[k] if k < len(row) else "" for row in rows] for k in range(width)]
+    return [pa.chunked_array([column], pa.string()) for column in columns], np.array(lines, int)
+
+
+def _skip_lines(text: bytes, count: int) -> bytes:
+    return text[sum(len(line.encode()) for line in itertools.islice(lines_of(text), count)) :]
+
+
+def _commented_header(
+    records: Records, sample: list[tuple[int, Record]], dialect: Dialect
+) -> tuple[int, Record] | None:
+    """NumPy and many instruments write the names as the last comment above the data."""
+    rows = [(line, record) for line, record in sample if "".join(record).strip()]
+    if not rows or dialect.header == "no" or (line := rows[0][0] - 1) not in records.comments:
+        return None
+    found = split([_COMMENT_MARK.sub("", records.comments[line])], records.grammar.delimiter)
+    first, *below = (record for _, record in rows)
+    fits = bool(found) and len(found[0]) == len(first) and looks_like_data(first, below, dialect)
+    return (line, found[0]) if fits else None
+
+
+def _header(path: Path, text: bytes, grammar: Grammar, dialect: Dialect) -> Header:
+    records = Records(path, text, grammar)
+    sample = list(itertools.islice(records, SAMPLE_RECORDS))
+    if named := _commented_header(records, sample, dialect):
+        sample = [named, *(item for item in sample if item[0] > named[0])]
+    header = find_header(path, sample, dialect)
+    require_narrow(path, len(header.names))
+    return header
+
+
+def _clean(path: Path, text: bytes) -> bytes:
+    text = text.removesuffix(b"\x1a")
+    if b"\0" in text:
+        raise ValueError(
+            f"{path} is not text, nor a known format. Save it as CSV, xlsx or Parquet."
+        )
+    if b"\r\r\n" in text[:65536]:  # what Python's csv module writes on Windows by mistake
+        text = text.replace(b"\r\r\n", b"\n")
+    if not text[: 1 << 20].strip(b' \t\r\n,;|"'):
+        raise ValueError(f"{path} is empty")
+    for line in text[:_HEAD].splitlines()[:SAMPLE_RECORDS]:
+        if len(line) > MOST_COLUMNS:
+            require_narrow(path, 1 + max(line.count(mark) for mark in b"\t;|,"))
+    return text
+
+
+def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
+    notices: list[str] = []
+    text = _clean(path, as_utf8(path, raw, dialect.encoding, notices))
+    delimiter = _DELIMITER_NAMES.get(dialect.delimiter or "", dialect.delimiter)
+    if declared := re.match(rb"(?i)sep=([\t -!#-~])(?=[\r\n])", text):
+        delimiter, text = delimiter or declared[1].decode(), text[declared.end() :]
+    grammar = sniff(text, delimiter)
+    header = _header(path, text, grammar, dialect)
+    width, ends = len(header.names), text.count(b"\n") or text.count(b"\r")
+    require_room(path, len(text) + _BYTES_A_CELL * ends * width // 2)
+
+    columns = _read_quickly(_skip_lines(text, header.first_line - 1), grammar.delimiter, width)
+    if columns is not None:
+        lines: Ints = header.first_line + np.arange(len(columns[0]))
+    else:
+        require_room(path, len(text) + _BYTES_A_SLOW_CELL * ends * (width + 1))
+        records = Records(path, text, grammar)
+        columns, lines = _read_carefully(records, header)
+        if comments := [line for line in records.comments if line >= header.first_line]:
+            notices.append(f"{path}: line {listing(comments)} is skipped as a comment")
+        if records.joined:
+            notices.append(f"{path}: a quoted cell runs on from line {listing(records.joined)}")
+    return Sheet(
+        path,
+        header.names,
+        [Column(cells) for cells in columns],
+        lines,
+        delimiter=grammar.delimiter,
+        notices=notices + header.notices,
+    )

@@ -1,0 +1,78 @@
+"""Works out what separates a text file's cells."""
+
+import itertools
+import re
+from collections import Counter
+
+from ..header import SAMPLE_RECORDS, Record, is_number
+from .records import BLANKS, Grammar, lines_of, split
+
+_DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
+_STEADY = 0.8  # the share of lines that spaces must cut alike
+_QUOTED = re.compile(r'"[^"]*"')
+_SPACED_NUMBER = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d*)?")
+
+
+def _steadiness(records: list[Record]) -> tuple[int, float]:
+    """The commonest width, and its share."""
+    width, count = Counter(map(len, records)).most_common(1)[0] if records else (1, 0)
+    return width, count / max(len(records), 1)
+
+
+def _merit(lines: list[str], delimiter: str) -> float:
+    records = split(lines, delimiter)
+    width, share = _steadiness(records)
+    one_number_a_line = all(is_number(",".join(r)) for r in records if len(r) > 1)
+    if width == 1 or (delimiter == "," and len(records[0]) == 1 and one_number_a_line):
+        return 0
+    return round(share, 1) + (0 if delimiter == "," else 0.2)
+
+
+def _spacing(lines: list[str]) -> str | None:
+    """Spaces also stand inside names, dates and numbers, so they must prove themselves."""
+    loose, exact = split(lines, BLANKS), split(lines, " ")
+    # One space a gap keeps an empty cell, as pandas writes it.
+    keeps_gaps = _steadiness(exact)[1] > _steadiness(loose)[1] and all(exact[0][1:])
+    records = exact if keeps_gaps else loose
+    width, _ = _steadiness(records[1:] or records)
+    rows = [record for record in records if len(record) == width]
+    if width < 2 or len(rows) + 1 < _STEADY * len(records) or len(rows) < 2:
+        return None
+    bare = [word for line in lines[len(lines) // 2 :] for word in _QUOTED.sub("", line).split()]
+    if any(re.search("[,;|]", word) and not (is_number(word) and word[-1] != ",") for word in bare):
+        return None
+    quoted = any(re.search('" +"', line) for line in lines)
+    if len(records[0]) == 1 and not lines[0].startswith(" ") and not quoted:
+        return None  # one name above cells of two words
+    if all(_SPACED_NUMBER.fullmatch(line.strip()) for line in lines[1:]) and len(rows) < len(
+        records
+    ):
+        return None
+    if not (quoted or width > 2 or any(map(is_number, itertools.chain(*rows)))):
+        return None
+    return " " if keeps_gaps else BLANKS
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that most steadily cuts lines into several cells, or a tab for a single column."""
+    merits = {delimiter: _merit(lines, delimiter) for delimiter in _DELIMITERS}
+    best = max(merits, key=lambda delimiter: merits[delimiter])
+    # Commas that the first line lacks, or that stand between spaces' cells, are decimal marks.
+    decimal = best == "," and not any(re.search(r"\D,|,\D", line) for line in lines)
+    if (merits[best] == 0 or decimal) and (spacing := _spacing(lines)):
+        return spacing
+    headed = [delimiter for delimiter in _DELIMITERS if delimiter in lines[0]]
+    return best if merits[best] > 0 or not headed else headed[0]
+
+
+def sniff(text: bytes, delimiter: str | None) -> Grammar:
+    def first_lines(comment: str | tuple[()]) -> list[str]:
+        wanted = (line for line in lines_of(text) if line.strip() and not line.startswith(comment))
+        return list(itertools.islice(wanted, SAMPLE_RECORDS))
+
+    lines = first_lines("#") or first_lines(()) or [""]
+    delimiter = delimiter or _delimiter(lines)
+    records = split(lines, delimiter)
+    return Grammar(
+        delimiter, _steadiness(records)[0], any(map(is_number, itertools.chain(*records)))
+    )

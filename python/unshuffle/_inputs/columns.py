@@ -1,0 +1,119 @@
+"""What a column of covariates holds, learnt at the fit and imposed on new rows."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import CellError
+from .._types import Floats, Ints
+from .._warnings import DataWarning, listing, warn
+from .arrays import as_floats
+from .labels import Level, as_text, distinct_levels, positions
+
+_MOSTLY = 0.5  # text with more than this share of numbers in it is a damaged numeric column
+_NUMBERS = ("floating", "mixed-integer-float", "decimal")
+_MOMENT = re.compile(r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].+)?", re.I)
+_FEW_MOMENTS = 4  # so few times or dates may well be shifts or visits, and meant as categories
+
+
+@dataclass(frozen=True)
+class Kind:
+    type: Literal["number", "float32", "integer", "boolean", "date", "text", "category"]
+    levels: tuple[Level, ...] = ()
+    ordered: bool = False
+
+    @property
+    def has_levels(self) -> bool:
+        return self.type in ("text", "category")
+
+    def observed_in(self, column: Any) -> "Kind":
+        """Without the levels that no row has."""
+        if self.type != "category":
+            return self
+        used = np.unique(positions(column.dropna().unique(), self.levels))
+        return replace(self, levels=tuple(self.levels[k] for k in used))
+
+
+def _text_kind(column: Any) -> Kind:
+    import pandas as pd
+
+    counts = column.value_counts(sort=False)
+    is_number = np.isfinite(
+        pd.to_numeric(counts.index.astype(object), errors="coerce").to_numpy(float)
+    )
+    if not is_number.all() and counts[is_number].sum() > _MOSTLY * counts.sum():
+        word = counts.index[~is_number][0]
+        raise CellError(
+            "X",
+            repr(word),
+            column.isin([word]).argmax(),
+            f" of the numeric column {column.name!r}. Correct it, or make the column a pandas "
+            "category.",
+        )
+    return Kind("text", tuple(sorted(distinct_levels(map(as_text, counts.index)))))
+
+
+def kind_of(column: Any) -> Kind:
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return Kind("category", distinct_levels(column.cat.categories), bool(column.cat.ordered))
+    code, inferred = column.dtype.kind, pd.api.types.infer_dtype(column)
+    if code == "M" or inferred in ("date", "datetime"):
+        return Kind("date")
+    if code == "b" or inferred == "boolean":
+        return Kind("boolean")
+    if code in "iu" or inferred == "integer":
+        return Kind("integer")
+    if code == "f" or inferred in _NUMBERS:
+        return Kind("float32" if code == "f" and column.dtype.itemsize == 4 else "number")
+    if code in "cm":
+        raise TypeError(f"X's column {column.name!r} holds {column.dtype}; convert it to numbers")
+    return _text_kind(column)
+
+
+def warn_if_moments(name: str, kind: Kind) -> None:
+    many = kind.type == "text" and len(kind.levels) > _FEW_MOMENTS
+    if many and all(_MOMENT.fullmatch(str(level)) for level in kind.levels):
+        warn(
+            f"X's column {name!r} looks like dates or clock times ({listing(kind.levels, 2)}), but "
+            "each counts as a category. Convert it to dates or hours, or to a pandas category.",
+            DataWarning,
+        )
+
+
+def require_complete(column: Any) -> None:
+    if (missing := column.isna().to_numpy()).any():
+        raise CellError(
+            "X",
+            "a missing value (NaN)",
+            missing.argmax(),
+            f", column {column.name!r}. Fill it in, or drop the row from both tables.",
+        )
+
+
+def as_numbers(column: Any, kind: Kind) -> Floats:
+    """Dates are days since 1970."""
+    import pandas as pd
+
+    if kind.type != "date":
+        return as_floats(f"X's column {column.name!r}", column)
+    since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+    return (since / pd.Timedelta(days=1)).to_numpy(float)
+
+
+def level_codes(column: Any, levels: tuple[Level, ...]) -> Ints:
+    import pandas as pd
+
+    codes, found = pd.factorize(column)
+    codes = positions(found, levels)[codes]
+    if (unseen := codes < 0).any():
+        raise CellError(
+            "X",
+            f"the unseen category {column.iloc[[unseen.argmax()]].tolist()[0]!r}",
+            unseen.argmax(),
+            f", column {column.name!r}; the model knows {listing(levels, 12)}",
+        )
+    return codes

@@ -1,0 +1,131 @@
+"""How a table of covariates becomes a design matrix, kept so that `predict` can do it again."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import IdError
+from .._machine import require_memory
+from .._types import Floats, Table
+from .._warnings import listing
+from .arrays import as_table
+from .columns import Kind, as_numbers, kind_of, level_codes, require_complete, warn_if_moments
+from .formulas.terms import Terms
+from .frames import as_frame, spelling_in
+from .labels import as_text
+from .limits import require_few_columns
+
+_FEWEST_ID_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Plain data only, so that it can be saved as JSON."""
+
+    names: tuple[str, ...]
+    intercept: bool
+    #: The columns of the frame that are used; None if X was an array.
+    columns: dict[str, Kind] | None = None
+    formula: Terms | None = None
+    #: The columns that offset, exposure and trials were read from.
+    named: dict[str, str] = field(default_factory=dict)
+
+    def apply(self, X: Table) -> Floats:
+        frame = as_frame("X", X) if self.columns is not None else None
+        if frame is None or self.columns is None:
+            design = as_table("X", X)
+            if design.shape[1] != len(self.names):
+                raise ValueError(
+                    f"X has shape {design.shape}, but the model has {len(self.names)} columns: "
+                    f"{listing(self.names)}"
+                )
+            return design
+        spell = spelling_in(frame.columns)
+        if absent := [name for name in self.columns if spell(name) is None]:
+            raise ValueError(f"X lacks the column {listing(absent)}, which the model uses")
+        frame = frame[[spell(name) for name in self.columns]].set_axis(list(self.columns), axis=1)
+        if self.formula is None:
+            return _stack(frame, self.columns, self.intercept)
+        from .formulas.design import apply_terms
+
+        return apply_terms(self.formula, frame, self.columns, self.names)
+
+
+class _Indicator(NamedTuple):
+    name: str
+    source: str
+    level: int | None  # None for a column of numbers
+
+
+def indicators(columns: dict[str, Kind], intercept: bool) -> list[_Indicator]:
+    """A first level is the reference, unless no intercept or earlier category stands for it."""
+    plan = []
+    for name, kind in columns.items():
+        if kind.has_levels:
+            mark = "T." if intercept else ""
+            plan += [
+                _Indicator(f"{name}[{mark}{as_text(kind.levels[k])}]", name, k)
+                for k in range(intercept, len(kind.levels))
+            ]
+            intercept = True
+        else:
+            plan.append(_Indicator(name, name, None))
+    return plan
+
+
+def _stack(frame: Any, columns: dict[str, Kind], intercept: bool) -> Floats:
+    plan, values = indicators(columns, intercept), {}
+    require_memory(len(frame), len(plan), "Use fewer columns or categories.")
+    for name, kind in columns.items():
+        require_complete(column := frame[name])
+        values[name] = (
+            level_codes(column, kind.levels) if kind.has_levels else as_numbers(column, kind)
+        )
+    design = np.empty((len(frame), len(plan)), order="F")
+    for k, (_, source, level) in enumerate(plan):
+        design[:, k] = values[source] if level is None else values[source] == level
+    return design
+
+
+def _from_columns(frame: Any, available: list[str], intercept: bool) -> tuple[Encoding, Floats]:
+    columns = {name: kind_of(frame[name]).observed_in(frame[name]) for name in available}
+    for name, kind in columns.items():
+        if kind.type == "text" and len(kind.levels) == len(frame) >= _FEWEST_ID_ROWS:
+            raise IdError("X", name, "holds different text on every row")
+        warn_if_moments(name, kind)
+    if plan := indicators(columns, intercept):
+        require_few_columns(len(plan), Counter(item.source for item in plan).most_common(1)[0][0])
+    encoding = Encoding(tuple(item.name for item in plan), intercept, columns)
+    return encoding, _stack(frame, columns, intercept)
+
+
+def _from_formula(
+    frame: Any, available: list[str], formula: str, intercept: bool
+) -> tuple[Encoding, Floats]:
+    from .formulas.design import learn_terms
+    from .formulas.parsing import columns_read, parse, warn_of_lost_powers
+
+    terms = parse(formula, available, intercept)
+    warn_of_lost_powers(formula)
+    columns = {name: kind_of(frame[name]) for name in columns_read(terms, list(frame.columns))}
+    terms, names, design = learn_terms(terms, frame, columns)
+    return Encoding(names, terms.intercept, columns, terms), design
+
+
+def learn_encoding(
+    X: Table, skipped: Collection[str], formula: str | None, intercept: bool
+) -> tuple[Encoding, Floats]:
+    """`skipped` are columns that only a formula that names them may use."""
+    frame = as_frame("X", X)
+    if frame is None:
+        if formula is not None:
+            raise TypeError("formula needs column names: pass X as a pandas or polars frame")
+        design = as_table("X", X)
+        return Encoding(tuple(f"x{k}" for k in range(design.shape[1])), intercept), design
+    available = [name for name in frame.columns if name not in skipped]
+    if formula is None:
+        return _from_columns(frame, available, intercept)
+    return _from_formula(frame, available, formula, intercept)

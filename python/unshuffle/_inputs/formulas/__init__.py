@@ -1,0 +1,1 @@
+"""Formulas. formulaic parses them and builds the design; it is imported only when one is met."""

@@ -1,0 +1,133 @@
+"""The values of one factor: numbers, or categories with their contrasts."""
+
+import ast
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.materializers.types import FactorValues
+from formulaic.transforms import TRANSFORMS
+
+from ..columns import Kind, level_codes, require_complete
+from ..frames import spelling_in
+from ..labels import Level, distinct_levels
+from .expressions import Expression, read_expression
+from .readings import read_column
+from .sandbox import Sandbox
+from .terms import Factor, Reading, from_json, to_json
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Stands in for formulaic's `C`, which only warns of a level that it does not know."""
+
+    data: Any
+    contrasts: Any = None
+    levels: Iterable[Any] | None = None
+    spans_intercept: bool = True
+
+    def for_formulaic(self, rows: slice = slice(None)) -> Any:
+        return TRANSFORMS["C"](
+            self.data.iloc[rows], self.contrasts, spans_intercept=self.spans_intercept
+        )
+
+
+def _run(tree: ast.Expression, columns: Mapping[str, Any], states: Mapping[ast.AST, Any]) -> Any:
+    """The caller's own formula is Python code, and runs as such."""
+    names = {**TRANSFORMS, "C": Coded, **columns}
+    for k, (call, state) in enumerate(states.items()):
+        assert isinstance(call, ast.Call)
+        names[f"_transform_{k}"] = partial(TRANSFORMS[ast.unparse(call.func)], _state=state)
+        call.func = ast.Name(f"_transform_{k}", ast.Load())
+    return eval(compile(ast.fix_missing_locations(tree), "<formula>", "eval"), names)
+
+
+def _is_categorical(values: Any) -> bool:
+    if isinstance(values, FactorValues) or np.ndim(values) != 1:
+        return False
+    return getattr(values, "dtype", np.dtype(float)).kind in "OUS"
+
+
+def _as_numbers(values: Any, rows: int) -> Any:
+    """Floats, with the names that a transform gave to its columns."""
+    if isinstance(values, FactorValues):
+        if values.__formulaic_metadata__.encoder is not None:
+            return values
+        return FactorValues(
+            _as_numbers(values.__wrapped__, rows), metadata=values.__formulaic_metadata__
+        )
+    if isinstance(values, dict):
+        return {key: _as_numbers(part, rows) for key, part in values.items()}
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"it gives {array.dtype}, not numbers")
+    if array.ndim not in (1, 2) or len(array) != rows:
+        raise ValueError(f"it gives shape {array.shape} for {rows:,} rows")
+    return values.astype(float) if isinstance(values, pd.DataFrame) else array.astype(float)
+
+
+class Evaluator:
+    """Evaluates factors on one frame. With a sandbox, no expression is run as code."""
+
+    def __init__(self, frame: Any, kinds: dict[str, Kind], sandbox: Sandbox | None = None) -> None:
+        self.frame, self.kinds, self.spell = frame, kinds, spelling_in(kinds)
+        self.compute: Callable[..., Any] = _run if sandbox is None else sandbox.evaluate
+        for name in kinds:
+            require_complete(frame[name])
+
+    def expression(self, factor: Factor) -> Expression:
+        if factor.method == "python":
+            return read_expression(factor.text, self.spell)
+        tree = ast.Expression(ast.Name("column", ast.Load()))
+        return Expression(tree, {"column": self.spell(factor.text) or factor.text}, [])
+
+    def readings(self, factor: Factor) -> list[Reading]:
+        """Those to try, in order. All but the first two serve where formulaic itself fails."""
+        expression = self.expression(factor)
+        whole = any(self.kinds[name].type == "integer" for name in expression.columns.values())
+        first: list[Reading] = ["real"] if whole and not expression.uses_methods else []
+        return [*first, "own", "numbers", "text"]
+
+    def evaluate(self, factor: Factor, learning: bool) -> tuple[Factor, Any]:
+        """The factor with what it has learnt, and its values: numbers, or a `Coded`."""
+        expression = self.expression(factor)
+        tree = expression.tree
+        keys = expression.stateful_calls()
+        if not learning and (absent := set(keys.values()) - set(factor.state)):
+            raise ValueError(f"what {absent.pop()!r} learnt in the fit was not saved; fit again")
+        state: dict[str, Any] = {
+            key: {} if learning else from_json(factor.state[key]) for key in keys.values()
+        }
+        columns = {
+            name: read_column(self.frame[column], self.kinds[column], factor.reading)
+            for name, column in expression.columns.items()
+        }
+        with np.errstate(all="ignore"):
+            values = self.compute(tree, columns, {call: state[key] for call, key in keys.items()})
+        factor = replace(factor, state={key: to_json(item) for key, item in state.items()})
+        if not (isinstance(values, Coded) or _is_categorical(values)):
+            return factor, _as_numbers(values, len(self.frame))
+        coded = values if isinstance(values, Coded) else Coded(values)
+        column = self._labels(coded, factor.text)
+        levels = _levels(coded, column) if learning else factor.levels or ()
+        data = pd.Series(pd.Categorical.from_codes(level_codes(column, levels), list(levels)))
+        return replace(factor, levels=levels), replace(coded, data=data)
+
+    def _labels(self, coded: Coded, name: str) -> pd.Series:
+        data = coded.data
+        while isinstance(data, Coded):
+            data = data.data
+        column = pd.Series(getattr(data, "__wrapped__", data), name=name).reset_index(drop=True)
+        if len(column) != len(self.frame):
+            raise ValueError(f"it gives {len(column):,} values for {len(self.frame):,} rows")
+        require_complete(column)
+        return column
+
+
+def _levels(coded: Coded, column: pd.Series) -> tuple[Level, ...]:
+    if coded.levels is not None:
+        return distinct_levels(coded.levels)
+    return distinct_levels(column.astype("category").cat.remove_unused_categories().cat.categories)

@@ -1,0 +1,94 @@
+"""Numeric columns that label the rows.
+
+A response that copies a covariate is predicted perfectly by the rows as given, whatever happened
+to the other responses, so it would certify any table as right.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import IdError
+from .._types import Floats
+from .._warnings import DataWarning, warn
+from .data import Data
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_])|[a-z]I[Dd]$")
+_FEWEST_ROWS = 8  # fewer are in order, or alike, by chance
+_HEAD = 32  # the first rows rule out nearly every column, so that the check costs next to nothing
+
+
+def _is_key(values: Floats) -> bool:
+    """Whole numbers, all different."""
+    return all(
+        (part == np.rint(part)).all() and len(np.unique(part)) == len(part)
+        for part in (values[:_HEAD], values)
+    )
+
+
+def _in_order(table: Floats) -> list[int]:
+    """The columns that rise on every row, or fall on every row."""
+
+    def steady(part: Floats) -> Any:
+        steps = np.diff(part, axis=0)
+        return (steps > 0).all(0) | (steps < 0).all(0)
+
+    return [int(k) for k in np.flatnonzero(steady(table[:_HEAD])) if steady(table[:, k])]
+
+
+def _copies(X: Floats, Y: Floats) -> Iterator[tuple[int, int]]:
+    """The responses that are a mostly distinct covariate, or that plus a constant, row by row."""
+    n = min(len(X), len(Y))
+    x_head, y_head = ((table[: min(n, _HEAD)] - table[0]).T for table in (X, Y))
+    varied = 2 * (np.diff(np.sort(x_head), axis=1) != 0).sum(1) >= x_head.shape[1]
+    sources = {x_head[j].tobytes(): int(j) for j in np.flatnonzero(varied)}
+    for k in np.flatnonzero(np.isin(y_head[:, -1], x_head[varied, -1])):
+        j = sources.get(y_head[k].tobytes())
+        if j is not None and np.ptp(Y[:n, k] - X[:n, j]) == 0:
+            yield int(k), j
+
+
+def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
+    """Each suspect response, what marks it, and whether it could decide the pairing."""
+    X, Y, x_names = data.X, data.Y, data.encoding.names
+    for k, j in _copies(X, Y):
+        yield k, f"repeats X's column {x_names[j]!r} row by row", True
+    for k in _in_order(Y):
+        counts = np.ptp(np.diff(Y[:, k])) == 0 or _ID_NAME.search(data.y_names[k])
+        if counts and _is_key(Y[:, k]):
+            yield k, "numbers the rows", bool(_in_order(X))
+    namesakes = {name: j for j, name in enumerate(x_names)}
+    for k, name in enumerate(data.y_names):
+        if name in namesakes:
+            x, y = X[:, namesakes[name]], Y[:, k]
+            same_keys = _is_key(x) and _is_key(y) and 2 * np.isin(y, x).sum() >= min(len(x), len(y))
+            if same_keys or _ID_NAME.search(name):
+                yield k, "is in both tables", True
+            elif np.array_equal(x, y) and np.ptp(x):
+                yield k, "is the same in both tables", False
+        elif _ID_NAME.search(name) and _is_key(Y[:, k]):
+            yield k, "is different on every row", False
+
+
+def refuse_ids(data: Data) -> None:
+    """For estimators that learn the pairing. An id that cannot mislead them gets a warning."""
+    if min(len(data.X), len(data.Y)) < _FEWEST_ROWS:
+        return
+    signs = list(_signs(data))
+    if len({k for k, _, _ in signs}) == len(data.y_names):
+        return  # there is no other response whose mismatch they could hide
+    for k, sign, decisive in signs:
+        if decisive:
+            raise IdError("Y", data.y_names[k], sign)
+    doubts = {("Y", data.y_names[k]): sign for k, sign, _ in signs}
+    for j, name in enumerate(data.encoding.names):
+        if _ID_NAME.search(name) and _is_key(data.X[:, j]):
+            doubts["X", name] = "is different on every row"
+    for (table, name), sign in doubts.items():
+        warn(
+            f"{table}'s column {name!r} {sign}, yet is part of the model. If it is a label, "
+            "leave it out.",
+            DataWarning,
+        )

@@ -1,0 +1,76 @@
+"""What the caller knows about the pairing, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats, Ints, PerRow, Table
+from .arrays import as_table, per_row, require
+from .blocks import Blocks
+from .frames import as_frame
+
+_TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    y_known: Ints  # these rows of Y belong with those of X
+    x_known: Ints
+    rates: Floats | None  # each row's prior chance of mismatch
+    covariates: Floats | None  # of the chance of a correct link
+    covariate_names: tuple[str, ...]
+
+
+def _known_pairs(known: Any, x_rows: int, y_rows: int) -> tuple[Ints, Ints]:
+    array = np.asarray([] if known is None else known)
+    if array.size == 0:
+        return np.empty(0, int), np.empty(0, int)
+    if array.ndim == 2 and array.shape[1] == 2 and array.dtype.kind in "iu":
+        for side, table, rows in ((array[:, 0], "Y", y_rows), (array[:, 1], "X", x_rows)):
+            if (outside := (side < 0) | (side >= rows)).any():
+                raise ValueError(
+                    f"known names row {side[outside][0]} of {table}, which has {rows:,} rows"
+                )
+        array = np.unique(array, axis=0)
+        for side, table in ((array[:, 0], "Y"), (array[:, 1], "X")):
+            if (counts := np.bincount(side.astype(int))).max() > 1:
+                raise ValueError(f"known gives row {counts.argmax()} of {table} two partners")
+        return array[:, 0].astype(int), array[:, 1].astype(int)
+    if array.shape != (y_rows,) or not set(map(str, set(array.tolist()))) <= _TRUTH_VALUES:
+        raise ValueError(
+            f"known must be True or False for each of Y's {y_rows:,} rows, or whole-number "
+            f"(Y row, X row) pairs of shape (k, 2); got {array.dtype} of shape {array.shape}"
+        )
+    kept = np.flatnonzero(array.astype(float))
+    if len(kept) and kept[-1] >= x_rows:
+        raise ValueError(f"known says that row {kept[-1]} is in place, but X has {x_rows:,} rows")
+    return kept, kept
+
+
+def _match_covariates(value: Table, rows: int) -> tuple[Floats | None, tuple[str, ...]]:
+    if value is None:
+        return None, ()
+    table, frame = as_table("match_covariates", value), as_frame("match_covariates", value)
+    if len(table) != rows:
+        raise ValueError(f"match_covariates must have Y's {rows:,} rows, got shape {table.shape}")
+    require("match_covariates", table, np.isfinite(table), "finite")
+    return table, tuple(f"z{k}" for k in range(table.shape[1])) if frame is None else tuple(frame)
+
+
+def resolve_knowledge(
+    known: PerRow, rates: PerRow, match_covariates: Table, blocks: Blocks
+) -> Knowledge:
+    n = len(blocks.y)
+    y_known, x_known = _known_pairs(known, len(blocks.x), n)
+    if (crossing := blocks.y[y_known] != blocks.x[x_known]).any():
+        k = crossing.argmax()
+        raise ValueError(
+            f"known pairs row {y_known[k]} of Y with row {x_known[k]} of X, in another block"
+        )
+    covariates, names = _match_covariates(match_covariates, n)
+    if rates is not None:
+        if covariates is not None and np.ndim(rates) > 0:
+            raise ValueError("with match_covariates, mismatch_rate must be one number: their mean")
+        rates = per_row("mismatch_rate", rates, n, lambda r: (r >= 0) & (r <= 1), "between 0 and 1")
+    return Knowledge(y_known, x_known, rates, covariates, names)

@@ -1,0 +1,42 @@
+"""When two labels, of a category or a block, are the same."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._types import Ints
+
+Level: TypeAlias = bool | int | float | str
+
+
+def as_text(level: Any) -> str:
+    """Levels are compared as text, in which 2 and 2.0 are alike."""
+    whole = isinstance(level, float | np.floating) and float(level).is_integer()
+    return str(int(level) if whole else level)
+
+
+def composed(text: str) -> str:
+    """An accent may be typed as part of its letter or after it."""
+    return unicodedata.normalize("NFC", text)
+
+
+def distinct_levels(values: Iterable[Any]) -> tuple[Level, ...]:
+    """One spelling of each, in order. What JSON cannot hold, such as an interval, becomes text."""
+    levels: dict[str, Level] = {}
+    for value in values:
+        level = value.item() if isinstance(value, np.number | np.bool_) else value
+        level = level if type(level) in (bool, int, float) else str(level)
+        key = composed(as_text(level))
+        if key not in levels or level == key:
+            levels[key] = level
+    return tuple(levels.values())
+
+
+def positions(values: Iterable[Any], levels: Sequence[Level]) -> Ints:
+    """Where each value stands among the levels, or -1."""
+    exact = {as_text(level): k for k, level in enumerate(levels)}
+    loose = {composed(text): k for text, k in exact.items()}
+    texts = map(as_text, values)
+    return np.array([exact.get(text, loose.get(composed(text), -1)) for text in texts], np.intp)

@@ -1,0 +1,158 @@
+"""`load`: a saved file is data from anyone, so every part of it is checked."""
+
+import os
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from .._families import Families
+from .._inputs.encoding import Encoding, indicators
+from .._inputs.formulas.terms import Terms
+from .display import printable
+from .migrations import MIGRATIONS
+from .results import GLMResult, Result
+from .storage import FORMAT_VERSION, Archive
+
+# Each array's kinds of dtype, and its axes: p terms, m responses, n rows of Y, x rows of X, and
+# others that are free.
+_MODEL = {
+    **dict.fromkeys(("coef", "std_err"), ("f", "pm")),
+    **dict.fromkeys(("intercept", "dispersion", "intercept_std_err"), ("f", "m")),
+}
+_ARRAYS = {
+    "GLMResult": _MODEL
+    | {"deviance": ("f", "m"), "converged": ("b", "m"), "status": ("U", "m"), "n_iter": ("i", "m")},
+    "Result": _MODEL
+    | dict.fromkeys(("row_duals", "probability", "mismatch_probability"), ("f", "n"))
+    | {
+        "pairing": ("i", "n"),
+        "col_duals": ("f", "x"),
+        "loglik_path": ("f", "s"),
+        "alternatives": ("i", "na"),
+        "alternative_probability": ("f", "na"),
+        "uncorrected_coef": ("f", "pm"),
+        "uncorrected_intercept": ("f", "m"),
+    },
+}
+_CLASSES: dict[str, type[Result | GLMResult]] = {"Result": Result, "GLMResult": GLMResult}
+_TOGETHER = (
+    ("std_err", "intercept_std_err"),
+    ("uncorrected_coef", "uncorrected_intercept"),
+    ("probability", "mismatch_probability", "mismatch_rate"),
+    ("alternatives", "alternative_probability"),
+)
+_MOST_ROWS = 2**31
+_MOST_FORMULA_CHARACTERS = 1_000_000
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
+
+
+def _check_terms(terms: Terms, encoding: Encoding) -> None:
+    used = {k for product in terms.products for k in product}
+    texts = [factor.text for factor in terms.factors]
+    _require(used == set(range(len(set(texts)))) == set(range(len(texts))), "its terms are broken")
+    _require(all(terms.products) and terms.intercept == encoding.intercept, "its terms are broken")
+    length = sum(len(texts[k]) + 1 for product in terms.products for k in product)
+    _require(length <= _MOST_FORMULA_CHARACTERS, "its formula is past the limit on length")
+    for factor in terms.factors:
+        is_number = factor.text.replace(".", "", 1).isdecimal() and len(factor.text) < 100
+        _require(factor.method != "literal" or is_number, "a constant of its formula is no number")
+
+
+def _encoding(saved: Any) -> Encoding:
+    import msgspec
+
+    encoding = msgspec.convert(saved, Encoding)
+    if encoding.formula is not None:
+        _require(encoding.columns is not None, "its formula has no columns")
+        _check_terms(encoding.formula, encoding)
+        return replace(encoding, formula=replace(encoding.formula, trusted=False))
+    if encoding.columns is not None:
+        names = tuple(item.name for item in indicators(encoding.columns, encoding.intercept))
+        _require(names == encoding.names, "its columns do not match its names")
+    return encoding
+
+
+def _plain_fields(class_name: str, saved: dict[str, Any]) -> dict[str, Any]:
+    import msgspec
+
+    types = {item.name: item.type for item in fields(_CLASSES[class_name])}
+    arrays = _ARRAYS[class_name]
+    _require(all(saved.get(name) is None for name in arrays), "an array stands in its header")
+    return {k: msgspec.convert(value, types[k]) for k, value in saved.items() if k not in arrays}
+
+
+def _arrays(archive: Archive, class_name: str, lengths: dict[str, int]) -> dict[str, np.ndarray]:
+    names = [name for name in archive.layout if name != "header"]
+    for name in names:
+        (shape, dtype), (kinds, axes) = archive.layout[name], _ARRAYS[class_name][name]
+        fits = len(shape) == len(axes) and all(
+            lengths.setdefault(axis, length) == length and (length > 0 or axis in "ps")
+            for axis, length in zip(axes, shape, strict=True)
+        )
+        _require(fits and dtype.kind in kinds, f"{name!r} holds {dtype} of shape {shape}")
+    return {name: archive.array(name) for name in names}
+
+
+def _check_pairing(result: Result) -> None:
+    _require(0 < result.n_x < _MOST_ROWS, "its number of rows is impossible")
+    for rows in (result.pairing, result.alternatives):
+        within = rows is None or -1 <= rows.min() <= rows.max() < result.n_x
+        _require(within, "its pairing names a row that X lacks")
+    paired = result.pairing[result.pairing >= 0]
+    _require(len(np.unique(paired)) == len(paired), "its pairing uses a row of X twice")
+    _require((result.method + result.verdict).isprintable(), "its text holds control characters")
+
+
+def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult:
+    for version in range(header["version"], FORMAT_VERSION):
+        MIGRATIONS[version](header)
+    class_name, encoding = header["class"], _encoding(header["encoding"])
+    values = _plain_fields(class_name, header["fields"])
+    lengths = {"p": len(encoding.names), "m": len(values["y_names"]), "x": values.get("n_x", 0)}
+    values |= _arrays(archive, class_name, lengths)
+    for group in _TOGETHER:
+        _require(len({values.get(name) is None for name in group}) == 1, f"part of {group} is lost")
+    result = _CLASSES[class_name](**values, _encoding=encoding)
+    Families.resolve(result.family, result.y_names)
+    if isinstance(result, Result):
+        _check_pairing(result)
+    return result
+
+
+def load(path: str | os.PathLike[str]) -> Result | GLMResult:
+    """Read a result that its `save` method wrote. Nothing in the file is ever run as code.
+
+    Examples
+    --------
+    >>> import tempfile, unshuffle
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     unshuffle.fit_glm([0, 1, 2, 3], [1, 2, 4, 8]).save(f"{folder}/model.npz")
+    ...     unshuffle.load(f"{folder}/model.npz").predict([4]).round(6).tolist()
+    [[16.0]]
+    """
+    with open(path, "rb") as file:
+        try:
+            archive = Archive(file)
+            header = archive.header()
+            _require(header["format"] == "unshuffle", "it is of another format")
+            _require(type(header["version"]) is int, "its version is no whole number")
+            if header["version"] <= FORMAT_VERSION:
+                return _rebuild(header, archive)
+        except ImportError:
+            raise
+        except (
+            Exception
+        ) as error:  # damage can surface in zipfile, NumPy or JSON as almost anything
+            cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+            raise ValueError(
+                f"{path} is not a saved unshuffle result, or is damaged: {printable(cause[:300])}"
+            ) from None
+    raise ValueError(
+        f"{path} has format version {header['version']}, and this unshuffle reads up to version "
+        f"{FORMAT_VERSION}; upgrade it"
+    )

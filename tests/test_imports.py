@@ -1,0 +1,26 @@
+"""The package's files depend on each other in one direction."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import unshuffle
+
+PACKAGE = Path(unshuffle.__file__).parent
+
+
+def imported_by(file):
+    """Anywhere in the file: inside functions and under TYPE_CHECKING too."""
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = file.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in (alias.name for alias in node.names):
+                candidates = [source / f"{name}.py", source / f"{name}.pyi"]
+                candidates += [source.with_suffix(".py"), source / "__init__.py"]
+                yield next(path for path in candidates if path.is_file())
+
+
+def test_no_files_import_each_other_even_through_others():
+    graph = {file: set(imported_by(file)) for file in PACKAGE.rglob("*.py")}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index(PACKAGE / "_types.py") < order.index(PACKAGE / "__init__.py")
