@@ -63,22 +63,23 @@ BOMBS = {
     ),
     "a wide line": lambda p: p.write_text("a," * 10**7),
     "Stata's long strings": lambda p: pd.DataFrame(
-        {"a": ["x" * 100_000] * 25_000}, dtype=object
+        {"a": ["x" * 100_000] * 9000}, dtype=object
     ).to_stata(p, version=118),
 }
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize("bomb", BOMBS)
 def test_the_refusal_names_the_limit(bomb, tmp_path, python):
     BOMBS[bomb](tmp_path / "X")
     (tmp_path / "Y").write_text("y\n1\n2\n")
     finished = python(f"""
 import os, resource, sys
-if {sys.platform == "linux"}:
-    resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
 from unshuffle._cli.main import main
 os.chdir({str(tmp_path)!r})
 sys.exit(main(["fit", "X", "Y", "-o", "out", "--threads", "1"]))""")
     assert finished.returncode == 2, finished.stderr
     assert finished.stderr.startswith("unshuffle: error: X ")
     assert "limit" in finished.stderr
+    assert "damaged" not in finished.stderr

@@ -28,4 +28,4 @@ def require_small(path: Path, size: int, what: str = "unpacks to") -> None:
 
 def require_narrow(path: Path, columns: int) -> None:
     if columns > MOST_COLUMNS:
-        raise ValueError(f"{path} has {columns:,} columns, past the limit of {MOST_COLUMNS:,}")
+        raise ValueError(f"{path} has more columns than the limit of {MOST_COLUMNS:,}")

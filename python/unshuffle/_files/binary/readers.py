@@ -99,7 +99,8 @@ def main() -> None:
     except ImportError as error:
         outcome = "absent", str(error)
     except BaseException as error:  # a panic in Rust is no Exception
-        outcome = "large" if "allocate memory" in str(error) else "damaged", str(error)[:300]
+        large = "allocate memory" in str(error) or "limit exceeded" in str(error)
+        outcome = "large" if large else "damaged", str(error)[:300]
     with answer:
         pickle.dump(outcome, answer)
 
