@@ -146,6 +146,11 @@ def test_value_labels(suffix, option, read, written):
     assert "'refused'" in job.notes[0]
 
 
+def test_statas_floats_keep_their_precision(read, written):
+    frame = pd.DataFrame({"dose": np.float32([0.1, 0.2, 0.1, 0.3]), "mass": [0.1, 0.2, 0.3, 0.4]})
+    pd.testing.assert_frame_equal(read(written(frame, "dta"), Y).X, frame)
+
+
 def test_the_user_says_what_is_missing_and_what_is_a_category(read):
     text = "region,code,ward\nEU,10,01\nNA,2,1\nEU,2,1\nNA,10,3A\n"
     found = read(text, Y, "--categories", "code,ward", "region").X

@@ -70,8 +70,8 @@ def xls(raw: bytes, sheet: str | None, most_cells: int) -> tuple[list[str], str 
 
 def statistical(
     raw: bytes, name: str, encoding: str | None, catalog: str | None
-) -> tuple[dict[str, Any], dict[str, dict[Any, str]]]:
-    """Each column's values, and the labels of those that have them."""
+) -> tuple[dict[str, Any], dict[str, dict[Any, str]], dict[str, str]]:
+    """Each column's values, the labels of those that have them, and how each is stored."""
     import pyreadstat
 
     options = {"output_format": "dict"} | ({"encoding": encoding} if encoding else {})
@@ -84,7 +84,8 @@ def statistical(
     if catalog is not None:
         formats = pyreadstat.read_sas7bcat(catalog, **options)[1].value_labels
         labels = {k: formats[v] for k, v in notes.variable_to_label.items() if v in formats}
-    return {k: v if isinstance(v, list) else v.tolist() for k, v in columns.items()}, labels
+    values = {k: v if isinstance(v, list) else v.tolist() for k, v in columns.items()}
+    return values, labels, notes.readstat_variable_types
 
 
 def main() -> None:

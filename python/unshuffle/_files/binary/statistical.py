@@ -51,10 +51,11 @@ def _labelled(values: pa.ChunkedArray, labels: dict[Any, str]) -> pa.ChunkedArra
     )
 
 
-def _column(values: list[Any], labels: dict[Any, str]) -> tuple[Column, str | None]:
+def _column(values: list[Any], labels: dict[Any, str], stored: str) -> tuple[Column, str | None]:
     """The column, and a note if its labels are not used."""
     cells = pa.chunked_array([pa.array(values, from_pandas=True)])
     if pa.types.is_floating(cells.type):
+        cells = cells.cast(pa.float32()) if stored == "float" else cells
         with suppress(pa.ArrowInvalid):  # these programs store whole numbers as floats
             cells = cells.cast(pa.int64())
     present = set(cells.unique().drop_null().to_pylist()) - {""} if labels else set()
@@ -73,7 +74,7 @@ def _column(values: list[Any], labels: dict[Any, str]) -> tuple[Column, str | No
 
 def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> Sheet:
     catalog = _catalog(path) if name == "sas7bdat" else None
-    columns, labels = read_isolated(
+    columns, labels, types = read_isolated(
         path, raw, _MOST_PACKING * len(raw), "statistical",
         name=name, encoding=dialect.encoding, catalog=catalog,
     )  # fmt: skip
@@ -82,7 +83,10 @@ def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> She
     require_small(
         path, sum(len(v) if type(v) is str else 8 for column in columns.values() for v in column)
     )
-    read = {str(key): _column(values, labels.get(key, {})) for key, values in columns.items()}
+    read = {
+        str(key): _column(values, labels.get(key, {}), types[key])
+        for key, values in columns.items()
+    }
     sheet = Sheet.of_rows(path, list(read), [column for column, _ in read.values()])
     for key, (_, note) in read.items():
         if note is not None:

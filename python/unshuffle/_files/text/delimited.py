@@ -16,11 +16,11 @@ from ..header import SAMPLE_RECORDS, Header, Record, find_header, looks_like_dat
 from ..limits import MOST_COLUMNS, require_narrow, require_room
 from ..sheet import Column, Sheet
 from .decoding import as_utf8
-from .records import BLANKS, Grammar, Records, lines_of, split
+from .records import BLANKS, COMMENT_STARTS, Grammar, Records, lines_of, split
 from .sniffing import sniff
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, " ": BLANKS}
-_COMMENT_MARK = re.compile(r"^#+ +(?!of\b)")  # "# of visits" is a name
+_COMMENT_MARK = re.compile(r"^(#+|//) +(?!of\b)")  # "# of visits" and "% fat" are names
 _BYTES_A_CELL = 8  # once it is a number
 _BYTES_A_SLOW_CELL = 20  # as a Python string in a list, for each copy that a limit allows for
 _HEAD = 1 << 22  # of a file: enough to show that it has too many columns
@@ -31,7 +31,8 @@ def _read_quickly(body: bytes, delimiter: str, width: int) -> list[pa.ChunkedArr
     quotes = body.count(b'"') if b'"' in body else 0  # finding is much faster than counting
     if quotes % 2 or (quotes and f'{delimiter[0]} "'.encode() in body):
         return None
-    if b"#" in body and (body.startswith(b"#") or b"\n#" in body or b"\r#" in body):
+    marks = [mark for mark in map(str.encode, COMMENT_STARTS) if mark[:1] in body]
+    if any(body.startswith(m) or b"\n" + m in body or b"\r" + m in body for m in marks):
         return None
     if delimiter == BLANKS and b"\t" in body:
         return None
@@ -82,8 +83,10 @@ def _commented_header(
 ) -> tuple[int, Record] | None:
     """NumPy and many instruments write the names as the last comment above the data."""
     rows = [(line, record) for line, record in sample if "".join(record).strip()]
-    if not rows or dialect.header == "no" or (line := rows[0][0] - 1) not in records.comments:
+    above = [line for line in records.comments if rows and line < rows[0][0]]
+    if not above or dialect.header == "no":
         return None
+    line = above[-1]
     found = split([_COMMENT_MARK.sub("", records.comments[line])], records.grammar.delimiter)
     first, *below = (record for _, record in rows)
     fits = bool(found) and len(found[0]) == len(first) and looks_like_data(first, below, dialect)

@@ -11,7 +11,8 @@ from ..dialect import USUAL_MISSING
 from ..header import Record, is_number
 
 BLANKS = "  "  # as a delimiter: any run of spaces and tabs
-_PLAIN_COMMENT = re.compile(r"#[# \r\n]|#$")
+COMMENT_STARTS = ("#", "% ", "%%", "// ")
+_PLAIN_COMMENT = re.compile(r"[%/]|#[# \r\n]|#$")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])\s*$")
 
 
@@ -46,7 +47,7 @@ class Grammar:
 
     def is_comment(self, line: str) -> bool:
         """A row may start with # too, as in an id or in #N/A."""
-        if not line.startswith("#") or _SPREADSHEET_ERROR.match(self.cells(line)[0]):
+        if not line.startswith(COMMENT_STARTS) or _SPREADSHEET_ERROR.match(self.cells(line)[0]):
             return False
         cells = self.cells(line)
         if _PLAIN_COMMENT.match(line) or 2 * len(cells) <= self.width:

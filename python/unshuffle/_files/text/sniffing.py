@@ -5,11 +5,12 @@ import re
 from collections import Counter
 
 from ..header import SAMPLE_RECORDS, Record, is_number
-from .records import BLANKS, Grammar, lines_of, split
+from .records import BLANKS, COMMENT_STARTS, Grammar, lines_of, split
 
 _DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
 _STEADY = 0.8  # the share of lines that spaces must cut alike
 _QUOTED = re.compile(r'"[^"]*"')
+_COMMA_NUMBER = re.compile(r"[-+]?([\d.]*,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?)")
 _SPACED_NUMBER = re.compile(r"[-+]?\d{1,3}( \d{3})*([.,]\d*)?")
 
 
@@ -39,7 +40,7 @@ def _spacing(lines: list[str]) -> str | None:
     if width < 2 or len(rows) + 1 < _STEADY * len(records) or len(rows) < 2:
         return None
     bare = [word for line in lines[len(lines) // 2 :] for word in _QUOTED.sub("", line).split()]
-    if any(re.search("[,;|]", word) and not (is_number(word) and word[-1] != ",") for word in bare):
+    if any(re.search("[,;|]", word) and not _COMMA_NUMBER.fullmatch(word) for word in bare):
         return None
     quoted = any(re.search('" +"', line) for line in lines)
     if len(records[0]) == 1 and not lines[0].startswith(" ") and not quoted:
@@ -66,11 +67,11 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def sniff(text: bytes, delimiter: str | None) -> Grammar:
-    def first_lines(comment: str | tuple[()]) -> list[str]:
+    def first_lines(comment: tuple[str, ...]) -> list[str]:
         wanted = (line for line in lines_of(text) if line.strip() and not line.startswith(comment))
         return list(itertools.islice(wanted, SAMPLE_RECORDS))
 
-    lines = first_lines("#") or first_lines(()) or [""]
+    lines = first_lines(COMMENT_STARTS) or first_lines(()) or [""]
     delimiter = delimiter or _delimiter(lines)
     records = split(lines, delimiter)
     return Grammar(
