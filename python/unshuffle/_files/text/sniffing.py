@@ -29,27 +29,33 @@ def _merit(lines: list[str], delimiter: str) -> float:
     return round(share, 1) + (0 if delimiter == "," else 0.2)
 
 
-def _spacing(lines: list[str]) -> str | None:
+def _marks(lines: list[str]) -> list[str]:
+    """The words outside quotes that hold another delimiter, other than as part of a number."""
+    words = (word for line in lines for word in _QUOTED.sub("", line).split())
+    return [w for w in words if re.search("[,;|]", w) and not _COMMA_NUMBER.fullmatch(w)]
+
+
+def _spacing(lines: list[str], has_rival: bool) -> str | None:
     """Spaces also stand inside names, dates and numbers, so they must prove themselves."""
     loose, exact = split(lines, BLANKS), split(lines, " ")
     # One space a gap keeps an empty cell, as pandas writes it.
     keeps_gaps = _steadiness(exact)[1] > _steadiness(loose)[1] and all(exact[0][1:])
     records = exact if keeps_gaps else loose
-    width, _ = _steadiness(records[1:] or records)
-    rows = [record for record in records if len(record) == width]
-    if width < 2 or len(rows) + 1 < _STEADY * len(records) or len(rows) < 2:
+    width, share = _steadiness(records[1:])
+    if width < 2 or share < _STEADY:
         return None
-    bare = [word for line in lines[len(lines) // 2 :] for word in _QUOTED.sub("", line).split()]
-    if any(re.search("[,;|]", word) and not _COMMA_NUMBER.fullmatch(word) for word in bare):
-        return None
+    rows = [record for record in records[1:] if len(record) == width]
     quoted = any(re.search('" +"', line) for line in lines)
-    if len(records[0]) == 1 and not lines[0].startswith(" ") and not quoted:
-        return None  # one name above cells of two words
-    if all(_SPACED_NUMBER.fullmatch(line.strip()) for line in lines[1:]) and len(rows) < len(
-        records
-    ):
+    numeric = any(map(is_number, itertools.chain(*rows)))
+    # No other delimiter can be right if spaces alone cut the header to fit every row.
+    headed = share == 1 and width - len(records[0]) in (0, 1) and not _marks(lines[:1])
+    if not (headed and numeric and "\t" not in lines[0]) and (has_rival or _marks(lines[1:])):
         return None
-    if not (quoted or width > 2 or any(map(is_number, itertools.chain(*rows)))):
+    if len(records[0]) == 1 and not quoted:
+        return None  # one name above cells of several words
+    if share < 1 and all(_SPACED_NUMBER.fullmatch(line.strip()) for line in lines[1:]):
+        return None
+    if not (quoted or numeric or (width > 2 and len(records[0]) == width)):
         return None
     return " " if keeps_gaps else BLANKS
 
@@ -58,9 +64,9 @@ def _delimiter(lines: list[str]) -> str:
     """The one that most steadily cuts lines into several cells, or a tab for a single column."""
     merits = {delimiter: _merit(lines, delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=lambda delimiter: merits[delimiter])
-    # Commas that the first line lacks, or that stand between spaces' cells, are decimal marks.
+    # Commas that only ever stand between digits may be decimal marks.
     decimal = best == "," and not any(re.search(r"\D,|,\D", line) for line in lines)
-    if (merits[best] == 0 or decimal) and (spacing := _spacing(lines)):
+    if spacing := _spacing(lines, has_rival=merits[best] > 0 and not decimal):
         return spacing
     headed = [delimiter for delimiter in _DELIMITERS if delimiter in lines[0]]
     return best if merits[best] > 0 or not headed else headed[0]
