@@ -2,6 +2,7 @@
 
 import datetime
 import io
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,6 +11,10 @@ import polars as pl
 import pytest
 import xlsxwriter
 import xlwt
+
+from unshuffle._files.cells.frames import read_covariates
+from unshuffle._files.dialect import Dialect
+from unshuffle._files.formats import read_sheet
 
 Y = "y\n1\n2\n3\n4\n"
 X = "a\n1\n2\n3\n5\n"
@@ -69,6 +74,21 @@ def test_formulas_count_only_with_a_real_stored_value(stored, read):
     else:
         with pytest.raises(ValueError, match=r"line 5.*no stored value"):
             read(X, buffer.getvalue())
+
+
+def test_na_among_a_workbooks_words_is_a_word(read):
+    job = read(workbook(["region"], ["EU"], ["NA"], ["EU"], ["NA"]), Y)
+    assert (levels(job.X["region"]), "'NA' counts as a label" in job.notes[0]) == (
+        ["EU", "NA"],
+        True,
+    )
+
+
+def test_sas_labels_come_from_the_catalog():
+    sheet = read_sheet(Path(__file__).parent / "sas" / "trial.sas7bdat", Dialect())
+    found = read_covariates(sheet, sheet.names, Dialect())
+    assert levels(found["arm"]) == ["placebo", "drug"]
+    assert found.to_numpy().tolist() == [["drug", 1.125], ["placebo", 2.25], ["drug", 3.375]]
 
 
 def test_errors_in_an_old_workbook(read):

@@ -144,8 +144,8 @@ def test_a_power_that_is_none_is_pointed_out(formula):
 
 
 def test_respelling_touches_only_columns(tmp_path):
-    sheet = Sheet.of_rows(tmp_path, ["Temp", "Body Mass", "Sky", "c", "df", "A.B"], [])
-    written = "temp:`body mass` + C(sky, Treatment('sky')) + bs(TEMP, df=4) + {a.b * C}"
+    sheet = Sheet.of_rows(tmp_path, ["Temp", "Body Mass", "Sky", "c", "df", "A.B", "sum"], [])
+    written = "temp:`body mass` + C(sky, Treatment('sky')) + bs(TEMP, df=4) + {a.b * C}:C(c, Sum)"
     assert respelled(written, sheet.find) == (
-        "Temp:`Body Mass` + C(Sky, Treatment('sky')) + bs(Temp, df=4) + {`A.B` * c}"
+        "Temp:`Body Mass` + C(Sky, Treatment('sky')) + bs(Temp, df=4) + {`A.B` * c}:C(c, Sum)"
     )

@@ -12,7 +12,8 @@ from .._types import Mask
 from .._warnings import listing
 from .sheet import Sheet, blank
 
-_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
+_MEAN = re.compile(r"(mean|average):?", re.IGNORECASE)  # in other columns than the first, a grade
 _INDEX_NAME = re.compile(r"|unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__", re.IGNORECASE)
 
 
@@ -62,7 +63,8 @@ def refuse_totals(sheet: Sheet) -> None:
     """A last row of totals would be fitted as if it were one more unit."""
     for name, column in zip(sheet.names, sheet.columns, strict=True):
         last = column.cells[-1].as_py() if column.is_text and len(sheet) > 1 else None
-        is_total = last is not None and _TOTAL.fullmatch(last.strip())
+        word = (last or "").strip()
+        is_total = _TOTAL.fullmatch(word) or (name == sheet.names[0] and _MEAN.fullmatch(word))
         if is_total and pc.sum(pc.equal(column.cells, last)).as_py() == 1:
             raise ValueError(
                 f"{sheet.place(len(sheet) - 1, name)}: {last!r} marks a row of totals; delete it"

@@ -4,6 +4,7 @@ These readers are native code that trusts a file's sizes: a few kilobytes can ma
 memory, crash or spin. In a process that is watched, each of those becomes an error message.
 """
 
+import json
 import pickle
 import subprocess
 import sys
@@ -41,14 +42,19 @@ def read_isolated(path: Path, raw: bytes, size: int, reader: str, **options: Any
     """Calls a function of readers.py on the file's contents, which unpack to about `size`."""
     most_bytes = min(2 * MOST_BYTES, available_bytes() // COPIES)
     with (
-        tempfile.TemporaryFile() as request,
+        tempfile.TemporaryFile() as contents,
         tempfile.TemporaryFile() as answer,
         tempfile.TemporaryFile() as errors,
     ):
-        pickle.dump((sys.path, reader, raw, options), request)
-        request.seek(0)
-        command = [sys.executable, "-P", str(_READERS)]
-        with subprocess.Popen(command, stdin=request, stdout=answer, stderr=errors) as child:
+        contents.write(raw)
+        contents.seek(0)
+        command = [
+            sys.executable,
+            "-P",
+            str(_READERS),
+            json.dumps([[*map(str, sys.path)], reader, options]),
+        ]
+        with subprocess.Popen(command, stdin=contents, stdout=answer, stderr=errors) as child:
             try:
                 _watch(path, child, most_bytes, _SPARE_SECONDS + _SECONDS_A_BYTE * size)
             finally:

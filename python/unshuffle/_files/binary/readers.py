@@ -1,16 +1,16 @@
 """The program that isolation.py runs. It imports nothing of the package, so that it starts fast.
 
-It takes a request on standard input and answers on standard output, with plain values alone.
+Its argument names a reader and its options. The file is its standard input, so that no copy is left
+behind if it is killed. It answers on standard output, with plain values alone.
 """
 
 import datetime
 import io
+import json
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 
@@ -25,11 +25,11 @@ def _require_few(cells: int, most: int) -> None:
         raise MemoryError
 
 
-def xlsx(raw: bytes, sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]:
+def xlsx(sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]:
     """The sheets that hold something, the one chosen, and its rows."""
     from python_calamine import CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     names = book.sheet_names
     if sheet in names or len(names) == 1:
         filled = [sheet or ""] if sheet in names else names
@@ -43,10 +43,11 @@ def xlsx(raw: bytes, sheet: str | None, most_cells: int) -> tuple[list[str], str
     return filled, chosen, cells.to_python(skip_empty_area=False)
 
 
-def xls(raw: bytes, sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]:
+def xls(sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]:
     """The same. An error is its name in a tuple."""
     import xlrd
 
+    raw = sys.stdin.buffer.read()
     book = xlrd.open_workbook(file_contents=raw, logfile=sys.stderr, ragged_rows=True)
 
     def value(cell: Any) -> Any:
@@ -69,15 +70,13 @@ def xls(raw: bytes, sheet: str | None, most_cells: int) -> tuple[list[str], str 
 
 
 def statistical(
-    raw: bytes, name: str, encoding: str | None, catalog: str | None
+    name: str, encoding: str | None, catalog: str | None
 ) -> tuple[dict[str, Any], dict[str, dict[Any, str]], dict[str, str]]:
     """Each column's values, the labels of those that have them, and how each is stored."""
     import pyreadstat
 
     options = {"output_format": "dict"} | ({"encoding": encoding} if encoding else {})
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, f"table.{name}")).write_bytes(raw)
-        columns, notes = getattr(pyreadstat, f"read_{name}")(str(copy), **options)
+    columns, notes = getattr(pyreadstat, f"read_{name}")("/dev/stdin", **options)
     if notes.number_rows not in (None, *map(len, columns.values())):
         raise ValueError("it holds fewer rows than it says")
     labels = notes.variable_value_labels
@@ -89,12 +88,12 @@ def statistical(
 
 
 def main() -> None:
-    sys.path[:], reader, raw, options = pickle.load(sys.stdin.buffer)
+    sys.path[:], reader, options = json.loads(sys.argv[1])
     answer = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not reach the answer
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
-        outcome = "read", globals()[reader](raw, **options)
+        outcome = "read", globals()[reader](**options)
     except MemoryError:
         outcome = "large", ""
     except ImportError as error:

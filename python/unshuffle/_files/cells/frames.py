@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Floats
-from ..._warnings import listing
 from ..dialect import Dialect
 from ..sheet import Column, Sheet
 from .dates import as_dates, as_hours
@@ -132,21 +131,17 @@ def _covariate(words: Words, dialect: Dialect) -> Any:
 
 def _named_category(sheet: Sheet, name: str, dialect: Dialect) -> pd.Categorical:
     refuse_broken_cells(sheet, name, dialect)
-    words = Words.of(sheet, name, as_strings(sheet, name), dialect)
-    doubtful = words.series()[words.usually_missing].tolist()
-    if doubtful and dialect.na_values is None and not sheet.column(name).declared:
-        words.note(f"{listing(doubtful)} counts as a category; pass it to --na-values if it is not")
-    return as_categories(words, integers=True)
+    return as_categories(label_words(sheet, name, dialect, named=True), integers=True)
 
 
 def _typed_texts(sheet: Sheet, names: list[str], dialect: Dialect) -> dict[str, pd.Categorical]:
     """The columns of digits that are labels."""
     found = {}
     for name in names if not sheet.delimiter else ():
-        words = label_words(sheet, name, dialect)
+        words = _words(sheet, name, dialect)
         if _is_typed_as_text(words, sheet.column(name)) and Numerals.of(words).share >= 0.5:
             words.note("the file calls its digits text, so they are read as categories")
-            found[name] = as_categories(words, integers=False)
+            found[name] = as_categories(label_words(sheet, name, dialect), integers=False)
     return found
 
 

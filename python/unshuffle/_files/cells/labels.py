@@ -34,11 +34,19 @@ def refuse_broken_cells(sheet: Sheet, name: str, dialect: Dialect) -> None:
             raise ValueError(f"{sheet.place(row, name)}: {text!r} {cause}")
 
 
-def label_words(sheet: Sheet, name: str, dialect: Dialect) -> Words:
-    """NA and its kin mean missing, unless the file or the user says otherwise."""
+def label_words(sheet: Sheet, name: str, dialect: Dialect, *, named: bool = False) -> Words:
+    """NA and its kin mean missing in a text file, unless the user has `named` the column as labels.
+
+    Other formats have empty cells or nulls to say so.
+    """
     words = Words.of(sheet, name, as_strings(sheet, name), dialect)
-    said = sheet.column(name).declared or dialect.na_values is not None
-    return words if said else words.without_usual_missing()
+    if sheet.column(name).declared or dialect.na_values is not None:
+        return words
+    if sheet.delimiter and not named:
+        return words.without_usual_missing()
+    if doubtful := words.series()[words.usually_missing].tolist():
+        words.note(f"{listing(doubtful)} counts as a label; pass it to --na-values if it is not")
+    return words
 
 
 def _number(text: str) -> Decimal | None:

@@ -21,6 +21,8 @@ from .sandbox import Refused, Sandbox
 from .terms import Factor, Terms
 from .widths import Width, count_columns
 
+_MOST_EXCESS = 16  # contrasts that the user wrote out make the count of columns too high
+
 
 def _materialise(terms: Terms, values: dict[int, Any], rows: int) -> tuple[tuple[str, ...], Floats]:
     """formulaic gets each factor's values ready made, so it has nothing left to evaluate."""
@@ -110,7 +112,9 @@ def apply_terms(terms: Terms, frame: Any, kinds: dict[str, Kind], names: tuple[s
                 sandbox.charge(max(widths[k].columns, len(factor.levels or ())))
         except Exception as error:
             raise _failure(factor, error) from error
-    require_memory(len(frame), count_columns(terms, widths), "Predict fewer rows.", copies=2)
+    if (count := count_columns(terms, widths)) > _MOST_EXCESS * (len(names) + 1):
+        raise ValueError(f"the formula now gives {count:,} columns, not {len(names):,}")
+    require_memory(len(frame), count, "Predict fewer rows.", copies=2)
     found, design = _materialise(terms, values, len(frame))
     if found != names:
         raise ValueError(

@@ -84,7 +84,9 @@ class _ColumnFinder(ast.NodeTransformer):
         name = self.backticked.get(node.id, node.id)
         if name in self.local:
             return node
-        if (column := self.spell(name)) is not None:
+        column = self.spell(name)
+        # `Sum` is a contrast, even beside a column that a lenient speller would take it for.
+        if column is not None and (column == name or not isinstance(TRANSFORMS.get(name), type)):
             return self.stand_in(column)
         if name not in TRANSFORMS and not hasattr(builtins, name):
             self.unknown.append(name)
