@@ -18,7 +18,13 @@ def _parameters(function):
 
 def _members(name, cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("unshuffle")]
-    yield name, {"bases": [base.__name__ for base in cls.__mro__ if base not in own[1:]]}
+    bases = [
+        base for base in cls.__mro__[1:] if base in cls.__bases__ or base.__module__ == "builtins"
+    ]
+    yield (
+        name,
+        {"bases": [b.__name__ for b in bases if b not in own or b.__name__ in unshuffle.__all__]},
+    )
     if dataclasses.is_dataclass(cls):
         for item in dataclasses.fields(cls):
             if not item.name.startswith("_"):

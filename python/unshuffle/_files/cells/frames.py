@@ -55,7 +55,7 @@ def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
     if types.is_boolean(kind):
         return _floats(cells) if numeric or cells.null_count else cells.to_numpy()
     if (types.is_timestamp(kind) or types.is_date(kind)) and not numeric:
-        return cells.to_pandas(date_as_object=False)
+        return cells.to_pandas(date_as_object=False).dt.as_unit("us")
     if types.is_time(kind) or types.is_duration(kind):
         sheet.note(name, _HOURS)
         whole = cells.cast(pa.int32() if types.is_time32(kind) else pa.int64())
