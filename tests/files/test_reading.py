@@ -55,7 +55,7 @@ FORMS = {
     "upper-case header": lambda t: csv(t.rename(columns=str.upper)),
     "title": lambda t: "Export of 3 May, final\n\n" + csv(t),
     "title with empty cells": lambda t: "Export" + "," * (t.shape[1] - 1) + "\n" + csv(t),
-    "trailing empties": lambda t: csv(t, lineterminator=",,\n") + "," * (t.shape[1] + 1) + "\n\n\n",
+    "trailing empties": lambda t: csv(t).replace("\n", ",,\n") + "," * (t.shape[1] + 1) + "\n\n\n",
     "pandas index": lambda t: csv(t, index=True),
     "R index": lambda t: csv(t, index=True, index_label=False),
     **{
