@@ -56,11 +56,12 @@ class Words:
     @classmethod
     def of(cls, sheet: Sheet, name: str, cells: pa.ChunkedArray, dialect: Dialect) -> "Words":
         """Only empty cells and the user's own words count as missing."""
-        coded = pc.utf8_trim_whitespace(cells).combine_chunks().dictionary_encode()
-        values, codes = coded.dictionary, coded.indices.to_numpy()
-        if not pc.all(pc.string_is_ascii(values), min_count=0).as_py():
-            merged = pa.array(map(composed, values.to_pylist()), pa.string()).dictionary_encode()
-            values, codes = merged.dictionary, merged.indices.to_numpy()[codes]
+        coded = cells.combine_chunks().dictionary_encode()
+        clean = pc.utf8_trim_whitespace(coded.dictionary)
+        if not pc.all(pc.string_is_ascii(clean), min_count=0).as_py():
+            clean = pa.array(map(composed, clean.to_pylist()), pa.string())
+        merged = clean.dictionary_encode()
+        values, codes = merged.dictionary, merged.indices.to_numpy()[coded.indices.to_numpy()]
         return cls(sheet, name, values, codes, ~_among(values, ("", *(dialect.na_values or ()))))
 
     @property
