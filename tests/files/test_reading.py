@@ -121,6 +121,12 @@ def test_each_form_reads_as_the_clean_file(form, tables, read):
         )
 
 
+def test_a_comment_among_the_rows_is_noted(read):
+    job = read("a,b\n# 0,0\n1,2\n3,4\n# end\n", "id,y\n% fat,1\nash,2\n", "--id", "id")
+    assert (len(job.X), len(job.Y)) == (2, 2)
+    assert [note.split(": ")[1] for note in job.notes] == ["line 2, 5 is skipped as a comment"]
+
+
 def test_npy(easy, read):
     job = read(*(binary(lambda file, a=a: np.save(file, a)) for a in (easy.X, easy.Y[:, 0])))
     assert (job.X.to_numpy() == easy.X).all()

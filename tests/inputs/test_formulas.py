@@ -31,9 +31,12 @@ X = pd.DataFrame(
     }
 )
 X["band"] = pd.cut(X["x"], [-9, 0, 1, 9])
+X["gaps"], X["maybe"] = X["x"].where(X["flag"]), X["word"].where(X["flag"])
+X["wait"] = pd.to_timedelta(X["n"], "h")
 y = rng.normal(size=N)
 
 SAVED = [
+    *("gaps.fillna(0) + np.isnan(gaps)", "C(maybe.fillna('none'))", "wait.dt.total_seconds()"),
     *("np.where(k == 2, 2 * x, x)", "C(k, Treatment(2))", "I(~flag)", "C(x > 0)", "C(n)", "k"),
     *("C(n, contr.treatment(base=3))", "C(flag) * x", "flag:x", "I(flag & (x > 0))", "I(n % 2)"),
     *("I(size > 's')", "C(size, Poly)", "C(k, Sum):C(flag)", "0 + word + size", "word:k", "band"),
@@ -128,6 +131,8 @@ def test_threads_share_no_state():
         ("x | w", "right-hand side"),
         ("C(word, levels=['ant', 'bee'])", "unseen category 'asp'"),
         ("log(x)", "NaN in row"),
+        ("I(gaps > 0)", "missing value.*column 'gaps'"),
+        ("wait", "not numbers"),
         ("x +", "cannot be used"),
         ("log(word)", "cannot be used"),
     ],

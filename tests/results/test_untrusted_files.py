@@ -186,6 +186,8 @@ def test_arrays_of_another_shape_or_type_are_damage(name):
                 loaded(header, arrays | {key: other})
         with pytest.raises(ValueError, match=DAMAGED):
             loaded(header, arrays | {key: array.astype(object)})
+        with pytest.raises(ValueError, match=DAMAGED):
+            loaded(header, {name: kept for name, kept in arrays.items() if name != key})
 
 
 def test_a_pairing_must_be_one():

@@ -181,6 +181,7 @@ def _second_header(
 @dataclass(frozen=True)
 class Header:
     names: list[str]
+    line: int  # 0 if there is none
     first_line: int  # of the data
     notices: list[str]
 
@@ -194,7 +195,7 @@ def find_header(path: Path, sample: list[tuple[int, Record]], dialect: Dialect) 
     titled = any(_filled(record) for _, record in sample[:top])
     notices = [f"{path}: the lines above line {line} are taken as a title"] if titled else []
     if dialect.header == "no":
-        return Header(numbered_names(path, len(names)), line, notices)
+        return Header(numbered_names(path, len(names)), 0, line, notices)
     body = [(number, record) for number, record in sample[top + 1 :] if _filled(record)]
     rows = [record for _, record in body]
     if dialect.header is None and looks_like_data(names, rows, dialect):
@@ -216,4 +217,4 @@ def find_header(path: Path, sample: list[tuple[int, Record]], dialect: Dialect) 
             f"{sign}, and the row looks like a second header. Delete it, or pass --header yes if "
             "it is data."
         )
-    return Header(names, sample[top + 1][0], notices)
+    return Header(names, line, sample[top + 1][0], notices)

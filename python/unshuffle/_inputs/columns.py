@@ -20,7 +20,7 @@ _FEW_MOMENTS = 4  # so few times or dates may well be shifts or visits, and mean
 
 @dataclass(frozen=True)
 class Kind:
-    type: Literal["number", "float32", "integer", "boolean", "date", "text", "category"]
+    type: Literal["number", "float32", "integer", "boolean", "date", "duration", "text", "category"]
     levels: tuple[Level, ...] = ()
     ordered: bool = False
 
@@ -69,7 +69,9 @@ def kind_of(column: Any) -> Kind:
         return Kind("integer")
     if code == "f" or inferred in _NUMBERS:
         return Kind("float32" if code == "f" and column.dtype.itemsize == 4 else "number")
-    if code in "cm":
+    if code == "m":
+        return Kind("duration")
+    if code == "c":
         raise TypeError(f"X's column {column.name!r} holds {column.dtype}; convert it to numbers")
     return _text_kind(column)
 
@@ -98,6 +100,8 @@ def as_numbers(column: Any, kind: Kind) -> Floats:
     """Dates are days since 1970."""
     import pandas as pd
 
+    if kind.type == "duration":
+        raise TypeError(f"X's column {column.name!r} holds durations; convert it to numbers")
     if kind.type != "date":
         return as_floats(f"X's column {column.name!r}", column)
     since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
@@ -105,11 +109,12 @@ def as_numbers(column: Any, kind: Kind) -> Floats:
 
 
 def level_codes(column: Any, levels: tuple[Level, ...]) -> Ints:
+    """-1 where the column is missing."""
     import pandas as pd
 
     codes, found = pd.factorize(column)
-    codes = positions(found, levels)[codes]
-    if (unseen := codes < 0).any():
+    present, codes = codes >= 0, np.append(positions(found, levels), -1)[codes]
+    if (unseen := present & (codes < 0)).any():
         raise CellError(
             "X",
             f"the unseen category {column.iloc[[unseen.argmax()]].tolist()[0]!r}",

@@ -1,6 +1,7 @@
 """`load`: a saved file is data from anyone, so every part of it is checked."""
 
 import os
+import re
 from dataclasses import fields, replace
 from typing import Any
 
@@ -42,6 +43,8 @@ _TOGETHER = (
     ("probability", "mismatch_probability", "mismatch_rate"),
     ("alternatives", "alternative_probability"),
 )
+_CONSTANT = re.compile(r"0|[1-9][0-9]{0,300}|[0-9]+\.[0-9]*|\.[0-9]+")
+_MOST_ENTRY_BYTES = 256  # the longest entry is a status
 _MOST_ROWS = 2**31
 _MOST_FORMULA_CHARACTERS = 1_000_000
 
@@ -59,7 +62,7 @@ def _check_terms(terms: Terms, encoding: Encoding) -> None:
     length = sum(len(texts[k]) + 1 for product in terms.products for k in product)
     _require(length <= _MOST_FORMULA_CHARACTERS, "its formula is past the limit on length")
     for factor in terms.factors:
-        is_number = factor.text.replace(".", "", 1).isdecimal() and len(factor.text) < 100
+        is_number = _CONSTANT.fullmatch(factor.text)
         _require(factor.method != "literal" or is_number, "a constant of its formula is no number")
 
 
@@ -94,7 +97,8 @@ def _arrays(archive: Archive, class_name: str, lengths: dict[str, int]) -> dict[
             lengths.setdefault(axis, length) == length and (length > 0 or axis in "ps")
             for axis, length in zip(axes, shape, strict=True)
         )
-        _require(fits and dtype.kind in kinds, f"{name!r} holds {dtype} of shape {shape}")
+        typed = dtype.kind in kinds and dtype.itemsize <= _MOST_ENTRY_BYTES
+        _require(fits and typed, f"{name!r} holds {dtype} of shape {shape}")
     return {name: archive.array(name) for name in names}
 
 
@@ -115,6 +119,8 @@ def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult:
     values = _plain_fields(class_name, header["fields"])
     lengths = {"p": len(encoding.names), "m": len(values["y_names"]), "x": values.get("n_x", 0)}
     values |= _arrays(archive, class_name, lengths)
+    lost = {item.name for item in fields(_CLASSES[class_name])} - {*values, *header["fields"]}
+    _require(lost == {"_encoding"}, f"it lacks {sorted(lost - {'_encoding'})}")
     for group in _TOGETHER:
         _require(len({values.get(name) is None for name in group}) == 1, f"part of {group} is lost")
     result = _CLASSES[class_name](**values, _encoding=encoding)

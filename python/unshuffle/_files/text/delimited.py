@@ -100,14 +100,17 @@ def _commented_header(
     return (line, found[0]) if fits else None
 
 
-def _header(path: Path, text: bytes, grammar: Grammar, dialect: Dialect) -> Header:
+def _header(
+    path: Path, text: bytes, grammar: Grammar, dialect: Dialect
+) -> tuple[Header, dict[int, str]]:
+    """The header, and the comments among the first records."""
     records = Records(path, text, grammar)
     sample = list(itertools.islice(records, SAMPLE_RECORDS))
     if named := _commented_header(records, sample, dialect):
         sample = [named, *(item for item in sample if item[0] > named[0])]
     header = find_header(path, sample, dialect)
     require_narrow(path, len(header.names))
-    return header
+    return header, records.comments
 
 
 def _clean(path: Path, text: bytes) -> bytes:
@@ -133,7 +136,7 @@ def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
     if declared := re.match(rb"(?i)sep=([\t -!#-~])(?=[\r\n])", text):
         delimiter, text = delimiter or declared[1].decode(), text[declared.end() :]
     grammar = sniff(text, delimiter)
-    header = _header(path, text, grammar, dialect)
+    header, comments = _header(path, text, grammar, dialect)
     width, ends = len(header.names), _count(text, b"\n") or _count(text, b"\r")
     require_room(path, len(text) + _BYTES_A_CELL * ends * width // 2)
 
@@ -144,10 +147,11 @@ def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
         require_room(path, len(text) + _BYTES_A_SLOW_CELL * ends * (width + 1))
         records = Records(path, text, grammar)
         columns, lines = _read_carefully(records, header)
-        if comments := [line for line in records.comments if line >= header.first_line]:
-            notices.append(f"{path}: line {listing(comments)} is skipped as a comment")
+        comments |= records.comments
         if records.joined:
             notices.append(f"{path}: a quoted cell runs on from line {listing(records.joined)}")
+    if skipped := [line for line in comments if line > (header.line or header.first_line)]:
+        notices.append(f"{path}: line {listing(skipped)} is skipped as a comment")
     return Sheet(
         path,
         header.names,

@@ -12,7 +12,7 @@ from ..header import Record, is_number
 
 BLANKS = "  "  # as a delimiter: any run of spaces and tabs
 COMMENT_STARTS = ("#", "% ", "%%", "// ")
-_PLAIN_COMMENT = re.compile(r"[%/]|#[# \r\n]|#$")
+_PLAIN_COMMENT = re.compile(r"#[# \r\n]|#$")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])\s*$")
 
 

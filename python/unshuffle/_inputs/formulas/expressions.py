@@ -12,6 +12,8 @@ from formulaic.utils.code import sanitize_variable_names
 
 Speller = Callable[[str], str | None]
 
+_ABOUT_MISSING = ("fillna", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num")
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -24,6 +26,12 @@ class Expression:
         """Whether it asks an attribute of some value, as `day.dt.month` does."""
         nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Attribute))
         return any(dotted(node.value) not in ("np", "contr") for node in nodes)
+
+    @property
+    def handles_missing(self) -> bool:
+        """Otherwise a missing value is an error: `x > 0` would take it for False."""
+        nodes = ast.walk(self.tree)
+        return any(isinstance(n, ast.Attribute) and n.attr in _ABOUT_MISSING for n in nodes)
 
     def stateful_calls(self) -> dict[ast.AST, str]:
         """The calls that learn from the rows of the fit, and the key of what each learns."""

@@ -75,8 +75,6 @@ class Evaluator:
     def __init__(self, frame: Any, kinds: dict[str, Kind], sandbox: Sandbox | None = None) -> None:
         self.frame, self.kinds, self.spell = frame, kinds, spelling_in(kinds)
         self.compute: Callable[..., Any] = _run if sandbox is None else sandbox.evaluate
-        for name in kinds:
-            require_complete(frame[name])
 
     def expression(self, factor: Factor) -> Expression:
         if factor.method == "python":
@@ -94,7 +92,8 @@ class Evaluator:
     def evaluate(self, factor: Factor, learning: bool) -> tuple[Factor, Any]:
         """The factor with what it has learnt, and its values: numbers, or a `Coded`."""
         expression = self.expression(factor)
-        tree = expression.tree
+        for name in () if expression.handles_missing else expression.columns.values():
+            require_complete(self.frame[name])
         keys = expression.stateful_calls()
         if not learning and (absent := set(keys.values()) - set(factor.state)):
             raise ValueError(f"what {absent.pop()!r} learnt in the fit was not saved; fit again")
@@ -106,7 +105,9 @@ class Evaluator:
             for name, column in expression.columns.items()
         }
         with np.errstate(all="ignore"):
-            values = self.compute(tree, columns, {call: state[key] for call, key in keys.items()})
+            values = self.compute(
+                expression.tree, columns, {call: state[key] for call, key in keys.items()}
+            )
         factor = replace(factor, state={key: to_json(item) for key, item in state.items()})
         if not (isinstance(values, Coded) or _is_categorical(values)):
             return factor, _as_numbers(values, len(self.frame))

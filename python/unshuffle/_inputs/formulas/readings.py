@@ -14,7 +14,7 @@ _EXACT_IN_FLOAT = 2**53
 
 def _labels(column: Any, kind: Kind, reading: Reading) -> Any:
     """A new level is an error only for a factor that needs a coefficient for it."""
-    found, levels = column.unique(), kind.levels
+    found, levels = column.dropna().unique(), kind.levels
     if not kind.ordered:
         new = [value for value, k in zip(found, positions(found, levels), strict=True) if k < 0]
         levels += distinct_levels(map(as_text, new) if kind.type == "text" else new)
@@ -22,13 +22,15 @@ def _labels(column: Any, kind: Kind, reading: Reading) -> Any:
     if reading == "text":
         return pd.Categorical.from_codes(codes, [as_text(level) for level in levels])
     if kind.type == "text":
-        return np.array(levels, object)[codes]
+        return np.array([*levels, None], object)[codes]
     return pd.Categorical.from_codes(codes, list(levels), kind.ordered)
 
 
 def _values(column: Any, kind: Kind, reading: Reading) -> Any:
     if kind.has_levels:
         return _labels(column, kind, reading)
+    if kind.type == "duration":
+        return pd.to_timedelta(column)
     if reading in ("numbers", "text") or kind.type == "number":
         return as_numbers(column, kind)
     if kind.type == "date":

@@ -46,7 +46,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
 _UFUNCS = (
     *("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "cbrt", "square", "power"),
     *("sin", "cos", "tan", "tanh", "arctan", "arcsin", "arcsinh", "abs", "sign", "floor", "ceil"),
-    *("minimum", "maximum", "logical_and", "logical_or", "logical_not"),
+    *("minimum", "maximum", "logical_and", "logical_or", "logical_not", "isnan", "isfinite"),
 )
 _ELEMENTWISE: dict[str, Any] = {
     **{f"np.{name}": getattr(np, name) for name in _UFUNCS},
@@ -56,6 +56,7 @@ _ELEMENTWISE: dict[str, Any] = {
     "np.clip": lambda a, a_min=None, a_max=None, min=None, max=None: np.clip(
         a, min if a_min is None else a_min, max if a_max is None else a_max
     ),
+    "np.nan_to_num": lambda values: np.nan_to_num(values),
     "sum": lambda values: np.sum(values),
     "np.sum": lambda values, axis=None: np.sum(values, axis),
     "np.diff": lambda values, **ends: np.diff(values, 1, **ends),
@@ -73,7 +74,8 @@ _DATE_PARTS = (
     *("year", "quarter", "month", "day", "days", "hour", "minute", "weekday"),
     *("dayofweek", "dayofyear", "day_of_week", "day_of_year"),
 )
-_DATE_NAMES = ("day_name", "month_name")
+_DATE_METHODS = ("day_name", "month_name", "total_seconds")
+_METHODS = ("fillna", "isna", "isnull", "notna", "notnull")
 _CASTS = {"int": int, "float": float, "bool": bool}
 
 _LARGEST_EXPONENT = 1024  # beyond any float
@@ -178,11 +180,17 @@ class Sandbox:
         if name == "C":
             return self._coded(*arguments, **keywords)
         match node.func, arguments:
+            case ast.Attribute(value=column, attr=method), _ if method in _METHODS and not keywords:
+                return self._broadcast(
+                    lambda c, *fill: getattr(c, method)(*fill),
+                    self._value(column),
+                    *map(_fixed_size, arguments),
+                )
             case ast.Attribute(value=column, attr="isin"), [list(choices)] if not keywords:
                 _entries(choices, 1)
                 return self._broadcast(lambda c: c.isin(choices), self._value(column))
             case ast.Attribute(value=ast.Attribute(value=dates, attr="dt"), attr=part), [] if (
-                part in _DATE_NAMES
+                part in _DATE_METHODS
             ):
                 return self._broadcast(lambda c: getattr(c.dt, part)(), self._value(dates))
         raise Refused("is not made of known transforms")
@@ -228,6 +236,10 @@ def _letters(operand: Any) -> int:
     if isinstance(operand, np.ndarray) and operand.dtype.kind == "U":
         return operand.dtype.itemsize // 4
     return len(operand) if isinstance(operand, str) else 0
+
+
+def _fixed_size(operand: Any) -> Any:
+    return operand if isinstance(operand, str) else _bounded(operand)
 
 
 def _bounded(operand: Any) -> Any:
