@@ -43,7 +43,14 @@ SAVED = [
     *("C(word, levels=['bee', 'ant', 'asp'])", "C(k, [[1, 0], [0, 1], [-1, -2]])", "n:w + I(n**2)"),
     *("I(dose == 0.1)", "C(day.dt.month)", "I(day > '2020-06-01')", "word.isin(['ant'])"),
     *("bs(w, df=5) + cr(x, df=4, constraints='center')", "poly(x, 3):flag", "scale(log(w))"),
-    *("center(`body mass`)", "Q('body mass')", "(x + w + flag) ** 2", "word / x", "2:x"),
+    *(
+        "center(`body mass`)",
+        "Q('body mass')",
+        "(x + w + flag) ** 2",
+        "word / x",
+        "2:x",
+        "I(np.pi):x",
+    ),
     *("0 + bs(w, df=4, include_intercept=True)", "flag.astype(int)", "~ x", "C(n // 2)"),
 ]
 CODE = ["word.str.startswith('a')", "I(k.cat.codes)", "{x.map(lambda v: v * v)}", "hashed(word, 2)"]

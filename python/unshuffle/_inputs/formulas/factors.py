@@ -61,7 +61,7 @@ def _as_numbers(values: Any, rows: int) -> Any:
         )
     if isinstance(values, dict):
         return {key: _as_numbers(part, rows) for key, part in values.items()}
-    array = np.asarray(values)
+    array = np.full(rows, values) if np.ndim(values) == 0 else np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"it gives {array.dtype}, not numbers")
     if array.ndim not in (1, 2) or len(array) != rows:

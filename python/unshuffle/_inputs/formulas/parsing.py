@@ -110,15 +110,16 @@ def parse(formula: str, available: list[str], intercept: bool = True) -> Terms:
 def columns_read(terms: Terms, columns: list[str]) -> list[str]:
     used, spell = set(), spelling_in(columns)
     for factor in terms.factors:
-        unknown = []
+        unknown: list[str] = []
         if factor.method == "python":
             with _errors_of(factor.text):
                 expression = read_expression(factor.text, spell)
             used |= set(expression.columns.values())
             unknown = expression.unknown
+        elif factor.method == "lookup" and (column := spell(factor.text)) is not None:
+            used.add(column)
         elif factor.method == "lookup":
-            column = spell(factor.text)
-            used, unknown = (used, [factor.text]) if column is None else (used | {column}, [])
+            unknown = [factor.text]
         if unknown:
             raise ValueError(f"formula names {unknown[0]!r}, but X has {listing(columns, 12)}")
     return [name for name in columns if name in used]

@@ -96,7 +96,9 @@ def _entries(value: Any, depth: int) -> int:
     if _is_scalar(value):
         return max(len(value), 1) if isinstance(value, str) else 1
     if isinstance(value, dict):
-        return sum(_entries(item, depth + (key == "constraints")) for key, item in value.items())
+        # Only a spline's constraints are a matrix. Any other would broadcast over the rows.
+        matrices = [k for k in value if k == "constraints" and not isinstance(value[k], dict)]
+        return sum(_entries(item, 2 if k in matrices else depth) for k, item in value.items())
     if depth > 0 and isinstance(value, list | tuple):
         return sum(_entries(item, depth - 1) for item in value)
     if isinstance(value, np.ndarray) and value.ndim <= depth:
