@@ -144,6 +144,17 @@ def test_only_plain_numbers_keep_a_leading_sign(tmp_path):
     assert found == numbers + [f"'{cell}" for cell in formulas]
 
 
+def test_typed_cells_ride_along_unchanged(command, saved):
+    X, _, pairing = saved
+    X.assign(id=np.arange(90) + 2**60, blob=b"\xffa", dose=pd.Categorical([-1, 2] * 45)).to_parquet(
+        "X.parquet"
+    )
+    assert command("fit", "X.parquet", *FIT[2:], "--drop", "blob")[0] == 0
+    joined = pd.read_csv("out/rejoined.csv")
+    assert joined["id_x"].tolist() == (pairing + 2**60).tolist()
+    assert (set(joined["blob"]), set(joined["dose"])) == ({"\\xffa"}, {-1, 2})
+
+
 def test_a_numeric_id_is_pointed_to_the_option(command, saved):
     X, Y, _ = saved
     for name, table in (("X.csv", X), ("Y.csv", Y)):

@@ -28,6 +28,8 @@ def claim(folder: Path, names: Iterable[str], inputs: Iterable[Path], force: boo
 def _as_text(cells: pd.Series) -> pd.Series:
     if cells.dtype.kind in "biufM":
         return cells
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) == "bytes":
+        cells = cells.str.decode("utf-8", "backslashreplace")
     cells = cells.astype("string[pyarrow]")
     runs = cells.str.contains(_SIGN, na=False) & ~cells.str.contains(_NUMBER, na=False)
     return cells.mask(runs, "'" + cells)
