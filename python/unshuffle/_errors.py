@@ -22,5 +22,5 @@ class IdError(ValueError):
     def __str__(self) -> str:
         return (
             f"{self.table}'s column {self.column!r} {self.sign}, so it looks like an id. "
-            "Drop it from the tables that you pass."
+            "Drop it from the tables that you pass, or name it in blocks if it labels groups."
         )

@@ -22,6 +22,8 @@ SCATTERED = np.random.default_rng(0).choice(10**6, 90, replace=False)
         ({"barcode": SCATTERED}, {"barcode": SCATTERED[::-1]}),
         ({"time": np.sqrt(ROWS)}, {"line": ROWS + 1}),
         ({"mass": SCATTERED / 7}, {"mass": SCATTERED / 7}),
+        ({"plate": ROWS // 45}, {"plate": ROWS // 45}),
+        ({"subject": ROWS // 6}, {"person": ROWS // 6 + 100}),
         ({"homeId": ROWS // 9}, {"homeId": ROWS // 9}),
     ],
 )

@@ -59,7 +59,7 @@ def _notes(x: Sheet, y: Sheet) -> list[str]:
 def _looks_like_id(sheet: Sheet, name: str, sign: str) -> ValueError:
     return ValueError(
         f"{sheet.path}, column {name!r} {sign}, so it looks like an id. Pass --id {name} to carry "
-        f"it along, or --drop {name}."
+        f"it along, or --drop {name}, or --blocks {name} if it labels groups."
     )
 
 

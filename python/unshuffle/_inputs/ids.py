@@ -17,7 +17,7 @@ from .data import Data
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_])|[a-z]I[Dd]$")
 _FEWEST_ROWS = 8  # fewer are in order, or alike, by chance
-_HEAD = 32  # the first rows rule out nearly every column, so that the check costs next to nothing
+_HEAD = 32  # so many rows rule out nearly every column, so that the check costs next to nothing
 
 
 def _is_key(values: Floats) -> bool:
@@ -39,13 +39,17 @@ def _in_order(table: Floats) -> list[int]:
 
 
 def _copies(X: Floats, Y: Floats) -> Iterator[tuple[int, int]]:
-    """The responses that are a mostly distinct covariate, or that plus a constant, row by row."""
+    """The responses that are a covariate, or that plus a constant, row by row.
+
+    It must have many values: a response with two may well follow a treatment exactly.
+    """
     n = min(len(X), len(Y))
-    x_head, y_head = ((table[: min(n, _HEAD)] - table[0]).T for table in (X, Y))
-    varied = 2 * (np.diff(np.sort(x_head), axis=1) != 0).sum(1) >= x_head.shape[1]
-    sources = {x_head[j].tobytes(): int(j) for j in np.flatnonzero(varied)}
-    for k in np.flatnonzero(np.isin(y_head[:, -1], x_head[varied, -1])):
-        j = sources.get(y_head[k].tobytes())
+    rows = np.linspace(0, n - 1, min(n, _HEAD)).astype(int)
+    x_probe, y_probe = ((table[rows] - table[0]).T for table in (X, Y))
+    varied = (np.diff(np.sort(x_probe), axis=1) != 0).sum(1) + 1 >= _FEWEST_ROWS
+    sources = {x_probe[j].tobytes(): int(j) for j in np.flatnonzero(varied)}
+    for k in np.flatnonzero(np.isin(y_probe[:, -1], x_probe[varied, -1])):
+        j = sources.get(y_probe[k].tobytes())
         if j is not None and np.ptp(Y[:n, k] - X[:n, j]) == 0:
             yield int(k), j
 
@@ -64,10 +68,9 @@ def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
         if name in namesakes:
             x, y = X[:, namesakes[name]], Y[:, k]
             same_keys = _is_key(x) and _is_key(y) and 2 * np.isin(y, x).sum() >= min(len(x), len(y))
-            if same_keys or _ID_NAME.search(name):
+            n = min(len(x), len(y))
+            if same_keys or _ID_NAME.search(name) or (np.array_equal(x[:n], y[:n]) and np.ptp(x)):
                 yield k, "is in both tables", True
-            elif np.array_equal(x, y) and np.ptp(x):
-                yield k, "is the same in both tables", False
         elif _ID_NAME.search(name) and _is_key(Y[:, k]):
             yield k, "is different on every row", False
 
