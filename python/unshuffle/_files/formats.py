@@ -14,7 +14,7 @@ from .binary.statistical import read_statistical, statistical_format
 from .binary.workbook import read_workbook
 from .dialect import Dialect
 from .layout import refuse_repeated_header, with_clean_names
-from .limits import MOST_BYTES, require_small, too_large
+from .limits import require_small, too_large
 from .sheet import Sheet
 from .text.delimited import read_delimited
 
@@ -24,7 +24,7 @@ _PART = 1 << 24
 def _whole(path: Path, stream: io.BufferedIOBase, what: str) -> bytes:
     """A pipe has no size to check beforehand, and the size in a gzip trailer may be false."""
     parts, size = [], 0
-    while part := stream.read(min(_PART, MOST_BYTES + 1)):
+    while part := stream.read(_PART):
         require_small(path, size := size + len(part), what)
         parts.append(part)
     return b"".join(parts)

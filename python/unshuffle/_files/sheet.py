@@ -103,6 +103,12 @@ def blank(cells: pa.ChunkedArray) -> Mask:
     return pc.equal(pc.utf8_trim_whitespace(cells), "").fill_null(True).to_numpy()
 
 
+def sorted_codes(cells: pa.ChunkedArray) -> tuple[pa.Array, pa.Array]:
+    """Each row's position among the column's distinct values, and those values in order."""
+    values = cells.unique().drop_null().sort()
+    return pc.index_in(cells, values).combine_chunks(), values
+
+
 def numbered_names(path: Path, count: int) -> list[str]:
     """For a table with no header."""
     return [f"{path.name.partition('.')[0]}{k}" for k in range(count)]

@@ -67,8 +67,8 @@ def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
     for k, name in enumerate(data.y_names):
         if name in namesakes:
             x, y = X[:, namesakes[name]], Y[:, k]
-            same_keys = _is_key(x) and _is_key(y) and 2 * np.isin(y, x).sum() >= min(len(x), len(y))
             n = min(len(x), len(y))
+            same_keys = _is_key(x) and _is_key(y) and 2 * np.isin(y, x).sum() >= n
             if same_keys or _ID_NAME.search(name) or (np.array_equal(x[:n], y[:n]) and np.ptp(x)):
                 yield k, "is in both tables", True
         elif _ID_NAME.search(name) and _is_key(Y[:, k]):

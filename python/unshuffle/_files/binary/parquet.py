@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..limits import require_narrow, require_small
-from ..sheet import Column, Sheet
+from ..sheet import Column, Sheet, sorted_codes
 
 _BYTES_A_VALUE = 8
 _ROWS_A_WARY_BATCH = 64
@@ -57,8 +57,7 @@ def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
 
 def _as_categories(cells: pa.ChunkedArray, ordered: bool) -> pa.ChunkedArray:
     """Parquet keeps the order of text categories only, so the others are sorted."""
-    levels = pc.unique(cells).drop_null().sort()
-    codes = pc.index_in(cells, levels).combine_chunks()
+    codes, levels = sorted_codes(cells)
     return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, levels, ordered=ordered)])
 
 

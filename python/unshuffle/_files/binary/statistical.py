@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..._inputs.labels import as_text
 from ..._warnings import listing
 from ..dialect import Dialect
 from ..limits import require_narrow, require_small
-from ..sheet import Column, Sheet
+from ..sheet import Column, Sheet, sorted_codes
 from .isolation import read_isolated
 
 _SIGNATURES = {
@@ -38,14 +37,13 @@ def _catalog(path: Path) -> str | None:
 
 def _labelled(values: pa.ChunkedArray, labels: dict[Any, str]) -> pa.ChunkedArray:
     """Categories in the order of their codes. A label that two codes share gets the code added."""
-    codes = values.unique().drop_null().sort()
+    positions, codes = sorted_codes(values)
     names = [labels.get(code) or as_text(code) for code in codes.to_pylist()]
     counts = Counter(names)
     names = [
         name if counts[name] == 1 else f"{name} ({as_text(code)})"
         for name, code in zip(names, codes.to_pylist(), strict=True)
     ]
-    positions = pc.index_in(values, codes).combine_chunks()
     return pa.chunked_array(
         [pa.DictionaryArray.from_arrays(positions, pa.array(names, pa.string()))]
     )

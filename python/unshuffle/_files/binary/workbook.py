@@ -21,6 +21,7 @@ from .broken_cells import broken_cells
 from .isolation import read_isolated
 
 _BYTES_A_CELL = 32  # what a cell takes in memory, empty or not
+_BYTES_A_SLOT = 8  # and what it takes in a list
 
 
 def _text(cell: Any) -> str:
@@ -75,7 +76,7 @@ def _xlsx(path: Path, raw: bytes, wanted: str | None) -> tuple[str, list[list[An
         raise ValueError(f"{path} is damaged or cut short: {error}") from None
     height = max([len(rows), *(row + 1 for row, _ in broken)])
     width = max([len(rows[0]), *(column + 1 for _, column in broken)])
-    require_small(path, _BYTES_A_CELL * height * width // 4, "spans cells that are")
+    require_small(path, _BYTES_A_SLOT * height * width, "spans cells that are")
     rows += [[] for _ in range(height - len(rows))]
     for row in rows:
         row += [""] * (width - len(row))

@@ -14,7 +14,7 @@ from ..sheet import Column, Sheet
 from .dates import as_dates, as_hours
 from .labels import as_categories, label_words, refuse_broken_cells
 from .numbers import Numerals, mostly_numbers, without_sentinels
-from .words import Words, as_strings, matches
+from .words import Words, matches
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 _WITH_UNIT = "^[-+(]?[$\u20ac\u00a3]? ?[-+]?\\d[\\d.,]* ?[%$\u20ac\u00a3]?\\)?$"
@@ -45,7 +45,8 @@ def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
     cells, kind = column.cells, column.cells.type
     if types.is_dictionary(kind) and not numeric:
         integers = column.numbers is None and types.is_integer(kind.value_type)
-        return as_categories(label_words(sheet, name, dialect), integers=integers)
+        words = label_words(Words.read(sheet, name, dialect), dialect)
+        return as_categories(words, integers=integers)
     if types.is_dictionary(kind) and column.numbers is not None:
         return without_sentinels(_floats(column.numbers), dialect)
     if _is_numeric(kind) or types.is_null(kind):
@@ -100,6 +101,7 @@ def _truth_values(words: Words, allowed: Collection[str]) -> Floats | None:
 
 def _response(words: Words) -> Floats:
     """For words that are mostly not numbers."""
+    words = words.without_usual_missing()
     if (values := _truth_values(words, _TRUTH)) is not None:
         return values
     if (values := as_hours(words)) is not None:
@@ -111,9 +113,9 @@ def _response(words: Words) -> Floats:
     )
 
 
-def _covariate(words: Words, dialect: Dialect) -> Any:
+def _covariate(written: Words, dialect: Dialect) -> Any:
     """For words that are mostly not numbers: truth values, dates, times or categories."""
-    sheet, declared = words.sheet, words.sheet.column(words.name).declared
+    words, declared = written.without_usual_missing(), written.sheet.column(written.name).declared
     if not declared and (values := _truth_values(words, ("true", "false"))) is not None:
         return values if np.isnan(values).any() else values == 1
     if (dates := as_dates(words, dialect.dates)) is not None:
@@ -126,27 +128,24 @@ def _covariate(words: Words, dialect: Dialect) -> Any:
             units & ~Numerals.of(words).numeric["."],
             f"is not a plain number; remove its unit or marks.{_IF_LABELS}",
         )
-    return as_categories(label_words(sheet, words.name, dialect), integers=False)
+    return as_categories(label_words(written, dialect), integers=False)
 
 
 def _named_category(sheet: Sheet, name: str, dialect: Dialect) -> pd.Categorical:
     refuse_broken_cells(sheet, name, dialect)
-    return as_categories(label_words(sheet, name, dialect, named=True), integers=True)
+    words = label_words(Words.read(sheet, name, dialect), dialect, named=True)
+    return as_categories(words, integers=True)
 
 
 def _typed_texts(sheet: Sheet, names: list[str], dialect: Dialect) -> dict[str, pd.Categorical]:
     """The columns of digits that are labels."""
     found = {}
     for name in names if not sheet.delimiter else ():
-        words = _words(sheet, name, dialect)
+        words = Words.read(sheet, name, dialect)
         if _is_typed_as_text(words, sheet.column(name)) and Numerals.of(words).share >= 0.5:
             words.note("the file calls its digits text, so they are read as categories")
-            found[name] = as_categories(label_words(sheet, name, dialect), integers=False)
+            found[name] = as_categories(label_words(words, dialect), integers=False)
     return found
-
-
-def _words(sheet: Sheet, name: str, dialect: Dialect) -> Words:
-    return Words.of(sheet, name, as_strings(sheet, name), dialect).without_usual_missing()
 
 
 def _all_stored(sheet: Sheet, names: list[str], dialect: Dialect, numeric: bool) -> dict[str, Any]:
@@ -164,7 +163,9 @@ def read_numbers(sheet: Sheet, names: list[str], dialect: Dialect) -> pd.DataFra
     """Columns that must hold numbers, such as responses."""
     found = _all_stored(sheet, names, dialect, numeric=True)
     found |= mostly_numbers(sheet, [name for name in names if name not in found], dialect, "")
-    found |= {name: _response(_words(sheet, name, dialect)) for name in names if name not in found}
+    found |= {
+        name: _response(Words.read(sheet, name, dialect)) for name in names if name not in found
+    }
     return _frame(sheet, names, found)
 
 
@@ -183,5 +184,5 @@ def read_covariates(
     found |= {name: _narrowed(values) for name, values in numbers.items()}
     for name in (name for name in found if found[name].dtype.kind in "iuf"):
         _question_numbers(sheet, name)
-    found |= {name: _covariate(_words(sheet, name, dialect), dialect) for name in rest()}
+    found |= {name: _covariate(Words.read(sheet, name, dialect), dialect) for name in rest()}
     return _frame(sheet, names, found)

@@ -14,7 +14,7 @@ from ..._warnings import DataWarning, listing, warn
 from ..dialect import Dialect
 from ..sheet import Sheet
 from .dates import as_dates
-from .words import Words, as_strings
+from .words import Words
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -34,15 +34,14 @@ def refuse_broken_cells(sheet: Sheet, name: str, dialect: Dialect) -> None:
             raise ValueError(f"{sheet.place(row, name)}: {text!r} {cause}")
 
 
-def label_words(sheet: Sheet, name: str, dialect: Dialect, *, named: bool = False) -> Words:
+def label_words(words: Words, dialect: Dialect, *, named: bool = False) -> Words:
     """NA and its kin mean missing in a text file, unless the user has `named` the column as labels.
 
     Other formats have empty cells or nulls to say so.
     """
-    words = Words.of(sheet, name, as_strings(sheet, name), dialect)
-    if sheet.column(name).declared or dialect.na_values is not None:
+    if words.sheet.column(words.name).declared or dialect.na_values is not None:
         return words
-    if sheet.delimiter and not named:
+    if words.sheet.delimiter and not named:
         return words.without_usual_missing()
     if doubtful := words.series()[words.usually_missing].tolist():
         words.note(f"{listing(doubtful)} counts as a label; pass it to --na-values if it is not")
@@ -86,7 +85,7 @@ def as_categories(words: Words, *, integers: bool) -> pd.Categorical:
 
 
 def id_labels(sheet: Sheet, name: str) -> np.ndarray:
-    return Words.of(sheet, name, as_strings(sheet, name), Dialect()).by_row()
+    return Words.read(sheet, name, Dialect()).by_row()
 
 
 def _meanings(words: Words, dialect: Dialect) -> np.ndarray:
@@ -107,7 +106,7 @@ def block_labels(
     columns = []
     for sheet, name in holders:
         refuse_broken_cells(sheet, name, dialect)
-        words = label_words(sheet, name, dialect)
+        words = label_words(Words.read(sheet, name, dialect), dialect)
         if not words.present.all():
             raise words.fault(
                 ~words.present,

@@ -64,6 +64,10 @@ class Words:
         values, codes = merged.dictionary, merged.indices.to_numpy()[coded.indices.to_numpy()]
         return cls(sheet, name, values, codes, ~_among(values, ("", *(dialect.na_values or ()))))
 
+    @classmethod
+    def read(cls, sheet: Sheet, name: str, dialect: Dialect) -> "Words":
+        return cls.of(sheet, name, as_strings(sheet, name), dialect)
+
     @property
     def usually_missing(self) -> Mask:
         return self.present & _among(pc.utf8_lower(self.values), USUAL_MISSING)

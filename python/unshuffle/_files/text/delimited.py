@@ -21,14 +21,14 @@ from .sniffing import sniff
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, " ": BLANKS}
 _COMMENT_MARK = re.compile(r"^(#+|//) +(?!of\b)")  # "# of visits" and "% fat" are names
-_BYTES_A_CELL = 8  # once it is a number
-_BYTES_A_SLOW_CELL = 20  # as a Python string in a list, for each copy that a limit allows for
+_BYTES_A_CELL = 4  # beside its text, for each copy that a limit allows for
+_BYTES_A_SLOW_CELL = 20  # the same, as a Python string in a list
 _HEAD = 1 << 22  # of a file: enough to show that it has too many columns
 
 
 def _read_quickly(body: bytes, delimiter: str, width: int) -> list[pa.ChunkedArray] | None:
     """By Arrow. None if the text is irregular in any way that needs the slower reader."""
-    quotes = body.count(b'"') if b'"' in body else 0  # finding is much faster than counting
+    quotes = _count(body, b'"') if b'"' in body else 0  # finding is much faster than counting
     if quotes % 2 or (quotes and f'{delimiter[0]} "'.encode() in body):
         return None
     marks = [mark for mark in map(str.encode, COMMENT_STARTS) if mark[:1] in body]
@@ -138,7 +138,7 @@ def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
     grammar = sniff(text, delimiter)
     header, comments = _header(path, text, grammar, dialect)
     width, ends = len(header.names), _count(text, b"\n") or _count(text, b"\r")
-    require_room(path, len(text) + _BYTES_A_CELL * ends * width // 2)
+    require_room(path, len(text) + _BYTES_A_CELL * ends * width)
 
     columns = _read_quickly(_skip_lines(text, header.first_line - 1), grammar.delimiter, width)
     if columns is not None:

@@ -12,6 +12,7 @@ from formulaic.utils.code import sanitize_variable_names
 
 Speller = Callable[[str], str | None]
 
+_MODULES = ("np", "contr")
 _ABOUT_MISSING = ("fillna", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num")
 
 
@@ -25,7 +26,7 @@ class Expression:
     def uses_methods(self) -> bool:
         """Whether it asks an attribute of some value, as `day.dt.month` does."""
         nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Attribute))
-        return any(dotted(node.value) not in ("np", "contr") for node in nodes)
+        return any(dotted(node.value) not in _MODULES for node in nodes)
 
     @property
     def handles_missing(self) -> bool:
@@ -33,7 +34,7 @@ class Expression:
         nodes = ast.walk(self.tree)
         return any(isinstance(n, ast.Attribute) and n.attr in _ABOUT_MISSING for n in nodes)
 
-    def stateful_calls(self) -> dict[ast.AST, str]:
+    def stateful_calls(self) -> dict[ast.Call, str]:
         """The calls that learn from the rows of the fit, and the key of what each learns."""
         return {
             node: ast.unparse(node)
@@ -70,7 +71,7 @@ class _ColumnFinder(ast.NodeTransformer):
         self.local = {n.arg for n in nodes if isinstance(n, ast.arg)} | {
             n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
         }
-        self.functions = {"np", "contr"} | {
+        self.functions = set(_MODULES) | {
             n.func.id for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)
         }
         self.columns: dict[str, str] = {}
@@ -103,7 +104,7 @@ class _ColumnFinder(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if (name := dotted(node)) and (column := self.spell(name)) is not None:
             return self.stand_in(column)
-        return node if dotted(node.value) in ("np", "contr") else self.generic_visit(node)
+        return node if dotted(node.value) in _MODULES else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
@@ -112,7 +113,7 @@ class _ColumnFinder(ast.NodeTransformer):
                     return self.stand_in(column)
                 self.unknown.append(name)
             case ast.Call(func=ast.Attribute() as method):
-                if dotted(method.value) not in ("np", "contr"):
+                if dotted(method.value) not in _MODULES:
                     method.value = self.visit(method.value)
         function, node.func = node.func, ast.Constant(None)  # a column never hides a function
         self.generic_visit(node)

@@ -35,11 +35,10 @@ class Coded:
         )
 
 
-def _run(tree: ast.Expression, columns: Mapping[str, Any], states: Mapping[ast.AST, Any]) -> Any:
+def _run(tree: ast.Expression, columns: Mapping[str, Any], states: Mapping[ast.Call, Any]) -> Any:
     """The caller's own formula is Python code, and runs as such."""
     names = {**TRANSFORMS, "C": Coded, **columns}
     for k, (call, state) in enumerate(states.items()):
-        assert isinstance(call, ast.Call)
         names[f"_transform_{k}"] = partial(TRANSFORMS[ast.unparse(call.func)], _state=state)
         call.func = ast.Name(f"_transform_{k}", ast.Load())
     return eval(compile(ast.fix_missing_locations(tree), "<formula>", "eval"), names)

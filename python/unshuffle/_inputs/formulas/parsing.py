@@ -41,7 +41,8 @@ def _tokens(formula: str) -> list[Token]:
     # The parser evaluates the calls on a left-hand side, so it must never see one.
     for position, token in enumerate(tokens):
         signs = token.token if token.kind is Token.Kind.OPERATOR else ""
-        if "|" in signs or "~" in signs[position == 0 :]:
+        after_lead = signs[1:] if position == 0 else signs  # a formula may start with ~
+        if "|" in signs or "~" in after_lead:
             raise ValueError(
                 "formula must be a right-hand side alone, with Y as the responses; "
                 f"got {formula[:200]!r}"
