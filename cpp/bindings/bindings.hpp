@@ -74,6 +74,6 @@ void run_core(py::handle runtime, Task task) {
 void bind_assignment(py::module_& module);
 void bind_drop_in(py::module_& module);
 void bind_glm(py::module_& module);
-void bind_soft(py::module_& module);
+void bind_fit(py::module_& module);
 
 }  // namespace unshuffle

@@ -11,5 +11,5 @@ PYBIND11_MODULE(_core, module) {
   bind_assignment(module);
   bind_drop_in(module);
   bind_glm(module);
-  bind_soft(module);
+  bind_fit(module);
 }

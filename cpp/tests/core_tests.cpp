@@ -13,8 +13,9 @@
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/irls.hpp"
 #include "core/runtime/blas.hpp"
-#include "core/soft/balance.hpp"
-#include "core/soft/candidates.hpp"
+#include "core/fit/averages.hpp"
+#include "core/fit/balance.hpp"
+#include "core/fit/candidates.hpp"
 
 namespace unshuffle {
 namespace {

@@ -4,16 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 from . import plots
 from ._assignment import Assignment, linear_sum_assignment, solve_assignment
+from ._fit.api import fit
 from ._glm.api import cost_matrix, fit_glm
 from ._paper.admm import admm
 from ._paper.alternating import alternating_ml
 from ._paper.match import match
 from ._paper.two_step import two_step
 from ._results.loading import load
-from ._results.results import GLMResult, Result
+from ._results.model import GLMResult
+from ._results.results import Result
 from ._runtime import optional_module as _optional_module
 from ._simulate import Simulation, simulate
-from ._soft.api import fit
 from ._theory.api import Recoverability, recoverability
 from ._warnings import (
     AssumptionWarning,

@@ -92,6 +92,9 @@ def score_candidates(
     runtime: Runtime,
     /,
 ) -> Floats: ...
+def average_over_windows(
+    left: _Side, right: _Side, rows: Ints, columns: Ints, values: Floats, runtime: Runtime, /
+) -> tuple[Floats, Floats]: ...
 def balance(
     listed: Ints,
     move: Floats,

@@ -95,13 +95,20 @@ FAMILIES = {
 }
 
 
+class _Default(str):
+    """Equal to the name, but tells a family that nobody chose from one that was."""
+
+
+DEFAULT_FAMILY = _Default("poisson")
+
+
 class Families(tuple[str, ...]):
     """One family name for each response."""
 
     @classmethod
     def resolve(cls, family: FamilySpec, names: Sequence[str]) -> "Families":
         if isinstance(family, str):
-            return cls([one_of("family", family, FAMILIES)] * len(names))
+            return cls([str(one_of("family", family, FAMILIES))] * len(names))
         if isinstance(family, dict):
             family = cls._from_dict(family, names)
         if np.ndim(family) != 1:

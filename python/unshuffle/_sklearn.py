@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._fit.api import fit
 from ._inputs.frames import as_frame
-from ._soft.api import fit
 from ._types import FamilySpec, Floats, PerRow, Seed, Table
 
 

@@ -19,6 +19,11 @@ struct Side {
   Matrix coupled;
 
   Index rows() const { return factors.rows; }
+  Side slice(Index first, Index count) const {
+    return {{factors[first], count, factors.columns},
+            term + first,
+            {coupled[first], count, coupled.columns}};
+  }
 };
 
 inline double coupled_cost(const Side& left, Index i, const Side& right, Index j) {

@@ -2,6 +2,7 @@
 
 import fnmatch
 
+from .._families import DEFAULT_FAMILY
 from .._files.sheet import Sheet
 from .._inputs.labels import composed
 from .._warnings import listing
@@ -35,7 +36,7 @@ def select(option: str, patterns: list[str], sheets: list[Sheet]) -> list[list[s
 
 def families(texts: list[str], sheet: Sheet, responses: list[str]) -> dict[str, str]:
     items = [item.rpartition("=") for text in texts for item in text.split(",")]
-    plain = [name.strip() for column, _, name in items if not column] or ["poisson"]
+    plain = [name.strip() for column, _, name in items if not column] or [DEFAULT_FAMILY]
     if len(plain) not in (1, len(responses)):
         raise ValueError(
             f"--family lists {len(plain)} names for {len(responses)} responses; use COLUMN=NAME"

@@ -69,6 +69,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "unmatched_x": len(result.unmatched_x),
         "unmatched_y": int((pairing < 0).sum()),
         "mismatch_rate": result.mismatch_rate,
+        "mismatch_bound": result.mismatch_bound,
         "mismatch_detected": result.mismatch_detected,
         "mean_probability": None
         if result.probability is None
@@ -81,7 +82,8 @@ def _facts(result: Result) -> dict[str, Any]:
 
 
 def run(options: Namespace) -> None:
-    claim(options.output, _FILES, [path for path in (options.x, options.y) if path], options.force)
+    names = (*_FILES, "sensitivity.csv") if options.method == "fit" else _FILES
+    claim(options.output, names, [path for path in (options.x, options.y) if path], options.force)
     job = read_job(options)
     with job.locating_errors():
         result = _estimate(options, job)
@@ -94,7 +96,9 @@ def run(options: Namespace) -> None:
         result.save,
         lambda path: path.write_text(page, "utf-8"),
     ]
-    paths = [options.output / name for name in _FILES]
+    if options.method == "fit":
+        writers.append(partial(write_csv, result.sensitivity_table()))
+    paths = [options.output / name for name in names]
     options.output.mkdir(parents=True, exist_ok=True)
     write_atomically(dict(zip(paths, writers, strict=True)))
     if options.json:
@@ -110,4 +114,4 @@ def run(options: Namespace) -> None:
             )
         )
     else:
-        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} in {options.output}")
+        print(f"{result.summary()}\n\nWrote {', '.join(names)} in {options.output}")

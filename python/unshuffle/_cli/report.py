@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import Result, plots
 from .._files.cells.labels import id_labels
-from .._results.display import escape, html_table
+from .._results.display import escape, html_listing, html_table
 from .._results.results import SURE
 from .._runtime import optional_module
 from .inputs import Job
@@ -98,7 +98,7 @@ def _tables(result: Result, job: Job, pairs: pd.DataFrame, id_column: str | None
             paired[paired["x_row"] != paired["y_row"]],
             "These were moved. Rows count from 0.",
         )
-    else:
+    elif result._rate_is_known:
         unsure = paired[paired["probability"] < SURE].sort_values("probability", kind="stable")
         yield _rows(
             "Rows to review",
@@ -125,6 +125,7 @@ def render_report(
         f"This is the likeliest pairing under the paper's model, by {result.method}. That method "
         "cannot say how sure it is; the default method can."
     )
+    sound = result.converged and result._rate_is_known
     sources = " and ".join(dict.fromkeys(sheet.path.name for sheet in (job.x_sheet, job.y_sheet)))
     return "\n".join(
         [
@@ -132,11 +133,15 @@ def render_report(
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>unshuffle report</title><style>{_STYLE}</style></head><body>",
             f'<h1>Pairing report</h1><p class="source">{escape(sources)}, by {escape(title)}</p>',
-            f'<p class="verdict{" failed" * (not result.converged)}">{escape(verdict)}</p>',
+            f'<p class="verdict{"" if sound else " failed"}">{escape(verdict)}</p>',
             *(f'<p class="warning">{escape(text)}</p>' for text in cautions if text != verdict),
             *(f'<p class="source">Note: {escape(text)}</p>' for text in job.notes),
             html_table([], figures),
             *_pictures(result, job),
+            *(
+                f"<h2>Sensitivity to mismatch</h2>{html_listing(listing, _LISTED_ROWS)}"
+                for listing in result._listings()[1:]
+            ),
             *_tables(result, job, pairs, id_column),
             "</body></html>\n",
         ]

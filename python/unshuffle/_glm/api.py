@@ -9,7 +9,7 @@ from .._families import FAMILIES, Families
 from .._inputs.arrays import as_floats, per_row, require
 from .._inputs.prepare import prepare
 from .._parameters import Parameters
-from .._results.results import GLMResult
+from .._results.model import GLMResult
 from .._runtime import running
 from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table

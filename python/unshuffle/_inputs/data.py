@@ -54,6 +54,16 @@ class Data:
             weights=None if self.weights is None else self.weights[y_rows],
         )
 
+    def sized(self, rows: Ints | slice, columns: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Entries y, and sizes such that y has mean size * mean(eta). Both are 0 if missing."""
+        y = self.Y[rows, columns]
+        seen = y == y
+        size = seen * (1.0 if self.trials is None else self.trials[rows, columns])
+        if self.exposure is not None:
+            gamma, exposure = self.families.among("gamma")[columns], self.exposure[rows, None]
+            y, size = np.where(gamma, y / exposure, y), np.where(gamma, size, size * exposure)
+        return y if self.complete else np.where(seen, y, 0), size
+
     def linked(self) -> Floats:
         """Y on the scale of the linear predictor, without its exposure."""
         Z = np.empty(self.Y.shape)

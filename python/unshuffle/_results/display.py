@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Mask
+from .._types import Floats, Mask
 
 Figures: TypeAlias = list[tuple[str, str]]
 
@@ -19,6 +19,14 @@ class Facts(NamedTuple):
     title: str
     verdict: str
     figures: Figures
+
+
+class Listing(NamedTuple):
+    """A table whose first rows are shown. All of them are in `source`."""
+
+    heading: str
+    columns: dict[str, np.ndarray]
+    source: str
 
 
 class Summary(str):
@@ -45,14 +53,26 @@ def escape(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _first_rows(columns: dict[str, np.ndarray]) -> tuple[list[list[str]], str]:
-    total = len(columns["term"])
+def sensitivity(rates: Floats, tables: list[dict[str, np.ndarray]]) -> Listing:
+    """From the coefficient table at each rate."""
+    first = tables[0]
+    columns = {name: first[name] for name in ("response", "term")}
+    columns |= {f"at {rates[k]:.1%}": tables[k]["estimate"] for k in (0, -1)}
+    columns["lowest"] = np.min([table["lower"] for table in tables], 0)
+    columns["highest"] = np.max([table["upper"] for table in tables], 0)
+    heading = "The rows as given at an assumed mismatch rate, and the reach of the 95% intervals"
+    return Listing(heading, columns, "the sensitivity table")
+
+
+def _first_rows(listing: Listing, most: int = _SHOWN_COEFFICIENTS) -> tuple[list[list[str]], str]:
+    """Their cells, and a sentence about any others."""
+    total = len(listing.columns["term"])
     rows = [
-        [v[k] if v.dtype == object else f"{v[k]:.4g}" for v in columns.values()]
-        for k in range(min(total, _SHOWN_COEFFICIENTS))
+        [v[k] if v.dtype == object else f"{v[k]:.4g}" for v in listing.columns.values()]
+        for k in range(min(total, most))
     ]
     hidden = total - len(rows)
-    return rows, f"{hidden:,} more rows are in the coefficient table." if hidden else ""
+    return rows, f"{hidden:,} more rows are in {listing.source}." if hidden else ""
 
 
 def text_facts(facts: Facts) -> list[str]:
@@ -61,15 +81,19 @@ def text_facts(facts: Facts) -> list[str]:
     return lines + [f"{label:<{width}}  {printable(value)}" for label, value in facts.figures]
 
 
-def as_text(facts: Facts, coefficients: dict[str, np.ndarray]) -> str:
-    rows, rest = _first_rows(coefficients)
-    table = [[printable(cell) for cell in row] for row in (list(coefficients), *rows)]
+def _text_listing(listing: Listing) -> str:
+    rows, rest = _first_rows(listing)
+    table = [[printable(cell) for cell in row] for row in (list(listing.columns), *rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = [
         "  ".join(f"{cell:{'<' if k < 2 else '>'}{widths[k]}}" for k, cell in enumerate(row))
         for row in table
     ]
-    return "\n".join([*text_facts(facts), "", *lines, rest]).rstrip()
+    return "\n".join(filter(None, [listing.heading, *lines, rest]))
+
+
+def as_text(facts: Facts, listings: Sequence[Listing]) -> str:
+    return "\n\n".join(["\n".join(text_facts(facts)), *map(_text_listing, listings)])
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -80,11 +104,16 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table>{head}<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
 
 
-def as_html(facts: Facts, coefficients: dict[str, np.ndarray]) -> str:
-    rows, rest = _first_rows(coefficients)
+def html_listing(listing: Listing, most: int = _SHOWN_COEFFICIENTS) -> str:
+    rows, rest = _first_rows(listing, most)
+    heading, rest = (f"<p>{escape(text)}</p>" if text else "" for text in (listing.heading, rest))
+    return heading + html_table(list(listing.columns), rows) + rest
+
+
+def as_html(facts: Facts, listings: Sequence[Listing]) -> str:
     # The classes keep a notebook from typesetting what stands between dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(facts.title)}</strong>'
         f"<p>{escape(facts.verdict)}</p>{html_table([], facts.figures)}"
-        f"{html_table(list(coefficients), rows)}<p>{rest}</p></div>"
+        f"{''.join(map(html_listing, listings))}</div>"
     )

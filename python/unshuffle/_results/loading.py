@@ -12,11 +12,12 @@ from .._inputs.encoding import Encoding, indicators
 from .._inputs.formulas.terms import Terms
 from .display import printable
 from .migrations import MIGRATIONS
-from .results import GLMResult, Result
+from .model import GLMResult
+from .results import Result
 from .storage import FORMAT_VERSION, Archive
 
-# Each array's kinds of dtype, and its axes: p terms, m responses, n rows of Y, x rows of X, and
-# others that are free.
+# Each array's kinds of dtype, and its axes: p terms, c those and the intercept, m responses, n rows
+# of Y, x rows of X, and others that are free.
 _MODEL = {
     **dict.fromkeys(("coef", "std_err"), ("f", "pm")),
     **dict.fromkeys(("intercept", "dispersion", "intercept_std_err"), ("f", "m")),
@@ -34,6 +35,9 @@ _ARRAYS = {
         "alternative_probability": ("f", "na"),
         "uncorrected_coef": ("f", "pm"),
         "uncorrected_intercept": ("f", "m"),
+        "_assumed_rates": ("f", "r"),
+        "_assumed_estimates": ("f", "rcm"),
+        "_assumed_std_err": ("f", "rcm"),
     },
 }
 _CLASSES: dict[str, type[Result | GLMResult]] = {"Result": Result, "GLMResult": GLMResult}
@@ -42,6 +46,7 @@ _TOGETHER = (
     ("uncorrected_coef", "uncorrected_intercept"),
     ("probability", "mismatch_probability", "mismatch_rate"),
     ("alternatives", "alternative_probability"),
+    ("mismatch_bound", "_assumed_rates", "_assumed_estimates", "_assumed_std_err"),
 )
 _CONSTANT = re.compile(r"0|[1-9][0-9]{0,300}|[0-9]+\.[0-9]*|\.[0-9]+")
 _MOST_ENTRY_BYTES = 256  # the longest entry is a status
@@ -118,7 +123,7 @@ def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult:
     class_name, encoding = header["class"], _encoding(header["encoding"])
     values = _plain_fields(class_name, header["fields"])
     lengths = {"p": len(encoding.names), "m": len(values["y_names"]), "x": values.get("n_x", 0)}
-    values |= _arrays(archive, class_name, lengths)
+    values |= _arrays(archive, class_name, lengths | {"c": lengths["p"] + 1})
     lost = {item.name for item in fields(_CLASSES[class_name])} - {*values, *header["fields"]}
     _require(lost == {"_encoding"}, f"it lacks {sorted(lost - {'_encoding'})}")
     for group in _TOGETHER:

@@ -1,172 +1,19 @@
-"""The result classes."""
+"""A pairing, with the regression that goes with it."""
 
-import os
-from dataclasses import dataclass, field, fields
-from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._families import Families
-from .._inputs.arrays import per_entry, per_row
-from .._inputs.data import Data
-from .._inputs.encoding import Encoding
-from .._inputs.frames import as_frame
-from .._inputs.prepare import check_design, resolve_exposure
 from .._machine import require_memory
-from .._parameters import Parameters
-from .._scalars import number
-from .._types import Floats, Ints, Mask, PerRow, Table
-from . import display, storage, tidy
+from .._types import Floats, Ints, Table
+from . import display, tidy
+from .model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SURE = 0.9  # the probability from which a pair is counted as settled
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Model:
-    """Fitted coefficients, and what is needed to apply them to new rows."""
-
-    coef: Floats
-    intercept: Floats
-    dispersion: Floats
-    family: tuple[str, ...]
-    y_names: tuple[str, ...]
-    std_err: Floats | None = None
-    intercept_std_err: Floats | None = None
-    _encoding: Encoding
-
-    @classmethod
-    def describing(cls, data: Data, model: Parameters, **rest: Any) -> Self:
-        """For the estimators: results are not meant to be built by hand."""
-        return cls(
-            coef=np.array(model.coef),
-            intercept=model.intercept,
-            dispersion=model.dispersion,
-            family=tuple(data.families),
-            y_names=data.y_names,
-            _encoding=data.encoding,
-            **rest,
-        )
-
-    def __post_init__(self) -> None:
-        for item in fields(self):
-            if isinstance(value := getattr(self, item.name), np.ndarray):
-                value.flags.writeable = False
-
-    @property
-    def x_names(self) -> tuple[str, ...]:
-        """The names of the design's columns, one for each row of `coef`."""
-        return self._encoding.names
-
-    def predict(
-        self, X: Table, *, offset: PerRow = None, exposure: PerRow = None, trials: PerRow = None
-    ) -> Floats:
-        """The fitted means, of shape (rows, m). Binomial means are per trial, without `trials`.
-
-        An offset or exposure that the fit took from a named column is read from the same column
-        of X. The exposure is 1 if X has no such column.
-        """
-        design = self._encoding.apply(X)
-        check_design(design, self.x_names)
-        frame, families = as_frame("X", X), Families(self.family)
-        given = {"offset": offset, "exposure": exposure, "trials": trials}
-        for name, value in given.items():
-            column = self._encoding.named.get(name) if value is None else value
-            if isinstance(column, str) and frame is not None and column in frame.columns:
-                given[name] = frame[column]
-            elif isinstance(column, str) and (name == "offset" or value is not None):
-                raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
-        rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
-        shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
-        size = resolve_exposure(given["exposure"], families, rows)
-        means = families.mean(model.linear_predictor(design, shift, size))
-        if given["trials"] is not None:
-            means *= np.where(
-                families.among("binomial"), per_entry("trials", given["trials"], means.shape), 1
-            )
-        return means
-
-    def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Normal intervals of level 1 - alpha, of shape (p, m, 2): lower ends, then upper."""
-        if self.std_err is None:
-            raise ValueError("this estimator gives no standard errors; use unshuffle.fit")
-        margin = normal_quantile(alpha) * self.std_err
-        return np.stack([self.coef - margin, self.coef + margin], axis=-1)
-
-    def coef_table(self, alpha: float = 0.05) -> "pd.DataFrame":
-        """One row for each response and term, with intervals where there are standard errors."""
-        return tidy.to_frame(self._coefficient_columns(alpha))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to one file, which `unshuffle.load` reads. It holds no pickle."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        storage.save(path, type(self).__name__, values.pop("_encoding"), values)
-
-    def summary(self) -> str:
-        """The result in words, with its first coefficients."""
-        return display.Summary(repr(self))
-
-    def __repr__(self) -> str:
-        return display.as_text(self._facts(), self._coefficient_columns())
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self._facts(), self._coefficient_columns())
-
-    def _facts(self) -> display.Facts:
-        raise NotImplementedError
-
-    def _model_figures(self) -> display.Figures:
-        return [
-            ("responses", display.tally(self.family)),
-            ("design columns", f"{len(self.x_names):,}"),
-        ]
-
-    def _stacked(self, intercept: Any, coef: Floats) -> Floats:
-        """In the order of the coefficient table."""
-        return (np.vstack([intercept, coef]) if self._encoding.intercept else coef).T.ravel()
-
-    def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
-        terms = ("Intercept", *self.x_names) if self._encoding.intercept else self.x_names
-        errors = (
-            None if self.std_err is None else self._stacked(self.intercept_std_err, self.std_err)
-        )
-        estimates = self._stacked(self.intercept, self.coef)
-        return tidy.coefficients(self.y_names, terms, estimates, errors, normal_quantile(alpha))
-
-
-def normal_quantile(alpha: float) -> float:
-    return -NormalDist().inv_cdf(number("alpha", alpha, 1e-300, 1.0) / 2)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GLMResult(Model):
-    """What `fit_glm` returns.
-
-    Attributes
-    ----------
-    coef, std_err : ndarray of shape (p, m)
-        A collinear column has coefficient 0 and standard error NaN.
-    intercept, intercept_std_err, dispersion, deviance, converged, n_iter : ndarray of shape (m,)
-    status : ndarray of str
-        "converged", "separated" (no finite estimate), "rank_deficient" (too few distinct observed
-        rows), "not_converged" or "no_data".
-    family, x_names, y_names : tuple of str
-    """
-
-    deviance: Floats
-    converged: Mask
-    status: np.ndarray
-    n_iter: Ints
-
-    def _facts(self) -> display.Facts:
-        figures = [
-            ("status", display.tally(self.status)),
-            ("deviance", f"{self.deviance.sum():,.6g}"),
-        ]
-        return display.Facts("unshuffle.fit_glm", "", self._model_figures() + figures)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -201,7 +48,7 @@ class Result(Model):
     mismatch_probability : ndarray
         The chance that ``Y[i]`` does not belong with ``X[i]``.
     mismatch_rate : float
-        Its mean.
+        Its mean. Without `mismatch_detected`, it is an average over the rates that fit.
     overlap : float
         The expected share of Y's rows that have a partner.
     alternatives, alternative_probability : ndarray of shape (rows, 3)
@@ -213,7 +60,9 @@ class Result(Model):
     match_coef : dict
         With `match_covariates`: the logistic model of a correct link.
     mismatch_detected : bool
-        Whether a test at the 1% level finds rows out of place.
+        Whether the data show rows out of place, beyond what a wrong model would explain.
+    mismatch_bound : float
+        A 95% upper limit on the mismatch rate, which does not lean on the family.
     verdict : str
         What the data can and cannot show, in plain words.
     """
@@ -237,7 +86,12 @@ class Result(Model):
     uncorrected_intercept: Floats | None = None
     match_coef: dict[str, float] = field(default_factory=dict)
     mismatch_detected: bool | None = None
+    mismatch_bound: float | None = None
     verdict: str = ""
+    _rate_is_known: bool = True
+    _assumed_rates: Floats | None = None
+    _assumed_estimates: Floats | None = None  # (rates, 1 + p, m), the intercept's first
+    _assumed_std_err: Floats | None = None
 
     @property
     def unmatched_x(self) -> Ints:
@@ -257,6 +111,33 @@ class Result(Model):
             }
         return tidy.to_frame(columns)
 
+    def sensitivity_table(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """The coefficients and intervals at assumed mismatch rates, from 0 to `mismatch_bound`.
+
+        It has the columns of `coef_table`, after `mismatch_rate`. Each rate corrects the rows as
+        given by moments alone, so no family's shape is assumed. The rates stop where 95% of the
+        rows are shuffled, because the rows as given then say next to nothing.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(500, 1, 3, family="gaussian", shuffled=0.1, random_state=0)
+        >>> result = unshuffle.fit(data.X, data.Y, family="gaussian")
+        >>> rates = result.sensitivity_table()["mismatch_rate"]
+        >>> float(rates.min()), bool(rates.max() == result.mismatch_bound)
+        (0.0, True)
+        """
+        if self._assumed_rates is None:
+            raise ValueError(
+                "this result has no sensitivity table; unshuffle.fit gives one, though not in "
+                "files that its first release saved"
+            )
+        tables = [self._assumed_columns(k, alpha) for k in range(len(self._assumed_rates))]
+        rates = {"mismatch_rate": np.repeat(self._assumed_rates, len(tables[0]["term"]))}
+        return tidy.to_frame(
+            rates | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        )
+
     def rejoin(self, X: Table, Y: Table) -> "pd.DataFrame":
         """The two tables side by side in their restored order, as a pandas frame.
 
@@ -275,6 +156,20 @@ class Result(Model):
             )
         return columns
 
+    def _assumed_columns(self, k: int, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        assert self._assumed_estimates is not None
+        assert self._assumed_std_err is not None
+        estimates, errors = self._assumed_estimates[k], self._assumed_std_err[k]
+        return self._columns(
+            self._stacked(estimates[0], estimates[1:]), self._stacked(errors[0], errors[1:]), alpha
+        )
+
+    def _listings(self) -> list[display.Listing]:
+        if self._assumed_rates is None or len(self._assumed_rates) == 1 or not self._rate_is_known:
+            return super()._listings()
+        tables = [self._assumed_columns(k) for k in range(len(self._assumed_rates))]
+        return [*super()._listings(), display.sensitivity(self._assumed_rates, tables)]
+
     def _facts(self) -> display.Facts:
         n, paired = len(self.pairing), self.pairing >= 0
         figures = [("rows", f"{n:,}" if n == self.n_x else f"{n:,} in Y, {self.n_x:,} in X")]
@@ -284,9 +179,14 @@ class Result(Model):
             figures.append(
                 ("rows with no partner", f"{n - pairs:,} in Y, {self.n_x - pairs:,} in X")
             )
-        if self.probability is not None:
+        if not self._rate_is_known:
+            figures.append(("mismatch rate", "unknown"))
+        elif self.probability is not None:
+            shown = "" if self.mismatch_detected else ", but not shown to be above 0"
+            figures.append(("mismatch rate", f"{self.mismatch_rate:.1%}{shown}"))
+            if self.mismatch_bound is not None:
+                figures.append(("mismatch bound (95%)", f"{self.mismatch_bound:.1%}"))
             figures += [
-                ("mismatch rate", f"{self.mismatch_rate:.1%}"),
                 ("expected accuracy", f"{self.probability.mean():.1%}"),
                 (f"probability {SURE} or more", display.share(self.probability >= SURE)),
             ]

@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from .._fit.api import fit
 from .._glm.basis import orthogonalise
 from .._inputs.prepare import prepare
 from .._paper.admm import admm
@@ -17,7 +18,6 @@ from .._paper.starts import warm_start
 from .._paper.two_step import two_step
 from .._runtime import running
 from .._simulate import Simulation, simulate
-from .._soft.api import fit
 from .._types import Ints
 from .._warnings import UnshuffleWarning
 

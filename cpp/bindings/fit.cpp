@@ -1,0 +1,76 @@
+#include "bindings/bindings.hpp"
+#include "core/fit/averages.hpp"
+#include "core/fit/balance.hpp"
+#include "core/fit/candidates.hpp"
+
+namespace unshuffle {
+namespace {
+
+py::tuple sample(const SideArrays& left, const SideArrays& right,
+                 const std::optional<Array>& scales, double width, const GroupArrays& rows,
+                 const GroupArrays& columns, const Packed<Id>& homes,
+                 const Packed<std::int64_t>& keys, const Array& handicaps, double sharpness,
+                 Index count, py::handle runtime) {
+  const PairScore score{view(left), view(right), data_or_null(scales), width};
+  auto listed = filled<Id>({score.left.rows(), count}, kNone);
+  auto log_weights = filled({score.left.rows(), count}, 0.0);
+  const Candidates out{writable(listed), writable(log_weights)};
+  run_core(runtime, [&](Context& context) {
+    sample_candidates(score, view(rows), view(columns),
+                      {homes.data(), keys.data(), handicaps.data(), sharpness}, out, context);
+  });
+  return py::make_tuple(listed, log_weights);
+}
+
+Array costs(const SideArrays& left, const SideArrays& right, const std::optional<Array>& scales,
+            double width, const Packed<Id>& listed, py::handle runtime) {
+  Array result({listed.shape(0), listed.shape(1)});
+  const Table<double> out = writable(result);
+  run_core(runtime, [&](Context& context) {
+    score_candidates({view(left), view(right), data_or_null(scales), width}, view(listed), out,
+                     context);
+  });
+  return result;
+}
+
+// `scales` is overwritten.
+py::tuple beliefs(const Packed<Id>& listed, const Array& move, const Array& stay,
+                  const Array& alone, const GroupArrays& rows, const GroupArrays& columns,
+                  Array scales, Index max_iterations, double tolerance, bool optional,
+                  py::handle runtime) {
+  const Index n = listed.shape(0), column_count = scales.size();
+  auto pair = filled({n, listed.shape(1)}, 0.0);
+  auto stays = filled({n}, 0.0), lone = filled({n}, 0.0);
+  const Beliefs out{writable(pair), stays.mutable_data(), lone.mutable_data(),
+                    scales.mutable_data()};
+  run_core(runtime, [&](Context& context) {
+    balance({view(listed), view(move), stay.data(), alone.data()}, view(rows), view(columns),
+            column_count, {max_iterations, tolerance, optional}, out, context);
+  });
+  return py::make_tuple(pair, stays, lone, scales);
+}
+
+py::tuple averages(const SideArrays& left, const SideArrays& right,
+                   const Packed<std::int64_t>& rows, const Packed<std::int64_t>& columns,
+                   const Array& values, py::handle runtime) {
+  const Index n = view(left).rows();
+  Array log_means(n), means({n, values.shape(1)});
+  double* logs = log_means.mutable_data();
+  const Table<double> out = writable(means);
+  run_core(runtime, [&](Context& context) {
+    average_over_windows(view(left), view(right), {rows.data(), columns.data(), rows.size() - 1},
+                         view(values), logs, out, context);
+  });
+  return py::make_tuple(log_means, means);
+}
+
+}  // namespace
+
+void bind_fit(py::module_& module) {
+  module.def("sample_candidates", sample);
+  module.def("score_candidates", costs);
+  module.def("average_over_windows", averages);
+  module.def("balance", beliefs);
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,1 @@
+"""`fit`: priors, scores and conclusions. docs/method.md explains the model."""

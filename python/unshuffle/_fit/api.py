@@ -1,0 +1,173 @@
+"""`fit`, the recommended estimator."""
+
+from typing import Literal
+
+from .._families import DEFAULT_FAMILY
+from .._glm.basis import design_basis
+from .._glm.costs import factor_costs, loglik
+from .._inputs.data import Data
+from .._inputs.ids import refuse_ids
+from .._inputs.prepare import prepare
+from .._results.results import Result
+from .._runtime import Runtime, running
+from .._scalars import generator, number, whole_number
+from .._types import FamilySpec, PerRow, Seed, Table
+from .._warnings import AssumptionWarning, ConvergenceWarning, IdentificationWarning, listing, warn
+from .conclusions.bound import mismatch_bound
+from .conclusions.conclude import Conclusions, conclude
+from .conclusions.sensitivity import AsGiven
+from .conclusions.verdict import verdict
+from .problem import Problem, pose
+from .route import solve
+
+_ROWS_CHECKED = 4096  # a response that is not a count soon shows it
+
+
+def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
+    """Poisson regression suits rates too, but only if someone chose it."""
+    chosen = family if isinstance(family, dict) else dict.fromkeys(data.y_names, family)
+    columns = (k for k, name in enumerate(data.y_names) if chosen.get(name) is DEFAULT_FAMILY)
+    Y = data.Y[:: max(len(data.Y) // _ROWS_CHECKED, 1)]
+    if odd := [data.y_names[k] for k in columns if (Y[:, k] % 1 > 0).any()]:
+        warn(
+            f"response {listing(odd)} has values that are not counts, but the default family is "
+            "'poisson'. Choose a family, such as 'gaussian' or 'gamma', or name 'poisson' to "
+            "keep it.",
+            AssumptionWarning,
+        )
+
+
+def _report(problem: Problem, found: Conclusions, runtime: Runtime) -> Result:
+    data, finding, decision, glm = problem.data, found.finding, found.decision, found.estimate.fit
+    message = verdict(finding, decision, found.bound)
+    if finding.failure is not None or (finding.disputed and finding.corrects):
+        warn(message, IdentificationWarning)
+    if finding.failure is None and not found.converged:
+        warn("fit has not settled within max_iter steps.", ConvergenceWarning)
+    glm.warn_of_trouble(data.y_names)
+    costs, _ = factor_costs(data, glm.parameters, runtime)
+    names = ("Intercept", *data.knowledge.covariate_names)
+    link = () if found.match_coef is None else zip(names, found.match_coef.tolist(), strict=True)
+    return Result.describing(
+        data,
+        glm.parameters,
+        method="fit",
+        n_x=len(data.X),
+        **vars(decision),
+        loglik=loglik(data, costs, decision.pairing, glm.dispersion, runtime),
+        converged=found.converged and "not_converged" not in glm.status,
+        n_iter=found.iterations,
+        mismatch_rate=float(decision.mismatch_probability.mean()),
+        mismatch_bound=found.bound,
+        mismatch_detected=finding.detected,
+        overlap=found.overlap,
+        std_err=found.estimate.std_err[1:],
+        intercept_std_err=found.estimate.std_err[0],
+        uncorrected_coef=found.uncorrected.fit.coef,
+        uncorrected_intercept=found.uncorrected.fit.intercept,
+        match_coef=dict(link),
+        verdict=message,
+        _rate_is_known=finding.failure is None,
+        _assumed_rates=found.sensitivity.rates,
+        _assumed_estimates=found.sensitivity.estimates,
+        _assumed_std_err=found.sensitivity.std_err,
+    )
+
+
+def fit(
+    X: Table,
+    Y: Table,
+    *,
+    family: FamilySpec = DEFAULT_FAMILY,
+    blocks: PerRow = None,
+    known: PerRow = None,
+    mismatch_rate: PerRow = None,
+    match_covariates: Table = None,
+    overlap: float | Literal["auto"] | None = None,
+    effort: float = 1.0,
+    max_iter: int = 200,
+    formula: str | None = None,
+    fit_intercept: bool = True,
+    offset: PerRow = None,
+    exposure: PerRow = None,
+    trials: PerRow = None,
+    ridge: float = 0.0,
+    n_threads: int | None = None,
+    random_state: Seed = 0,
+    progress: bool | None = None,
+) -> Result:
+    """Estimate the GLM and the pairing of two mismatched tables, and say how sure each is.
+
+    The coefficients estimate what the family's GLM would give on the true pairing. The reported
+    pairing has the greatest expected number of right rows. Pairs are scored by the family's
+    likelihood when the data bear it out, and otherwise in a way that allows for overdispersion,
+    correlation and heavy tails.
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (rows, p)
+        The covariates. Text and categorical columns of a frame become indicators. Rows count by
+        position, never by index.
+    Y : array, data frame or sparse matrix of shape (rows, m)
+        The responses. NaN is a missing entry. It may differ from X in length.
+    family : str, or a list or dict with one for each response
+        "poisson", "gaussian", "bernoulli", "binomial", "gamma" or "negative_binomial".
+    blocks : labels, a pair (x_labels, y_labels), or a column name
+        Rows pair only within a block.
+    known : mask, array of (Y row, X row) pairs, or a column name
+        Rows that are known to be in place, or pairs that are known to be right.
+    mismatch_rate : float, array or column name
+        The chance that a row is out of place, if it is known; 1 says that the order means nothing.
+        It is estimated by default.
+    match_covariates : table or column names
+        One line for each row of Y. The chance of a correct link is logistic in them. With
+        `mismatch_rate`, that is its mean over the rows that are not known.
+    overlap : float or "auto"
+        The expected share of Y's rows that have a partner in X. By default, in each block all of
+        the shorter side has one.
+    effort : float
+        Scales the search that runs when few rows are in place; 0 turns it off.
+    max_iter : int
+        The most EM steps in each stage.
+    formula : str
+        The right-hand side of a formulaic formula on X's columns, such as "temp + C(weather)".
+    fit_intercept : bool
+    offset : array or column name
+        Added to the linear predictor. It travels with X's rows.
+    exposure : array or column name
+        Multiplies the mean under a log link. It travels with Y's rows, unless it names a column
+        that only X has.
+    trials : int, array or column name
+        Of the binomial responses, for each row or entry. They travel with Y's rows.
+    ridge : float
+        Adds ``ridge * sum(coef**2) / 2`` to half of each response's deviance.
+    n_threads : int
+        All cores by default. The answer does not depend on it.
+    random_state : int or Generator
+        Fixes the folds and the sampled candidates.
+    progress : bool
+        A bar on standard error; by default, for long calls on a terminal.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> data = unshuffle.simulate(200, 120, 10, shuffled=0.3, random_state=0)
+    >>> result = unshuffle.fit(data.X, data.Y)
+    >>> bool((result.pairing == data.pairing).all()), round(result.mismatch_rate, 2)
+    (True, 0.3)
+    """
+    effort, max_iter = number("effort", effort, 0, 1000), whole_number("max_iter", max_iter, 1)
+    rng = generator(random_state)
+    with running("fit", n_threads, progress) as runtime:
+        data = prepare(
+            X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
+            offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
+            mismatch_rate=mismatch_rate, match_covariates=match_covariates,
+        )  # fmt: skip
+        basis = design_basis(data, ridge)
+        refuse_ids(data)
+        _warn_unless_counts(data, family)
+        problem = pose(data, basis, overlap, rng)
+        given, bound = AsGiven(problem, runtime), mismatch_bound(problem)
+        outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
+        return _report(problem, conclude(problem, outcome, given, bound, runtime), runtime)

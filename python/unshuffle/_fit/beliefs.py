@@ -1,0 +1,85 @@
+"""A soft pairing, on a few candidate partners a row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Floats, Ints
+from .priors.order import Prior
+from .problem import Problem
+
+NEGLIGIBLE = 1e-5  # a pair less likely than this is left out of the M-step
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A weighted sample of each row's possible partners. The first is its home; -1 pads."""
+
+    columns: Ints
+    log_weights: Floats
+
+    @classmethod
+    def fixed(cls, pairing: Ints) -> "Candidates":
+        return cls(pairing.astype(np.int32)[:, None], np.zeros((len(pairing), 1)))
+
+    @property
+    def width(self) -> int:
+        return self.columns.shape[1]
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """`pair` includes the weight of the pairs that each candidate stands for.
+
+    What a row's `pair` and `alone` leave of 1 is spread over partners too many to list.
+    """
+
+    candidates: Candidates
+    pair: Floats
+    stay: Floats  # the part of pair[:, 0] in which the row was never shuffled
+    alone: Floats
+    column_scales: Floats
+    prior: Prior
+
+    @classmethod
+    def certain(cls, problem: Problem, pairing: Ints) -> "Beliefs":
+        paired = (pairing >= 0).astype(float)
+        return cls(
+            Candidates.fixed(pairing),
+            paired[:, None],
+            0 * paired,
+            1 - paired,
+            np.ones(len(problem.data.X)),
+            Prior(np.full(problem.n, -np.inf)),
+        )
+
+    @classmethod
+    def unlisted(cls, problem: Problem, prior: Prior, stay: Floats) -> "Beliefs":
+        """A row that does not stay is as likely to go to any row of its block."""
+        by_chance = (1 - stay) / np.maximum(problem.pool, problem.rivals)
+        return cls(
+            Candidates.fixed(problem.given),
+            np.where(problem.given >= 0, stay + by_chance, 0)[:, None],
+            stay,
+            np.maximum(1 - stay - by_chance * problem.pool, 0),
+            np.ones(len(problem.data.X)),
+            prior,
+        )
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return self.weighted(self.pair)
+
+    def weighted(self, weights: Floats) -> sparse.csr_array:
+        kept = (self.pair > NEGLIGIBLE) & (weights > 0)
+        starts = np.concatenate([[0], kept.sum(1).cumsum()])
+        shape = len(self.pair), len(self.column_scales)
+        return sparse.csr_array((weights[kept], self.candidates.columns[kept], starts), shape)
+
+    def draw(self, rows: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
+        """Draws a candidate for each row. Returns the rows that drew a partner, and its slot."""
+        slots = (self.pair[rows].cumsum(1) <= uniforms[:, None]).sum(1)
+        paired = slots < self.pair.shape[1]
+        return rows[paired], slots[paired]

@@ -1,0 +1,1 @@
+"""What follows from a soft pairing: the finding, the pairing, the intervals, the verdict."""

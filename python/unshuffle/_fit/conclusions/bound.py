@@ -1,0 +1,94 @@
+"""An upper limit on the mismatch rate that needs no model.
+
+A moved row is beside a random row of its block. So if a share `a` of the rows has moved, then for
+any set R of pairs, P(a row as given is in R) >= a P(a random pair from its block is in R). The sets
+here are the pairs that fit worst under a regression on ranks, fitted to other rows. A poor
+regression makes the limit loose, never wrong.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ..._types import Floats, Ints
+from ..problem import Problem
+from ..scores.ranks import normal_scores, per_unit
+
+_CELLS = 1 << 21  # of Y that are read; but at least _FEWEST_ROWS, and at most _MOST_ROWS
+_FEWEST_ROWS, _MOST_ROWS = 4096, 65_536
+_FOLDS = 5
+_DECOYS = 8
+_DIRECTIONS = 8
+_SHARES = np.array([0.95, 0.8, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015])  # of random pairs in each set
+_RISK = 0.05
+
+
+@dataclass(frozen=True)
+class Bound:
+    share: float  # of all Y's rows that are out of place
+    rate: float  # of the rows that can move that were shuffled, even onto their own place
+
+
+def _directions(x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
+    """Maps of z and of x whose difference is white noise in true pairs, and the signal's power."""
+    n, m = z.shape
+    gram = x.T @ x + np.eye(x.shape[1])
+    pull = x.T @ z
+    coef = np.linalg.solve(gram, pull)
+    noise = (z.T @ z - pull.T @ coef) / max(n - x.shape[1], 1)
+    noise += np.diag(np.diag(noise) * m / n + 1e-6)
+    whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
+    root = np.linalg.cholesky(gram / n).T
+    _, sizes, axes = np.linalg.svd(root @ coef @ whitener, full_matrices=False)
+    to_white = whitener @ axes[:_DIRECTIONS].T
+    return to_white, coef @ to_white, sizes[:_DIRECTIONS] ** 2
+
+
+def _others(problem: Problem, rows: Ints) -> Ints:
+    """For each row, some rows of X from its block other than the one that it is given."""
+    members, starts = problem.data.blocks.x_groups
+    first, sizes = starts[problem.data.blocks.y[rows], None], problem.pool[rows, None]
+    rng = np.random.default_rng(problem.keys[:8])
+    drawn = members[first + (rng.random((len(rows), _DECOYS)) * (sizes - 1)).astype(int)]
+    return np.where(drawn == problem.given[rows, None], members[first + sizes - 1], drawn)
+
+
+def _misfits(problem: Problem, rows: Ints) -> Floats:
+    """Minus twice a log-likelihood ratio, for each row as given and then with its decoys."""
+    z = normal_scores(per_unit(problem.data, rows))
+    x, folds = problem.regressors[:, 1:], problem.keys[rows] % _FOLDS
+    partners = np.column_stack([problem.given[rows], _others(problem, rows)])
+    own, misfits = x[partners[:, 0]], np.empty(partners.shape)
+    for fold in (folds == k for k in np.unique(folds)):
+        to_white, to_signal, power = _directions(own[~fold], z[~fold])
+        white = z[fold] @ to_white
+        gaps = white[:, None] - x[partners[fold]] @ to_signal
+        misfits[fold] = (gaps * gaps).sum(2) - (white * white @ (1 / (1 + power)))[:, None]
+    return misfits
+
+
+def _wrong_share(problem: Problem) -> float:
+    """The limit for the given pairs of the rows that can move."""
+    size = int(np.clip(_CELLS // problem.data.Y.shape[1], _FEWEST_ROWS, _MOST_ROWS))
+    rows = problem.paired_sample(size)
+    free = problem.pool[rows] > 1
+    if free.sum() < _FOLDS or problem.regressors.shape[1] == 1:
+        return 1.0
+    misfits = _misfits(problem, rows)[free]
+    given, random = np.sort(misfits[:, 0]), np.sort(misfits[:, 1:], axis=None)
+    edges = random[((1 - _SHARES) * len(random)).astype(int)]
+    shares = 1 - np.searchsorted(random, edges) / len(random)
+    counts = len(given) - np.searchsorted(given, edges)
+    # Clopper and Pearson's limits, with the risk split among the sets.
+    limits = betaincinv(counts + 1, np.maximum(len(given) - counts, 1e-9), 1 - _RISK / len(edges))
+    return float(min((limits / shares).min(), 1))
+
+
+def mismatch_bound(problem: Problem) -> Bound:
+    free = (problem.pool > 1) & (problem.given >= 0)
+    wrong = _wrong_share(problem)
+    in_order = problem.given == np.arange(problem.n)
+    share = 1 - in_order.mean() + wrong * (free & in_order).mean()
+    leaving = (1 - 1 / problem.pool[free]).mean() if free.any() else 1.0
+    return Bound(float(min(share, 1)), float(min(wrong / leaving, 1)))

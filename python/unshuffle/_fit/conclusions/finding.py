@@ -1,0 +1,41 @@
+"""The one finding, from which everything that the user reads follows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._results.results import SURE
+from ..problem import Problem
+from ..solution import Evidence, Failure
+from .decide import Decision
+
+# One move among many rows is a claim that chance has many tries at.
+_CERTAIN = 0.99
+
+
+@dataclass(frozen=True)
+class Finding:
+    evidence: Evidence = Evidence.NONE
+    failure: Failure | None = None
+    stated: bool = False  # the caller said that rows have moved, or lack partners
+    disputed: bool = False  # other solutions fit nearly as well
+
+    @property
+    def detected(self) -> bool:
+        return self.evidence is Evidence.MISMATCH
+
+    @property
+    def corrects(self) -> bool:
+        """Otherwise the pairing and the coefficients are those of the rows as given."""
+        return self.failure is None and (self.detected or self.stated)
+
+
+def weigh(problem: Problem, overall: Evidence, decision: Decision) -> Evidence:
+    """Adds what the blocks, the known pairs and single moves show."""
+    if problem.displaced.any():
+        return Evidence.MISMATCH
+    moved = (decision.pairing != problem.given) & (decision.pairing >= 0)
+    surest = np.max(decision.probability[moved], initial=0)
+    if surest >= _CERTAIN:
+        return Evidence.MISMATCH
+    return max(overall, Evidence.AMBIGUOUS if surest >= SURE else Evidence.NONE)

@@ -1,0 +1,53 @@
+"""The rows as given, and what each rate up to the bound would do to their coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._glm.irls import fit_pairs
+from ..._runtime import Runtime
+from ..._types import Floats
+from ..problem import Problem
+from ..solution import Estimate
+from .bound import Bound
+from .moments import correct
+
+_RATES = 6
+_HIGHEST = 0.95  # at a rate of 1, the rows as given say nothing
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    rates: Floats
+    estimates: Floats  # (rates, 1 + p, m), the intercept's first
+    std_err: Floats
+
+
+class AsGiven:
+    def __init__(self, problem: Problem, runtime: Runtime) -> None:
+        data, basis, rows = problem.data, problem.basis, np.flatnonzero(problem.given >= 0)
+        if len(rows) != len(data.X) or (problem.given != np.arange(problem.n)).any():
+            partners = problem.given[rows]
+            data, basis = data.take(rows, partners), replace(basis, rows=basis.rows[:, partners])
+        fit = fit_pairs(data, basis, runtime)
+        # Like `fit_glm`'s, the dispersion allows for the coefficients that were fitted.
+        fitted = np.minimum(basis.rank / np.maximum(data.observed, 1), 0.9)
+        dispersion = fit.dispersion / np.where(
+            data.families.among("gaussian", "gamma"), 1 - fitted, 1
+        )
+        fit = replace(fit, basis=problem.basis, dispersion=dispersion)
+        # At a rate of a half, t is the odds.
+        halves = np.where(problem.pool > 1, 0.5, 0)
+        self._correction = correct(problem, fit, halves, as_given=True)
+        self.estimate = Estimate(fit, self._correction.std_err(0))
+
+    def sensitivity(self, bound: Bound) -> Sensitivity:
+        fit, correction = self.estimate.fit, self._correction
+        shares = np.linspace(0, min(1, _HIGHEST / max(bound.rate, 1e-300)), _RATES)
+        shares = shares[: 1 if bound.share == 0 else None]
+        odds = shares * bound.rate / (1 - shares * bound.rate)
+        return Sensitivity(
+            shares * bound.share,
+            np.array([fit.basis.to_coef @ (fit.beta + t * correction.steps[1]).T for t in odds]),
+            np.array([correction.std_err(t) for t in odds]),
+        )

@@ -1,0 +1,83 @@
+"""The finding in plain words."""
+
+import numpy as np
+
+from ..._results.results import SURE
+from ..solution import Evidence, Failure
+from .decide import Decision
+from .finding import Finding
+
+_RESTORED, _PARTLY_RESTORED = 0.8, 0.2  # shares of the misplaced rows
+_AS_GIVEN = "The pairing and the coefficients are those of the rows as given."
+_RANDOM = f"{_AS_GIVEN} Their probabilities are those of a random pairing."
+_FAILURES = {
+    Failure.SYMMETRIC: "The pairing cannot be identified. The order of the rows says nothing, and "
+    "the design has a symmetry, so different pairings fit equally well. Known pairs or blocks "
+    f"would settle it. {_RANDOM}",
+    Failure.SEARCHED: "The search for a pairing failed. The covariates predict nothing in the "
+    "order given, and no pairing fits clearly better than the others: the tables may be unrelated. "
+    f"More effort, known pairs or blocks may help. {_RANDOM}",
+    Failure.UNRELATED: "No relation between the tables was found: the covariates predict nothing "
+    "about the responses. So the data cannot show whether rows are out of place, though a complete "
+    f"shuffle would look the same. {_AS_GIVEN}",
+}
+_DISPUTED = (
+    "The search did not settle: the tables are related, but different pairings fit nearly as well "
+    "as this one, so neither it nor the coefficients can be trusted. Known pairs or smaller blocks "
+    "would help."
+)
+
+
+def _unchanged(finding: Finding, bound: float) -> str:
+    opening = "There is no evidence of mismatch."
+    if finding.evidence is Evidence.AMBIGUOUS:
+        opening = (
+            "The data cannot tell mismatch from misfit: some rows fit their covariates badly, but "
+            "outliers or a wrong model would explain that too."
+        )
+    if bound == 0:
+        return f"{opening} {_AS_GIVEN}"
+    return (
+        f"{opening} {_AS_GIVEN} A mismatch rate of up to {bound:.1%} cannot be ruled out; the "
+        "sensitivity table shows what it would do to the coefficients."
+    )
+
+
+def _corrected(finding: Finding, decision: Decision) -> str:
+    moved, rows = decision.mismatch_probability, np.arange(len(decision.pairing))
+    opening = (
+        f"There is evidence of mismatch: about {_share(moved.mean())} of the rows are out of place."
+    )
+    if not finding.detected:
+        opening = (
+            "The data alone do not show mismatch. On what was stated, about "
+            f"{_share(moved.mean())} of the rows are out of place."
+        )
+    restored = np.average(decision.probability * (decision.pairing != rows), weights=moved + 1e-300)
+    if restored >= _RESTORED:
+        return f"{opening} The data can restore the pairs, and the coefficients are corrected."
+    if restored >= _PARTLY_RESTORED:
+        return (
+            f"{opening} The data can restore some of the pairs: about {restored:.0%} of the "
+            "misplaced rows. The coefficients are corrected, and "
+            f"{(decision.probability < SURE).sum():,} rows need review."
+        )
+    return f"{opening} The data cannot restore the pairs; they can only correct the coefficients."
+
+
+def _share(value: float) -> str:
+    return f"{value:.0%}" if value >= 0.01 else f"{100 * value:.1g}%"
+
+
+def verdict(finding: Finding, decision: Decision, bound: float) -> str:
+    if finding.failure is not None:
+        return _FAILURES[finding.failure]
+    sentences = [_unchanged(finding, bound)]
+    if finding.corrects:
+        sentences = [
+            _DISPUTED if finding.disputed else _corrected(finding, decision),
+            f"About {decision.probability.mean():.0%} of the reported pairs should be right.",
+        ]
+    if lone := (decision.pairing < 0).sum():
+        sentences.append(f"{lone:,} of Y's {len(decision.pairing):,} rows have no partner.")
+    return " ".join(sentences)

@@ -1,0 +1,49 @@
+"""The EM loop.
+
+An M-step sums statistics over folds of rows, and an E-step works block by block, so either could
+be spread over machines.
+"""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from ..beliefs import Beliefs
+from ..scores.protocol import Learner
+from .expectation import e_step, sample_candidates
+from .pacing import Drawn, Redrawing, Stopping
+
+S = TypeVar("S", bound=Learner, covariant=True)
+L = TypeVar("L", bound=Learner)
+
+
+@dataclass(frozen=True)
+class State(Generic[S]):
+    """Where a run of EM ended."""
+
+    score: S
+    beliefs: Beliefs
+    iterations: int
+    converged: bool
+
+
+def run_em(
+    score: L,
+    beliefs: Beliefs,
+    max_iter: int,
+    *,
+    slack: float = 1.0,
+    drawn: Drawn = Drawn.BY_ANOTHER,
+) -> State[L]:
+    """Alternate fitting the score and balancing the pairs. `slack` loosens the tolerance."""
+    stopping, redrawing = Stopping(score.problem, beliefs, slack), Redrawing(score.problem, drawn)
+    for step in range(1, max_iter + 1):
+        score.runtime.stage(f"EM step {step}")
+        score.update(beliefs)
+        redraw = redrawing.due(beliefs, stopping.change)
+        candidates = sample_candidates(score, beliefs) if redraw else beliefs.candidates
+        beliefs = e_step(score, candidates, beliefs)
+        stopping.note(beliefs)
+        redrawing.note(beliefs, stopping.change, redraw)
+        if stopping.settled(stale=redrawing.due(beliefs)):
+            return State(score, beliefs, step, True)
+    return State(score, beliefs, max_iter, False)

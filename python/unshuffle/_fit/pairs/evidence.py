@@ -1,0 +1,66 @@
+"""Whether a fitted score shows more rows out of place than a wrong model would."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import logit
+
+from ..._types import Floats
+from ..priors.order import TRUSTED_ROWS, common_logit, mixture_gain
+from ..scores.protocol import ODDITIES, Learner, log_sum
+from ..solution import Evidence
+from .em import State
+from .expectation import Likelihoods
+
+_ROWS = 8192
+_POWERS = (0.1, 2.0)
+# A log-likelihood ratio. The score was fitted with mismatch allowed, which favours it a little.
+_DECISIVE = 4.0
+# A score is blunt if its pairs gain fewer nats than this, and less than this share of the most.
+_BLUNT, _BLUNT_SHARE = 0.7, 0.3
+
+
+def is_blunt(state: State[Learner]) -> bool:
+    """Whether the pairs stand out so little that only the score's shape could show mismatch."""
+    problem, beliefs = state.score.problem, state.beliefs
+    fits, free = Likelihoods(state.score, beliefs.candidates), problem.pool > 1
+    gains = fits.listed - beliefs.candidates.log_weights - fits.average[:, None]
+    gain = (beliefs.pair * np.maximum(gains, np.log(ODDITIES)))[free].sum()
+    return bool(gain < np.minimum(_BLUNT_SHARE * np.log(problem.pool[free]), _BLUNT).sum())
+
+
+def weigh_order(state: State[Learner], allowance: float) -> Evidence:
+    """A likelihood-ratio test of the rate against the allowance.
+
+    A score that is too sharp makes rows in place look moved, so under each hypothesis it is raised
+    to the power that suits that best.
+    """
+    problem, candidates = state.score.problem, state.beliefs.candidates
+    rows = np.flatnonzero(problem.movable)
+    rows = rows[np.argsort(problem.keys[rows])[:_ROWS]]
+    if not len(rows):
+        return Evidence.NONE
+    costs = state.score.costs(candidates)[rows]
+    excess = costs - costs[:, :1]
+    weights = candidates.log_weights[rows] - np.log(problem.pool[rows, None])
+
+    def ratios(power: float) -> Floats:
+        return -log_sum(weights - power * excess)
+
+    def best(stay: float | None) -> tuple[float, float]:
+        """The greatest log-likelihood with this logit of staying, or with any; and the logit."""
+
+        def level(found: Floats) -> float:
+            return common_logit(found) if stay is None else stay
+
+        def loss(power: float) -> float:
+            return -mixture_gain(level(found := ratios(power)), found).sum()
+
+        found = minimize_scalar(loss, bounds=_POWERS, options={"xatol": 0.02})
+        return -found.fun, level(ratios(found.x))
+
+    free, stay = best(None)
+    distrust = 1 + len(rows) / TRUSTED_ROWS
+    if stay < -logit(allowance) and free - best(-logit(allowance))[0] > _DECISIVE * distrust:
+        return Evidence.MISMATCH
+    some = free - best(np.log(4.0 * len(rows)))[0] > _DECISIVE  # against a quarter of a row
+    return Evidence.AMBIGUOUS if some else Evidence.NONE

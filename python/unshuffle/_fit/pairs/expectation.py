@@ -1,0 +1,97 @@
+"""The E-step: candidate partners, and their probabilities when no row is used twice."""
+
+import numpy as np
+from scipy.special import log_expit
+
+from ... import _core
+from ..._inputs.blocks import Groups
+from ..._types import Floats
+from ..beliefs import Beliefs, Candidates
+from ..priors.order import Prior, estimate_prior
+from ..priors.overlap import partner_chances
+from ..problem import LARGE
+from ..scores.protocol import Score, log_sum
+
+# Candidates a row. Sums over them err by about 1 / sqrt(width) where partners are uncertain.
+_WIDTH = 64
+_WIDTH_WHEN_LARGE = 32
+# Candidates are drawn a little flatter than the scores, so that they serve several EM steps.
+_SHARPNESS = 0.8
+_BALANCE_STEPS = 30
+_BALANCE_TOLERANCE = 1e-3
+
+
+def sample_candidates(score: Score, beliefs: Beliefs) -> Candidates:
+    """One pass over all pairs."""
+    problem = score.problem
+    blocks, homes = problem.data.blocks, problem.homes
+    width = _WIDTH if problem.n <= LARGE else _WIDTH_WHEN_LARGE
+    width = min(width, int((problem.pool + (homes < 0)).max()))
+    # A row of X that its own row of Y is likely to keep is seldom worth drawing.
+    free = np.ones(len(problem.data.X))
+    free[homes[homes >= 0]] -= beliefs.stay[homes >= 0]
+    handicaps = -np.log(np.maximum(free, 0) + max(free.mean(), 0.05) / 2)
+    columns, log_weights = np.empty((problem.n, width), np.int32), np.empty((problem.n, width))
+    for part in score.parts():
+        columns[part.rows], log_weights[part.rows] = _core.sample_candidates(
+            part.costs.left,
+            part.costs.right,
+            part.scales,
+            part.width,
+            Groups.of(blocks.y[part.rows], blocks.count),
+            blocks.x_groups,
+            homes[part.rows],
+            problem.keys[part.rows],
+            handicaps,
+            _SHARPNESS * score.sharpness,
+            width,
+            score.runtime,
+        )
+    return Candidates(columns, log_weights)
+
+
+class Likelihoods:
+    """Each row's log-likelihoods: with its candidates, in place, and anywhere in its block."""
+
+    def __init__(self, score: Score, candidates: Candidates) -> None:
+        self.score, self.candidates = score, candidates
+        self.listed = candidates.log_weights - score.costs(candidates)
+        self.average = log_sum(self.listed) - np.log(np.maximum(score.problem.pool, 1))
+        self.home = self.listed[:, 0]
+        if odd := score.oddities:
+            self.home = np.logaddexp(self.home + np.log1p(-odd), self.average + np.log(odd))
+
+    def alone(self, last: Floats | None) -> Floats:
+        """With no partner, times the prior odds of that. `last` holds the last beliefs in it."""
+        problem = self.score.problem
+        if not problem.may_be_alone:
+            return np.where(problem.pool > 0, -np.inf, 0.0)
+        partnered = partner_chances(problem, last)
+        with np.errstate(divide="ignore"):
+            odds = np.log1p(-partnered) - np.log(np.maximum(partnered, 1e-9))
+        return np.where(problem.pool > 0, odds + self.score.stranger_loglik(self.average), 0.0)
+
+    def balance(self, prior: Prior, home: Floats, alone: Floats, scales: Floats) -> Beliefs:
+        problem = self.score.problem
+        found = _core.balance(
+            self.candidates.columns,
+            self.listed + log_expit(-prior.logits)[:, None],
+            home + log_expit(prior.logits),
+            alone,
+            problem.data.blocks.y_groups,
+            problem.data.blocks.x_groups,
+            scales.copy(),
+            _BALANCE_STEPS,
+            _BALANCE_TOLERANCE,
+            problem.overlap is not None,
+            self.score.runtime,
+        )
+        return Beliefs(self.candidates, *found, prior)
+
+
+def e_step(score: Score, candidates: Candidates, last: Beliefs) -> Beliefs:
+    fits = Likelihoods(score, candidates)
+    alone = fits.alone(last.alone if last.candidates.width > 1 else None)
+    # A row with no partner says nothing about the order.
+    ratios = np.logaddexp(fits.home, alone) - np.logaddexp(fits.average, alone)
+    return fits.balance(estimate_prior(score.problem, ratios), fits.home, alone, last.column_scales)

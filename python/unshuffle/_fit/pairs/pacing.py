@@ -1,0 +1,86 @@
+"""When EM stops, and when it draws its candidates again.
+
+Both go by the change of a step: the root mean square shift in the rows' expected partners, in
+standard deviations of X.
+"""
+
+from enum import Enum
+
+import numpy as np
+
+from ..._types import Floats
+from ..beliefs import Beliefs
+from ..problem import LARGE, Problem
+
+_TOLERANCE = 0.03  # over the root of n, this is a small fraction of a standard error
+_REDRAW_AFTER = 0.1
+_COVERED = 0.005  # a draw that leaves this little probability on sampled pairs has found them all
+# Cross-fitted EM is not an ascent, and may circle among a few borderline rows. It has settled as
+# far as it will when a lap of this many steps ends less than this share of its length away.
+_LAP = 4
+_CIRCLING = 0.4
+_PATIENCE = 16  # after this many steps, EM no longer waits for fresh candidates to stop
+
+
+class Drawn(Enum):
+    """What drew the candidates that EM starts with. The value is the drift from it so far."""
+
+    BY_THIS_SCORE = 0.0
+    BY_A_ROUGH_FIT = 1.0
+    BY_ANOTHER = np.inf
+
+
+def _distance(a: Floats, b: Floats) -> float:
+    return float(np.sqrt(((a - b) ** 2).sum() / max(a.size, 1)))
+
+
+class Stopping:
+    def __init__(self, problem: Problem, beliefs: Beliefs, slack: float) -> None:
+        self._x = problem.regressors[:, 1:]
+        self._tolerance = slack * _TOLERANCE / np.sqrt(problem.n)
+        self._expected = self._lap_start = beliefs.matrix @ self._x
+        self._lap_length, self._circling = 0.0, False
+        self.change, self.steps = np.inf, 0
+
+    def note(self, beliefs: Beliefs) -> None:
+        previous, self._expected = self._expected, beliefs.matrix @ self._x
+        self.change, self._circling = _distance(self._expected, previous), False
+        self._lap_length += self.change
+        self.steps += 1
+        if self.steps % _LAP == 0:
+            gained = _distance(self._expected, self._lap_start)
+            self._circling = gained < _CIRCLING * self._lap_length
+            self._lap_start, self._lap_length = self._expected, 0.0
+
+    def settled(self, stale: bool) -> bool:
+        """`stale` says that the candidates should be drawn again."""
+        quiet = self._circling or (self.steps > 1 and self.change < self._tolerance)
+        return bool(quiet and (self.steps > _PATIENCE or not stale))
+
+
+class Redrawing:
+    """Tracks how far the score has drifted since the last pass over all pairs."""
+
+    def __init__(self, problem: Problem, drawn: Drawn) -> None:
+        self._problem, self._drift = problem, drawn.value
+
+    def due(self, beliefs: Beliefs, change: float = 0.0) -> bool:
+        largest, candidates = self._problem.pool.max(), beliefs.candidates
+        if candidates.width == 1:
+            return True
+        if self._drift == Drawn.BY_ANOTHER.value:
+            return bool(largest > candidates.width)
+        if self._drift < _REDRAW_AFTER or not candidates.log_weights.any():
+            return False
+        # Where a pass costs many EM steps, the score first gets what it can from the old sample.
+        return bool(largest <= LARGE or change < _REDRAW_AFTER / 2)
+
+    def note(self, beliefs: Beliefs, change: float, redrawn: bool) -> None:
+        if not redrawn:
+            self._drift += change
+        elif (beliefs.pair * (beliefs.candidates.log_weights > 0)).sum(1).mean() < _COVERED:
+            self._drift = 0.0
+        else:
+            # New candidates alone shift diffuse beliefs, which must not call for newer ones.
+            doubt = max(1 - beliefs.pair.max(1).mean(), 0)
+            self._drift = max(change - np.sqrt(2 * doubt / beliefs.candidates.width), 0)

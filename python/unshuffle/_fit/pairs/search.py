@@ -1,0 +1,143 @@
+"""The search for a solution when few rows, or none, are in place."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._runtime import Runtime
+from ..._types import Ints
+from ..beliefs import Beliefs
+from ..priors.order import HEAVY, mixture_gain
+from ..problem import Problem
+from ..scores.normal import Fold
+from ..scores.student import StudentScore
+from ..solution import Failure
+from .anchoring import RELATED, STRONGLY_RELATED, anchoring
+from .em import State, run_em
+from .expectation import Likelihoods
+from .starts import Clouds, axis_starts, block_sum_start, rotation_starts
+from .symmetry import is_symmetric
+
+_CLEAR = 0.8  # the mean probability of the rows' best candidates, in a solution that is sharp
+# With nothing else to vouch for it, a solution must beat this many different ones, each by this
+# many nats a row.
+_RIVALS = 3
+_MARGIN = 1.0
+_STARTS = 16
+_ROWS_FOR_ALL_STARTS = 8192  # larger tables get fewer starts
+_STEPS = 40
+_AT_ONCE = 2  # fixed, so that the answer does not depend on the number of threads
+_LOOSE = 20.0  # a start only has to show where it is heading
+
+
+@dataclass(frozen=True)
+class Attempt:
+    state: State[StudentScore]
+    anchored: bool
+    loglik: float  # a row
+    best: Ints
+    sharpness: float
+
+    @classmethod
+    def of(cls, state: State[StudentScore], vouched: bool) -> "Attempt":
+        score, beliefs, problem = state.score, state.beliefs, state.score.problem
+        row, rows = Likelihoods(score, beliefs.candidates), problem.pool > 0
+        fits = row.average + mixture_gain(beliefs.prior.logits, row.home - row.average)
+        if problem.may_be_alone:
+            fits = np.logaddexp(fits, -score.stranger_costs())
+        best = beliefs.candidates.columns[np.arange(problem.n), beliefs.pair.argmax(1)]
+        return cls(
+            state,
+            vouched,
+            (fits[rows].sum() + score.log_constant()) / problem.n,
+            best,
+            float(np.maximum(beliefs.pair.max(1), beliefs.alone).mean()),
+        )
+
+
+@dataclass(frozen=True)
+class Found:
+    state: State[StudentScore]
+    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
+
+
+def _stands_out(problem: Problem, attempts: list[Attempt]) -> bool:
+    leader, x = max(attempts, key=lambda a: a.loglik), problem.regressors[:, 1:]
+    # Solutions are compared by the covariates that they assign, so that twins count as equal.
+    rivals = [a for a in attempts if ((x[a.best] - x[leader.best]) ** 2).sum(1).mean() > 0.5]
+    return (
+        leader.sharpness > _CLEAR
+        and len(rivals) >= min(_RIVALS, 2 ** x.shape[1] - 1)
+        and all(leader.loglik - rival.loglik > _MARGIN for rival in rivals)
+    )
+
+
+def _starts(problem: Problem, clouds: Clouds, effort: float, runtime: Runtime) -> Iterator[Ints]:
+    yield from block_sum_start(problem, clouds, runtime)
+    rotations = rotation_starts(problem, clouds, effort, runtime)
+    yield from itertools.islice(rotations, 2)
+    yield from axis_starts(problem, clouds, runtime)
+    yield from rotations
+
+
+def _attempt_all(
+    problem: Problem, folds: list[Fold], starts: list[Ints], runtime: Runtime
+) -> list[Attempt]:
+    """Only the main thread sees Ctrl-C, so it tells the others to stop."""
+    stopping = threading.Event()
+
+    def check(_: float) -> None:
+        if stopping.is_set():
+            raise InterruptedError
+
+    def attempt(pairing: Ints) -> Attempt:
+        own = Runtime(max(runtime.threads // len(starts), 1), check)
+        score, beliefs = StudentScore(problem, folds, own), Beliefs.certain(problem, pairing)
+        state = run_em(score, beliefs, _STEPS, slack=_LOOSE)
+        return Attempt.of(state, anchoring(state, blind=True) > STRONGLY_RELATED)
+
+    with ThreadPoolExecutor(min(runtime.threads, _AT_ONCE)) as pool:
+        try:
+            return list(pool.map(attempt, starts))
+        finally:
+            stopping.set()
+
+
+def keep_or_search(state: State[StudentScore], relation: float, effort: float) -> Found | Failure:
+    """Keep the solution found from the given order if it is sound, or else search for one."""
+    problem, folds, runtime = state.score.problem, state.score.folds, state.score.runtime
+    rate = state.beliefs.prior.rate[(problem.pool > 1) & ~problem.known]
+    light = not len(rate) or rate.mean() < HEAVY
+    if light and (problem.rates is not None or not problem.movable.any()):
+        return Found(state)  # the caller vouches for the order
+    if light and relation > RELATED:
+        return Found(state)
+    relation = max(relation, anchoring(state, blind=False))
+    first = Attempt.of(state, relation > STRONGLY_RELATED)
+    if first.anchored and (light or first.sharpness > _CLEAR):
+        return Found(state)
+    if not first.anchored and is_symmetric(problem.data.X, problem.data.blocks.x):
+        return Failure.SYMMETRIC
+
+    attempts, clouds = [first], Clouds.of(problem, folds)
+    if clouds.worth_searching(problem):
+        share = min(max(_ROWS_FOR_ALL_STARTS / problem.n, 0.25), 1)
+        starts = itertools.islice(
+            _starts(problem, clouds, effort, runtime), round(_STARTS * share * effort)
+        )
+        while batch := list(itertools.islice(starts, _AT_ONCE)):
+            runtime.stage(f"searching, start {len(attempts)}")
+            attempts += _attempt_all(problem, folds, batch, runtime)
+            leader = max(attempts, key=lambda a: a.loglik)
+            if (leader.anchored and leader.sharpness > _CLEAR) or _stands_out(problem, attempts):
+                return Found(leader.state)
+    if vouched := [attempt for attempt in attempts if attempt.anchored]:
+        # A blurred solution can owe its likelihood to look-alike rows; the order is harder to fake.
+        leader = max(vouched, key=lambda a: max(a.state.beliefs.prior.order_evidence, 0) + a.loglik)
+        near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
+        return Found(leader.state, rivals=tuple(a.state.beliefs for a in near))
+    return Failure.SEARCHED if len(attempts) > 1 else Failure.UNRELATED

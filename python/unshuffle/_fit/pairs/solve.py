@@ -1,0 +1,82 @@
+"""From responses that can tell rows apart to a solution."""
+
+from functools import partial
+
+from ..._glm.adequacy import Adequacy, assess
+from ..._runtime import Runtime
+from ..beliefs import Beliefs
+from ..conclusions.inference import weighted_estimate
+from ..priors.order import ALLOWANCE, exact_allowance
+from ..problem import Problem
+from ..scores.blend import Blend
+from ..scores.family import FamilyScore, drawn_pairs
+from ..scores.normal import standardised_folds
+from ..scores.protocol import Learner
+from ..scores.student import StudentScore
+from ..solution import Failure, Solution
+from .anchoring import relation_as_given
+from .em import State, run_em
+from .evidence import is_blunt, weigh_order
+from .pacing import Drawn
+from .search import keep_or_search
+
+_ROUGH = 10.0  # the first stage only has to get near
+_CHECKED_ROWS = 2048
+_SHARP = 0.9  # the mean probability from which another score needs no candidates of its own
+# The family may predict the order worse than the robust score by this much, and this much a row.
+_SLACK, _SLACK_A_ROW = 2.0, 0.01
+
+
+def _adequacy(family: FamilyScore, beliefs: Beliefs) -> Adequacy:
+    problem = family.problem
+    paired, _ = drawn_pairs(problem, beliefs, problem.sample(_CHECKED_ROWS))
+    fitted_share = problem.basis.rank / problem.data.observed.mean()
+    return assess(paired, family.fit.parameters, fitted_share)
+
+
+def _by_family(family: FamilyScore, robust: Beliefs, max_iter: int) -> State[FamilyScore] | None:
+    """EM with the family's own likelihood, if the data bear it out.
+
+    A wrong family can choose pairs that then vouch for it. It cannot choose the order, so it must
+    also predict that as well as the robust score does.
+    """
+    family.update(robust)
+    if _adequacy(family, robust).grossly_wrong:
+        return None
+    sharp = robust.pair.max(1).mean() > _SHARP
+    state = run_em(
+        family, robust, max_iter, drawn=Drawn.BY_THIS_SCORE if sharp else Drawn.BY_ANOTHER
+    )
+    loss = robust.prior.order_evidence - state.beliefs.prior.order_evidence
+    misled = loss > _SLACK + _SLACK_A_ROW * family.problem.n
+    return None if misled or _adequacy(family, state.beliefs).detectably_wrong else state
+
+
+def solve_by_pairs(
+    problem: Problem, effort: float, max_iter: int, runtime: Runtime
+) -> Solution | Failure:
+    student = StudentScore(problem, standardised_folds(problem), runtime)
+    first = run_em(student, Beliefs.certain(problem, problem.given), 1)
+    relation = relation_as_given(first)
+    first = run_em(student, first.beliefs, max_iter, slack=_ROUGH, drawn=Drawn.BY_A_ROUGH_FIT)
+    found = keep_or_search(first, relation, effort)
+    if isinstance(found, Failure):
+        return found
+
+    robust, family = found.state, FamilyScore(problem, runtime)
+    # Only the robust score has a density for rows with no partner.
+    exact = None if problem.may_be_alone else _by_family(family, robust.beliefs, max_iter)
+    score = robust.score if problem.may_be_alone else Blend(robust.score, family)
+    state: State[Learner] = exact or run_em(
+        score, robust.beliefs, max_iter, drawn=Drawn.BY_THIS_SCORE
+    )
+    beliefs = state.beliefs
+    evidence = weigh_order(state, exact_allowance(problem) if exact else ALLOWANCE)
+    estimate = partial(
+        weighted_estimate, problem, beliefs, runtime, rate_is_fitted=problem.rates is None
+    )
+    iterations = robust.iterations + state.iterations
+    blunt = not exact and is_blunt(state)
+    return Solution(
+        beliefs, evidence, estimate, iterations, state.converged, bool(exact), blunt, found.rivals
+    )

@@ -1,0 +1,1 @@
+"""Before the responses are seen, who might belong with whom."""

@@ -1,0 +1,129 @@
+"""How likely each row is to be out of place, before its data are seen.
+
+The rates maximise the likelihood of each row on its own, a mixture of staying and moving. That is
+concave in them, and it cannot lock onto the current pairing, as an update from the beliefs would.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.special import expit, log_expit, logit
+
+from ..._glm.basis import orthogonalise
+from ..._types import Floats
+from ..problem import Problem
+
+# A weak prior on the rate, worth this many moved and unmoved rows. It matters only where the data
+# cannot tell mismatch from a weaker regression, as with a single binary response.
+PRIOR_MOVED = 0.5
+PRIOR_STAYED = 1.0
+SLOPE_PRECISION = 0.1  # a normal prior on the standardised slopes keeps them finite
+# Rightly paired tables hold misreported and freak rows that no model can tell from mismatch. Only a
+# rate clearly above this one is evidence.
+ALLOWANCE = 0.05
+# No model of real data is right. Its error is taken to equal the sampling error of this many rows,
+# so that evidence stops growing there, and a false alarm does not grow likelier with n.
+TRUSTED_ROWS = 4000
+HEAVY = 0.6  # above this rate, what is fitted from the given order may have stopped short
+_SURE = 40.0  # log odds beyond which nothing changes
+
+
+@dataclass(frozen=True)
+class Prior:
+    logits: Floats  # of staying, for each row
+    match_coef: Floats | None = None
+    order_evidence: float = 0.0  # the log-likelihood ratio against an order that means nothing
+
+    @property
+    def rate(self) -> Floats:
+        return expit(-self.logits)
+
+    def at(self, problem: Problem, rate: float) -> "Prior":
+        """The same differences between rows, with this mean rate over those that may move."""
+        shift = _level(self.logits[problem.movable], rate)
+        logits = np.where(problem.movable, self.logits + shift, self.logits)
+        if self.match_coef is None:
+            return Prior(logits)
+        return Prior(logits, np.r_[self.match_coef[0] + shift, self.match_coef[1:]])
+
+
+def _level(logits: Floats, rate: float) -> float:
+    """What to add to the logits of staying for them to have this mean rate."""
+    if not len(logits):
+        return 0.0
+    if np.ptp(logits) == 0:
+        return float(-logit(rate) - logits[0])
+    reach = _SURE + np.abs(logits).max()
+    return brentq(lambda shift: expit(-shift - logits).mean() - rate, -reach, reach)
+
+
+def _placed(problem: Problem, logits: Floats) -> Floats:
+    """A row with no home has moved, and one with no other choice has not."""
+    fixed = np.where(problem.homes >= 0, _SURE, -np.inf)
+    return np.where(problem.movable, np.minimum(logits, _SURE), fixed)
+
+
+def exact_allowance(problem: Problem) -> float:
+    """The allowance under a family that passed its checks, which cannot see a smaller departure."""
+    return 0.5 / np.sqrt(max(problem.movable.sum(), 1))
+
+
+def even_prior(problem: Problem, rate: float) -> Prior:
+    return Prior(_placed(problem, np.full(problem.n, -logit(rate))))
+
+
+def mixture_gain(logits: Floats | float, ratios: Floats) -> Floats:
+    """Each row's log-likelihood, relative to a partner drawn at random from its block."""
+    return np.logaddexp(log_expit(logits) + ratios, log_expit(-logits))
+
+
+def common_logit(ratios: Floats) -> float:
+    def slope(common: float) -> float:
+        stays = expit(common + ratios).sum() + PRIOR_STAYED
+        return stays - (len(ratios) + PRIOR_STAYED + PRIOR_MOVED) * expit(common)
+
+    return brentq(slope, -_SURE, _SURE, xtol=1e-6)
+
+
+def _logistic_model(covariates: Floats, ratios: Floats, rate: float | None) -> Floats:
+    """The intercept and slopes of the logit of staying. A given `rate` fixes the mean rate."""
+    basis = orthogonalise(covariates, intercept=True)
+    design = basis.rows.T
+
+    def with_level(beta: Floats) -> Floats:
+        return beta if rate is None else np.r_[_level(design[:, 1:] @ beta[1:], rate), beta[1:]]
+
+    def loss(beta: Floats) -> tuple[float, Floats]:
+        beta = with_level(beta)
+        logits = design @ beta
+        stay = expit(logits)
+        value = mixture_gain(logits, ratios).sum() - SLOPE_PRECISION * beta[1:] @ beta[1:] / 2
+        gradient = (expit(logits + ratios) - stay) @ design - SLOPE_PRECISION * np.r_[0, beta[1:]]
+        if rate is None:
+            value += PRIOR_STAYED * log_expit(beta[0]) + PRIOR_MOVED * log_expit(-beta[0])
+            gradient[0] += PRIOR_STAYED - (PRIOR_STAYED + PRIOR_MOVED) * expit(beta[0])
+        else:
+            drift = (stay * (1 - stay) + 1e-300) @ design
+            gradient -= gradient[0] * drift / drift[0]
+        return -value, -gradient
+
+    start = np.r_[common_logit(ratios), np.zeros(basis.rank - 1)]
+    return basis.to_coef @ with_level(minimize(loss, start, jac=True, method="L-BFGS-B").x)
+
+
+def estimate_prior(problem: Problem, ratios: Floats) -> Prior:
+    """`ratios` holds each row's log-likelihood at home, less that of its block's average."""
+    movable, rates, covariates = problem.movable, problem.rates, problem.covariates
+    ratios, match_coef = ratios[movable], None
+    if covariates is not None and movable.any() and (rates is None or 0 < rates[0] < 1):
+        match_coef = _logistic_model(
+            covariates[movable], ratios, None if rates is None else rates[0]
+        )
+        logits = match_coef[0] + covariates @ match_coef[1:]
+    elif rates is not None:
+        logits = -logit(rates)
+    else:
+        logits = np.full(problem.n, common_logit(ratios))
+    logits = _placed(problem, logits)
+    return Prior(logits, match_coef, float(mixture_gain(logits[movable], ratios).sum()))

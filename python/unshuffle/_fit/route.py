@@ -1,0 +1,86 @@
+"""The one place that chooses how a problem is solved."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._runtime import Runtime
+from .pairs.solve import solve_by_pairs
+from .pairs.starts import Clouds
+from .priors.order import HEAVY
+from .problem import Problem
+from .rows.pilot import is_related, predictability, run_pilot
+from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
+from .scores.normal import standardised_folds
+from .solution import Estimate, Evidence, Failure, Solution
+
+_FEW = 8  # responses
+# Responses can tell rows apart if their information is within this many nats of the log of the
+# pool. Under the least, misfit can pass for mismatch; over the most, no window stands for a block.
+_SHORT_BY, _LEAST_SHARP, _MOST_BLUNT = 4.0, 3.0, 6.0
+# With this much information, several responses show mismatch better together than one by one. EM
+# over pairings is then worth its cost, in a table up to this size.
+_JOINT_INFORMATION, _JOINT_ROWS = 1.0, 8192
+
+
+def _is_sharp(problem: Problem, information: float) -> bool:
+    needed = np.log(problem.pool[problem.pool > 0].mean()) - _SHORT_BY
+    return bool(information > np.clip(needed, _LEAST_SHARP, _MOST_BLUNT))
+
+
+def _is_heavy(problem: Problem, solution: Solution) -> bool:
+    """Whether most rows are known to have moved, and their partners could be listed."""
+    shown = solution.evidence is Evidence.MISMATCH or problem.stated or problem.displaced.any()
+    rate = solution.beliefs.prior.rate[problem.pool > 1].mean()
+    return bool(shown and rate > HEAVY and solution.beliefs.candidates.width > 1)
+
+
+def _solve_by_rows(
+    problem: Problem, given: Estimate, limit: float, runtime: Runtime
+) -> Solution | Failure | None:
+    """None hands the problem to EM over pairings."""
+    vouched = problem.rates is not None and problem.rates.mean() <= HEAVY
+    if not vouched and not is_related(predictability(problem)):
+        clouds = Clouds.of(problem, standardised_folds(problem))
+        hopeless = problem.unblocked and not clouds.worth_searching(problem)
+        return Failure.UNRELATED if hopeless else None
+    responses = np.arange(problem.data.Y.shape[1])
+    pilot, several = run_pilot(problem, responses, limit), len(responses) > 1
+    if _is_sharp(problem, pilot.information):
+        return None
+    exact = shown_by_family(problem, pilot, limit, runtime)
+    if exact and (solution := solve_by_family(exact, pilot, given, limit)):
+        return None if several and _is_heavy(problem, solution) else solution
+    if several and pilot.information > _JOINT_INFORMATION and problem.n <= _JOINT_ROWS:
+        return None
+    found = solve_by_ranks(problem, pilot, limit, runtime)
+    if isinstance(found, Failure):
+        return found
+    if several and _is_heavy(problem, found):
+        return None
+    return replace(found, evidence=Evidence.MISMATCH) if exact and problem.stated else found
+
+
+def _solve_by_best_few(problem: Problem, limit: float, runtime: Runtime) -> Solution | None:
+    """For many responses that say little. None if they say nothing."""
+    chances = predictability(problem)
+    if not is_related(chances):
+        return None
+    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:_FEW], limit)
+    found = solve_by_ranks(problem, pilot, limit, runtime)
+    return None if isinstance(found, Failure) else found
+
+
+def solve(
+    problem: Problem, given: Estimate, limit: float, effort: float, max_iter: int, runtime: Runtime
+) -> Solution | Failure:
+    """`given` is the fit to the rows as given, and `limit` the greatest rate that they allow."""
+    # Mixtures need rows with a choice of partner, and know nothing of partners that X lacks.
+    mixes = problem.overlap is None and bool((problem.pool > 1).any())
+    few = problem.data.Y.shape[1] <= _FEW
+    if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
+        return found
+    found = solve_by_pairs(problem, effort, max_iter, runtime)
+    if mixes and (isinstance(found, Failure) or found.blunt):
+        return _solve_by_best_few(problem, limit, runtime) or found
+    return found

@@ -1,0 +1,260 @@
+"""The fit under the family itself, which is kept only if every check bears the family out.
+
+A row's score is stay * (its gradient at home) + (1 - stay) * (its gradient anywhere). The second
+part is biased when a window only samples the block, so the equations that are solved then leave it
+out; the first has mean 0 by itself. With U the terms of the equations and S the full scores, the
+Jacobian is -sum(U S'), which gives both Newton's step and the sandwich.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, expit, logit
+
+from ..._glm.basis import orthogonalise
+from ..._glm.irls import Fit, fit_pairs
+from ..._runtime import Runtime
+from ..._types import Floats
+from ..priors.order import (
+    PRIOR_MOVED,
+    PRIOR_STAYED,
+    SLOPE_PRECISION,
+    Prior,
+    even_prior,
+    exact_allowance,
+)
+from ..problem import Problem
+from ..solution import Estimate
+from ..windows import Windows, batches
+from .departures import departures
+from .likelihood import FamilyLikelihood, Point, Terms
+from .pilot import Pilot
+
+_ROWS_A_PARAMETER = 12  # with fewer, the scatter of the scores is a poor Jacobian
+_MOST_PARAMETERS = 300
+_WINDOW = 64  # times the number of partners that a row's responses can tell apart
+_WIDEST_WINDOW = 2048
+_GROWTH = 8  # each stage has this many times the rows of the last, which it starts from
+_STEPS = 30
+_NEAR = 1.0  # the squared length of a step, in standard errors, after which the checks are valid
+_SETTLED = 0.05
+_LONGEST_STEP = 0.7  # in the logit of the rate, or the log of a dispersion
+# The level of each check is this over n, and at most the other. In a small table the checks see
+# little, and little is lost by failing one.
+_MISFIT, _MOST_MISFIT = 20.0, 0.01
+_CROSSTALK = 3.0  # misfit may show this many times as strongly as mismatch as in its own way
+_CONVINCING = 2.33  # standard errors, for a one-sided test at 1%
+
+
+def suits(problem: Problem) -> bool:
+    """Whether the family could be exactly right, and the rows are enough to tell."""
+    data = problem.data
+    size = data.Y.shape[1] * (problem.basis.rank + 1)
+    counts = data.Y[:, ~data.families.among("gaussian", "gamma")]
+    return (
+        size <= min(problem.movable.sum() / _ROWS_A_PARAMETER, _MOST_PARAMETERS)
+        and not (counts % 1 > 0).any()
+        and not (data.exposure is not None and "negative_binomial" in data.families)
+        and (problem.rates is None or problem.covariates is None)
+    )
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Over some rows. The parameters come first, and then the ways of departure, if any."""
+
+    equations: Floats
+    jacobian: Floats
+    scatter: Floats
+    ways: dict[str, slice]
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.equations + other.equations,
+            self.jacobian + other.jacobian,
+            self.scatter + other.scatter,
+            self.ways,
+        )
+
+    def solve(self, size: int, way: slice = slice(0)) -> tuple[Floats, Floats]:
+        """Newton's step and its covariance, for the parameters and one way."""
+        kept = np.r_[:size, way]
+        scatter = self.scatter[np.ix_(kept, kept)]
+        unit = np.sqrt(np.maximum(np.diag(scatter), 1e-300))
+        scaled = self.jacobian[np.ix_(kept, kept)] / np.outer(unit, unit)
+        inverse = np.linalg.pinv(scaled, rtol=1e-9) / np.outer(unit, unit)
+        return inverse @ self.equations[kept], inverse @ scatter @ inverse.T
+
+
+class ExactFit:
+    """`solve` fits it, and the other methods then read the solution."""
+
+    def __init__(self, problem: Problem, pilot: Pilot, runtime: Runtime) -> None:
+        self.problem, self.runtime = problem, runtime
+        self.likelihood = FamilyLikelihood(problem, runtime)
+        size = min(_WINDOW * np.exp(pilot.information), _WIDEST_WINDOW)
+        self.batches = batches(problem, int(size), pilot.index)
+        partners = problem.given[pilot.rows]
+        sample = problem.data.take(pilot.rows, partners)
+        basis = replace(problem.basis, rows=problem.basis.rows[:, partners])
+        weights = np.broadcast_to(pilot.stay[:, None], sample.Y.shape)
+        self.start: Fit = fit_pairs(sample, basis, runtime, weights=weights)
+        rate = float(np.clip(1 - pilot.stay.mean(), 0.02, 0.9))
+        self.point = Point(self.start.beta, self.start.dispersion, even_prior(problem, rate).logits)
+        self.steps = 0
+        self.ratios = np.zeros(problem.n)
+
+        covariates = problem.covariates
+        columns = np.empty((problem.n, 0)) if covariates is None else covariates
+        self._to_match = orthogonalise(columns[problem.movable], intercept=True).to_coef
+        self._design = (self._to_match[0] + columns @ self._to_match[1:]) * problem.movable[:, None]
+        self._levels = np.r_[-logit(rate), np.zeros(self._design.shape[1] - 1)]
+        self._sums: Sums
+
+    def hold(self, prior: Prior) -> None:
+        """Fix the rates from here on."""
+        self.point = replace(self.point, logits=prior.logits)
+        self._design, self._levels = self._design[:, :0], self._levels[:0]
+
+    @property
+    def _size(self) -> int:
+        return self.point.beta.size + len(self.likelihood.dispersed) + len(self._levels)
+
+    def _ways(self, terms: Terms) -> dict[str, Floats]:
+        level = (terms.eta - terms.eta.mean(0)) / np.maximum(terms.eta.std(0), 1e-300)
+        return departures(self.likelihood, self.point, terms, level)
+
+    def _batch_sums(self, windows: Windows, checking: bool) -> Sums:
+        terms, problem = self.likelihood.terms(self.point, windows), self.problem
+        rows, stay = terms.rows, terms.stay[:, None]
+        self.ratios[rows] = terms.ratios
+        ways = self._ways(terms) if checking else {}
+        surprise = stay - expit(self.point.logits[rows, None])
+        own = np.hstack(
+            [stay * terms.home, surprise * self._design[rows], *(stay * c for c in ways.values())]
+        )
+        scores, size = own.copy(), terms.home.shape[1]
+        scores[:, :size] += (1 - stay) * terms.anywhere
+        own[windows.whole] = scores[windows.whole]
+        # A row of high leverage has a residual near 0, so its expected information stands in.
+        x, rank = problem.basis.rows[:, np.maximum(problem.given[rows], 0)], problem.basis.rank
+        leverage = np.minimum(np.einsum("ki,ki->i", x, x) / problem.n, 1)[:, None]
+        expected = np.zeros((own.shape[1], own.shape[1]))
+        for k, gap in enumerate((stay**2 * leverage * (terms.information - terms.by_eta**2)).T):
+            expected[k * rank : (k + 1) * rank, k * rank : (k + 1) * rank] = x * gap @ x.T
+        ends = self._size + np.cumsum([0, *(c.shape[1] for c in ways.values())])
+        places = {name: slice(*ends[k : k + 2]) for k, name in enumerate(ways)}
+        return Sums(own.sum(0), own.T @ scores + expected, own.T @ own + expected, places)
+
+    def _total(self, chosen: Sequence[Windows], checking: bool) -> Sums:
+        """With the priors."""
+        sums = self._batch_sums(chosen[0], checking)
+        for windows in chosen[1:]:
+            sums += self._batch_sums(windows, checking)
+        pull, precision = np.zeros(len(sums.equations)), np.zeros(sums.scatter.shape)
+        (m, rank), penalty = self.point.beta.shape, self.problem.basis.penalty
+        if penalty.size:
+            scaled = self.problem.data.families.among("gaussian", "gamma")
+            ridge = np.kron(np.diag(np.where(scaled, 1 / self.point.dispersion, 1)), penalty)
+            precision[: m * rank, : m * rank] = ridge
+            pull[: m * rank] = -ridge @ self.point.beta.ravel()
+        if len(self._levels):
+            at, stay = np.arange(self._size - len(self._levels), self._size), expit(self._levels[0])
+            pull[at], precision[at, at] = -SLOPE_PRECISION * self._levels, SLOPE_PRECISION
+            pull[at[0]] = PRIOR_STAYED - (PRIOR_STAYED + PRIOR_MOVED) * stay
+            precision[at[0], at[0]] = PRIOR_MOVED
+        return sums + Sums(pull, precision, precision, {})
+
+    def _move(self, step: Floats) -> None:
+        point, dispersed = self.point, self.likelihood.dispersed
+        step = step / max(np.abs(step[point.beta.size :]).max(initial=0) / _LONGEST_STEP, 1)
+        beta, logs, levels = np.split(step, np.cumsum([point.beta.size, len(dispersed)]))
+        dispersion = point.dispersion.copy()
+        dispersion[dispersed] *= np.exp(logs)
+        self._levels = self._levels + levels
+        logits = point.logits + self._design @ levels
+        self.point = Point(point.beta + beta.reshape(point.beta.shape), dispersion, logits)
+
+    def _misfits(self) -> tuple[Floats, Floats]:
+        """For each way of departure, Wald's statistic and its degrees of freedom."""
+        found = []
+        for way in self._sums.ways.values():
+            step, covariance = self._sums.solve(self._size, way)
+            step, covariance = step[self._size :], covariance[self._size :, self._size :]
+            unit = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+            inverse = np.linalg.pinv(covariance / np.outer(unit, unit), rtol=1e-9)
+            found.append((max(step / unit @ inverse @ (step / unit), 0), len(step)))
+        statistics, freedom = np.array(found).T
+        return statistics, freedom
+
+    def _settle(self, chosen: Sequence[Windows], tolerance: float) -> bool:
+        level, near = min(_MISFIT / self.problem.n, _MOST_MISFIT), False
+        for _ in range(_STEPS):
+            self.runtime.stage(f"the family's fit, step {self.steps + 1}")
+            with np.errstate(all="ignore"):  # a family that is far wrong may overflow
+                self._sums = sums = self._total(chosen, checking=near)
+            if not np.isfinite(sums.jacobian).all():
+                return False
+            step = sums.solve(self._size)[0]
+            length = abs(float(step @ sums.equations[: self._size]))
+            self.steps += 1
+            if near and length < _NEAR and chdtrc(*self._misfits()[::-1]).min() < level:
+                return False
+            if near and length < tolerance:
+                return True
+            last_stage = len(self._levels) and chosen is self.batches and len(chosen) > 1
+            if last_stage and self._clearance() < 0:
+                return False  # there is no mismatch to show
+            self._move(step)
+            near = length < _GROWTH**2 * self._size
+        return False
+
+    def solve(self) -> bool:
+        """Whether the equations were solved, and the family passed its checks."""
+        count = 1
+        while count * 2 < len(self.batches):
+            if not self._settle(self.batches[:count], _NEAR):
+                return False
+            count *= _GROWTH
+        return self._settle(self.batches, _SETTLED)
+
+    def shows_mismatch(self) -> bool:
+        """Whether the rate stays clear of the allowance if any one way of departure is let in.
+
+        Misfit that passes for mismatch would show in other ways too, so any that does raises the
+        bar.
+        """
+        bar = np.sqrt(_CONVINCING**2 + _CROSSTALK * max(np.subtract(*self._misfits()).max(), 0))
+        return all(self._clearance(way) > bar for way in (slice(0), *self._sums.ways.values()))
+
+    def _clearance(self, way: slice = slice(0)) -> float:
+        """The standard errors by which the mean rate exceeds the allowance, one step from here."""
+        movable, size = self.problem.movable, self._size
+        rates = expit(-self.point.logits[movable])
+        slope = -(rates * (1 - rates)) @ self._design[movable] / len(rates)
+        step, covariance = self._sums.solve(size, way)
+        at = slice(size - len(slope), size)
+        variance = slope @ covariance[at, at] @ slope
+        excess = rates.mean() + slope @ step[at] - exact_allowance(self.problem)
+        return excess / np.sqrt(variance) if variance > 0 else 0.0
+
+    def prior(self) -> Prior:
+        estimated = len(self._levels) and self.problem.covariates is not None
+        return Prior(self.point.logits, self._to_match @ self._levels if estimated else None)
+
+    def estimate(self) -> Estimate:
+        (m, rank), basis = self.point.beta.shape, self.problem.basis
+        step, covariance = self._sums.solve(self._size)
+        own = covariance[: m * rank, : m * rank].reshape(m, rank, m, rank)
+        variances = np.einsum("ak,lklj,aj->al", basis.to_coef, own, basis.to_coef)
+        variances[1:][basis.aliased] = np.nan
+        beta = self.point.beta + step[: m * rank].reshape(m, rank)
+        fit = replace(
+            self.start,
+            basis=basis,
+            beta=beta,
+            dispersion=self.point.dispersion,
+            codes=0 * self.start.codes,
+        )
+        return Estimate(fit, np.sqrt(variances))

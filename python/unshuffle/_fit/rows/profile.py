@@ -1,0 +1,122 @@
+"""What the responses say about the mismatch rate, with no family assumed.
+
+Each response's ordinal mixture is maximised at a ladder of rates, and their log-likelihoods are
+added. That sum stays valid when the responses depend on one another, once it is scaled.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.special import expit, logit
+
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+from ..priors.order import ALLOWANCE, PRIOR_MOVED, PRIOR_STAYED, TRUSTED_ROWS, Prior
+from ..problem import Problem
+from ..scores.ranks import per_unit
+from ..solution import Evidence
+from ..windows import batches
+from .mixture import Mixture, Peak
+from .pilot import Pilot
+
+_DECISIVE = 1.92  # the log-likelihood ratio of a one-sided test at 2.5%
+_ROWS = 8192
+_WINDOW = 64
+_RUNG = 0.7  # between logits of the rate
+_HIGHEST = 0.98
+_HOPELESS = 6.0  # the ladder ends this far below its best rung
+_FINE = 400
+_CELLS_A_ROW = 25  # about what a fit handles, to decide whether threads pay
+
+
+def mixtures(problem: Problem, pilot: Pilot) -> tuple[Ints, list[Mixture]]:
+    """A sample of Y, and a mixture on it for each of the pilot's responses that varies there."""
+    windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index)[0]
+    rows = problem.paired_sample(_ROWS) if windows is None else windows.y_rows
+    Y = per_unit(problem.data, rows)
+    varying = [k for k in pilot.responses if len(np.unique(Y[~np.isnan(Y[:, k]), k])) > 1]
+    return rows, [Mixture(problem, k, rows, windows) for k in varying]
+
+
+@dataclass(frozen=True)
+class _Rung:
+    level: float  # the logit of the mean rate
+    peaks: list[Peak]
+    value: float
+    slope: float  # of the value in the level
+    overcount: float  # how many times the sum of the responses overstates their information
+
+
+class Profile:
+    """`shape` says how the rate differs between rows, and `limit` is the most that it can be."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        sample: tuple[Ints, list[Mixture]],
+        shape: Prior,
+        limit: float,
+        runtime: Runtime,
+    ) -> None:
+        self._problem, self._shape, self._runtime = problem, shape, runtime
+        self._rows, self._mixtures = sample
+        self._distrust = 1 + problem.movable[self._rows].sum() / TRUSTED_ROWS
+        floor = logit(min(0.25 / len(self._rows), ALLOWANCE / 2))
+        ceiling = max(logit(min(limit, _HIGHEST)), floor + _RUNG)
+        first = self._rung(logit(ALLOWANCE), [each.model.start for each in self._mixtures])
+        self._rungs = [first]
+        self._climb(first, _RUNG, ceiling)
+        self._climb(first, -2 * _RUNG, floor)
+        self._rungs.sort(key=lambda rung: rung.level)
+
+        known, values, slopes = np.array([(r.level, r.value, r.slope) for r in self._rungs]).T
+        levels = np.linspace(known[0], np.clip(ceiling, known[0], known[-1]), _FINE)
+        scale = self._scale()
+        curve = (CubicHermiteSpline(known, values, slopes)(levels) - first.value) / scale
+        rates, best = expit(levels), curve.argmax()
+        weights = np.exp(curve - curve[best]) * rates**PRIOR_MOVED * (1 - rates) ** PRIOR_STAYED
+        #: The posterior mean and standard deviation of the rate.
+        self.rate = float(np.average(rates, weights=weights))
+        self.rate_error = float(np.sqrt(np.average((rates - self.rate) ** 2, weights=weights)))
+        self.evidence = Evidence.NONE
+        if rates[best] > ALLOWANCE and curve[best] > _DECISIVE:
+            self.evidence = Evidence.MISMATCH
+        elif (curve[best] - curve[0]) * self._distrust > _DECISIVE:
+            self.evidence = Evidence.AMBIGUOUS
+
+    @property
+    def steps(self) -> int:
+        return sum(max(peak.steps for peak in rung.peaks) for rung in self._rungs)
+
+    def starts(self, rate: float) -> list[Floats]:
+        """Each response's parameters at the rung nearest to this rate."""
+        nearest = min(self._rungs, key=lambda rung: abs(expit(rung.level) - rate))
+        return [peak.theta for peak in nearest.peaks]
+
+    def _scale(self) -> float:
+        return self._distrust * max(self._rungs, key=lambda rung: rung.value).overcount
+
+    def _rung(self, level: float, starts: list[Floats]) -> _Rung:
+        self._runtime.stage(f"trying a rate of {expit(level):.1%}")
+        rate = expit(level)
+        rates = self._shape.at(self._problem, rate).rate
+        peaks = self._runtime.map(
+            lambda each, start: each.maximise(start, rates[each.rows]),
+            _CELLS_A_ROW * len(self._rows) * (len(starts) - 1),
+            self._mixtures,
+            starts,
+        )
+        moves = np.where(self._problem.movable, rates * (1 - rates), 0)
+        moves *= rate * (1 - rate) * self._problem.movable.sum() / max(moves.sum(), 1e-300)
+        scores = np.array([peak.rate_scores for peak in peaks]) * moves[self._rows]
+        overcount = scores.sum(0).var() / max(scores.var(1).sum(), 1e-300)
+        value = sum(peak.value for peak in peaks)
+        return _Rung(level, peaks, value, scores.sum(), max(overcount, 1))
+
+    def _climb(self, rung: _Rung, step: float, end: float) -> None:
+        while (end - rung.level) * step > 0:
+            rung = self._rung(rung.level + step, [peak.theta for peak in rung.peaks])
+            self._rungs.append(rung)
+            if max(other.value for other in self._rungs) - rung.value > _HOPELESS * self._scale():
+                return

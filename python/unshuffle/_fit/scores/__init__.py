@@ -1,0 +1,1 @@
+"""How well a row of Y fits a row of X."""

@@ -1,0 +1,44 @@
+"""The responses as ranks, which no family, skew or outlier affects."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..._inputs.data import Data
+from ..._types import Floats, Ints
+
+_KNOTS = ndtr(np.linspace(-4, 4, 33))  # even on the normal scale
+
+
+def per_unit(data: Data, rows: Ints) -> Floats:
+    """Some rows of Y, for one trial or one unit of exposure."""
+    Y = (
+        data.Y[rows]
+        if data.trials is None
+        else data.Y[rows] / np.maximum(data.trials[rows], 1e-300)
+    )
+    return Y if data.exposure is None else Y / data.exposure[rows, None]
+
+
+class Ranking:
+    """A sample's distribution function, linear between knots, with ties at their middle."""
+
+    def __init__(self, sample: Floats) -> None:
+        values, counts = np.unique(sample, return_counts=True)
+        levels = (counts.cumsum() - counts / 2) / len(sample)
+        knots = np.unique(np.minimum(np.searchsorted(levels, _KNOTS), len(values) - 1))
+        self.values, self.levels = values[knots], levels[knots]
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.interp(values, self.values, self.levels)
+
+
+def normal_scores(Y: Floats) -> Floats:
+    """Each column's ranks on the normal scale, centred, and 0 where it is missing."""
+    scores = np.zeros(Y.shape, order="F")
+    for column, out in zip(Y.T, scores.T, strict=True):
+        seen = column == column
+        _, which, counts = np.unique(column[seen], return_inverse=True, return_counts=True)
+        if len(counts) > 1:
+            levels = ndtri((counts.cumsum() - counts / 2) / len(which))
+            out[seen] = (levels - levels @ counts / len(which))[which]
+    return scores

@@ -1,0 +1,72 @@
+"""Samples of each block that stand in for it, so that a row meets a bounded number of partners."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .. import _core
+from .._pairs import Side
+from .._runtime import Runtime
+from .._types import Floats, Ints, Mask
+from .problem import Problem
+
+BATCH = 4096  # rows of Y handled at once
+
+
+@dataclass(frozen=True)
+class Windows:
+    """y_rows[y_starts[w] : y_starts[w + 1]] meet the same stretch of x_rows."""
+
+    y_rows: Ints
+    y_starts: Ints
+    x_rows: Ints
+    x_starts: Ints
+    whole: Mask  # for each row of Y, whether its window is all of its block
+
+    def average(
+        self, left: Side, right: Side, runtime: Runtime, values: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Each row's log mean likelihood, and the mean of `values` weighted by likelihood."""
+        values = np.empty((len(self.x_rows), 0)) if values is None else values
+        return _core.average_over_windows(
+            left, right, self.y_starts, self.x_starts, values, runtime
+        )
+
+
+def _starts(labels: Ints, count: int) -> Ints:
+    return np.r_[0, np.bincount(labels, minlength=count).cumsum()]
+
+
+def batches(problem: Problem, size: int, index: Floats) -> list[Windows]:
+    """Every row of Y that has a partner to meet, in random batches of whole windows.
+
+    A block's rows of X are dealt out in order of `index`, so each window spans it evenly. Rows of Y
+    get their windows at random, so a window's mean is unbiased for the block's.
+    """
+    blocks = problem.data.blocks
+    counts = -(-blocks.x_sizes // size)
+    firsts, total = counts.cumsum() - counts, int(counts.sum())
+    label = np.random.default_rng(problem.keys[:8]).permutation(total)
+
+    x_rows = np.argsort(index, kind="stable")
+    x_rows = x_rows[np.argsort(blocks.x[x_rows], kind="stable")]
+    own = blocks.x[x_rows]
+    x_labels = label[firsts[own] + np.arange(len(own)) % counts[own]]
+    y_rows = np.flatnonzero(problem.pool > 0)
+    own = blocks.y[y_rows]
+    y_labels = label[firsts[own] + problem.keys[y_rows] % counts[own]]
+
+    x_rows, y_rows = (
+        rows[np.argsort(labels, kind="stable")]
+        for rows, labels in ((x_rows, x_labels), (y_rows, y_labels))
+    )
+    x_starts, y_starts = _starts(x_labels, total), _starts(y_labels, total)
+    cuts = np.searchsorted(y_starts, np.arange(BATCH, len(y_rows) - BATCH // 2, BATCH))
+    cuts, found = np.unique(np.r_[0, cuts, total]), []
+    for first, last in pairwise(cuts):
+        y, x = y_starts[first : last + 1], x_starts[first : last + 1]
+        if len(rows := y_rows[y[0] : y[-1]]):
+            whole = problem.pool[rows] <= size
+            found.append(Windows(rows, y - y[0], x_rows[x[0] : x[-1]], x - x[0], whole))
+    return found

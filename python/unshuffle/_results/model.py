@@ -1,0 +1,173 @@
+"""Fitted coefficients, which every result has."""
+
+import os
+from dataclasses import dataclass, fields
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._families import Families
+from .._inputs.arrays import per_entry, per_row
+from .._inputs.data import Data
+from .._inputs.encoding import Encoding
+from .._inputs.frames import as_frame
+from .._inputs.prepare import check_design, resolve_exposure
+from .._parameters import Parameters
+from .._scalars import number
+from .._types import Floats, Ints, Mask, PerRow, Table
+from . import display, storage, tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Model:
+    """Fitted coefficients, and what is needed to apply them to new rows."""
+
+    coef: Floats
+    intercept: Floats
+    dispersion: Floats
+    family: tuple[str, ...]
+    y_names: tuple[str, ...]
+    std_err: Floats | None = None
+    intercept_std_err: Floats | None = None
+    _encoding: Encoding
+
+    @classmethod
+    def describing(cls, data: Data, model: Parameters, **rest: Any) -> Self:
+        """For the estimators: results are not meant to be built by hand."""
+        return cls(
+            coef=np.array(model.coef),
+            intercept=model.intercept,
+            dispersion=model.dispersion,
+            family=tuple(data.families),
+            y_names=data.y_names,
+            _encoding=data.encoding,
+            **rest,
+        )
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            if isinstance(value := getattr(self, item.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def x_names(self) -> tuple[str, ...]:
+        """The names of the design's columns, one for each row of `coef`."""
+        return self._encoding.names
+
+    def predict(
+        self, X: Table, *, offset: PerRow = None, exposure: PerRow = None, trials: PerRow = None
+    ) -> Floats:
+        """The fitted means, of shape (rows, m). Binomial means are per trial, without `trials`.
+
+        An offset or exposure that the fit took from a named column is read from the same column
+        of X. The exposure is 1 if X has no such column.
+        """
+        design = self._encoding.apply(X)
+        check_design(design, self.x_names)
+        frame, families = as_frame("X", X), Families(self.family)
+        given = {"offset": offset, "exposure": exposure, "trials": trials}
+        for name, value in given.items():
+            column = self._encoding.named.get(name) if value is None else value
+            if isinstance(column, str) and frame is not None and column in frame.columns:
+                given[name] = frame[column]
+            elif isinstance(column, str) and (name == "offset" or value is not None):
+                raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
+        rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
+        shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
+        size = resolve_exposure(given["exposure"], families, rows)
+        means = families.mean(model.linear_predictor(design, shift, size))
+        if given["trials"] is not None:
+            means *= np.where(
+                families.among("binomial"), per_entry("trials", given["trials"], means.shape), 1
+            )
+        return means
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Normal intervals of level 1 - alpha, of shape (p, m, 2): lower ends, then upper."""
+        if self.std_err is None:
+            raise ValueError("this estimator gives no standard errors; use unshuffle.fit")
+        margin = normal_quantile(alpha) * self.std_err
+        return np.stack([self.coef - margin, self.coef + margin], axis=-1)
+
+    def coef_table(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """One row for each response and term, with intervals where there are standard errors."""
+        return tidy.to_frame(self._coefficient_columns(alpha))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to one file, which `unshuffle.load` reads. It holds no pickle."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        storage.save(path, type(self).__name__, values.pop("_encoding"), values)
+
+    def summary(self) -> str:
+        """The result in words, with its first coefficients."""
+        return display.Summary(repr(self))
+
+    def __repr__(self) -> str:
+        return display.as_text(self._facts(), self._listings())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._facts(), self._listings())
+
+    def _facts(self) -> display.Facts:
+        raise NotImplementedError
+
+    def _listings(self) -> list[display.Listing]:
+        return [display.Listing("", self._coefficient_columns(), "the coefficient table")]
+
+    def _model_figures(self) -> display.Figures:
+        return [
+            ("responses", display.tally(self.family)),
+            ("design columns", f"{len(self.x_names):,}"),
+        ]
+
+    def _stacked(self, intercept: Any, coef: Floats) -> Floats:
+        """In the order of the coefficient table."""
+        return (np.vstack([intercept, coef]) if self._encoding.intercept else coef).T.ravel()
+
+    def _columns(
+        self, estimates: Floats, errors: Floats | None, alpha: float
+    ) -> dict[str, np.ndarray]:
+        terms = ("Intercept", *self.x_names) if self._encoding.intercept else self.x_names
+        return tidy.coefficients(self.y_names, terms, estimates, errors, normal_quantile(alpha))
+
+    def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
+        errors = (
+            None if self.std_err is None else self._stacked(self.intercept_std_err, self.std_err)
+        )
+        return self._columns(self._stacked(self.intercept, self.coef), errors, alpha)
+
+
+def normal_quantile(alpha: float) -> float:
+    return -NormalDist().inv_cdf(number("alpha", alpha, 1e-300, 1.0) / 2)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GLMResult(Model):
+    """What `fit_glm` returns.
+
+    Attributes
+    ----------
+    coef, std_err : ndarray of shape (p, m)
+        A collinear column has coefficient 0 and standard error NaN.
+    intercept, intercept_std_err, dispersion, deviance, converged, n_iter : ndarray of shape (m,)
+    status : ndarray of str
+        "converged", "separated" (no finite estimate), "rank_deficient" (too few distinct observed
+        rows), "not_converged" or "no_data".
+    family, x_names, y_names : tuple of str
+    """
+
+    deviance: Floats
+    converged: Mask
+    status: np.ndarray
+    n_iter: Ints
+
+    def _facts(self) -> display.Facts:
+        figures = [
+            ("status", display.tally(self.status)),
+            ("deviance", f"{self.deviance.sum():,.6g}"),
+        ]
+        return display.Facts("unshuffle.fit_glm", "", self._model_figures() + figures)

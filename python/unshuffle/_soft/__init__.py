@@ -1,1 +1,0 @@
-"""`fit`: EM over soft pairings. docs/method.md explains the model."""
