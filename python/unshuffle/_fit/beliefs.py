@@ -1,6 +1,6 @@
 """A soft pairing, on a few candidate partners a row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from .priors.order import Prior
 from .problem import Problem
 
 NEGLIGIBLE = 1e-5  # a pair less likely than this is left out of the M-step
+_LEAST_TRUST = 0.05  # in moved rows, which may be all that there are
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,20 @@ class Beliefs:
         starts = np.concatenate([[0], kept.sum(1).cumsum()])
         shape = len(self.pair), len(self.column_scales)
         return sparse.csr_array((weights[kept], self.candidates.columns[kept], starts), shape)
+
+    def anchored(self) -> "Beliefs":
+        """For an M-step: the moved rows count for less, the less sure their partners are.
+
+        A model that is not exact can drift toward wrong pairs that suit it better than the true
+        ones, and then grow sure of them. The rows in place were not chosen by it.
+        """
+        moved = self.pair[:, 1:]
+        if not moved.any():
+            return self
+        trust = max((moved.max(1).sum() / moved.sum()) ** 2, _LEAST_TRUST)
+        pair = self.pair * trust
+        pair[:, 0] += self.stay * (1 - trust)
+        return replace(self, pair=pair / max(pair.sum(1).max(), _LEAST_TRUST))
 
     def draw(self, rows: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
         """Draws a candidate for each row. Returns the rows that drew a partner, and its slot."""

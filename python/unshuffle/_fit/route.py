@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime import Runtime
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
-from .priors.order import HEAVY
+from .priors.order import HEAVY, is_heavy
 from .problem import Problem
 from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
@@ -28,11 +28,11 @@ def _is_sharp(problem: Problem, information: float) -> bool:
     return bool(information > np.clip(needed, _LEAST_SHARP, _MOST_BLUNT))
 
 
-def _is_heavy(problem: Problem, solution: Solution) -> bool:
+def _gains_from_pairing(problem: Problem, solution: Solution) -> bool:
     """Whether most rows are known to have moved, and their partners could be listed."""
     shown = solution.evidence is Evidence.MISMATCH or problem.stated or problem.displaced.any()
-    rate = solution.beliefs.prior.rate[problem.pool > 1].mean()
-    return bool(shown and rate > HEAVY and solution.beliefs.candidates.width > 1)
+    beliefs = solution.beliefs
+    return bool(shown and is_heavy(problem, beliefs.prior) and beliefs.candidates.width > 1)
 
 
 def _solve_by_rows(
@@ -50,13 +50,13 @@ def _solve_by_rows(
         return None
     exact = shown_by_family(problem, pilot, limit, runtime)
     if exact and (solution := solve_by_family(exact, pilot, given, limit)):
-        return None if several and _is_heavy(problem, solution) else solution
+        return None if several and _gains_from_pairing(problem, solution) else solution
     if several and pilot.information > _JOINT_INFORMATION and problem.n <= _JOINT_ROWS:
         return None
     found = solve_by_ranks(problem, pilot, limit, runtime)
     if isinstance(found, Failure):
         return found
-    if several and _is_heavy(problem, found):
+    if several and _gains_from_pairing(problem, found):
         return None
     return replace(found, evidence=Evidence.MISMATCH) if exact and problem.stated else found
 

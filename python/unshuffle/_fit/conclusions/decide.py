@@ -15,6 +15,9 @@ ALTERNATIVES = 3
 # What a move must gain in probability. Unless the family is exact, a row that fits nobody well may
 # be a freak in its right place, and moving it to a long shot would lose more pairs than it finds.
 _TIE, _MARGIN = 1e-9, 0.1
+# A few unsure moves can lose by luck. Unless their loss is this many standard deviations from this
+# share of the rows, or hardly any of them can be in place, only sure moves are made.
+_SAFELY, _TOLERATED_LOSS, _NO_RISK, _WIDE_MARGIN = 2.5, 0.01, 0.1, 0.8
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,27 @@ def _chance_of(pairing: Ints, beliefs: Beliefs, chances: Floats) -> Floats:
     return np.where(pairing < 0, beliefs.alone, (chances * chosen).sum(1))
 
 
+def _is_gamble(decision: Decision, given: Ints) -> bool:
+    """Whether the moves could well leave fewer rows right than there were."""
+    moved = decision.pairing != given
+    found, lost = decision.probability[moved], 1 - decision.mismatch_probability[moved]
+    spread = np.sqrt((found * (1 - found) + lost * (1 - lost)).sum())
+    gain = found.sum() - lost.sum() + _TOLERATED_LOSS * len(given)
+    return bool(lost.sum() > _NO_RISK and gain < _SAFELY * spread)
+
+
 def decide(problem: Problem, beliefs: Beliefs, runtime: Runtime, *, exact: bool) -> Decision:
+    """`exact` says that the probabilities can be taken at their word."""
     if beliefs.candidates.width == 1 and problem.overlap is None:
         return describe(problem, beliefs, problem.given)
-    pairing = _likeliest_pairing(problem, beliefs, _TIE if exact else _MARGIN, runtime)
-    return describe(problem, beliefs, pairing)
+
+    def with_margin(margin: float) -> Decision:
+        return describe(problem, beliefs, _likeliest_pairing(problem, beliefs, margin, runtime))
+
+    decision = with_margin(_TIE if exact else _MARGIN)
+    return (
+        with_margin(_WIDE_MARGIN) if not exact and _is_gamble(decision, problem.given) else decision
+    )
 
 
 def describe(problem: Problem, beliefs: Beliefs, pairing: Ints) -> Decision:

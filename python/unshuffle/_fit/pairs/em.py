@@ -33,12 +33,13 @@ def run_em(
     *,
     slack: float = 1.0,
     drawn: Drawn = Drawn.BY_ANOTHER,
+    anchored: bool = False,
 ) -> State[L]:
     """Alternate fitting the score and balancing the pairs. `slack` loosens the tolerance."""
     stopping, redrawing = Stopping(score.problem, beliefs, slack), Redrawing(score.problem, drawn)
     for step in range(1, max_iter + 1):
         score.runtime.stage(f"EM step {step}")
-        score.update(beliefs)
+        score.update(beliefs.anchored() if anchored else beliefs)
         redraw = redrawing.due(beliefs, stopping.change)
         candidates = sample_candidates(score, beliefs) if redraw else beliefs.candidates
         beliefs = e_step(score, candidates, beliefs)

@@ -13,8 +13,7 @@ from .expectation import Likelihoods
 
 _ROWS = 8192
 _POWERS = (0.1, 2.0)
-# A log-likelihood ratio. The score was fitted with mismatch allowed, which favours it a little.
-_DECISIVE = 4.0
+_DECISIVE = 2.7  # the log-likelihood ratio of a one-sided test at 1%
 # A score is blunt if its pairs gain fewer nats than this, and less than this share of the most.
 _BLUNT, _BLUNT_SHARE = 0.7, 0.3
 

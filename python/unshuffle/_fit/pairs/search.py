@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime import Runtime
 from ..._types import Ints
 from ..beliefs import Beliefs
-from ..priors.order import HEAVY, mixture_gain
+from ..priors.order import is_heavy, mixture_gain
 from ..problem import Problem
 from ..scores.normal import Fold
 from ..scores.student import StudentScore
@@ -98,7 +98,9 @@ def _attempt_all(
         own = Runtime(max(runtime.threads // len(starts), 1), check)
         score, beliefs = StudentScore(problem, folds, own), Beliefs.certain(problem, pairing)
         state = run_em(score, beliefs, _STEPS, slack=_LOOSE)
-        return Attempt.of(state, anchoring(state, blind=True) > STRONGLY_RELATED)
+        found = Attempt.of(state, anchoring(state, blind=True) > STRONGLY_RELATED)
+        score.runtime = runtime  # the score outlives this thread's own
+        return found
 
     with ThreadPoolExecutor(min(runtime.threads, _AT_ONCE)) as pool:
         try:
@@ -110,8 +112,7 @@ def _attempt_all(
 def keep_or_search(state: State[StudentScore], relation: float, effort: float) -> Found | Failure:
     """Keep the solution found from the given order if it is sound, or else search for one."""
     problem, folds, runtime = state.score.problem, state.score.folds, state.score.runtime
-    rate = state.beliefs.prior.rate[(problem.pool > 1) & ~problem.known]
-    light = not len(rate) or rate.mean() < HEAVY
+    light = not is_heavy(problem, state.beliefs.prior)
     if light and (problem.rates is not None or not problem.movable.any()):
         return Found(state)  # the caller vouches for the order
     if light and relation > RELATED:

@@ -6,7 +6,7 @@ from ..._glm.adequacy import Adequacy, assess
 from ..._runtime import Runtime
 from ..beliefs import Beliefs
 from ..conclusions.inference import weighted_estimate
-from ..priors.order import ALLOWANCE, exact_allowance
+from ..priors.order import exact_allowance, is_heavy, joint_allowance
 from ..problem import Problem
 from ..scores.blend import Blend
 from ..scores.family import FamilyScore, drawn_pairs
@@ -14,7 +14,7 @@ from ..scores.normal import standardised_folds
 from ..scores.protocol import Learner
 from ..scores.student import StudentScore
 from ..solution import Failure, Solution
-from .anchoring import relation_as_given
+from .anchoring import STRONGLY_RELATED, relation_as_given
 from .em import State, run_em
 from .evidence import is_blunt, weigh_order
 from .pacing import Drawn
@@ -58,7 +58,10 @@ def solve_by_pairs(
     student = StudentScore(problem, standardised_folds(problem), runtime)
     first = run_em(student, Beliefs.certain(problem, problem.given), 1)
     relation = relation_as_given(first)
-    first = run_em(student, first.beliefs, max_iter, slack=_ROUGH, drawn=Drawn.BY_A_ROUGH_FIT)
+    rough = partial(run_em, student, max_iter=max_iter, slack=_ROUGH, drawn=Drawn.BY_A_ROUGH_FIT)
+    first = rough(first.beliefs, anchored=True)
+    if is_heavy(problem, first.beliefs.prior):  # then the moved rows are needed, drift or no drift
+        first = rough(first.beliefs)
     found = keep_or_search(first, relation, effort)
     if isinstance(found, Failure):
         return found
@@ -68,15 +71,18 @@ def solve_by_pairs(
     exact = None if problem.may_be_alone else _by_family(family, robust.beliefs, max_iter)
     score = robust.score if problem.may_be_alone else Blend(robust.score, family)
     state: State[Learner] = exact or run_em(
-        score, robust.beliefs, max_iter, drawn=Drawn.BY_THIS_SCORE
+        score, robust.beliefs, max_iter, drawn=Drawn.BY_THIS_SCORE, anchored=True
     )
-    beliefs = state.beliefs
-    evidence = weigh_order(state, exact_allowance(problem) if exact else ALLOWANCE)
+    beliefs, allowance = state.beliefs, joint_allowance(problem)
+    evidence = weigh_order(state, min(allowance, exact_allowance(problem)) if exact else allowance)
     estimate = partial(
         weighted_estimate, problem, beliefs, runtime, rate_is_fitted=problem.rates is None
     )
     iterations = robust.iterations + state.iterations
-    blunt = not exact and is_blunt(state)
+    # A blurred solution that the rows as given hardly support may be EM's echo of its own choices.
+    echoed = relation < STRONGLY_RELATED and not is_heavy(problem, beliefs.prior)
+    echoed = echoed and beliefs.pair.max(1).mean() < _SHARP
+    blunt = not exact and (bool(echoed) or is_blunt(state))
     return Solution(
         beliefs, evidence, estimate, iterations, state.converged, bool(exact), blunt, found.rivals
     )

@@ -22,6 +22,7 @@ SLOPE_PRECISION = 0.1  # a normal prior on the standardised slopes keeps them fi
 # Rightly paired tables hold misreported and freak rows that no model can tell from mismatch. Only a
 # rate clearly above this one is evidence.
 ALLOWANCE = 0.05
+_LEAST_ALLOWANCE = 0.015
 # No model of real data is right. Its error is taken to equal the sampling error of this many rows,
 # so that evidence stops growing there, and a false alarm does not grow likelier with n.
 TRUSTED_ROWS = 4000
@@ -62,6 +63,16 @@ def _placed(problem: Problem, logits: Floats) -> Floats:
     """A row with no home has moved, and one with no other choice has not."""
     fixed = np.where(problem.homes >= 0, _SURE, -np.inf)
     return np.where(problem.movable, np.minimum(logits, _SURE), fixed)
+
+
+def is_heavy(problem: Problem, prior: Prior) -> bool:
+    rates = prior.rate[problem.pool > 1]
+    return bool(len(rates) and rates.mean() > HEAVY)
+
+
+def joint_allowance(problem: Problem) -> float:
+    """The allowance for a score of all the responses at once, in which fewer rows are freaks."""
+    return max(ALLOWANCE / np.sqrt(problem.data.Y.shape[1]), _LEAST_ALLOWANCE)
 
 
 def exact_allowance(problem: Problem) -> float:

@@ -54,6 +54,7 @@ def suits(problem: Problem) -> bool:
     counts = data.Y[:, ~data.families.among("gaussian", "gamma")]
     return (
         size <= min(problem.movable.sum() / _ROWS_A_PARAMETER, _MOST_PARAMETERS)
+        and not (data.families == ("bernoulli",) and problem.unblocked)  # nothing checks its link
         and not (counts % 1 > 0).any()
         and not (data.exposure is not None and "negative_binomial" in data.families)
         and (problem.rates is None or problem.covariates is None)

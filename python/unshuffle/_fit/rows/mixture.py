@@ -11,7 +11,6 @@ from scipy.optimize import minimize
 
 from ..._types import Floats, Ints
 from ..problem import Problem
-from ..scores.features import covariates
 from ..scores.ordinal import Chances, Ordinal
 from ..scores.ranks import per_unit
 from ..windows import Windows
@@ -41,8 +40,8 @@ class Mixture:
         self.response, self._seen = response, y == y
         self.rows, y = rows[self._seen], y[self._seen]
         # A row with no home is certain to move, so any row of X can hold its place.
-        X = covariates(problem, np.maximum(problem.given[self.rows], 0))
-        self.model = model = Ordinal(X, y)
+        x_rows = np.maximum(problem.given[self.rows], 0)
+        self.model = model = Ordinal(problem, x_rows, y)
         self._bins = bins = model.bins(y)
         self._entries: Ints | slice = slice(None)
         if windows is None:
@@ -60,8 +59,8 @@ class Mixture:
             members = np.repeat(windows.x_starts[cells // model.count] - self._starts, sizes)
             self._entries = np.r_[np.arange(len(y)), len(y) + members + np.arange(sizes.sum())]
             self._bins = np.r_[bins, np.repeat(cells % model.count, sizes)]
-            X = np.vstack([X, covariates(problem, windows.x_rows)])
-        self._design = model.design(X)
+            x_rows = np.r_[x_rows, windows.x_rows]
+        self._design = model.design(x_rows)
 
     def _evaluate(self, theta: Floats, rates: Floats) -> tuple[Chances, Floats, Floats, Floats]:
         """The entries, and each row's chance at home, anywhere, and in all."""

@@ -7,7 +7,7 @@ from scipy.special import expit, fdtrc, logit
 
 from ..._types import Floats, Ints
 from ..problem import Problem
-from ..scores.ranks import normal_scores, per_unit
+from ..scores.ranks import normal_scores, per_unit, tie_variance
 
 _ROWS = 4096
 _TESTED_ROWS = 65_536
@@ -59,10 +59,7 @@ def run_pilot(problem: Problem, responses: Ints, limit: float) -> Pilot:
     z = np.where(seen, z, 0)
     z = (z - z.sum(0) / np.maximum(seen.sum(0), 1)) * seen
     z /= np.where(z.any(0), z.std(0), 1)
-    # A value that a share s of the rows have is known only to about s standard deviations. Without
-    # this floor on the noise, the mixture would collapse onto a heap.
-    shares = (np.unique(column, return_counts=True)[1] / len(z) for column in z.T)
-    floor = np.diag([(share**3).sum() + 1e-9 for share in shares])
+    floor = np.diag([tie_variance(column) for column in z.T])
     anywhere = _log_density(z, z.T @ z / len(z) + floor)
     rate, stay = min(_FIRST_RATE, limit), np.ones(len(z))
     for _ in range(_STEPS):

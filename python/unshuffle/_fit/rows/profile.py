@@ -20,7 +20,8 @@ from ..windows import batches
 from .mixture import Mixture, Peak
 from .pilot import Pilot
 
-_DECISIVE = 1.92  # the log-likelihood ratio of a one-sided test at 2.5%
+_DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the allowance
+_SUGGESTIVE = 2.7  # and of one at 1%, against no mismatch and with the model trusted
 _ROWS = 8192
 _WINDOW = 64
 _RUNG = 0.7  # between logits of the rate
@@ -61,7 +62,9 @@ class Profile:
     ) -> None:
         self._problem, self._shape, self._runtime = problem, shape, runtime
         self._rows, self._mixtures = sample
-        self._distrust = 1 + problem.movable[self._rows].sum() / TRUSTED_ROWS
+        # The responses are likely to mislead in the same way, so their errors do not average out.
+        entries = problem.movable[self._rows].sum() * len(self._mixtures)
+        self._distrust = 1 + entries / TRUSTED_ROWS
         floor = logit(min(0.25 / len(self._rows), ALLOWANCE / 2))
         ceiling = max(logit(min(limit, _HIGHEST)), floor + _RUNG)
         first = self._rung(logit(ALLOWANCE), [each.model.start for each in self._mixtures])
@@ -80,9 +83,11 @@ class Profile:
         self.rate = float(np.average(rates, weights=weights))
         self.rate_error = float(np.sqrt(np.average((rates - self.rate) ** 2, weights=weights)))
         self.evidence = Evidence.NONE
-        if rates[best] > ALLOWANCE and curve[best] > _DECISIVE:
+        # One yes or no has no shape but its link, which is anyone's guess.
+        telling = not problem.unblocked or max(each.model.count for each in self._mixtures) > 2
+        if telling and rates[best] > ALLOWANCE and curve[best] > _DECISIVE:
             self.evidence = Evidence.MISMATCH
-        elif (curve[best] - curve[0]) * self._distrust > _DECISIVE:
+        elif (curve[best] - curve[0]) * self._distrust > _SUGGESTIVE:
             self.evidence = Evidence.AMBIGUOUS
 
     @property

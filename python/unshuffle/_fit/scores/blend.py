@@ -1,7 +1,6 @@
 """A weighted sum of the robust score and the family's."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -13,21 +12,7 @@ from ..priors.order import mixture_gain
 from .protocol import Learner, Part, log_sum
 
 _ROWS = 2048
-_LEAST_TRUST = 0.05
 _LEAST_EVIDENCE = 12.0  # with less from the order, a few rows would decide the weights
-
-
-def _anchored(beliefs: Beliefs) -> Beliefs:
-    """The beliefs, with the moved rows counting for less the less sure their partners are.
-
-    A model that is not exact can drift toward wrong pairs that suit it better than the true ones,
-    and then grow sure of them. The rows in place were not chosen by it.
-    """
-    moved = beliefs.pair[:, 1:]
-    trust = (moved.max(1, initial=0).sum() / max(moved.sum(), 1e-300)) ** 2
-    pair = beliefs.pair * max(trust, _LEAST_TRUST)
-    pair[:, 0] += beliefs.stay * (1 - max(trust, _LEAST_TRUST))
-    return replace(beliefs, pair=pair / max(pair.sum(1).max(), _LEAST_TRUST))
 
 
 class Blend(Learner):
@@ -51,9 +36,8 @@ class Blend(Learner):
         return robust * self.robust.costs(candidates) + family * self.family.costs(candidates)
 
     def _learn(self, beliefs: Beliefs) -> None:
-        anchored = _anchored(beliefs)
-        self.robust.update(anchored)
-        self.family.update(anchored)
+        self.robust.update(beliefs)
+        self.family.update(beliefs)
         if self.due and beliefs.prior.order_evidence > _LEAST_EVIDENCE:
             self._fit_weights(beliefs)
 

@@ -10,7 +10,6 @@ from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..problem import Problem
 from ..windows import Windows
-from .features import covariates
 from .ordinal import Ordinal
 from .protocol import Part, Score
 from .ranks import per_unit
@@ -35,12 +34,12 @@ class FlexibleScore(Score):
 
     def sides(self, y_rows: Ints, x_rows: Ints) -> PairCosts:
         """A row of Y picks its bins from the table of a row of X. A missing entry picks none."""
-        Y, X = per_unit(self.problem.data, y_rows), covariates(self.problem, x_rows)
+        Y = per_unit(self.problem.data, y_rows)
         picks, tables = [], []
         for fit in self.fits:
             y = Y[:, fit.response, None]
             picks.append((fit.model.bins(y) == np.arange(fit.model.count)) & (y == y))
-            tables.append(np.log(fit.model.table(fit.theta, fit.model.design(X))))
+            tables.append(np.log(fit.model.table(fit.theta, fit.model.design(x_rows))))
         return PairCosts(Side.of(np.hstack(picks) * -self.power), Side.of(np.hstack(tables)))
 
     def parts(self) -> Iterator[Part]:
@@ -58,11 +57,11 @@ class FlexibleScore(Score):
 
     def along(self, y_rows: Ints, x_rows: Ints) -> tuple[Floats, Floats]:
         """The log-likelihood of these pairs, and its variance from that of the parameters."""
-        Y, X = per_unit(self.problem.data, y_rows), covariates(self.problem, x_rows)
+        Y = per_unit(self.problem.data, y_rows)
         loglik, variance = np.zeros((2, len(Y)))
         for fit in self.fits:
             y = Y[:, fit.response]
-            chances = fit.model.chances(fit.theta, fit.model.design(X), fit.model.bins(y))
+            chances = fit.model.chances(fit.theta, fit.model.design(x_rows), fit.model.bins(y))
             scores = chances.scores(len(y))
             loglik += np.log(chances.value) * (y == y)
             variance += np.einsum("ik,ik->i", scores @ fit.covariance, scores) * (y == y)

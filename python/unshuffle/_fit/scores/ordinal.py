@@ -4,20 +4,20 @@
 
 The cuts are free, so any increasing transform of the response gives the same model. F is the
 sinh-arcsinh distribution (Jones and Pewsey, 2009), whose tails are normal at d = 1 and heavier
-below. A heap at the least or the greatest value gets extra mass that owes nothing to x.
+below. Each outer bin gets extra mass that owes nothing to x, for a heap or for wild values.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from ..._types import Floats, Ints
-from .features import Features
+from ..problem import Problem
+from .features import Design, Features
 
 _MOST_BINS = 24
-_ROWS_A_BIN = 5
+_ROWS_A_BIN = 10
 _STRETCH = 1.35  # the outer bins are narrower, because mismatch shows in the tails
 _HEAP = 0.04  # the share of the rows from which an extreme value is one
 # d runs between these. Tails much lighter than normal would let a mixture fit their edges.
@@ -28,11 +28,6 @@ _SHAPE_PRECISIONS = np.array([0.3, 0.3, 16.0, 0.3])
 _CUT_PRECISION = 1e-3
 _LEAST_CHANCE = 1e-7
 _FAR = 1e9  # the cuts beyond the outer bins
-
-
-class Design(NamedTuple):
-    centre: Floats
-    spread: Floats
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,7 @@ class Chances:
 
 def _edges(y: Floats) -> Floats:
     """The greatest value of each bin but the last. A heap has a bin to itself."""
-    ordered, count = np.sort(y), int(np.clip(len(y) // _ROWS_A_BIN, 2, _MOST_BINS))
+    ordered, count = np.sort(y), int(np.clip(len(y) // _ROWS_A_BIN, 3, _MOST_BINS))
     shares = ndtr(_STRETCH * ndtri(np.arange(1, count) / count))
     edges, below_top = ordered[(shares * len(y)).astype(int)], ordered[ordered < ordered[-1]]
     if (y == ordered[0]).mean() > _HEAP:
@@ -107,13 +102,11 @@ class Ordinal:
     coefficients of the centre and of the spread.
     """
 
-    def __init__(self, X: Floats, y: Floats) -> None:
-        self._edges, self._features = _edges(y), Features(X, y)
+    def __init__(self, problem: Problem, x_rows: Ints, y: Floats) -> None:
+        self._edges, self._features = _edges(y), Features(problem, x_rows, y)
         self.count = len(self._edges) + 1
         # With two bins, a heap or a spread could stand in for anything.
-        shaped, features = self.count > 2, self._features
-        self._heaped = shaped * np.array([(y == end).mean() > _HEAP for end in (y.min(), y.max())])
-        self._shaped = float(shaped)
+        self._shaped, features = float(self.count > 2), self._features
         self.precisions = np.r_[
             _SHAPE_PRECISIONS,
             np.full(self.count - 1, _CUT_PRECISION),
@@ -124,7 +117,7 @@ class Ordinal:
         self._parts = np.cumsum([4, self.count - 1, len(features.centre_priors)])
         self.shares = np.bincount(self.bins(y)) / len(y)
         cuts = ndtri(self.shares.cumsum()[:-1]) * np.sqrt(
-            1 + (features(X)[0] @ features.start).var()
+            1 + (features(x_rows).centre @ features.start).var()
         )
         self.start = np.r_[
             _SHAPE_MEANS, cuts[0], np.log(np.diff(cuts)), features.start, 0 * features.spread_priors
@@ -133,8 +126,8 @@ class Ordinal:
     def bins(self, y: Floats) -> Ints:
         return np.searchsorted(self._edges, y)
 
-    def design(self, X: Floats) -> Design:
-        centre, spread = self._features(X)
+    def design(self, x_rows: Ints) -> Design:
+        centre, spread = self._features(x_rows)
         return Design(centre, spread * self._shaped)
 
     def _unpack(self, theta: Floats, design: Design) -> tuple[Floats, ...]:
@@ -142,7 +135,7 @@ class Ordinal:
         shape, cuts, centre, spread = np.split(theta, self._parts)
         steps = np.r_[1, np.exp(np.minimum(cuts[1:], 5))]
         return (
-            expit(shape[:2]) / 2 * self._heaped,
+            expit(shape[:2]) / 2 * self._shaped,
             cuts[0] - 1 + steps.cumsum(),
             steps,
             design.centre @ centre,

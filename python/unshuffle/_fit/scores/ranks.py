@@ -32,6 +32,14 @@ class Ranking:
         return np.interp(values, self.values, self.levels)
 
 
+def tie_variance(values: Floats) -> float:
+    """A floor on the noise of the standardised values, without which a fit collapses onto a heap.
+
+    A value that a share s of the rows have is known only to about s standard deviations.
+    """
+    return float(((np.unique(values, return_counts=True)[1] / len(values)) ** 3).sum() + 1e-9)
+
+
 def normal_scores(Y: Floats) -> Floats:
     """Each column's ranks on the normal scale, centred, and 0 where it is missing."""
     scores = np.zeros(Y.shape, order="F")
