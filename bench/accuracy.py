@@ -15,6 +15,8 @@ from scipy.special import expit
 
 import unshuffle
 from datasets import FAMILIES
+from exact import exact_trial
+from surveys import SURVEYS, survey_trial
 from trials import (
     Figures,
     admm_trial,
@@ -105,6 +107,34 @@ def overlap(folder: Path) -> Section:
         yield name or "paper's model", 5, partial(overlap_trial, name, folder)
 
 
+def _surveys(folder: Path, rows: int | None, replicates: int) -> Section:
+    for share, stated in ((0, False), (0.1, False), (0.3, False), (0.3, True)):
+        for name in SURVEYS:
+            label = f"{name}, {share:.0%}{', stated' if stated else ''}"
+            yield label, replicates, partial(survey_trial, name, folder, share, stated, rows)
+
+
+def surveys(folder: Path) -> Section:
+    return _surveys(folder, 2000, 5)
+
+
+def whole_surveys(folder: Path) -> Section:
+    return _surveys(folder, None, 2)
+
+
+def _mixed(n: int, m: int, seed: int) -> Figures:
+    """The seeds go through three families, two strengths and two rates in turn."""
+    cases = list(itertools.product(("gaussian", "poisson", "gamma"), (0.5, 0.8), (0.1, 0.3)))
+    family, r_squared, share = cases[seed % len(cases)]
+    return exact_trial(family, n, m, r_squared, share, seed)
+
+
+def exact(_: Path) -> Section:
+    for n, replicates in ((1000, (240, 60)), (20_000, (240, 36)), (200_000, (60, 12))):
+        for m, count in zip((1, 5), replicates, strict=True):
+            yield f"n = {n:,}, m = {m}", count, partial(_mixed, n, m)
+
+
 def print_lifem(folder: Path) -> None:
     """The published figures are postlink's, with the sandwich over all rows."""
     table = pd.read_csv(folder / "lifem" / "lifem.csv")
@@ -156,7 +186,17 @@ def _quietly(trial: Trial, seed: int) -> Figures:
         return trial(seed)
 
 
-SECTIONS = {f.__name__: f for f in (real, model, intervals, real_heavy, overlap, forecast, admm)}
+_OF_REAL_DATA = (surveys, whole_surveys, real, real_heavy, overlap)
+SECTIONS = {f.__name__: f for f in (*_OF_REAL_DATA, exact, model, intervals, forecast, admm)}
+
+
+def _summarise(runs: list[Figures]) -> pd.Series:
+    """Means, except for the figures that are named as the worst."""
+    table = pd.DataFrame(runs, dtype=float)
+    figures = table.mean().mask(table.columns.str.startswith("worst"), table.max())
+    if "given 0.9" in figures:  # pooled over the runs
+        figures["right of those"] /= figures["given 0.9"] or np.nan
+    return figures
 
 
 def main() -> None:
@@ -168,18 +208,14 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one replicate a row")
     options = parser.parse_args()
     for name in options.only:
-        if options.data is None and name in ("real", "real_heavy", "overlap", "lifem"):
+        if options.data is None and (name == "lifem" or SECTIONS[name] in _OF_REAL_DATA):
             print(f"\n{name} is skipped: pass --data or set UNSHUFFLE_DATA")
         elif name == "lifem":
             print_lifem(options.data)
         else:
             for k, (label, replicates, trial) in enumerate(SECTIONS[name](options.data)):
                 seeds = range(1 if options.quick else replicates)
-                means = pd.DataFrame(
-                    Parallel(-1)(delayed(_quietly)(trial, s) for s in seeds)
-                ).mean()
-                if "given 0.9" in means:  # pooled over the runs
-                    means["right of those"] /= means["given 0.9"] or np.nan
+                means = _summarise(Parallel(-1)(delayed(_quietly)(trial, s) for s in seeds))
                 if k == 0:
                     print(f"\n## {name}\n\n| | runs | {' | '.join(means.index)} |")
                     print("| --- " * (len(means) + 2) + "|")

@@ -8,6 +8,7 @@ from scipy.stats import rankdata
 
 import unshuffle
 from datasets import Dataset, error, load, shuffle, shuffle_in_blocks
+from exact import reached
 from unshuffle._studies.settings import Point
 
 Figures = dict[str, float]
@@ -83,6 +84,7 @@ def interval_trial(family: str, m: int, shuffled: float, seed: int) -> Figures:
     return {
         "coverage as given": cover[0],
         "coverage of fit": cover[1],
+        "of the sensitivity table": reached(ours, data.coef).mean(),
         "claims mismatch": ours.mismatch_detected,
     }
 

@@ -10,12 +10,12 @@
 #include "core/assignment/factored_costs.hpp"
 #include "core/assignment/matrix.hpp"
 #include "core/filter/pair_filter.hpp"
-#include "core/glm/cost_factors.hpp"
-#include "core/glm/irls.hpp"
-#include "core/runtime/blas.hpp"
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/glm/cost_factors.hpp"
+#include "core/glm/irls.hpp"
+#include "core/runtime/blas.hpp"
 
 namespace unshuffle {
 namespace {
@@ -265,7 +265,7 @@ void test_glm(Index rows, Index rank) {
   check(worst < 1e-8, "a perfect fit has no cost");
 }
 
-void test_soft(Index n, Index pool, Index width) {
+void test_candidates(Index n, Index pool, Index width) {
   const RandomSide left(n, 3, n), right(pool, 3, pool);
   const OneBlock all(n), members(pool);
   Vector<Id> columns(n * width);
@@ -294,6 +294,30 @@ void test_soft(Index n, Index pool, Index width) {
         "each column is used once");
 }
 
+void test_averages(Index n, Index pool, Index width) {
+  const RandomSide left(n, 3, n), right(pool, 3, pool);
+  const std::int64_t rows[] = {0, n / 3, n / 3, n}, columns[] = {0, 1, 2, pool};
+  const Vector<double> values = uniforms(pool * width);
+  Vector<double> log_means(n), means(n * width);
+  Context context(kThreads);
+  average_over_windows(left.side, right.side, {rows, columns, 3}, {values.data(), pool, width},
+                       log_means.data(), {means.data(), n, width}, context);
+  double worst = 0;
+  for (Index i = 0; i < n; ++i) {
+    const Index window = i < n / 3 ? 0 : 2, first = columns[window], last = columns[window + 1];
+    double total = 0, weighted = 0;
+    for (Index j = first; j < last; ++j) {
+      const double weight = std::exp(-pair_cost(left.side, i, right.side, j));
+      total += weight;
+      if (width > 0) weighted += weight * values[j * width];
+    }
+    const double mean = total / static_cast<double>(last - first);
+    worst = std::max(worst, std::abs(log_means[i] - std::log(mean)));
+    if (width > 0) worst = std::max(worst, std::abs(means[i * width] - weighted / total));
+  }
+  check(worst < 1e-10, "the averages are those over each window");
+}
+
 }  // namespace
 }  // namespace unshuffle
 
@@ -317,10 +341,12 @@ int main() {
   test_glm(1501, 3);
   test_glm(1100, 18);
   test_glm(4500, 24);
-  test_soft(20, 20, 32);
-  test_soft(700, 700, 32);
-  test_soft(3300, 3300, 64);
-  test_soft(300, 12001, 32);
+  test_candidates(20, 20, 32);
+  test_candidates(700, 700, 32);
+  test_candidates(3300, 3300, 64);
+  test_candidates(300, 12001, 32);
+  test_averages(10, 7, 0);
+  test_averages(2000, 301, 5);
   std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);
   return failed > 0;
 }

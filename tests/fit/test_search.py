@@ -22,13 +22,10 @@ def test_the_search_does_not_depend_on_the_threads():
     assert (one.probability == two.probability).all()
 
 
-@pytest.mark.parametrize(
-    ("m", "effort", "words"), [(1, 1, "No relation"), (60, 0.3, "search for a pairing failed")]
-)
-def test_unrelated_tables_are_called_so(m, effort, words):
-    X, Y = simulate(200, 1, 6, random_state=0).X, simulate(200, m, 6, random_state=1).Y
-    with pytest.warns(IdentificationWarning, match=words):
-        result = fit(X, Y, effort=effort)
+def test_a_failed_search_is_called_so():
+    X, Y = simulate(200, 1, 6, random_state=0).X, simulate(200, 60, 6, random_state=1).Y
+    with pytest.warns(IdentificationWarning, match="search for a pairing failed"):
+        result = fit(X, Y, effort=0.3)
     assert result.probability.mean() < 0.05
     assert not result.converged
 

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..priors.order import ALLOWANCE, PRIOR_MOVED, PRIOR_STAYED, TRUSTED_ROWS, Prior
+from ..priors.order import ALLOWANCE, TRUSTED_ROWS, Prior
 from ..problem import Problem
 from ..scores.ranks import per_unit
 from ..solution import Evidence
@@ -78,8 +78,8 @@ class Profile:
         scale = self._scale()
         curve = (CubicHermiteSpline(known, values, slopes)(levels) - first.value) / scale
         rates, best = expit(levels), curve.argmax()
-        weights = np.exp(curve - curve[best]) * rates**PRIOR_MOVED * (1 - rates) ** PRIOR_STAYED
-        #: The posterior mean and standard deviation of the rate.
+        weights = np.exp(curve - curve[best]) * rates * (1 - rates)
+        #: The posterior mean and standard deviation of the rate, under a flat prior.
         self.rate = float(np.average(rates, weights=weights))
         self.rate_error = float(np.sqrt(np.average((rates - self.rate) ** 2, weights=weights)))
         self.evidence = Evidence.NONE

@@ -12,6 +12,7 @@ from ..problem import Problem
 
 _FOLDS = 5
 _LEAST_VARIANCE = 1e-10  # of a standardised response: below it, squared distances lose their digits
+_WIDEST = 1e6  # in a tiny table, filled gaps and their variances can feed each other without end
 _CELLS_AT_ONCE = 1 << 21
 
 Quadratic = tuple[Ints, Floats, Floats, Floats]
@@ -68,10 +69,11 @@ def cross_fit(moments: list[Moments]) -> list[Normal]:
         scatter = rest.scatter(coef) / rest.weight
         # A sparse response may be constant in the other folds and still vary in this one.
         spread = np.sqrt(np.maximum(np.maximum(np.diag(scatter), overall / 2), _LEAST_VARIANCE))
+        spread = np.minimum(spread, _WIDEST)
         axes = np.linalg.eigh(scatter / np.outer(spread, spread))[1] / spread[:, None]
         held_out += (own.scatter(coef) @ axes * axes).sum(0) / total.weight
         fits.append((coef, axes, 2 * np.log(spread).sum()))
-    variances = np.maximum(isotonic_regression(held_out).x, 1e-6)
+    variances = np.clip(isotonic_regression(held_out).x, 1e-6, _WIDEST)
     return [
         Normal(coef, axes / np.sqrt(variances), log_det + np.log(variances).sum())
         for coef, axes, log_det in fits
@@ -113,7 +115,7 @@ class Fold:
             pull = (z - sums / np.maximum(total, 1e-300) @ model.coef) @ precision
             for some, columns, covariance in self.conditionals(precision):
                 at = some[:, None], columns
-                z[at] -= (covariance @ pull[at][..., None])[..., 0]
+                z[at] = np.clip(-(covariance @ pull[at][..., None])[..., 0], -_WIDEST, _WIDEST)
                 cells = (columns[:, :, None] * m + columns[:, None, :]).ravel()
                 extra += np.bincount(cells, (covariance * chance[some, None, None]).ravel(), m * m)
         rooted = z * np.sqrt(total)
