@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime import Runtime
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
-from .priors.order import HEAVY, is_heavy
+from .priors.order import ALLOWANCE, HEAVY, is_heavy
 from .problem import Problem
 from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
@@ -33,6 +33,12 @@ def _gains_from_pairing(problem: Problem, solution: Solution) -> bool:
     shown = solution.evidence is Evidence.MISMATCH or problem.stated or problem.displaced.any()
     beliefs = solution.beliefs
     return bool(shown and is_heavy(problem, beliefs.prior) and beliefs.candidates.width > 1)
+
+
+def _oversteps(problem: Problem, solution: Solution, limit: float) -> bool:
+    """Whether the estimated rate is one that the data rule out, so that the score must be wrong."""
+    excess = solution.beliefs.prior.rate[problem.movable] - limit - ALLOWANCE
+    return problem.rates is None and bool(excess.sum() > 0)
 
 
 def _solve_by_rows(
@@ -81,6 +87,6 @@ def solve(
     if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
         return found
     found = solve_by_pairs(problem, effort, max_iter, runtime)
-    if mixes and (isinstance(found, Failure) or found.blunt):
+    if mixes and (isinstance(found, Failure) or found.blunt or _oversteps(problem, found, limit)):
         return _solve_by_best_few(problem, limit, runtime) or found
     return found

@@ -36,10 +36,6 @@ class Adequacy:
         return self.correlation > _CORRELATED and self.correlation_z > _BEYOND_CHANCE
 
     @property
-    def grossly_wrong(self) -> bool:
-        return self.overdispersed or self.correlated or self.kurtosis_z > _BEYOND_CHANCE
-
-    @property
     def detectably_wrong(self) -> bool:
         return max(self.dispersion_z, self.correlation_z, self.kurtosis_z) > _BEYOND_CHANCE
 

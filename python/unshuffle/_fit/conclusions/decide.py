@@ -14,7 +14,7 @@ from ..problem import Problem
 ALTERNATIVES = 3
 # What a move must gain in probability. Unless the family is exact, a row that fits nobody well may
 # be a freak in its right place, and moving it to a long shot would lose more pairs than it finds.
-_TIE, _MARGIN = 1e-9, 0.05
+_TIE, _MARGIN = 1e-9, 0.1
 # A few unsure moves can lose by luck. Unless their loss is this many standard deviations from this
 # share of the rows, or hardly any of them can be in place, only sure moves are made.
 _SAFELY, _TOLERATED_LOSS, _NO_RISK, _WIDE_MARGIN = 2.5, 0.01, 0.1, 0.8

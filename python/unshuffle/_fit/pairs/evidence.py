@@ -12,6 +12,7 @@ from .em import State
 from .expectation import Likelihoods
 
 _ROWS = 8192
+_DECOYS = 127
 _POWERS = (0.1, 2.0)
 _DECISIVE = 2.7  # the log-likelihood ratio of a one-sided test at 1%
 # A score is blunt if its pairs gain fewer nats than this, and less than this share of the most.
@@ -33,17 +34,21 @@ def weigh_order(state: State[Learner], allowance: float) -> Evidence:
     A score that is too sharp makes rows in place look moved, so under each hypothesis it is raised
     to the power that suits that best.
     """
-    problem, candidates = state.score.problem, state.beliefs.candidates
+    problem = state.score.problem
     rows = np.flatnonzero(problem.movable)
-    rows = rows[np.argsort(problem.keys[rows])[:_ROWS]]
+    rows = np.sort(rows[np.argsort(problem.keys[rows])[:_ROWS]])
     if not len(rows):
         return Evidence.NONE
-    costs = state.score.costs(candidates)[rows]
+    # EM's candidates were drawn for one power, so each row meets fresh rows of its block instead.
+    members, starts = problem.data.blocks.x_groups
+    rng = np.random.default_rng(problem.keys[:8])
+    drawn = rng.integers(0, problem.pool[rows, None], (len(rows), _DECOYS))
+    decoys = members[starts[problem.data.blocks.y[rows], None] + drawn]
+    costs = state.score.listed_costs(np.column_stack([problem.homes[rows], decoys]), rows)
     excess = costs - costs[:, :1]
-    weights = candidates.log_weights[rows] - np.log(problem.pool[rows, None])
 
     def ratios(power: float) -> Floats:
-        return -log_sum(weights - power * excess)
+        return np.log(1 + _DECOYS) - log_sum(-power * excess)
 
     def best(stay: float | None) -> tuple[float, float]:
         """The greatest log-likelihood with this logit of staying, or with any; and the logit."""

@@ -41,7 +41,9 @@ def _by_family(family: FamilyScore, robust: Beliefs, max_iter: int) -> State[Fam
     also predict that as well as the robust score does.
     """
     family.update(robust)
-    if _adequacy(family, robust).grossly_wrong:
+    # The robust score leaves a few oddities in place, so its pairs always have heavy tails.
+    before = _adequacy(family, robust)
+    if before.overdispersed or before.correlated:
         return None
     sharp = robust.pair.max(1).mean() > _SHARP
     state = run_em(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..beliefs import Beliefs, Candidates
 from ..priors.order import mixture_gain
 from .protocol import Learner, Part, log_sum
@@ -30,10 +30,16 @@ class Blend(Learner):
     def parts(self) -> Iterator[Part]:
         return self.robust.parts()
 
-    def costs(self, candidates: Candidates) -> Floats:
+    def _mixed(self, robust: Floats, family: Floats) -> Floats:
         # A weight of exactly 0 would turn the infinite cost of padding into NaN.
-        robust, family = np.maximum(self.sharpness * np.array([1 - self.share, self.share]), 1e-300)
-        return robust * self.robust.costs(candidates) + family * self.family.costs(candidates)
+        weights = np.maximum(self.sharpness * np.array([1 - self.share, self.share]), 1e-300)
+        return weights[0] * robust + weights[1] * family
+
+    def listed_costs(self, columns: Ints, rows: Ints | None = None) -> Floats:
+        return self._mixed(*(s.listed_costs(columns, rows) for s in (self.robust, self.family)))
+
+    def costs(self, candidates: Candidates) -> Floats:
+        return self._mixed(self.robust.costs(candidates), self.family.costs(candidates))
 
     def _learn(self, beliefs: Beliefs) -> None:
         self.robust.update(beliefs)
