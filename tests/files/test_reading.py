@@ -127,6 +127,12 @@ def test_a_comment_among_the_rows_is_noted(read):
     assert [note.split(": ")[1] for note in job.notes] == ["line 2, 5 is skipped as a comment"]
 
 
+@pytest.mark.parametrize("mark", ";|\t")
+def test_a_mark_in_every_cell_of_a_column_is_not_the_delimiter(mark, read):
+    job = read("dose,tags\n" + f"0.5,a{mark}b\n1.5,c{mark}d\n" * 20, "y\n" + "1\n" * 40)
+    assert job.X["tags"].tolist() == [f"a{mark}b", f"c{mark}d"] * 20
+
+
 def test_npy(easy, read):
     job = read(*(binary(lambda file, a=a: np.save(file, a)) for a in (easy.X, easy.Y[:, 0])))
     assert (job.X.to_numpy() == easy.X).all()

@@ -63,12 +63,14 @@ def _spacing(lines: list[str], has_rival: bool) -> str | None:
 def _delimiter(lines: list[str]) -> str:
     """The one that most steadily cuts lines into several cells, or a tab for a single column."""
     merits = {delimiter: _merit(lines, delimiter) for delimiter in _DELIMITERS}
-    best = max(merits, key=lambda delimiter: merits[delimiter])
+    headed = [delimiter for delimiter in _DELIMITERS if delimiter in lines[0]]
+    # If one cuts every line alike, then any that the first line lacks is only part of some cells.
+    even = any(merits[d] > 0 and _steadiness(split(lines, d))[1] == 1 for d in headed)
+    best = max(headed if even else merits, key=lambda delimiter: merits[delimiter])
     # Commas that only ever stand between digits may be decimal marks.
     decimal = best == "," and not any(re.search(r"\D,|,\D", line) for line in lines)
     if spacing := _spacing(lines, has_rival=merits[best] > 0 and not decimal):
         return spacing
-    headed = [delimiter for delimiter in _DELIMITERS if delimiter in lines[0]]
     return best if merits[best] > 0 or not headed else headed[0]
 
 
