@@ -39,6 +39,18 @@ def test_fit_writes_every_output(method, command, saved):
     )
 
 
+def test_a_weak_response_gets_a_bound_and_a_sensitivity_table(command, rng):
+    x = rng.normal(size=400)
+    pd.DataFrame({"x": x, "y": 20 + x + rng.normal(0, 2, 400)}).to_csv("linked.csv", index=False)
+    _, out, _ = command("fit", "linked.csv", "--responses", "y", "-o", "out", "--json")
+    facts, table = json.loads(out), pd.read_csv("out/sensitivity.csv")
+    assert (facts["mismatch_detected"], facts["rows_moved"]) == (False, 0)
+    assert "not counts" in facts["warnings"][0]
+    assert table["mismatch_rate"].max() == pytest.approx(facts["mismatch_bound"])
+    assert table.query("term == 'x'")["estimate"].is_monotonic_increasing
+    assert "Sensitivity to mismatch" in Path("out/report.html").read_text("utf-8")
+
+
 def test_one_linked_table(command, saved):
     X, Y, pairing = saved
     X.join(Y).assign(part=np.arange(90) // 45, ok=np.arange(90) > 70).to_csv(

@@ -85,8 +85,12 @@ def test_intervals_cover_under_an_uncertain_pairing():
     covered = []
     for seed in range(25):
         data = simulate(400, 5, 3, family="gaussian", shuffled=0.3, random_state=seed)
-        lower, upper = fit(data.X, data.Y, family="gaussian").conf_int().transpose(2, 0, 1)
-        covered.append((lower < data.coef) & (data.coef < upper))
+        result = fit(data.X, data.Y, family="gaussian")
+        assert result.mismatch_bound > 0.3
+        if result.mismatch_detected:
+            lower, upper = result.conf_int().transpose(2, 0, 1)
+            covered.append((lower < data.coef) & (data.coef < upper))
+    assert len(covered) >= 20
     assert 0.91 < np.mean(covered) < 0.985
 
 

@@ -34,3 +34,11 @@ def test_a_released_file_opens_whole(name, saved_again, tmp_path):
     if name == "formula_code":  # that release did not run it from a file either
         new = np.arctan(new[["temp"]].to_numpy())
     np.testing.assert_allclose(result.predict(new), expected["means"], rtol=1e-10)
+
+
+def test_a_released_file_has_no_bound_and_says_so():
+    name = next(name for name, saved in EXPECTED.items() if saved["fields"].get("method") == "fit")
+    result = unshuffle.load(FOLDER / f"{name}.npz")
+    assert result.mismatch_bound is None
+    with pytest.raises(ValueError, match="no sensitivity table"):
+        result.sensitivity_table()

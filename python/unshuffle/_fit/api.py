@@ -98,10 +98,13 @@ def fit(
 ) -> Result:
     """Estimate the GLM and the pairing of two mismatched tables, and say how sure each is.
 
-    The coefficients estimate what the family's GLM would give on the true pairing. The reported
-    pairing has the greatest expected number of right rows. Pairs are scored by the family's
-    likelihood when the data bear it out, and otherwise in a way that allows for overdispersion,
-    correlation and heavy tails.
+    Unless the data show mismatch, or `mismatch_rate` or `overlap` states it, the pairing and the
+    coefficients are those of the rows as given. `mismatch_bound` and `sensitivity_table()` then say
+    how much mismatch could be hiding, and what it would do.
+
+    Otherwise the coefficients estimate what the family's GLM would give on the true pairing, and a
+    row is moved where that clearly raises the expected number of right rows. The family's
+    likelihood scores the pairs only if the data bear it out.
 
     Parameters
     ----------
@@ -118,7 +121,7 @@ def fit(
         Rows that are known to be in place, or pairs that are known to be right.
     mismatch_rate : float, array or column name
         The chance that a row is out of place, if it is known; 1 says that the order means nothing.
-        It is estimated by default.
+        It is estimated by default. With few responses, a rate that the data rule out is lowered.
     match_covariates : table or column names
         One line for each row of Y. The chance of a correct link is logistic in them. With
         `mismatch_rate`, that is its mean over the rows that are not known.
@@ -128,7 +131,7 @@ def fit(
     effort : float
         Scales the search that runs when few rows are in place; 0 turns it off.
     max_iter : int
-        The most EM steps in each stage.
+        The most steps in each stage of EM over pairings.
     formula : str
         The right-hand side of a formulaic formula on X's columns, such as "temp + C(weather)".
     fit_intercept : bool

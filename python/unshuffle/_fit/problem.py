@@ -68,6 +68,11 @@ class Problem:
         """Whether the caller says that some rows have moved or have no partner."""
         return self.overlap is not None or (self.rates is not None and bool(self.rates.any()))
 
+    @property
+    def surely_moved(self) -> bool:
+        """Whether the rows are to be corrected, whatever the responses show."""
+        return self.stated or bool(self.displaced.any())
+
     @cached_property
     def may_be_alone(self) -> bool:
         """Whether some row of Y competes for a partner and may get none."""

@@ -30,7 +30,7 @@ def _is_sharp(problem: Problem, information: float) -> bool:
 
 def _gains_from_pairing(problem: Problem, solution: Solution) -> bool:
     """Whether most rows are known to have moved, and their partners could be listed."""
-    shown = solution.evidence is Evidence.MISMATCH or problem.stated or problem.displaced.any()
+    shown = solution.evidence.shows_mismatch or problem.surely_moved
     beliefs = solution.beliefs
     return bool(shown and is_heavy(problem, beliefs.prior) and beliefs.candidates.width > 1)
 

@@ -20,7 +20,12 @@ class Failure(Enum):
 class Evidence(IntEnum):
     NONE = auto()
     AMBIGUOUS = auto()  # some rows fit badly, but a wrong model could explain that
+    LIKELY = auto()  # enough to correct for, but about one clean table in twenty shows as much
     MISMATCH = auto()
+
+    @property
+    def shows_mismatch(self) -> bool:
+        return self >= Evidence.LIKELY
 
 
 @dataclass(frozen=True)

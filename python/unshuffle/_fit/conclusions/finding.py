@@ -22,7 +22,7 @@ class Finding:
 
     @property
     def detected(self) -> bool:
-        return self.evidence is Evidence.MISMATCH
+        return self.evidence.shows_mismatch
 
     @property
     def corrects(self) -> bool:

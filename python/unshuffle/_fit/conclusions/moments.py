@@ -2,8 +2,8 @@
 
 If a row is shuffled with chance a, its y has mean (1 - a) * (that of its own y) + a * (that of its
 block). So y + odds * (y - the block's mean), with odds = a / (1 - a), is unbiased for its own y.
-The GLM's equations are linear in y, and one Newton step solves them for these values to first order.
-Unlike their exact solution, that step is always finite.
+The GLM's equations are linear in y, and one Newton step solves them for these values to first
+order. Unlike their exact solution, that step is always finite.
 """
 
 from dataclasses import dataclass

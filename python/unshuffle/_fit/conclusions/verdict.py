@@ -45,13 +45,16 @@ def _unchanged(finding: Finding, bound: float) -> str:
 
 def _corrected(finding: Finding, decision: Decision) -> str:
     moved, rows = decision.mismatch_probability, np.arange(len(decision.pairing))
-    opening = (
-        f"There is evidence of mismatch: about {_share(moved.mean())} of the rows are out of place."
-    )
-    if not finding.detected:
+    extent = f"about {_share(moved.mean())} of the rows"
+    opening = f"There is evidence of mismatch: {extent} are out of place."
+    if finding.evidence is Evidence.LIKELY:
         opening = (
-            "The data alone do not show mismatch. On what was stated, about "
-            f"{_share(moved.mean())} of the rows are out of place."
+            f"There is weak evidence of mismatch: {extent} may be out of place, though some clean "
+            "tables look like this. The sensitivity table shows other rates."
+        )
+    elif not finding.detected:
+        opening = (
+            f"The data alone do not show mismatch. On what was stated, {extent} are out of place."
         )
     restored = np.average(decision.probability * (decision.pairing != rows), weights=moved + 1e-300)
     if restored >= _RESTORED:

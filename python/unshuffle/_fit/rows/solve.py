@@ -161,7 +161,7 @@ def solve_by_ranks(
         if problem.rates is not None:
             prior, rate_error = _stated_prior(problem, ratios, limit), 0.0
             rate = float(prior.rate[problem.pool > 0].mean())
-        elif problem.displaced.any() and profile.evidence is not Evidence.MISMATCH:
+        elif problem.displaced.any() and not profile.evidence.shows_mismatch:
             # The rows are to be corrected, but nothing shows that more of them moved.
             prior = shape.at(problem, np.clip(problem.displaced.mean(), 1e-6, 1 - 1e-6))
         else:
@@ -170,8 +170,8 @@ def solve_by_ranks(
             problem, sample[1], profile.starts(rate), prior, windows[0], runtime
         )
         ratios = _moderated_ratios(score, prior, windows)
-    corrects = profile.evidence is Evidence.MISMATCH or problem.stated or problem.displaced.any()
+    corrects = profile.evidence.shows_mismatch or problem.surely_moved
     ratios = np.logaddexp(ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
-    beliefs = _beliefs(score, prior, ratios, pilot, bool(corrects))
+    beliefs = _beliefs(score, prior, ratios, pilot, corrects)
     estimate = partial(hedged_estimate, problem, beliefs, rate_error, runtime)
     return Solution(beliefs, profile.evidence, estimate, profile.steps, True)

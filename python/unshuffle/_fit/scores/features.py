@@ -94,7 +94,7 @@ class Features:
         self.spread_priors = np.r_[
             _SPREAD_BY_LEVEL, np.full(1 + len(self._strongest), _SPREAD_BY_OTHERS)
         ]
-        slope = max(index @ z, 0) / (index @ index + 1e-9)
+        slope = max(float(index @ z), 0) / (index @ index + 1e-9)
         self.start = np.array([slope / max((z - slope * index).std(), 0.05), 0, 0, 0])
 
     def _covariates(self, rows: Ints) -> Floats:
