@@ -2,6 +2,7 @@
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/fit/offsets.hpp"
 
 namespace unshuffle {
 namespace {
@@ -64,6 +65,20 @@ py::tuple averages(const SideArrays& left, const SideArrays& right,
   return py::make_tuple(log_means, means);
 }
 
+py::tuple offsets(const Array& fits, const Array& first, const Array& last, double change,
+                  py::handle runtime) {
+  auto path = filled<Id>({fits.shape(0)}, 0);
+  auto chances = filled({fits.shape(0)}, 0.0);
+  Id* states = path.mutable_data();
+  double* out = chances.mutable_data();
+  double log_total = 0;
+  run_core(runtime, [&](Context& context) {
+    log_total =
+        follow_offsets({view(fits), first.data(), last.data(), change}, states, out, context);
+  });
+  return py::make_tuple(path, chances, log_total);
+}
+
 }  // namespace
 
 void bind_fit(py::module_& module) {
@@ -71,6 +86,7 @@ void bind_fit(py::module_& module) {
   module.def("score_candidates", costs);
   module.def("average_over_windows", averages);
   module.def("balance", beliefs);
+  module.def("follow_offsets", offsets);
 }
 
 }  // namespace unshuffle

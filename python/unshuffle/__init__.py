@@ -6,11 +6,13 @@ from . import plots
 from ._assignment import Assignment, linear_sum_assignment, solve_assignment
 from ._fit.api import fit
 from ._glm.api import cost_matrix, fit_glm
+from ._mixups.api import find_mixups
 from ._paper.admm import admm
 from ._paper.alternating import alternating_ml
 from ._paper.match import match
 from ._paper.two_step import two_step
 from ._results.loading import load
+from ._results.mixups import MixupResult
 from ._results.model import GLMResult
 from ._results.results import Result
 from ._runtime import optional_module as _optional_module
@@ -37,6 +39,7 @@ __all__ = [
     "DataWarning",
     "GLMResult",
     "IdentificationWarning",
+    "MixupResult",
     "Recoverability",
     "Result",
     "Simulation",
@@ -44,6 +47,7 @@ __all__ = [
     "admm",
     "alternating_ml",
     "cost_matrix",
+    "find_mixups",
     "fit",
     "fit_glm",
     "linear_sum_assignment",

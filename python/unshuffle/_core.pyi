@@ -95,6 +95,9 @@ def score_candidates(
 def average_over_windows(
     left: _Side, right: _Side, rows: Ints, columns: Ints, values: Floats, runtime: Runtime, /
 ) -> tuple[Floats, Floats]: ...
+def follow_offsets(
+    fits: Floats, first: Floats, last: Floats, change: float, runtime: Runtime, /
+) -> tuple[Ints, Floats, float]: ...
 def balance(
     listed: Ints,
     move: Floats,

@@ -2,7 +2,7 @@
 
 
 class CellError(ValueError):
-    """`table` is "X" or "Y", and `row` counts from 0."""
+    """`table` is its name, such as "X", and `row` counts from 0."""
 
     def __init__(self, table: str, found: str, row: int, rest: str) -> None:
         super().__init__(table, found, row, rest)
@@ -22,5 +22,6 @@ class IdError(ValueError):
     def __str__(self) -> str:
         return (
             f"{self.table}'s column {self.column!r} {self.sign}, so it looks like an id. "
-            "Drop it from the tables that you pass, or name it in blocks if it labels groups."
+            "Drop it from the tables that you pass, give it to fit as on= or id=, or name it in "
+            "blocks if it labels groups."
         )

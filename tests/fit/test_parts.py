@@ -29,7 +29,13 @@ from unshuffle._runtime import Runtime
 
 def posed(X, Y, **keywords):
     data = prepare(X, Y, Runtime(), quiet=True, **keywords)
-    return pose(data, design_basis(data, 0.0), None, np.random.default_rng(0))
+    return pose(
+        data,
+        design_basis(data, 0.0),
+        None,
+        np.random.default_rng(0).permutation(len(data.Y)),
+        data.labels.recorded,
+    )
 
 
 def differences(function, point, step=1e-5):

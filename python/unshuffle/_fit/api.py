@@ -1,10 +1,9 @@
 """`fit`, the recommended estimator."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from .._families import DEFAULT_FAMILY
 from .._glm.basis import design_basis
-from .._glm.costs import factor_costs, loglik
 from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
 from .._inputs.prepare import prepare
@@ -12,12 +11,14 @@ from .._results.results import Result
 from .._runtime import Runtime, running
 from .._scalars import generator, number, whole_number
 from .._types import FamilySpec, PerRow, Seed, Table
-from .._warnings import AssumptionWarning, ConvergenceWarning, IdentificationWarning, listing, warn
+from .._warnings import AssumptionWarning, listing, warn
 from .conclusions.bound import mismatch_bound
-from .conclusions.conclude import Conclusions, conclude
+from .conclusions.conclude import conclude
 from .conclusions.sensitivity import AsGiven
-from .conclusions.verdict import verdict
+from .priors.shifts import Shifts, lines_of
 from .problem import Problem, pose
+from .realign import find_shifts
+from .report import report
 from .route import solve
 
 _ROWS_CHECKED = 4096  # a response that is not a count soon shows it
@@ -37,41 +38,13 @@ def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
         )
 
 
-def _report(problem: Problem, found: Conclusions, runtime: Runtime) -> Result:
-    data, finding, decision, glm = problem.data, found.finding, found.decision, found.estimate.fit
-    message = verdict(finding, decision, found.bound)
-    if finding.failure is not None or (finding.disputed and finding.corrects):
-        warn(message, IdentificationWarning)
-    if finding.failure is None and not found.converged:
-        warn("fit has not settled within max_iter steps.", ConvergenceWarning)
-    glm.warn_of_trouble(data.y_names)
-    costs, _ = factor_costs(data, glm.parameters, runtime)
-    names = ("Intercept", *data.knowledge.covariate_names)
-    link = () if found.match_coef is None else zip(names, found.match_coef.tolist(), strict=True)
-    return Result.describing(
-        data,
-        glm.parameters,
-        method="fit",
-        n_x=len(data.X),
-        **vars(decision),
-        loglik=loglik(data, costs, decision.pairing, glm.dispersion, runtime),
-        converged=found.converged and "not_converged" not in glm.status,
-        n_iter=found.iterations,
-        mismatch_rate=float(decision.mismatch_probability.mean()),
-        mismatch_bound=found.bound,
-        mismatch_detected=finding.detected,
-        overlap=found.overlap,
-        std_err=found.estimate.std_err[1:],
-        intercept_std_err=found.estimate.std_err[0],
-        uncorrected_coef=found.uncorrected.fit.coef,
-        uncorrected_intercept=found.uncorrected.fit.intercept,
-        match_coef=dict(link),
-        verdict=message,
-        _rate_is_known=finding.failure is None,
-        _assumed_rates=found.sensitivity.rates,
-        _assumed_estimates=found.sensitivity.estimates,
-        _assumed_std_err=found.sensitivity.std_err,
-    )
+def _shifts(problem: Problem, runtime: Runtime) -> Shifts:
+    """None are sought if the caller says that the order is all right, or means nothing."""
+    if not problem.movable.any() or (problem.rates is not None and problem.rates.min() == 1):
+        return Shifts.none(problem.recorded)
+    x, y = problem.clouds
+    lines = lines_of(problem.data.labels, len(problem.data.X))
+    return find_shifts(problem, lines, x.points, y.points, runtime)
 
 
 def fit(
@@ -79,6 +52,8 @@ def fit(
     Y: Table,
     *,
     family: FamilySpec = DEFAULT_FAMILY,
+    on: Any = None,
+    id: Any = None,
     blocks: PerRow = None,
     known: PerRow = None,
     mismatch_rate: PerRow = None,
@@ -104,17 +79,23 @@ def fit(
 
     Otherwise the coefficients estimate what the family's GLM would give on the true pairing, and a
     row is moved where that clearly raises the expected number of right rows. The family's
-    likelihood scores the pairs only if the data bear it out.
+    likelihood scores the pairs only if the data bear it out. Shifted runs are realigned, and
+    duplicates and rows that fit nobody are flagged: `events()` lists them all.
 
     Parameters
     ----------
     X : array, data frame or sparse matrix of shape (rows, p)
-        The covariates. Text and categorical columns of a frame become indicators. Rows count by
-        position, never by index.
+        The covariates. Text and categorical columns of a frame become indicators. Without `on`,
+        rows count by position, never by index.
     Y : array, data frame or sparse matrix of shape (rows, m)
         The responses. NaN is a missing entry. It may differ from X in length.
     family : str, or a list or dict with one for each response
         "poisson", "gaussian", "bernoulli", "binomial", "gamma" or "negative_binomial".
+    on : column name, a pair of names, or a pair of label arrays
+        The key as recorded: each row of Y starts beside the row of X with its key. Keys may be in
+        any order, or in one table only, but not repeated. `pairing` still counts X's rows as given.
+    id : the same
+        Labels for `events()`. They say nothing about the pairing.
     blocks : labels, a pair (x_labels, y_labels), or a column name
         Rows pair only within a block.
     known : mask, array of (Y row, X row) pairs, or a column name
@@ -165,12 +146,21 @@ def fit(
         data = prepare(
             X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
             offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
-            mismatch_rate=mismatch_rate, match_covariates=match_covariates,
+            mismatch_rate=mismatch_rate, match_covariates=match_covariates, id=id, on=on,
         )  # fmt: skip
         basis = design_basis(data, ridge)
         refuse_ids(data)
         _warn_unless_counts(data, family)
-        problem = pose(data, basis, overlap, rng)
-        given, bound = AsGiven(problem, runtime), mismatch_bound(problem)
+        keys, recorded = rng.permutation(len(data.Y)), data.labels.recorded
+        # A row whose key X lacks is not forced on whichever row of X is left over.
+        unkeyed = (recorded < 0) & (data.labels.x_keys is not None and overlap is None)
+        problem = pose(data, basis, overlap, keys, recorded, unkeyed)
+        given, shifts = AsGiven(problem, runtime), _shifts(problem, runtime)
+        uncorrected = given.estimate
+        if shifts.any:
+            problem = pose(data, basis, overlap, keys, shifts.homes, shifts.homes < 0)
+            given = AsGiven(problem, runtime)
+        bound = mismatch_bound(problem)
         outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
-        return _report(problem, conclude(problem, outcome, given, bound, runtime), runtime)
+        found = conclude(problem, outcome, given, bound, runtime)
+        return report(problem, found, shifts, uncorrected, runtime)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._types import Floats, Ints
 from .priors.order import Prior
-from .problem import Problem
+from .layout import Layout
 
 NEGLIGIBLE = 1e-5  # a pair less likely than this is left out of the M-step
 _LEAST_TRUST = 0.05  # in moved rows, which may be all that there are
@@ -45,27 +45,27 @@ class Beliefs:
     prior: Prior
 
     @classmethod
-    def certain(cls, problem: Problem, pairing: Ints) -> "Beliefs":
+    def certain(cls, layout: Layout, pairing: Ints) -> "Beliefs":
         paired = (pairing >= 0).astype(float)
         return cls(
             Candidates.fixed(pairing),
             paired[:, None],
             0 * paired,
             1 - paired,
-            np.ones(len(problem.data.X)),
-            Prior(np.full(problem.n, -np.inf)),
+            np.ones(len(layout.blocks.x)),
+            Prior(np.full(layout.n, -np.inf)),
         )
 
     @classmethod
-    def unlisted(cls, problem: Problem, prior: Prior, stay: Floats) -> "Beliefs":
+    def unlisted(cls, layout: Layout, prior: Prior, stay: Floats) -> "Beliefs":
         """A row that does not stay is as likely to go to any row of its block."""
-        by_chance = (1 - stay) / np.maximum(problem.pool, problem.rivals)
+        by_chance = (1 - stay) / np.maximum(layout.pool, layout.rivals)
         return cls(
-            Candidates.fixed(problem.given),
-            np.where(problem.given >= 0, stay + by_chance, 0)[:, None],
+            Candidates.fixed(layout.given),
+            np.where(layout.given >= 0, stay + by_chance, 0)[:, None],
             stay,
-            np.maximum(1 - stay - by_chance * problem.pool, 0),
-            np.ones(len(problem.data.X)),
+            np.maximum(1 - stay - by_chance * layout.pool, 0),
+            np.ones(len(layout.blocks.x)),
             prior,
         )
 
@@ -92,6 +92,14 @@ class Beliefs:
         pair = self.pair * trust
         pair[:, 0] += self.stay * (1 - trust)
         return replace(self, pair=pair / max(pair.sum(1).max(), _LEAST_TRUST))
+
+    def without(self, absent: Floats) -> "Beliefs":
+        """With each row given this further chance of having no partner."""
+        if not absent.any():
+            return self
+        kept = 1 - absent
+        alone = self.alone * kept + absent
+        return replace(self, pair=self.pair * kept[:, None], stay=self.stay * kept, alone=alone)
 
     def draw(self, rows: Ints, uniforms: Floats) -> tuple[Ints, Ints]:
         """Draws a candidate for each row. Returns the rows that drew a partner, and its slot."""

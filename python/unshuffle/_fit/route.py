@@ -1,18 +1,23 @@
 """The one place that chooses how a problem is solved."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._runtime import Runtime
+from .conclusions.inference import weighted_estimate
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
 from .priors.order import ALLOWANCE, HEAVY, is_heavy
 from .problem import Problem
 from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
+from .scores.compress import is_wide
 from .scores.normal import standardised_folds
 from .solution import Estimate, Evidence, Failure, Solution
+from .wide.check import check_labels
+from .wide.table import Wide
 
 _FEW = 8  # responses
 # Responses can tell rows apart if their information is within this many nats of the log of the
@@ -77,6 +82,22 @@ def _solve_by_best_few(problem: Problem, limit: float, runtime: Runtime) -> Solu
     return None if isinstance(found, Failure) else found
 
 
+def _solve_as_wide(problem: Problem, runtime: Runtime) -> Solution | None:
+    """As `find_mixups` would, for responses too many to model and rows too few."""
+    data = problem.data
+    X, Y = (
+        Wide.of(data.X, np.arange(data.X.shape[1])),
+        Wide.of(data.linked(), -1 - np.arange(len(data.y_names))),
+    )
+    check = check_labels(problem, [], X, Y, runtime) if X.z.size and Y.z.size else None
+    if check is None:
+        return None
+    estimate = partial(
+        weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
+    )
+    return Solution(check.beliefs, check.evidence, estimate, check.rounds, True)
+
+
 def solve(
     problem: Problem, given: Estimate, limit: float, effort: float, max_iter: int, runtime: Runtime
 ) -> Solution | Failure:
@@ -87,6 +108,13 @@ def solve(
     if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
         return found
     found = solve_by_pairs(problem, effort, max_iter, runtime)
+    if (
+        isinstance(found, Failure)
+        and is_wide(problem)
+        and problem.n <= _JOINT_ROWS
+        and (wide := _solve_as_wide(problem, runtime))
+    ):
+        return wide
     if mixes and (isinstance(found, Failure) or found.blunt or _oversteps(problem, found, limit)):
         return _solve_by_best_few(problem, limit, runtime) or found
     return found

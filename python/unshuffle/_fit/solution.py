@@ -38,7 +38,7 @@ class Estimate:
 class Solution:
     beliefs: Beliefs
     evidence: Evidence  # from the responses, apart from single moves
-    estimate: Callable[[], Estimate]  # called only if the finding is to correct
+    estimate: Callable[[Beliefs], Estimate]  # called only if the finding is to correct
     iterations: int
     converged: bool
     exact: bool = False  # the probabilities come from a family that passed its checks

@@ -44,7 +44,7 @@ def batches(problem: Problem, size: int, index: Floats) -> list[Windows]:
     A block's rows of X are dealt out in order of `index`, so each window spans it evenly. Rows of Y
     get their windows at random, so a window's mean is unbiased for the block's.
     """
-    blocks = problem.data.blocks
+    blocks = problem.blocks
     counts = -(-blocks.x_sizes // size)
     firsts, total = counts.cumsum() - counts, int(counts.sum())
     label = np.random.default_rng(problem.keys[:8]).permutation(total)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Ints
+from .keys import Labels
 from .labels import composed
 
 
@@ -56,6 +57,10 @@ class Blocks:
         y, x = (np.split(g.members, g.starts[1:-1]) for g in (self.y_groups, self.x_groups))
         return zip(y, x, strict=True)
 
+    def within(self, pairing: Ints) -> Ints:
+        """The pairing, with -1 for each pair that crosses blocks."""
+        return np.where((pairing >= 0) & (self.x[pairing] == self.y), pairing, -1)
+
     def in_order(self) -> Ints:
         """The pairing that takes each block's rows in order, with -1 for those left over."""
         members, starts = self.y_groups
@@ -91,11 +96,32 @@ def _labels(value: Any, rows: int, table: str) -> np.ndarray:
     return labels
 
 
-def resolve_blocks(value: Any, x_rows: int, y_rows: int) -> Blocks:
+def _by_key(x: Any, y: Any, x_rows: int, recorded: Ints) -> Blocks:
+    """One table has the labels. The other's rows follow their keys, or are in no block."""
+    import pandas as pd
+
+    own = _labels(y, len(recorded), "Y") if x is None else _labels(x, x_rows, "X")
+    codes, found = pd.factorize(own)
+    if x is not None:
+        return Blocks(codes, np.where(recorded >= 0, codes[recorded], len(found)), len(found) + 1)
+    x_codes = np.full(x_rows, len(found))
+    x_codes[recorded[recorded >= 0]] = codes[recorded >= 0]
+    return Blocks(x_codes, codes, len(found) + 1)
+
+
+def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels | None = None) -> Blocks:
     """From None, one label a row, or a pair (x_labels, y_labels)."""
     if value is None:
         return Blocks.single(x_rows, y_rows)
-    is_pair = isinstance(value, tuple | list) and len(value) == 2 and np.ndim(value[0]) == 1
+    is_pair = isinstance(value, tuple | list) and len(value) == 2 and max(map(np.ndim, value)) == 1
+    if keys is not None and keys.x_keys is not None:
+        if not is_pair:
+            raise ValueError(
+                "with on, the tables' rows do not line up, so blocks must be a column name or a "
+                "pair (x_labels, y_labels), of which one may be None"
+            )
+        if value[0] is None or value[1] is None:
+            return _by_key(value[0], value[1], x_rows, keys.recorded)
     x = _labels(value[0] if is_pair else value, x_rows, "X")
     y = _labels(value[1] if is_pair else value, y_rows, "Y")
     if x.dtype.kind == y.dtype.kind != "O":

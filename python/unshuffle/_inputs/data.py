@@ -9,6 +9,7 @@ from .._types import Floats, Ints
 from .._warnings import listing
 from .blocks import Blocks
 from .encoding import Encoding
+from .keys import Labels
 from .knowledge import Knowledge
 
 
@@ -21,6 +22,7 @@ class Data:
     y_names: tuple[str, ...]
     blocks: Blocks
     knowledge: Knowledge  # about the whole tables, whichever rows are taken
+    labels: Labels  # likewise
     observed: Floats  # how many entries each response has
     magnitude: Floats  # each response's largest absolute value
     offset: Floats | None = None
@@ -96,5 +98,6 @@ class Data:
         if p >= n and ridge == 0:
             raise ValueError(
                 f"X has p = {p} columns for n = {n} rows, so any pairing fits exactly. "
-                "Use fewer columns or set ridge."
+                "Use fewer columns or set ridge. To check the labels of wide tables, use "
+                "unshuffle.find_mixups (the command: unshuffle mixups)."
             )

@@ -44,6 +44,12 @@ def spelling_in(columns: Iterable[str]) -> Callable[[str], str | None]:
     return lambda name: name if name in exact else alike.get(unicodedata.normalize("NFKC", name))
 
 
+def _index(table: Table) -> tuple[Any, Any]:
+    """A pandas table's index, after its name."""
+    index = getattr(table, "index", None)
+    return (index.name, index) if hasattr(index, "dtype") else (None, None)
+
+
 class Tables:
     """A column that an argument names is taken out of the covariates and the responses."""
 
@@ -52,6 +58,7 @@ class Tables:
         self.frames = {name: frame for name, frame in frames.items() if frame is not None}
         self.X: Table = self.frames.get("X", X)
         self.Y: Table = self.frames.get("Y", Y)
+        self._indexes = {"X": _index(X), "Y": _index(Y)}
         self.taken: dict[str, set[str]] = {"X": set(), "Y": set()}
 
     def holders(self, argument: str, column: str, sources: str) -> list[str]:
@@ -73,13 +80,57 @@ class Tables:
             self.taken[table].add(value)
         return self.frames[self.holders(argument, value, sources)[0]][value]
 
-    def take_blocks(self, value: PerRow) -> Any:
+    def take_blocks(self, value: PerRow, keyed: bool) -> Any:
+        """With keys, a table that lacks the column gets None."""
         labels = self.take("blocks", value)
-        if isinstance(value, str) and len(self.holders("blocks", value, "XY")) == 2:
-            return self.X[value], self.Y[value]
+        if isinstance(value, str) and (keyed or len(self.holders("blocks", value, "XY")) == 2):
+            return tuple(self.frames.get(table, {}).get(value) for table in "XY")
         return labels
 
-    def take_table(self, argument: str, value: Table) -> Table:
+    def take_labels(self, argument: str, value: Any, both: bool) -> tuple[Any, Any]:
+        """X's labels and Y's, from a name, a pair of names or a pair of arrays."""
+        if value is None:
+            return None, None
+        if not isinstance(value, str) and not (isinstance(value, tuple | list) and len(value) == 2):
+            raise TypeError(
+                f"{argument} must be a column name, or a pair of names or of label arrays, such as "
+                "(X.index, Y.index)"
+            )
+        found = dict(zip("XY", (value, value) if isinstance(value, str) else value, strict=True))
+        for table, own in found.items():
+            if not isinstance(own, str):
+                continue
+            if own == self._indexes[table][0] and own not in self.frames[table].columns:
+                found[table] = self._indexes[table][1]
+            elif both or not isinstance(value, str) or own in self.frames.get(table, ()):
+                found[table] = self.take(argument, own, table, table)
+            else:
+                found[table] = None
+        if found["X"] is None and found["Y"] is None and isinstance(value, str):
+            self.holders(argument, value, "XY")
+        return found["X"], found["Y"]
+
+    def refuse_sideways(self, *columns: Any) -> None:
+        """A table of genes by samples would have its genes moved. `columns` may hold X's ids."""
+        if "Y" not in self.frames or "X" not in self.frames:
+            return
+        names = self.Y.columns
+        columns = (
+            *(c[0] if isinstance(c, tuple | list) else c for c in columns),
+            *self.X.columns[:1],
+        )
+        held = [self.X.get(c) if isinstance(c, str) else c for c in columns]
+        index = self._indexes["X"][1]
+        for ids in (*held, None if index is None or index.dtype.kind in "iu" else index):
+            if np.ndim(ids) == 1 and len(ids) <= 2 * len(names) and len(self.Y) != len(ids):
+                if names.isin(np.asarray(ids).astype(str)).sum() >= max(len(ids) / 2, 4):
+                    raise ValueError(
+                        "Y's columns are named for X's rows, so it has its samples in columns. "
+                        "Transpose it, or use unshuffle.find_mixups (the command: unshuffle "
+                        "mixups), which does that itself."
+                    )
+
+    def take_table(self, argument: str, value: Table, sources: str) -> Table:
         """A table, or names of columns. These may well be covariates too, so they stay in X."""
         names = [value] if isinstance(value, str) else value
         if not (
@@ -88,7 +139,7 @@ class Tables:
             return value
         import pandas as pd
 
-        return pd.concat([self.take(argument, name, out_of="Y") for name in names], axis=1)
+        return pd.concat([self.take(argument, name, sources, "Y") for name in names], axis=1)
 
     def responses(self) -> tuple[tuple[str, ...], Floats]:
         if "Y" not in self.frames:

@@ -9,6 +9,7 @@ from .._types import Floats, Ints, PerRow, Table
 from .arrays import as_table, per_row, require
 from .blocks import Blocks
 from .frames import as_frame
+from .keys import Labels
 
 _TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
 
@@ -22,7 +23,8 @@ class Knowledge:
     covariate_names: tuple[str, ...]
 
 
-def _known_pairs(known: Any, x_rows: int, y_rows: int) -> tuple[Ints, Ints]:
+def _known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
+    y_rows = len(recorded)
     array = np.asarray([] if known is None else known)
     if array.size == 0:
         return np.empty(0, int), np.empty(0, int)
@@ -43,9 +45,12 @@ def _known_pairs(known: Any, x_rows: int, y_rows: int) -> tuple[Ints, Ints]:
             f"(Y row, X row) pairs of shape (k, 2); got {array.dtype} of shape {array.shape}"
         )
     kept = np.flatnonzero(array.astype(float))
-    if len(kept) and kept[-1] >= x_rows:
-        raise ValueError(f"known says that row {kept[-1]} is in place, but X has {x_rows:,} rows")
-    return kept, kept
+    if len(lone := kept[recorded[kept] < 0]):
+        raise ValueError(
+            f"known says that row {lone[-1]} is in place, but X has {x_rows:,} rows and none is "
+            "recorded with it"
+        )
+    return kept, recorded[kept]
 
 
 def _match_covariates(value: Table, rows: int) -> tuple[Floats | None, tuple[str, ...]]:
@@ -59,10 +64,10 @@ def _match_covariates(value: Table, rows: int) -> tuple[Floats | None, tuple[str
 
 
 def resolve_knowledge(
-    known: PerRow, rates: PerRow, match_covariates: Table, blocks: Blocks
+    known: PerRow, rates: PerRow, match_covariates: Table, blocks: Blocks, labels: Labels
 ) -> Knowledge:
     n = len(blocks.y)
-    y_known, x_known = _known_pairs(known, len(blocks.x), n)
+    y_known, x_known = _known_pairs(known, len(blocks.x), labels.recorded)
     if (crossing := blocks.y[y_known] != blocks.x[x_known]).any():
         k = crossing.argmax()
         raise ValueError(

@@ -16,6 +16,7 @@ from .blocks import resolve_blocks
 from .data import Data
 from .encoding import learn_encoding
 from .frames import Tables
+from .keys import resolve_labels
 from .knowledge import resolve_knowledge
 
 _LARGEST = 1e100  # squares and products of larger values would overflow
@@ -109,18 +110,26 @@ def prepare(
     known: PerRow = None,
     mismatch_rate: PerRow = None,
     match_covariates: Table = None,
+    id: Any = None,
+    on: Any = None,
     quiet: bool = False,
 ) -> Data:
     """Take out the columns that arguments name, encode what is left, and check it all."""
     tables = Tables(X, Y)
+    tables.refuse_sideways(id, on)
+    ids, keys = tables.take_labels("id", id, both=False), tables.take_labels("on", on, both=True)
     shifts = {"offset": offset, "exposure": exposure, "trials": trials}
     named = {name: value for name, value in shifts.items() if isinstance(value, str)}
     exposes_x = "exposure" in named and tables.holders("exposure", exposure, "YX") == ["X"]
     offset, exposure = tables.take("offset", offset, "X"), tables.take("exposure", exposure)
     trials, weights = tables.take("trials", trials, "Y"), tables.take("weights", weights)
-    known, rates = tables.take("known", known), tables.take("mismatch_rate", mismatch_rate)
-    blocks = tables.take_blocks(blocks)
-    match_covariates = tables.take_table("match_covariates", match_covariates)
+    sources = "YX" if on is None else "Y"  # with keys, X's rows do not line up with Y's
+    known, rates = (
+        tables.take("known", known, sources),
+        tables.take("mismatch_rate", mismatch_rate, sources),
+    )
+    blocks = tables.take_blocks(blocks, keyed=on is not None)
+    match_covariates = tables.take_table("match_covariates", match_covariates, sources)
 
     encoding, design = learn_encoding(tables.X, tables.taken["X"], formula, bool(fit_intercept))
     y_names, responses = tables.responses()
@@ -133,7 +142,8 @@ def prepare(
     exposure = resolve_exposure(exposure, families, len(design if exposes_x else responses))
     if exposes_x:  # it travels with X's rows, as an offset does
         offset, exposure = np.log(exposure) + (0 if offset is None else offset), None
-    blocks = resolve_blocks(blocks, len(design), len(responses))
+    labels = resolve_labels(ids, keys, len(design), len(responses))
+    blocks = resolve_blocks(blocks, len(design), len(responses), labels)
     (low, high, observed), empty = _core.survey(responses, runtime)
     data = Data(
         X=design,
@@ -142,7 +152,8 @@ def prepare(
         encoding=replace(encoding, named=named),
         y_names=y_names,
         blocks=blocks,
-        knowledge=resolve_knowledge(known, rates, match_covariates, blocks),
+        knowledge=resolve_knowledge(known, rates, match_covariates, blocks, labels),
+        labels=labels,
         observed=observed,
         magnitude=np.maximum(np.maximum(-low, high), 0),
         offset=offset,

@@ -64,20 +64,26 @@ def sensitivity(rates: Floats, tables: list[dict[str, np.ndarray]]) -> Listing:
     return Listing(heading, columns, "the sensitivity table")
 
 
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
 def _first_rows(listing: Listing, most: int = _SHOWN_COEFFICIENTS) -> tuple[list[list[str]], str]:
     """Their cells, and a sentence about any others."""
-    total = len(listing.columns["term"])
+    total = len(next(iter(listing.columns.values())))
     rows = [
-        [v[k] if v.dtype == object else f"{v[k]:.4g}" for v in listing.columns.values()]
-        for k in range(min(total, most))
+        [_cell(values[k]) for values in listing.columns.values()] for k in range(min(total, most))
     ]
     hidden = total - len(rows)
     return rows, f"{hidden:,} more rows are in {listing.source}." if hidden else ""
 
 
-def text_facts(facts: Facts) -> list[str]:
+def text_facts(facts: Facts, lead: Sequence[Listing] = ()) -> list[str]:
     width = max(len(label) for label, _ in facts.figures)
     lines = [printable(facts.title), *textwrap.wrap(printable(facts.verdict), 88), ""]
+    lines += [f"{_text_listing(listing)}\n" for listing in lead]
     return lines + [f"{label:<{width}}  {printable(value)}" for label, value in facts.figures]
 
 
@@ -92,8 +98,8 @@ def _text_listing(listing: Listing) -> str:
     return "\n".join(filter(None, [listing.heading, *lines, rest]))
 
 
-def as_text(facts: Facts, listings: Sequence[Listing]) -> str:
-    return "\n\n".join(["\n".join(text_facts(facts)), *map(_text_listing, listings)])
+def as_text(facts: Facts, listings: Sequence[Listing], lead: Sequence[Listing]) -> str:
+    return "\n\n".join(["\n".join(text_facts(facts, lead)), *map(_text_listing, listings)])
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -110,10 +116,11 @@ def html_listing(listing: Listing, most: int = _SHOWN_COEFFICIENTS) -> str:
     return heading + html_table(list(listing.columns), rows) + rest
 
 
-def as_html(facts: Facts, listings: Sequence[Listing]) -> str:
+def as_html(facts: Facts, listings: Sequence[Listing], lead: Sequence[Listing]) -> str:
     # The classes keep a notebook from typesetting what stands between dollar signs.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(facts.title)}</strong>'
-        f"<p>{escape(facts.verdict)}</p>{html_table([], facts.figures)}"
+        f"<p>{escape(facts.verdict)}</p>{''.join(map(html_listing, lead))}"
+        f"{html_table([], facts.figures)}"
         f"{''.join(map(html_listing, listings))}</div>"
     )

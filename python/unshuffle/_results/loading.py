@@ -12,6 +12,7 @@ from .._inputs.encoding import Encoding, indicators
 from .._inputs.formulas.terms import Terms
 from .display import printable
 from .migrations import MIGRATIONS
+from .mixups import MixupResult
 from .model import GLMResult
 from .results import Result
 from .storage import FORMAT_VERSION, Archive
@@ -38,18 +39,26 @@ _ARRAYS = {
         "_assumed_rates": ("f", "r"),
         "_assumed_estimates": ("f", "rcm"),
         "_assumed_std_err": ("f", "rcm"),
-    },
+        "_x_ids": ("iU", "x"),
+        "_y_ids": ("iU", "n"),
+    }
+    | dict.fromkeys(("_recorded", "_status", "_runs", "_twins"), ("i", "n")),
+    "MixupResult": dict.fromkeys(("probability", "mismatch_probability"), ("f", "n"))
+    | dict.fromkeys(("_table", "_labels", "_corrected", "_status", "_runs", "_twins"), ("i", "e"))
+    | dict.fromkeys(("_chances", "_own_scores", "_rival_scores"), ("f", "e"))
+    | {"pairing": ("i", "n"), "_ids": ("iU", "e")},
 }
-_CLASSES: dict[str, type[Result | GLMResult]] = {"Result": Result, "GLMResult": GLMResult}
+_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Result, GLMResult, MixupResult)}
 _TOGETHER = (
     ("std_err", "intercept_std_err"),
     ("uncorrected_coef", "uncorrected_intercept"),
     ("probability", "mismatch_probability", "mismatch_rate"),
     ("alternatives", "alternative_probability"),
     ("mismatch_bound", "_assumed_rates", "_assumed_estimates", "_assumed_std_err"),
+    ("_status", "_runs", "_twins"),
 )
 _CONSTANT = re.compile(r"0|[1-9][0-9]{0,300}|[0-9]+\.[0-9]*|\.[0-9]+")
-_MOST_ENTRY_BYTES = 256  # the longest entry is a status
+_MOST_ENTRY_BYTES = 256  # the longest entry is a status, apart from ids
 _MOST_ROWS = 2**31
 _MOST_FORMULA_CHARACTERS = 1_000_000
 
@@ -102,24 +111,42 @@ def _arrays(archive: Archive, class_name: str, lengths: dict[str, int]) -> dict[
             lengths.setdefault(axis, length) == length and (length > 0 or axis in "ps")
             for axis, length in zip(axes, shape, strict=True)
         )
-        typed = dtype.kind in kinds and dtype.itemsize <= _MOST_ENTRY_BYTES
+        typed = dtype.kind in kinds and (dtype.itemsize <= _MOST_ENTRY_BYTES or "ids" in name)
         _require(fits and typed, f"{name!r} holds {dtype} of shape {shape}")
     return {name: archive.array(name) for name in names}
 
 
+def _within(count: int, *arrays: np.ndarray | None) -> bool:
+    return all(rows is None or -1 <= rows.min() <= rows.max() < count for rows in arrays)
+
+
+def _mixups(header: dict[str, Any], archive: Archive) -> MixupResult:
+    values = _plain_fields("MixupResult", header["fields"]) | _arrays(archive, "MixupResult", {})
+    result = MixupResult(**values)
+    table, labels, count = result._table, result._labels, len(result._table)
+    _require(np.array_equal(np.unique(table), range(len(result.tables))), "its tables are broken")
+    _require((np.diff(table) >= 0).all() and labels.min() >= 0, "its tables are broken")
+    _require(_within((table == 0).sum(), result.pairing), "its pairing names a row that X lacks")
+    sound = _within(count, labels, result._runs, result._twins)
+    _require(sound and _within(labels.max() + 1, result._corrected), "its events are broken")
+    return result
+
+
 def _check_pairing(result: Result) -> None:
     _require(0 < result.n_x < _MOST_ROWS, "its number of rows is impossible")
-    for rows in (result.pairing, result.alternatives):
-        within = rows is None or -1 <= rows.min() <= rows.max() < result.n_x
-        _require(within, "its pairing names a row that X lacks")
+    within = _within(result.n_x, result.pairing, result.alternatives, result._recorded)
+    _require(within, "its pairing names a row that X lacks")
+    _require(_within(len(result.pairing), result._runs, result._twins), "its events are broken")
     paired = result.pairing[result.pairing >= 0]
     _require(len(np.unique(paired)) == len(paired), "its pairing uses a row of X twice")
     _require((result.method + result.verdict).isprintable(), "its text holds control characters")
 
 
-def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult:
+def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult | MixupResult:
     for version in range(header["version"], FORMAT_VERSION):
         MIGRATIONS[version](header)
+    if header["class"] == "MixupResult":
+        return _mixups(header, archive)
     class_name, encoding = header["class"], _encoding(header["encoding"])
     values = _plain_fields(class_name, header["fields"])
     lengths = {"p": len(encoding.names), "m": len(values["y_names"]), "x": values.get("n_x", 0)}
@@ -135,7 +162,7 @@ def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult:
     return result
 
 
-def load(path: str | os.PathLike[str]) -> Result | GLMResult:
+def load(path: str | os.PathLike[str]) -> Result | GLMResult | MixupResult:
     """Read a result that its `save` method wrote. Nothing in the file is ever run as code.
 
     Examples

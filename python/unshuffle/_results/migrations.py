@@ -35,7 +35,8 @@ def _terms(saved: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
 def _from_format_1(header: dict[str, Any]) -> None:
     if header["class"] == "Result":
         absent = ("mismatch_bound", "_assumed_rates", "_assumed_estimates", "_assumed_std_err")
-        header["fields"] |= dict.fromkeys(absent) | {"_rate_is_known": True}
+        labels = ("_recorded", "_x_ids", "_y_ids", "_status", "_runs", "_twins")
+        header["fields"] |= dict.fromkeys(absent + labels) | {"_rate_is_known": True}
     encoding = header["encoding"]
     encoding["intercept"] = bool(encoding["intercept"])  # it was saved as the caller gave it
     if encoding["columns"] is not None:

@@ -107,13 +107,17 @@ class Model:
         return display.Summary(repr(self))
 
     def __repr__(self) -> str:
-        return display.as_text(self._facts(), self._listings())
+        return display.as_text(self._facts(), self._listings(), self._lead())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._facts(), self._listings())
+        return display.as_html(self._facts(), self._listings(), self._lead())
 
     def _facts(self) -> display.Facts:
         raise NotImplementedError
+
+    def _lead(self) -> list[display.Listing]:
+        """What stands between the verdict and the figures."""
+        return []
 
     def _listings(self) -> list[display.Listing]:
         return [display.Listing("", self._coefficient_columns(), "the coefficient table")]

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._inputs.keys import by_position
 from .._machine import require_memory
 from .._types import Floats, Ints, Table
 from . import display, tidy
+from .events import Ledger, Status, event_columns, to_fix
 from .model import Model
 
 if TYPE_CHECKING:
@@ -46,9 +48,9 @@ class Result(Model):
     probability : ndarray
         The chance that ``pairing[i]`` is right.
     mismatch_probability : ndarray
-        The chance that ``Y[i]`` does not belong with ``X[i]``.
+        The chance that ``Y[i]`` does not belong with ``X[i]``, or with `on`, the row with its key.
     mismatch_rate : float
-        Its mean. Without `mismatch_detected`, it is an average over the rates that fit.
+        Its mean, leaving out keys that X lacks. Without `mismatch_detected`, it is an average over the rates that fit.
     overlap : float
         The expected share of Y's rows that have a partner.
     alternatives, alternative_probability : ndarray of shape (rows, 3)
@@ -92,6 +94,12 @@ class Result(Model):
     _assumed_rates: Floats | None = None
     _assumed_estimates: Floats | None = None  # (rates, 1 + p, m), the intercept's first
     _assumed_std_err: Floats | None = None
+    _recorded: Ints | None = None  # with keys, the row of X that has each row of Y's
+    _x_ids: np.ndarray | None = None
+    _y_ids: np.ndarray | None = None
+    _status: Ints | None = None  # these three as in `Ledger`
+    _runs: Ints | None = None
+    _twins: Ints | None = None
 
     @property
     def unmatched_x(self) -> Ints:
@@ -100,8 +108,12 @@ class Result(Model):
         return np.setdiff1d(np.arange(self.n_x), self.pairing)
 
     def pairing_table(self) -> "pd.DataFrame":
-        """One row for each row of Y: `y_row`, `x_row` and, from `fit`, the probabilities."""
+        """One row for each row of Y: `y_row`, `x_row`, any ids and, from `fit`, the probabilities."""
         columns: dict[str, Any] = {"y_row": np.arange(len(self.pairing)), "x_row": self.pairing}
+        if self._y_ids is not None:
+            columns["y_id"] = self._y_ids.astype(object)
+        if self._x_ids is not None:
+            columns["x_id"] = np.append(self._x_ids.astype(object), None)[self.pairing]
         if self.alternatives is not None and self.alternative_probability is not None:
             columns |= {
                 "probability": self.probability,
@@ -110,6 +122,24 @@ class Result(Model):
                 "next_probability": self.alternative_probability[:, 0],
             }
         return tidy.to_frame(columns)
+
+    def events(self) -> "pd.DataFrame":
+        """What went wrong, with a line for each row of Y that it concerns and one for each shift.
+
+        `event` is "shift", "swap", "cycle", "duplicate", "no partner" or "unverifiable". `id` is
+        the row's label, or its number, and `belongs_with` is its partner's. `probability` is the
+        chance that this is so; for an unverifiable row, that its pair is wrong. The `rows` of one
+        event share a `group`. A shift is listed by the row where it starts.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(100, 80, 6, shuffled=0, random_state=0)
+        >>> result = unshuffle.fit(data.X, data.Y[[1, 0, *range(2, 100)]])
+        >>> result.events()[["event", "id", "belongs_with"]].values.tolist()
+        [['swap', 0, 1], ['swap', 1, 0]]
+        """
+        return tidy.to_frame(event_columns(self._ledger()))
 
     def sensitivity_table(self, alpha: float = 0.05) -> "pd.DataFrame":
         """The coefficients and intervals at assumed mismatch rates, from 0 to `mismatch_bound`.
@@ -148,6 +178,38 @@ class Result(Model):
         y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names)
         return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
 
+    @property
+    def _start(self) -> Ints:
+        """The row of X that each row of Y is recorded with, or -1."""
+        return (
+            by_position(self.n_x, len(self.pairing)) if self._recorded is None else self._recorded
+        )
+
+    def _ledger(self) -> Ledger:
+        n = len(self.pairing)
+        rows, none = np.arange(n), np.full(n, -1)
+        status = np.zeros(n, int) if self._status is None else self._status
+        twins = none if self._twins is None else self._twins
+        corrected = np.where(twins >= 0, self.pairing[twins], self.pairing)
+        chances = np.full(n, np.nan) if self.probability is None else self.probability
+        kept = (status == Status.UNSURE) & (self.pairing == self._start)
+        doubted = (kept | (status == Status.FITS_NOBODY)) & (self.pairing >= 0)
+        return Ledger(
+            tables=np.full(n, "Y"),
+            rows=rows,
+            ids=rows if self._y_ids is None else self._y_ids,
+            labels=np.where(self._start >= 0, self._start, self.n_x + rows),
+            corrected=corrected,
+            corrected_ids=corrected if self._x_ids is None else self._x_ids[corrected],
+            status=status,
+            chances=np.where(doubted, 1 - chances, chances),
+            runs=none if self._runs is None else self._runs,
+            twins=twins,
+        )
+
+    def _lead(self) -> list[display.Listing]:
+        return [] if self.probability is None else to_fix(self._ledger())
+
     def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
         columns = super()._coefficient_columns(alpha)
         if self.uncorrected_coef is not None:
@@ -174,7 +236,7 @@ class Result(Model):
         n, paired = len(self.pairing), self.pairing >= 0
         figures = [("rows", f"{n:,}" if n == self.n_x else f"{n:,} in Y, {self.n_x:,} in X")]
         figures += self._model_figures()
-        figures.append(("rows moved", display.share((self.pairing != np.arange(n)) & paired)))
+        figures.append(("rows moved", display.share((self.pairing != self._start) & paired)))
         if (pairs := paired.sum()) < max(n, self.n_x):
             figures.append(
                 ("rows with no partner", f"{n - pairs:,} in Y, {self.n_x - pairs:,} in X")

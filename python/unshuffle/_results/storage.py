@@ -21,7 +21,7 @@ _BYTES_A_HEADER_BYTE = 30  # JSON's "[]," becomes a Python list
 
 
 def save(
-    path: str | os.PathLike[str], class_name: str, encoding: Encoding, values: dict[str, Any]
+    path: str | os.PathLike[str], class_name: str, encoding: Encoding | None, values: dict[str, Any]
 ) -> None:
     arrays: dict[str, Any] = {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
     header: dict[str, Any] = {
@@ -29,9 +29,9 @@ def save(
         "version": FORMAT_VERSION,
         "class": class_name,
         "fields": {name: value for name, value in values.items() if name not in arrays},
-        "encoding": asdict(encoding),
+        "encoding": None if encoding is None else asdict(encoding),
     }
-    if encoding.formula is not None:
+    if encoding is not None and encoding.formula is not None:
         del header["encoding"]["formula"]["trusted"]
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
 

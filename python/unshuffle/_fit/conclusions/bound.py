@@ -13,6 +13,7 @@ from scipy.special import betaincinv
 
 from ..._types import Floats, Ints
 from ..problem import Problem
+from ..scores.compress import compressed, is_wide
 from ..scores.ranks import normal_scores, per_unit
 
 _CELLS = 1 << 21  # of Y that are read; but at least _FEWEST_ROWS, and at most _MOST_ROWS
@@ -47,8 +48,8 @@ def _directions(x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _others(problem: Problem, rows: Ints) -> Ints:
     """For each row, some rows of X from its block other than the one that it is given."""
-    members, starts = problem.data.blocks.x_groups
-    first, sizes = starts[problem.data.blocks.y[rows], None], problem.pool[rows, None]
+    members, starts = problem.blocks.x_groups
+    first, sizes = starts[problem.blocks.y[rows], None], problem.pool[rows, None]
     rng = np.random.default_rng(problem.keys[:8])
     drawn = members[first + (rng.random((len(rows), _DECOYS)) * (sizes - 1)).astype(int)]
     return np.where(drawn == problem.given[rows, None], members[first + sizes - 1], drawn)
@@ -57,6 +58,8 @@ def _others(problem: Problem, rows: Ints) -> Ints:
 def _misfits(problem: Problem, rows: Ints) -> Floats:
     """Minus twice a log-likelihood ratio, for each row as given and then with its decoys."""
     z = normal_scores(per_unit(problem.data, rows))
+    if is_wide(problem):
+        z = compressed(problem, rows, z)
     x, folds = problem.regressors[:, 1:], problem.keys[rows] % _FOLDS
     partners = np.column_stack([problem.given[rows], _others(problem, rows)])
     own, misfits = x[partners[:, 0]], np.empty(partners.shape)
@@ -88,7 +91,7 @@ def _wrong_share(problem: Problem) -> float:
 def mismatch_bound(problem: Problem) -> Bound:
     free = (problem.pool > 1) & (problem.given >= 0)
     wrong = _wrong_share(problem)
-    in_order = problem.given == np.arange(problem.n)
-    share = 1 - in_order.mean() + wrong * (free & in_order).mean()
+    in_order = ((problem.given == problem.recorded) & (problem.given >= 0))[problem.counted]
+    share = 1 - in_order.mean() + wrong * (free[problem.counted] & in_order).mean()
     leaving = (1 - 1 / problem.pool[free]).mean() if free.any() else 1.0
     return Bound(float(min(share, 1)), float(min(wrong / leaving, 1)))

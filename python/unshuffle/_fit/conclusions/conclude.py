@@ -7,12 +7,14 @@ import numpy as np
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
+from ..layout import Layout
 from ..priors.order import estimate_prior, even_prior
 from ..problem import Problem
 from ..solution import Estimate, Failure, Solution
 from .bound import Bound
-from .decide import Decision, decide, describe, tempered
-from .finding import Finding, weigh
+from .decide import decide, describe, tempered
+from .finding import Finding, weigh, weigh_flags
+from .review import Review, review
 from .sensitivity import AsGiven, Sensitivity
 
 _DISPUTED = 0.75  # rival solutions that cut the mean probability to this share call for a warning
@@ -21,9 +23,8 @@ _DISPUTED = 0.75  # rival solutions that cut the mean probability to this share 
 @dataclass(frozen=True)
 class Conclusions:
     finding: Finding
-    decision: Decision
+    reviewed: Review
     estimate: Estimate
-    uncorrected: Estimate
     bound: float
     sensitivity: Sensitivity
     overlap: float
@@ -32,12 +33,26 @@ class Conclusions:
     converged: bool
 
 
-def _without_solution(problem: Problem, failure: Failure) -> Beliefs:
+def without_solution(layout: Layout, failure: Failure) -> Beliefs:
     """Useless covariates leave the prior as it was. A failed search vouches for no pair."""
-    prior = even_prior(problem, 1.0)
+    prior = even_prior(layout, 1.0)
     if failure is Failure.UNRELATED:
-        prior = replace(estimate_prior(problem, np.zeros(problem.n)), match_coef=None)
-    return Beliefs.unlisted(problem, prior, 1 - prior.rate)
+        prior = replace(estimate_prior(layout, np.zeros(layout.n)), match_coef=None)
+    return Beliefs.unlisted(layout, prior, 1 - prior.rate)
+
+
+def _judge(problem: Problem, solution: Solution, runtime: Runtime) -> tuple[Finding, Review]:
+    best = decide(problem, solution.beliefs, runtime, exact=solution.exact)
+    decision = tempered(best, solution.rivals)
+    disputed = decision.probability.mean() < _DISPUTED * best.probability.mean()
+    finding = Finding(weigh(problem, solution.evidence, best), None, problem.stated, disputed)
+    if not finding.corrects:
+        decision = describe(problem, solution.beliefs, problem.given)
+    if disputed:
+        return finding, Review.of_nothing(decision)
+    reviewed = review(problem, *problem.clouds, decision)
+    flagged = weigh_flags(reviewed.absent, reviewed.decision.pairing != decision.pairing)
+    return replace(finding, evidence=max(finding.evidence, flagged)), reviewed
 
 
 def conclude(
@@ -46,27 +61,24 @@ def conclude(
     runtime.stage("deciding")
     estimate, iterations = given.estimate, 0
     if isinstance(outcome, Failure):
-        beliefs, converged = _without_solution(problem, outcome), outcome is Failure.UNRELATED
-        finding, decision = Finding(failure=outcome), describe(problem, beliefs, problem.given)
+        beliefs, converged = without_solution(problem, outcome), outcome is Failure.UNRELATED
+        finding = Finding(failure=outcome)
+        reviewed = Review.of_nothing(describe(problem, beliefs, problem.given))
     else:
         beliefs, iterations, converged = outcome.beliefs, outcome.iterations, outcome.converged
-        best = decide(problem, beliefs, runtime, exact=outcome.exact)
-        decision = tempered(best, outcome.rivals)
-        disputed = decision.probability.mean() < _DISPUTED * best.probability.mean()
-        finding = Finding(weigh(problem, outcome.evidence, best), None, problem.stated, disputed)
+        finding, reviewed = _judge(problem, outcome, runtime)
         if finding.corrects:
-            estimate = outcome.estimate()
-        else:
-            decision = describe(problem, beliefs, problem.given)
+            beliefs = beliefs.without(reviewed.absent)
+            estimate = outcome.estimate(beliefs)
+    decision = reviewed.decision
     # The limit may be raised at no risk, and so never contradicts the estimate.
-    share = max(bound.share, float(decision.mismatch_probability.mean()))
+    share = max(bound.share, float(decision.mismatch_probability[problem.counted].mean()))
     if bound.share > 0:
         bound = Bound(share, min(bound.rate * share / bound.share, 1))
     return Conclusions(
         finding,
-        decision,
+        reviewed,
         estimate,
-        given.estimate,
         share,
         given.sensitivity(bound),
         float(1 - beliefs.alone.mean()),

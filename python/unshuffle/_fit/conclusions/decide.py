@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import _core
+from ..._results.results import SURE
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs
-from ..problem import Problem
+from ..layout import Layout
 
 ALTERNATIVES = 3
 # What a move must gain in probability. Unless the family is exact, a row that fits nobody well may
@@ -37,17 +38,21 @@ def pair_chances(beliefs: Beliefs) -> Floats:
     return np.minimum(chances / np.maximum(totals, 1)[columns + 1], 1)
 
 
-def _likeliest_pairing(problem: Problem, beliefs: Beliefs, margin: float, runtime: Runtime) -> Ints:
+def _likeliest_pairing(layout: Layout, beliefs: Beliefs, margin: float, runtime: Runtime) -> Ints:
     """The pairing with the greatest expected number of right rows."""
-    x_rows, columns = len(problem.data.X), beliefs.candidates.columns
+    x_rows, columns = len(layout.blocks.x), beliefs.candidates.columns
     gains = pair_chances(beliefs)
     gains[:, 0] += np.where(np.isfinite(beliefs.prior.logits), margin, _TIE) * (columns[:, 0] >= 0)
     # Each row also gets a column of its own, which stands for taking none of its candidates.
-    listed = np.column_stack([np.where(gains > 0, columns, -1), x_rows + np.arange(problem.n)])
-    costs = -np.column_stack([gains, beliefs.alone])
-    pairing = _core.solve_sparse(listed, costs, x_rows + problem.n, runtime)[0]
+    listed = np.column_stack([np.where(gains > 0, columns, -1), x_rows + np.arange(layout.n)])
+    alone = beliefs.alone
+    if layout.open_ended:  # a row is not stripped of a label that nobody else claims, on a hunch
+        hunch = (alone < SURE) & (columns[:, 0] >= 0)
+        alone = np.where(hunch, np.minimum(alone, gains[:, 0] - _TIE), alone)
+    costs = -np.column_stack([gains, alone])
+    pairing = _core.solve_sparse(listed, costs, x_rows + layout.n, runtime)[0]
     pairing[pairing >= x_rows] = -1
-    return problem.completed(pairing) if problem.overlap is None else pairing
+    return layout.completed(pairing) if layout.overlap is None else pairing
 
 
 def _chance_of(pairing: Ints, beliefs: Beliefs, chances: Floats) -> Floats:
@@ -64,26 +69,31 @@ def _is_gamble(decision: Decision, given: Ints) -> bool:
     return bool(lost.sum() > _NO_RISK and gain < _SAFELY * spread)
 
 
-def decide(problem: Problem, beliefs: Beliefs, runtime: Runtime, *, exact: bool) -> Decision:
-    """`exact` says that the probabilities can be taken at their word."""
-    if beliefs.candidates.width == 1 and problem.overlap is None:
-        return describe(problem, beliefs, problem.given)
+def decide(
+    layout: Layout, beliefs: Beliefs, runtime: Runtime, *, exact: bool, doubt: float = 0.0
+) -> Decision:
+    """`exact` says that the probabilities can be taken at their word.
+
+    `doubt`, from 0 to 1, widens the margin that a move needs.
+    """
+    if beliefs.candidates.width == 1 and layout.overlap is None:
+        return describe(layout, beliefs, layout.given)
 
     def with_margin(margin: float) -> Decision:
-        return describe(problem, beliefs, _likeliest_pairing(problem, beliefs, margin, runtime))
+        return describe(layout, beliefs, _likeliest_pairing(layout, beliefs, margin, runtime))
 
-    decision = with_margin(_TIE if exact else _MARGIN)
+    decision = with_margin(_TIE if exact else _MARGIN + doubt * (_WIDE_MARGIN - _MARGIN))
     return (
-        with_margin(_WIDE_MARGIN) if not exact and _is_gamble(decision, problem.given) else decision
+        with_margin(_WIDE_MARGIN) if not exact and _is_gamble(decision, layout.given) else decision
     )
 
 
-def describe(problem: Problem, beliefs: Beliefs, pairing: Ints) -> Decision:
+def describe(layout: Layout, beliefs: Beliefs, pairing: Ints) -> Decision:
     """Any pairing, with the probabilities that the beliefs give it."""
     columns, chances = beliefs.candidates.columns, pair_chances(beliefs)
     chosen = columns == pairing[:, None]
     probability = _chance_of(pairing, beliefs, chances)
-    in_place = chances[:, 0] * (columns[:, 0] == np.arange(problem.n))
+    in_place = chances[:, 0] * (columns[:, 0] == layout.recorded)
 
     padding = (0, 0), (0, ALTERNATIVES)
     others = np.pad(np.where(chosen, 0, chances), padding)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._results.results import SURE
-from ..problem import Problem
+from ..._types import Floats, Mask
+from ..layout import Layout
 from ..solution import Evidence, Failure
 from .decide import Decision
 
@@ -30,12 +31,19 @@ class Finding:
         return self.failure is None and (self.detected or self.stated)
 
 
-def weigh(problem: Problem, overall: Evidence, decision: Decision) -> Evidence:
+def weigh(layout: Layout, overall: Evidence, decision: Decision) -> Evidence:
     """Adds what the blocks, the known pairs and single moves show."""
-    if problem.displaced.any():
+    if layout.displaced.any():
         return Evidence.MISMATCH
-    moved = (decision.pairing != problem.given) & (decision.pairing >= 0)
+    moved = (decision.pairing != layout.given) & (decision.pairing >= 0)
     surest = np.max(decision.probability[moved], initial=0)
     if surest >= _CERTAIN:
         return Evidence.MISMATCH
     return max(overall, Evidence.AMBIGUOUS if surest >= SURE else Evidence.NONE)
+
+
+def weigh_flags(absent: Floats, rejoined: Mask) -> Evidence:
+    """What duplicates, rows that fit nobody and rows that found another key add."""
+    if rejoined.any() or absent.max() >= _CERTAIN:
+        return Evidence.MISMATCH
+    return Evidence.AMBIGUOUS if absent.any() else Evidence.NONE

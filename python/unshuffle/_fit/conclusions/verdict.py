@@ -1,11 +1,17 @@
 """The finding in plain words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._results.results import SURE
+from ..._warnings import listing
+from ..priors.shifts import Shifts
+from ..problem import Problem
 from ..solution import Evidence, Failure
 from .decide import Decision
 from .finding import Finding
+from .review import Review
 
 _RESTORED, _PARTLY_RESTORED = 0.8, 0.2  # shares of the misplaced rows
 _AS_GIVEN = "The pairing and the coefficients are those of the rows as given."
@@ -43,8 +49,8 @@ def _unchanged(finding: Finding, bound: float) -> str:
     )
 
 
-def _corrected(finding: Finding, decision: Decision) -> str:
-    moved, rows = decision.mismatch_probability, np.arange(len(decision.pairing))
+def _corrected(problem: Problem, finding: Finding, decision: Decision) -> str:
+    moved = decision.mismatch_probability[problem.counted]
     extent = f"about {_share(moved.mean())} of the rows"
     opening = f"There is evidence of mismatch: {extent} are out of place."
     if finding.evidence is Evidence.LIKELY:
@@ -56,7 +62,10 @@ def _corrected(finding: Finding, decision: Decision) -> str:
         opening = (
             f"The data alone do not show mismatch. On what was stated, {extent} are out of place."
         )
-    restored = np.average(decision.probability * (decision.pairing != rows), weights=moved + 1e-300)
+    restored = np.average(
+        (decision.probability * (decision.pairing != problem.recorded))[problem.counted],
+        weights=moved + 1e-300,
+    )
     if restored >= _RESTORED:
         return f"{opening} The data can restore the pairs, and the coefficients are corrected."
     if restored >= _PARTLY_RESTORED:
@@ -72,15 +81,40 @@ def _share(value: float) -> str:
     return f"{value:.0%}" if value >= 0.01 else f"{100 * value:.1g}%"
 
 
-def verdict(finding: Finding, decision: Decision, bound: float) -> str:
+def _shifted(shifts: Shifts, ids: np.ndarray | None) -> str:
+    starts = np.unique(shifts.runs[shifts.runs >= 0])
+    places = listing((starts if ids is None else ids[starts]).tolist(), 3)
+    return (
+        f"There is evidence of a shift: {(shifts.runs >= 0).sum():,} rows of Y are displaced "
+        f"together, from row {places} on. They are realigned, and the coefficients corrected."
+    )
+
+
+def _flags(reviewed: Review) -> Iterator[str]:
+    copies = reviewed.twins >= 0
+    if copies.any():
+        yield f"{copies.sum():,} row(s) of Y look like second measurements of others."
+    if strangers := ((reviewed.absent > 0) & ~copies).sum():
+        yield f"{strangers:,} row(s) of Y fit nobody."
+    if lone := (reviewed.decision.pairing < 0).sum():
+        yield f"{lone:,} of Y's {len(copies):,} rows have no partner."
+
+
+def verdict(
+    problem: Problem, finding: Finding, reviewed: Review, bound: float, shifts: Shifts
+) -> str:
+    """The finding is about the rows as the shifts leave them."""
+    decision = reviewed.decision
     if finding.failure is not None:
-        return _FAILURES[finding.failure]
-    sentences = [_unchanged(finding, bound)]
-    if finding.corrects:
+        sentences = [_FAILURES[finding.failure]]
+    elif finding.corrects:
         sentences = [
-            _DISPUTED if finding.disputed else _corrected(finding, decision),
+            _DISPUTED if finding.disputed else _corrected(problem, finding, decision),
             f"About {decision.probability.mean():.0%} of the reported pairs should be right.",
         ]
-    if lone := (decision.pairing < 0).sum():
-        sentences.append(f"{lone:,} of Y's {len(decision.pairing):,} rows have no partner.")
-    return " ".join(sentences)
+    else:
+        sentences = [_unchanged(finding, bound)]
+    if shifts.any:
+        rest = sentences[0].replace(f" {_AS_GIVEN}", "")
+        sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"
+    return " ".join([*sentences, *_flags(reviewed)])

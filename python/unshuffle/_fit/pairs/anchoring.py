@@ -17,7 +17,7 @@ _DRAWS_A_BLOCK = 16
 
 def _block_evidence(score: Score) -> float:
     """The log-likelihood ratio for rows fitting their own block better than random rows of X."""
-    problem, blocks = score.problem, score.problem.data.blocks
+    problem, blocks = score.problem, score.problem.blocks
     rows = problem.sample(_CHECKED_ROWS)
     rows = rows[(problem.pool[rows] > 0) & (2 * problem.pool[rows] <= len(blocks.x) + 1)]
     if not len(rows):

@@ -40,10 +40,10 @@ def weigh_order(state: State[Learner], allowance: float) -> Evidence:
     if not len(rows):
         return Evidence.NONE
     # EM's candidates were drawn for one power, so each row meets fresh rows of its block instead.
-    members, starts = problem.data.blocks.x_groups
+    members, starts = problem.blocks.x_groups
     rng = np.random.default_rng(problem.keys[:8])
     drawn = rng.integers(0, problem.pool[rows, None], (len(rows), _DECOYS))
-    decoys = members[starts[problem.data.blocks.y[rows], None] + drawn]
+    decoys = members[starts[problem.blocks.y[rows], None] + drawn]
     costs = state.score.listed_costs(np.column_stack([problem.homes[rows], decoys]), rows)
     excess = costs - costs[:, :1]
 

@@ -24,7 +24,7 @@ _BALANCE_TOLERANCE = 1e-3
 def sample_candidates(score: Score, beliefs: Beliefs) -> Candidates:
     """One pass over all pairs."""
     problem = score.problem
-    blocks, homes = problem.data.blocks, problem.homes
+    blocks, homes = problem.blocks, problem.homes
     width = _WIDTH if problem.n <= LARGE else _WIDTH_WHEN_LARGE
     width = min(width, int((problem.pool + (homes < 0)).max()))
     # A row of X that its own row of Y is likely to keep is seldom worth drawing.
@@ -78,8 +78,8 @@ class Likelihoods:
             self.listed + log_expit(-prior.logits)[:, None],
             home + log_expit(prior.logits),
             alone,
-            problem.data.blocks.y_groups,
-            problem.data.blocks.x_groups,
+            problem.blocks.y_groups,
+            problem.blocks.x_groups,
             scales.copy(),
             _BALANCE_STEPS,
             _BALANCE_TOLERANCE,

@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime import Runtime
 from ..._types import Ints
 from ..beliefs import Beliefs
-from ..priors.order import is_heavy, mixture_gain
+from ..priors.order import is_heavy, mixture_gain, order_counts
 from ..problem import Problem
 from ..scores.normal import Fold
 from ..scores.student import StudentScore
@@ -57,6 +57,13 @@ class Attempt:
             best,
             float(np.maximum(beliefs.pair.max(1), beliefs.alone).mean()),
         )
+
+    @property
+    def merit(self) -> float:
+        """A blurred solution can owe its likelihood to look-alikes; the order is harder to fake."""
+        prior = self.state.beliefs.prior
+        counts = order_counts(self.state.score.problem, prior)
+        return self.loglik + (prior.order_evidence if counts else 0)
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,7 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
     first = Attempt.of(state, relation > STRONGLY_RELATED)
     if first.anchored and (light or first.sharpness > _CLEAR):
         return Found(state)
-    if not first.anchored and is_symmetric(problem.data.X, problem.data.blocks.x):
+    if not first.anchored and is_symmetric(problem.data.X, problem.blocks.x):
         return Failure.SYMMETRIC
 
     attempts, clouds = [first], Clouds.of(problem, folds)
@@ -137,8 +144,10 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
             if (leader.anchored and leader.sharpness > _CLEAR) or _stands_out(problem, attempts):
                 return Found(leader.state)
     if vouched := [attempt for attempt in attempts if attempt.anchored]:
-        # A blurred solution can owe its likelihood to look-alike rows; the order is harder to fake.
-        leader = max(vouched, key=lambda a: max(a.state.beliefs.prior.order_evidence, 0) + a.loglik)
+        leader = max(vouched, key=lambda attempt: attempt.merit)
         near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
+        if leader.merit == leader.loglik and leader.sharpness < _CLEAR:
+            # With only the blocks behind it, a blurred solution is disputed by any that fits better.
+            near += [a for a in attempts if not a.anchored and a.loglik > leader.loglik]
         return Found(leader.state, rivals=tuple(a.state.beliefs for a in near))
     return Failure.SEARCHED if len(attempts) > 1 else Failure.UNRELATED

@@ -6,7 +6,7 @@ from ..._glm.adequacy import Adequacy, assess
 from ..._runtime import Runtime
 from ..beliefs import Beliefs
 from ..conclusions.inference import weighted_estimate
-from ..priors.order import exact_allowance, is_heavy, joint_allowance
+from ..priors.order import exact_allowance, is_heavy, joint_allowance, order_counts
 from ..problem import Problem
 from ..scores.blend import Blend
 from ..scores.family import FamilyScore, drawn_pairs
@@ -72,13 +72,16 @@ def solve_by_pairs(
     # Only the robust score has a density for rows with no partner.
     exact = None if problem.may_be_alone else _by_family(family, robust.beliefs, max_iter)
     score = robust.score if problem.may_be_alone else Blend(robust.score, family)
-    state: State[Learner] = exact or run_em(
-        score, robust.beliefs, max_iter, drawn=Drawn.BY_THIS_SCORE, anchored=True
+    anchored = order_counts(problem, robust.beliefs.prior) or not is_heavy(
+        problem, robust.beliefs.prior
     )
-    beliefs, allowance = state.beliefs, joint_allowance(problem)
+    state: State[Learner] = exact or run_em(
+        score, robust.beliefs, max_iter, drawn=Drawn.BY_THIS_SCORE, anchored=anchored
+    )
+    beliefs, allowance = state.beliefs, joint_allowance(problem.data.Y.shape[1])
     evidence = weigh_order(state, min(allowance, exact_allowance(problem)) if exact else allowance)
     estimate = partial(
-        weighted_estimate, problem, beliefs, runtime, rate_is_fitted=problem.rates is None
+        weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
     )
     iterations = robust.iterations + state.iterations
     # A blurred solution that the rows as given hardly support may be EM's echo of its own choices.

@@ -52,7 +52,7 @@ class Clouds:
 def nearest_pairing(problem: Problem, y: Floats, x: Floats, runtime: Runtime) -> Ints:
     """The pairing with the least total squared distance between two clouds."""
     left, right = Side.of(-2 * y, (y**2).sum(1)), Side.of(x, (x**2).sum(1))
-    return PairCosts(left, right).solve(problem.data.blocks, "auction", runtime).pairing
+    return PairCosts(left, right).solve(problem.blocks, "auction", runtime).pairing
 
 
 def _procrustes(y: Floats, x: Floats) -> Floats:
@@ -142,7 +142,7 @@ def axis_starts(problem: Problem, clouds: Clouds, runtime: Runtime) -> Iterator[
 
 def block_sum_start(problem: Problem, clouds: Clouds, runtime: Runtime) -> Iterator[Ints]:
     """Block means do not depend on the order within blocks, so they can be regressed directly."""
-    blocks, dimensions = problem.data.blocks, clouds.x.shape[1]
+    blocks, dimensions = problem.blocks, clouds.x.shape[1]
     sizes = np.minimum(blocks.x_sizes, blocks.y_sizes)
     if (sizes > 0).sum() <= dimensions:
         return

@@ -12,7 +12,7 @@ from scipy.special import expit, log_expit, logit
 
 from ..._glm.basis import orthogonalise
 from ..._types import Floats
-from ..problem import Problem
+from ..layout import Layout
 
 # A weak prior on the rate, worth this many moved and unmoved rows. It matters only where the data
 # cannot tell mismatch from a weaker regression, as with a single binary response.
@@ -27,6 +27,7 @@ _LEAST_ALLOWANCE = 0.015
 # so that evidence stops growing there, and a false alarm does not grow likelier with n.
 TRUSTED_ROWS = 4000
 HEAVY = 0.6  # above this rate, what is fitted from the given order may have stopped short
+_ECHO_A_ROW = 0.1
 _SURE = 40.0  # log odds beyond which nothing changes
 
 
@@ -40,10 +41,10 @@ class Prior:
     def rate(self) -> Floats:
         return expit(-self.logits)
 
-    def at(self, problem: Problem, rate: float) -> "Prior":
+    def at(self, layout: Layout, rate: float) -> "Prior":
         """The same differences between rows, with this mean rate over those that may move."""
-        shift = _level(self.logits[problem.movable], rate)
-        logits = np.where(problem.movable, self.logits + shift, self.logits)
+        shift = _level(self.logits[layout.movable], rate)
+        logits = np.where(layout.movable, self.logits + shift, self.logits)
         if self.match_coef is None:
             return Prior(logits)
         return Prior(logits, np.r_[self.match_coef[0] + shift, self.match_coef[1:]])
@@ -59,29 +60,34 @@ def _level(logits: Floats, rate: float) -> float:
     return brentq(lambda shift: expit(-shift - logits).mean() - rate, -reach, reach)
 
 
-def _placed(problem: Problem, logits: Floats) -> Floats:
+def _placed(layout: Layout, logits: Floats) -> Floats:
     """A row with no home has moved, and one with no other choice has not."""
-    fixed = np.where(problem.homes >= 0, _SURE, -np.inf)
-    return np.where(problem.movable, np.minimum(logits, _SURE), fixed)
+    fixed = np.where(layout.homes >= 0, _SURE, -np.inf)
+    return np.where(layout.movable, np.minimum(logits, _SURE), fixed)
 
 
-def is_heavy(problem: Problem, prior: Prior) -> bool:
-    rates = prior.rate[problem.pool > 1]
+def is_heavy(layout: Layout, prior: Prior) -> bool:
+    rates = prior.rate[layout.pool > 1]
     return bool(len(rates) and rates.mean() > HEAVY)
 
 
-def joint_allowance(problem: Problem) -> float:
+def order_counts(layout: Layout, prior: Prior) -> bool:
+    """Whether enough rows are in place to steer a fit. EM can make a few seem so."""
+    return prior.order_evidence > _ECHO_A_ROW * layout.n
+
+
+def joint_allowance(responses: int) -> float:
     """The allowance for a score of all the responses at once, in which fewer rows are freaks."""
-    return max(ALLOWANCE / np.sqrt(problem.data.Y.shape[1]), _LEAST_ALLOWANCE)
+    return max(ALLOWANCE / np.sqrt(responses), _LEAST_ALLOWANCE)
 
 
-def exact_allowance(problem: Problem) -> float:
+def exact_allowance(layout: Layout) -> float:
     """The allowance under a family that passed its checks, which cannot see a smaller departure."""
-    return 0.5 / np.sqrt(max(problem.movable.sum(), 1))
+    return 0.5 / np.sqrt(max(layout.movable.sum(), 1))
 
 
-def even_prior(problem: Problem, rate: float) -> Prior:
-    return Prior(_placed(problem, np.full(problem.n, -logit(rate))))
+def even_prior(layout: Layout, rate: float) -> Prior:
+    return Prior(_placed(layout, np.full(layout.n, -logit(rate))))
 
 
 def mixture_gain(logits: Floats | float, ratios: Floats) -> Floats:
@@ -123,9 +129,9 @@ def _logistic_model(covariates: Floats, ratios: Floats, rate: float | None) -> F
     return basis.to_coef @ with_level(minimize(loss, start, jac=True, method="L-BFGS-B").x)
 
 
-def estimate_prior(problem: Problem, ratios: Floats) -> Prior:
+def estimate_prior(layout: Layout, ratios: Floats) -> Prior:
     """`ratios` holds each row's log-likelihood at home, less that of its block's average."""
-    movable, rates, covariates = problem.movable, problem.rates, problem.covariates
+    movable, rates, covariates = layout.movable, layout.rates, layout.covariates
     ratios, match_coef = ratios[movable], None
     if covariates is not None and movable.any() and (rates is None or 0 < rates[0] < 1):
         match_coef = _logistic_model(
@@ -135,6 +141,6 @@ def estimate_prior(problem: Problem, ratios: Floats) -> Prior:
     elif rates is not None:
         logits = -logit(rates)
     else:
-        logits = np.full(problem.n, common_logit(ratios))
-    logits = _placed(problem, logits)
+        logits = np.full(layout.n, common_logit(ratios))
+    logits = _placed(layout, logits)
     return Prior(logits, match_coef, float(mixture_gain(logits[movable], ratios).sum()))

@@ -74,7 +74,9 @@ def shown_by_family(
         return None
     exact = ExactFit(problem, pilot, runtime)
     shown = exact.solve() and exact.shows_mismatch()
-    return exact if shown and exact.prior().rate[problem.movable].mean() <= limit else None
+    return (
+        exact if shown and exact.prior().rate[problem.movable].mean() <= limit + ALLOWANCE else None
+    )
 
 
 def solve_by_family(
@@ -95,7 +97,7 @@ def solve_by_family(
         return None
     score = FixedFamilyScore(problem, runtime, estimate.fit.parameters)
     beliefs = _beliefs(score, exact.prior(), exact.ratios, pilot, corrects=True)
-    return Solution(beliefs, Evidence.MISMATCH, lambda: estimate, exact.steps, True)
+    return Solution(beliefs, Evidence.MISMATCH, lambda _: estimate, exact.steps, True)
 
 
 def _log_ratios(score: FlexibleScore, windows: Windows) -> tuple[Floats, Floats]:
@@ -173,5 +175,5 @@ def solve_by_ranks(
     corrects = profile.evidence.shows_mismatch or problem.surely_moved
     ratios = np.logaddexp(ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
     beliefs = _beliefs(score, prior, ratios, pilot, corrects)
-    estimate = partial(hedged_estimate, problem, beliefs, rate_error, runtime)
+    estimate = partial(hedged_estimate, problem, rate_error=rate_error, runtime=runtime)
     return Solution(beliefs, profile.evidence, estimate, profile.steps, True)

@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from ..._types import Floats, Ints
 from ..problem import Problem
+from .compress import compressed, is_wide
 
 _FOLDS = 5
 _LEAST_VARIANCE = 1e-10  # of a standardised response: below it, squared distances lose their digits
@@ -163,4 +164,7 @@ def standardised_folds(problem: Problem) -> list[Fold]:
     )
     varying[0] |= not varying.any()
     scale = np.where(spread > 0, spread, 1)[varying]
+    if is_wide(problem):
+        Z = compressed(problem, np.arange(problem.n), filled[:, varying] / scale)
+        return [Fold(rows, Z[rows]) for rows in problem.folds(_FOLDS)]
     return [Fold(rows, Z[rows][:, varying] / scale) for rows in problem.folds(_FOLDS)]

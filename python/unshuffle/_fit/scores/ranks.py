@@ -1,12 +1,13 @@
 """The responses as ranks, which no family, skew or outlier affects."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import betaln, ndtr, ndtri, stdtrit
 
 from ..._inputs.data import Data
 from ..._types import Floats, Ints
 
 _KNOTS = ndtr(np.linspace(-4, 4, 33))  # even on the normal scale
+_LEAST_SCALE = 0.005  # of logs, or of anything else of about unit size
 
 
 def per_unit(data: Data, rows: Ints) -> Floats:
@@ -50,3 +51,11 @@ def normal_scores(Y: Floats) -> Floats:
             levels = ndtri((counts.cumsum() - counts / 2) / len(which))
             out[seen] = (levels - levels @ counts / len(which))[which]
     return scores
+
+
+def heavy_log_density(values: Floats, sample: Floats, freedom: float) -> Floats:
+    """Of Student's t with the sample's median and spread, which its outliers do not affect."""
+    centre = np.median(sample)
+    scale = max(np.median(np.abs(sample - centre)) / stdtrit(freedom, 0.75), _LEAST_SCALE)
+    constant = -betaln(freedom / 2, 0.5) - np.log(scale * np.sqrt(freedom))
+    return constant - (freedom + 1) / 2 * np.log1p(((values - centre) / scale) ** 2 / freedom)

@@ -1,0 +1,123 @@
+"""A last look at the reported pairs, for what a one-to-one pairing cannot express.
+
+A copy of another row, or a row from a unit that X lacks, is left beside the only row of X that is
+free, however badly it fits. Such rows, and those that were set apart for want of a key, are judged
+here by a score that owes nothing to the one that paired them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..._results.results import SURE
+from ..._types import Floats, Ints, Mask
+from ..problem import Problem
+from ..scores.canonical import SAMPLE, Canonical, Cloud
+from ..scores.protocol import ODDITIES
+from ..scores.ranks import heavy_log_density
+from .decide import Decision
+from .duplicates import FEWEST_AXES, Duplicates, find_duplicates
+
+_FEWEST_ROWS = 20
+_STRANGERS = 0.002  # the prior chance that a row's unit is absent from X
+_FREEDOM = 4.0
+# A stranger can be told from an odd row only if fewer than this share of random pairs fit as well as
+# the worst tenth of the true ones.
+_LOOK_ALIKES, _POOR = 0.02, 0.1
+_OUTLYING = 6.0  # median deviations of the log of a row's distance from the centre of Y
+_SUSPECTS = 512  # rows that fit worst, and as many others, are searched for twins
+_MOST_LEFT_OVER = 1 << 22  # pairs
+
+
+@dataclass(frozen=True)
+class Review:
+    """For each row of Y."""
+
+    decision: Decision
+    absent: Floats  # the chance that its reported partner is no partner, nor any other row
+    twins: Ints
+    outlying: Mask  # it is too unusual to be judged
+
+    @classmethod
+    def of_nothing(cls, decision: Decision) -> "Review":
+        n = len(decision.pairing)
+        return cls(decision, np.zeros(n), np.full(n, -1), np.zeros(n, bool))
+
+
+def _outlying(y: Floats) -> Mask:
+    sizes = np.log(np.einsum("ik,ik->i", y, y) + 1e-12)
+    sizes -= np.median(sizes)
+    return sizes > _OUTLYING * np.median(np.abs(sizes))
+
+
+def _twins(problem: Problem, y: Cloud, own: Floats, decision: Decision) -> Duplicates:
+    paired = decision.pairing >= 0
+    claims = np.exp(np.minimum(own, np.log(problem.n))) * decision.probability + ODDITIES
+    claims = np.where(paired, claims, 1)
+    suspects = np.union1d(np.argsort(claims, kind="stable")[:_SUSPECTS], problem.sample(_SUSPECTS))
+    suspects = suspects[~problem.known[suspects]]
+    return find_duplicates(problem.data.Y, y.directions(), claims, suspects)
+
+
+def _rejoined(
+    problem: Problem, score: Canonical, decision: Decision, loose: Mask, least: float
+) -> Decision:
+    """Pairs each loose row with a free row of X, if each is plainly the other's best."""
+    free = np.ones(len(problem.data.X), bool)
+    free[decision.pairing[~loose & (decision.pairing >= 0)]] = False
+    rows, columns = np.flatnonzero(loose), np.flatnonzero(free)
+    if not 0 < len(rows) * len(columns) <= _MOST_LEFT_OVER:
+        return decision
+    fits = score.ratios(rows, np.broadcast_to(columns, (len(rows), len(columns))))
+    allowed = problem.stated_blocks.y[rows, None] == problem.stated_blocks.x[columns]
+    odds = (
+        np.where(allowed & (fits > least), np.exp(np.minimum(fits, 50)), 0)
+        * ODDITIES
+        / len(columns)
+    )
+    chances = odds / (1 + odds.sum(1, keepdims=True) + odds.sum(0) - odds)
+    found, best = np.nonzero(chances >= SURE)
+    pairing, probability = decision.pairing.copy(), decision.probability.copy()
+    robbed = np.isin(pairing, columns[best])
+    pairing[robbed], probability[robbed] = -1, SURE
+    pairing[rows[found]], probability[rows[found]] = columns[best], chances[found, best]
+    return replace(decision, pairing=pairing, probability=probability)
+
+
+def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
+    pairing, keys = decision.pairing, problem.keys
+    sure = np.flatnonzero((pairing >= 0) & (decision.probability > 0.5))
+    if len(sure) < _FEWEST_ROWS:
+        return Review.of_nothing(decision)
+    sample = sure[:: -(-len(sure) // SAMPLE)]
+    sample = sample[np.argsort(keys[sample])]
+    score = Canonical.fit(x.points, y.points, keys, sample, pairing[sample])
+    true, random = score.ratios(
+        sample, np.column_stack([pairing[sample], np.roll(pairing[sample], 1)])
+    ).T
+    telling = (random >= np.quantile(true, _POOR)).mean() < _LOOK_ALIKES
+    if not telling and y.points.shape[1] < FEWEST_AXES:
+        return Review.of_nothing(decision)
+
+    own = score.ratios(np.arange(problem.n), pairing[:, None])[:, 0]
+    copies, outlying = _twins(problem, y, own, decision), _outlying(y.points)
+    absent = np.zeros(problem.n)
+    if telling:
+        at = np.clip(own, np.median(random), np.median(true))
+        ratios = heavy_log_density(at, random, _FREEDOM) - heavy_log_density(at, true, _FREEDOM)
+        judged = (pairing >= 0) & ~problem.known & ~outlying
+        absent = np.where(judged, expit(logit(_STRANGERS) + ratios), 0)
+        absent[absent < 0.5] = 0
+        unkeyed = (pairing < 0) & (problem.pool == 0)
+        loose = (unkeyed | (absent > 0)) & (copies.twins < 0)
+        decision = _rejoined(problem, score, decision, loose, np.quantile(true, ODDITIES))
+        absent[decision.pairing != pairing] = 0
+    absent = np.where(copies.twins >= 0, copies.chances, absent)
+    kept = np.where(decision.pairing >= 0, 1 - absent, 1)
+    in_place = (1 - decision.mismatch_probability) * kept
+    in_place[decision.pairing != pairing] = 0
+    decision = replace(
+        decision, probability=decision.probability * kept, mismatch_probability=1 - in_place
+    )
+    return Review(decision, absent, copies.twins, outlying & (own < np.quantile(true, ODDITIES)))

@@ -1,0 +1,139 @@
+"""Runs of rows that are displaced together, as when one table has lost a row.
+
+The rows lie along a line. Each row of Y has the partner that stands some places from its recorded
+one, and that offset is a Markov chain which seldom changes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _core
+from ..._inputs.keys import Labels, natural_order
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+
+_REACH = 3  # offsets are tried this far beyond the difference of the tables' lengths
+_MOST_DIFFERENCE = 32  # tables that differ by more were not meant to hold the same rows
+_SURPRISE = 5.0  # minus the log odds of a change somewhere, which the lengths do not call for
+_DECISIVE = 3.0  # the log odds at which a shift is claimed
+_FEWEST_ROWS = 10
+_STRAYS = 0.1  # the share of a run's rows that may be out of place for other reasons
+
+
+@dataclass(frozen=True)
+class Line:
+    """An order of the rows. `y_rows[k]` is recorded with `x_rows[places[k]]`."""
+
+    y_rows: Ints
+    x_rows: Ints
+    places: Ints
+    surplus: int = 0  # of X's rows over Y's: the offset that the last rows are expected to have
+
+    @classmethod
+    def by_position(cls, x_count: int, y_count: int) -> "Line":
+        surplus = x_count - y_count if abs(x_count - y_count) <= _MOST_DIFFERENCE else 0
+        rows = np.arange(min(y_count, x_count + _REACH - surplus))
+        return cls(rows, np.arange(x_count), rows, surplus)
+
+    @classmethod
+    def along(cls, x_rows: Ints, recorded: Ints) -> "Line":
+        """The rows of Y that are recorded with these rows of X."""
+        holders = np.full(max(x_rows.max(), recorded.max()) + 1, -1)
+        holders[recorded[recorded >= 0]] = np.flatnonzero(recorded >= 0)
+        places = np.flatnonzero(holders[x_rows] >= 0)
+        return cls(holders[x_rows[places]], x_rows, places)
+
+    @property
+    def offsets(self) -> Ints:
+        return np.arange(min(self.surplus, 0) - _REACH, max(self.surplus, 0) + _REACH + 1)
+
+    def thinned(self, most: int) -> "Line":
+        step = -(-len(self.places) // most)
+        return Line(self.y_rows[::step], self.x_rows, self.places[::step], self.surplus)
+
+    def partners(self) -> Ints:
+        """For each of the rows of Y and each offset, the row of X there, or -1."""
+        at = self.places[:, None] + self.offsets
+        return np.where((at >= 0) & (at < len(self.x_rows)), self.x_rows.take(at, mode="clip"), -1)
+
+
+def lines_of(labels: Labels, x_count: int) -> list[Line]:
+    """The orders in which rows may have slipped: with keys, each table's and that of the keys."""
+    recorded = labels.recorded
+    lines = [Line.by_position(x_count, len(recorded))]
+    if labels.x_keys is not None:
+        lines = []
+        for order in (natural_order(labels.x_keys), np.arange(x_count), recorded[recorded >= 0]):
+            if len(order) and not any(np.array_equal(order, line.x_rows) for line in lines):
+                lines.append(Line.along(order, recorded))
+    return [line for line in lines if len(line.places) >= _FEWEST_ROWS]
+
+
+@dataclass(frozen=True)
+class Path:
+    """The likeliest offsets along a line, with one entry for each of its rows of Y."""
+
+    line: Line
+    offsets: Ints
+    partners: Ints  # -1 for a row that the shift leaves without one
+    chances: Floats
+    evidence: float  # the log-likelihood ratio of all paths, against unrelated tables
+    unshifted: float  # and of the path that never shifts
+
+
+@dataclass(frozen=True)
+class Shifts:
+    """For each row of Y."""
+
+    homes: Ints
+    runs: Ints  # the first row of its displaced run, or -1
+    offsets: Ints
+    chances: Floats  # that its offset is right
+
+    @classmethod
+    def none(cls, recorded: Ints) -> "Shifts":
+        n = len(recorded)
+        return cls(recorded, np.full(n, -1), np.zeros(n, int), np.ones(n))
+
+    @classmethod
+    def of(cls, path: Path, recorded: Ints) -> "Shifts":
+        found, rows = cls.none(recorded.copy()), path.line.y_rows
+        found.homes[np.isin(recorded, path.partners)] = -1
+        found.homes[rows], found.offsets[rows] = path.partners, path.offsets
+        found.chances[rows] = path.chances
+        moved = (path.offsets != 0) & (path.partners >= 0)
+        stretch = np.r_[0, np.diff(path.offsets) != 0].cumsum()[moved]
+        _, firsts, which = np.unique(stretch, return_index=True, return_inverse=True)
+        found.runs[rows[moved]] = rows[moved][firsts][which]
+        return found
+
+    @property
+    def any(self) -> bool:
+        return bool((self.runs >= 0).any())
+
+
+def follow(line: Line, partners: Ints, ratios: Floats, runtime: Runtime) -> Path:
+    """`ratios` holds the log-likelihood ratio of each of `partners` against a random one."""
+    n, offsets = len(partners), line.offsets
+    ratios = np.exp(np.minimum(ratios, np.log(len(line.x_rows))))
+    fits = np.log((1 - _STRAYS) * np.where(partners >= 0, ratios, 0) + _STRAYS)
+    change = -np.log(n) - _SURPRISE
+    first = np.where(offsets == 0, 0, change)
+    last = np.where((offsets == line.surplus) & (offsets != 0), _SURPRISE, 0.0)
+    states, chances, evidence = _core.follow_offsets(fits, first, last, change, runtime)
+    chosen, fit = (table[np.arange(n), states] for table in (partners, fits))
+    if np.ptp(states):  # where the offset falls, two rows claim one partner
+        best_first = np.argsort(-fit, kind="stable")
+        losers = np.delete(best_first, np.unique(chosen[best_first], return_index=True)[1])
+        chosen[losers] = -1
+    unshifted = float(fits[:, offsets == 0].sum())
+    return Path(line, offsets[states], chosen, chances, evidence, unshifted)
+
+
+def surest(paths: list[tuple[Path, float]], recorded: Ints) -> Shifts:
+    """The shifts of the path that most clearly beats the evidence for none, which is beside it."""
+    margins = [path.evidence - max(none, 0) if path.offsets.any() else 0 for path, none in paths]
+    if max(margins, default=0) <= _DECISIVE:
+        return Shifts.none(recorded)
+    return Shifts.of(paths[np.argmax(margins)][0], recorded)

@@ -1,0 +1,125 @@
+"""What a comparison of two wide tables shows about their labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._results.results import SURE
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+from ..beliefs import Beliefs
+from ..conclusions.decide import Decision, decide, describe
+from ..conclusions.duplicates import Duplicates
+from ..layout import Layout
+from ..priors.order import common_logit, mixture_gain
+from ..priors.shifts import Line
+from ..solution import Evidence
+from .compare import Comparison, compare
+from .ratios import MOST_ODD, Ratios
+from .table import Wide
+
+# Log-likelihood ratios against no mismatch, of tests at 1% and at 5%.
+_DECISIVE, _SUGGESTIVE = 2.7, 1.35
+
+
+@dataclass(frozen=True)
+class Check:
+    recorded: Ints
+    beliefs: Beliefs
+    decision: Decision  # in which a copy has its twin's partner
+    evidence: Evidence
+    support: Floats  # the log-likelihood ratio of each reported pair
+    x_copies: Duplicates
+    y_copies: Duplicates
+    x_scores: tuple[Floats, Floats]  # each row's ratio with its own label, and its best other one
+    y_scores: tuple[Floats, Floats]
+    look_alikes: float
+    rounds: int
+
+    @property
+    def sharpness(self) -> float:
+        return -self.look_alikes
+
+
+def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
+    changed = (decision.pairing != layout.given) & (decision.mismatch_probability >= SURE)
+    copies = np.r_[found.x_copies.chances, found.y_copies.chances]
+    sure = (decision.probability[changed] >= SURE).any() or (copies >= SURE).any()
+    if sure or found.shifts.any or layout.displaced.any():
+        return Evidence.MISMATCH
+
+    def gain(ratios: Floats) -> float:
+        ratios = ratios[found.layout.movable]
+        return float(mixture_gain(common_logit(ratios), ratios).sum() - ratios.sum())
+
+    sceptical = gain(found.ratios.sceptical().at_home(found.layout))
+    if sceptical > _SUGGESTIVE or copies.any():
+        return Evidence.MISMATCH if sceptical > _DECISIVE else Evidence.LIKELY
+    odd = gain(found.ratios.at_home(found.layout)) > _SUGGESTIVE
+    return Evidence.AMBIGUOUS if odd else Evidence.NONE
+
+
+def _with_copies(decision: Decision, found: Comparison, recorded: Ints) -> Decision:
+    """A copy in Y shares its twin's partner. A row of Y takes whichever copy in X has its label."""
+    twins, chances = found.y_copies.twins, found.y_copies.chances
+    pairing = np.where(twins >= 0, decision.pairing[twins], decision.pairing)
+    probability = np.where(twins >= 0, decision.probability[twins] * chances, decision.probability)
+    mismatch = np.where(twins >= 0, chances, decision.mismatch_probability)
+    # Where its own row of X is the copy, a row is no surer to have moved than that is to be one.
+    x_twins, keyed = found.x_copies.twins[recorded], recorded >= 0
+    doubt = np.where(keyed & (x_twins >= 0), found.x_copies.chances[recorded], 1)
+    pairing = np.where(keyed & (x_twins >= 0) & (x_twins == pairing), recorded, pairing)
+    at_home = keyed & (pairing == recorded)
+    probability = np.where(at_home, probability, probability * doubt)
+    mismatch = np.where(at_home, 1 - probability, np.where(keyed, mismatch * doubt, 1))
+    return replace(
+        decision, pairing=pairing, probability=probability, mismatch_probability=mismatch
+    )
+
+
+def _scores(ratios: Ratios, recorded: Ints) -> list[tuple[Floats, Floats]]:
+    x_own, y_own = ratios.as_labelled(recorded)
+    others = np.where(np.arange(len(x_own)) == recorded[:, None], -np.inf, ratios.values)
+    return [(x_own, others.max(0).astype(float)), (y_own, others.max(1).astype(float))]
+
+
+def check_labels(
+    layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
+) -> Check | None:
+    """None if the labels show no relation between the tables.
+
+    In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd. The
+    probabilities are the mean of the two views, and only the sceptical one may move a row.
+    """
+    if (found := compare(layout, lines, X, Y, runtime)) is None:
+        return None
+    runtime.stage("deciding")
+    ratios, start, out = (
+        found.ratios,
+        found.layout,
+        (found.x_copies.twins >= 0, found.y_copies.twins >= 0),
+    )
+    plain, wary = (view.beliefs(start, runtime, *out) for view in (ratios, ratios.sceptical()))
+    means = {
+        name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
+    }
+    beliefs = replace(wary, **means)
+    pairing = decide(start, wary, runtime, exact=False, doubt=(ratios.blur / MOST_ODD) ** 2).pairing
+    decision = _with_copies(describe(start, beliefs, pairing), found, layout.recorded)
+    evidence = _evidence(found, layout, decision)
+    if not evidence.shows_mismatch:
+        decision = describe(start, beliefs, layout.given)
+    support = ratios.values[np.arange(layout.n), decision.pairing].astype(float)
+    return Check(
+        layout.recorded,
+        beliefs,
+        decision,
+        evidence,
+        support,
+        found.x_copies,
+        found.y_copies,
+        *_scores(ratios, layout.recorded),
+        ratios.look_alikes,
+        found.rounds,
+    )

@@ -1,0 +1,130 @@
+"""Rounds of scoring two wide tables, each on the pairs that the last one trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+from ..beliefs import Beliefs
+from ..conclusions.duplicates import Duplicates, find_duplicates
+from ..layout import Layout
+from ..priors.shifts import Line, Shifts, follow, surest
+from ..realign import find_shifts, open_partners
+from ..scores.canonical import Cloud
+from .calibration import calibrate, levelled
+from .links import Links, link_scores, screen
+from .profiles import namesake_scores, profile_scores
+from .ratios import Ratios
+from .table import Wide
+
+_ROUNDS = 5
+_FEWEST_PAIRS = 4
+_TRUSTED = 0.6  # the probability from which a pair helps to score the others
+_SETTLED = 0.005  # the share of the trusted pairs that may still change
+_RESCREEN = 0.1  # and that must have changed for the columns to be screened again
+_RELATED = 7.0  # the labels' log-likelihood ratio
+_PROMISE = 0.2
+_RELATED_A_ROW = 0.18  # a tiny table cannot reach that
+
+
+@dataclass(frozen=True)
+class Comparison:
+    layout: Layout  # with the homes that shifts and duplicates leave
+    ratios: Ratios
+    shifts: Shifts
+    x_copies: Duplicates
+    y_copies: Duplicates
+    rounds: int
+
+
+def _shifts(layout: Layout, lines: Sequence[Line], ratios: Ratios, runtime: Runtime) -> Shifts:
+    paths = []
+    for line in lines:
+        partners = open_partners(layout, line)
+        paths.append(follow(line, partners, ratios.values[line.y_rows[:, None], partners], runtime))
+    return surest([(path, path.unshifted) for path in paths], layout.recorded)
+
+
+def _rehomed(layout: Layout, homes: Ints) -> Layout:
+    return replace(layout, homes=layout.blocks.within(homes))
+
+
+def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
+    """Likely pairs, except those that only the prior speaks for: one of them may be the swap."""
+    rows, best = np.arange(len(beliefs.pair)), beliefs.pair.argmax(1)
+    sure = beliefs.pair[rows, best] * np.exp(-beliefs.candidates.log_weights[rows, best]) > _TRUSTED
+    trusted = np.where(sure, beliefs.candidates.columns[rows, best], -1)
+    trusted[ratios.values[rows, trusted] < 0] = -1
+    return np.where(np.bincount(trusted + 1)[trusted + 1] == 1, trusted, -1)
+
+
+def _scores(
+    X: Wide, Y: Wide, links: list[Links], rows: Ints, partners: Ints, keys: Ints
+) -> list[Floats]:
+    views = (
+        *profile_scores(X, Y, rows, partners),
+        *link_scores(X, Y, links, rows, partners, keys),
+        *namesake_scores(X, Y),
+    )
+    return [levelled(scores) for scores in views]
+
+
+def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
+    """Of two twins, one that fits its own label is the original."""
+    found = find_duplicates(table.z, table.clouds, claims, np.flatnonzero(~table.empty))
+    for copy in np.flatnonzero(found.twins >= 0):
+        twin = found.twins[copy]
+        if as_labelled[copy] > 0 >= as_labelled[twin]:
+            found.twins[found.twins == twin] = copy
+            found.twins[[twin, copy]] = copy, -1
+            found.chances[[twin, copy]] = found.chances[copy], 0
+    return found
+
+
+def compare(
+    layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
+) -> Comparison | None:
+    """None if the labels show no relation between the tables."""
+    if layout.movable.sum() < _FEWEST_PAIRS:
+        return None
+    x, y = (Cloud.of_components(*table.components).points for table in (X, Y))
+    shifts = find_shifts(layout, lines, x, y, runtime)
+    start = _rehomed(layout, shifts.homes)
+    if start.movable.sum() < _FEWEST_PAIRS:
+        return None
+    trusted, screened_on = start.homes, np.full(layout.n, -1)
+    bar = min(_RELATED, _RELATED_A_ROW * layout.movable.sum())
+    for rounds in range(1, _ROUNDS + 1):
+        runtime.stage(f"scoring, round {rounds}")
+        rows = np.flatnonzero(trusted >= 0)
+        if len(rows) < _FEWEST_PAIRS:
+            break
+        if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
+            links, screened_on = screen(X, Y, rows, trusted[rows], runtime), trusted
+        scores = _scores(X, Y, links, rows, trusted[rows], layout.keys)
+        fitted = calibrate(start, scores)
+        # In a tiny table one swap blurs the first round, so that only has to show promise.
+        if rounds == 1 and fitted.evidence < (bar if bar == _RELATED else _PROMISE * bar):
+            return None
+        ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)
+        del scores
+        shifts = _shifts(layout, lines, ratios, runtime)
+        start = _rehomed(layout, shifts.homes)
+        beliefs = ratios.beliefs(start, runtime)
+        last, trusted = trusted, _trusted(beliefs, ratios)
+        if (trusted != last).mean() <= _SETTLED:
+            break
+
+    if fitted.evidence < bar:
+        return None
+    x_claims, y_claims = ratios.claims(beliefs)
+    x_fits, y_fits = (np.nan_to_num(own) for own in ratios.as_labelled(layout.recorded))
+    x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
+    # A copy stands aside for its twin.
+    original = np.isin(np.arange(layout.n), y_copies.twins) | np.isin(layout.homes, x_copies.twins)
+    homes = np.where(original & (y_fits > 0), layout.homes, start.homes)
+    homes = np.where((y_copies.twins < 0) & (x_copies.twins[homes] < 0), homes, -1)
+    homes[np.bincount(homes + 1)[homes + 1] > 1] = -1
+    return Comparison(replace(start, homes=homes), ratios, shifts, x_copies, y_copies, rounds)

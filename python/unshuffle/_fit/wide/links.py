@@ -1,0 +1,131 @@
+"""Scores from the few columns that a single column of the other table predicts.
+
+A gene and the marker next to it, or XIST and recorded sex, are lost among thousands of columns
+unless they are singled out.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.special import betainc
+
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+from .profiles import namesakes
+from ..scores.canonical import unit_rows
+from .table import Wide
+
+_BLOCK = 1024  # columns of each table whose correlations fit in the cache
+_MOST_LINKS = 512
+_FALSE_DISCOVERIES = 0.05
+_FOLDS = 5
+_TRIMMED = 0.2  # the share of the trusted pairs that the residual covariance is learnt without
+_LEAST_SHRINKAGE = 0.1
+
+
+@dataclass(frozen=True)
+class Links:
+    """Column `sources[k]` of one table may predict `targets[k]` of the other."""
+
+    sources: Ints
+    targets: Ints
+    tries: int  # how many sources each target was the best of
+    count: int  # how many targets were screened
+    from_x: bool
+
+
+def _unit_columns(z: Floats) -> Floats:
+    return unit_rows((z - z.mean(0)).T)
+
+
+def _strongest(sources: Ints, targets: Ints, sizes: Floats, tries: int, from_x: bool) -> Links:
+    kept = np.argsort(-sizes, kind="stable")[: 2 * _MOST_LINKS]
+    return Links(sources[kept], targets[kept], tries, len(sizes), from_x)
+
+
+def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> list[Links]:
+    """Each column's best partner in the other table, and its namesake. No p x m matrix is kept."""
+    x, y = _unit_columns(X.z[partners]), _unit_columns(Y.z[rows])
+
+    def best_of(first: int) -> tuple[Floats, Ints, Floats]:
+        """For some columns of Y, their best sizes and partners; and the best sizes for X's."""
+        some, x_sizes = y[first : first + _BLOCK], np.empty(len(x), np.float32)
+        sizes, best = np.full(len(some), -1, np.float32), np.zeros(len(some), int)
+        for start in range(0, len(x), _BLOCK // 4):
+            block = some @ x[start : start + _BLOCK // 4].T
+            np.abs(block, out=block).max(0, out=x_sizes[start : start + _BLOCK // 4])
+            top = block.argmax(1)
+            found = block[np.arange(len(some)), top]
+            best, sizes = np.where(found > sizes, start + top, best), np.maximum(found, sizes)
+        return sizes, best, x_sizes
+
+    found = runtime.map(best_of, len(x) * len(y), range(0, len(y), _BLOCK))
+    y_sizes, y_best = (np.concatenate([part[k] for part in found]) for k in (0, 1))
+    x_sizes = np.max([part[2] for part in found], 0)
+    leading = np.argsort(-x_sizes, kind="stable")[: 2 * _MOST_LINKS]
+    x_best = np.array([np.abs(some @ y.T).argmax(1) for some in x[leading][:, None]]).ravel()
+    x_same, y_same = namesakes(X, Y)
+    return [
+        _strongest(y_best, np.arange(len(y)), y_sizes, len(x), True),
+        Links(x_best, leading, len(y), len(x), False),
+        _strongest(x_same, y_same, np.abs((x[x_same] * y[y_same]).sum(1)), 1, True),
+    ]
+
+
+def _discoveries(links: Links, sources: Floats, targets: Floats) -> tuple[Ints, Floats]:
+    """The links that pass Benjamini and Hochberg's test on these pairs, and their correlations."""
+    products = _unit_columns(sources) * _unit_columns(targets)
+    r = np.clip(products.sum(1), -1, 1)
+    # Two rare taxa can agree perfectly on the strength of a row or two. So only the rows that carry
+    # the sum are counted, on a scale where normal columns have all theirs.
+    carrying = 3 * np.abs(products).sum(1) ** 2 / ((products * products).sum(1) + 1e-12)
+    count = np.clip(carrying, 2.01, max(len(sources), 3))
+    chances = betainc(count / 2 - 1, 0.5, np.maximum(1 - r * r, 1 / count)) * links.tries
+    order = np.argsort(chances, kind="stable")
+    passing = chances[order] <= _FALSE_DISCOVERIES * np.arange(1, len(r) + 1) / links.count
+    kept = order[: np.flatnonzero(passing).max(initial=-1) + 1][:_MOST_LINKS]
+    return kept, r[kept]
+
+
+def _whitener(predicted: Floats, observed: Floats) -> Floats:
+    """The Cholesky factor of a shrunk covariance. A swapped pair left in would mask its partner."""
+    fits = (unit_rows(predicted) * unit_rows(observed)).sum(1)
+    residuals = (observed - predicted)[fits >= np.quantile(fits, _TRIMMED)]
+    n, count = residuals.shape
+    covariance, shrinkage = residuals.T @ residuals / n, max(count / (count + n), _LEAST_SHRINKAGE)
+    ridge = np.diag(shrinkage * np.diag(covariance) + 1e-3)
+    return cholesky((1 - shrinkage) * covariance + ridge, lower=True, check_finite=False)
+
+
+def link_scores(
+    X: Wide, Y: Wide, screened: list[Links], rows: Ints, partners: Ints, keys: Ints
+) -> Iterator[Floats]:
+    """For each set of links, the cosine of the predicted and the observed, fitted in folds."""
+    for links in screened:
+        x_columns, y_columns = (links.sources, links.targets)[:: 1 if links.from_x else -1]
+        x, y = X.z[:, x_columns], Y.z[:, y_columns]
+        scores = np.zeros((len(y), len(x)), np.float32)
+        for fold in range(_FOLDS):
+            own, rest = keys % _FOLDS == fold, keys[rows] % _FOLDS != fold
+            if not own.any() or rest.sum() < 3:
+                continue
+            kept, r = _discoveries(links, x[partners[rest]], y[rows[rest]])
+            if len(kept):
+                a, b = (
+                    (x[:, kept] * r, y[:, kept]) if links.from_x else (x[:, kept], y[:, kept] * r)
+                )
+                root = _whitener(a[partners[rest]], b[rows[rest]])
+                a, b = (
+                    solve_triangular(root, v.T, lower=True, check_finite=False).T
+                    for v in (a, b[own])
+                )
+                scores[own] = _damped(b) @ _damped(a).T
+        if scores.any():
+            yield scores
+
+
+def _damped(points: Floats) -> Floats:
+    """Nearly unit rows, but with few links a row near the centre still says little."""
+    return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))

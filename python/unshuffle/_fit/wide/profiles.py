@@ -1,0 +1,48 @@
+"""Scores that need no column of one table to predict any column of the other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._types import Floats, Ints
+from ..scores.canonical import unit_rows
+from .table import Wide
+
+
+def _lengths(cloud: Floats, trusted: Ints) -> Floats:
+    """Of each row's cosines to the trusted rows other than itself."""
+    anchors = cloud[trusted]
+    squares = (cloud @ (anchors.T @ anchors) * cloud).sum(1)
+    squares[trusted] -= (anchors * anchors).sum(1)
+    return np.sqrt(np.maximum(squares, 1e-3))
+
+
+def profile_scores(X: Wide, Y: Wide, rows: Ints, partners: Ints) -> Iterator[Floats]:
+    """A sample is like the same other samples in both tables.
+
+    A row's profile holds its cosines to the trusted pairs, and a pair scores the cosine of its two
+    profiles. Any trusted pair that holds either row is left out, so none vouches for itself.
+    """
+    for x, y in zip(X.clouds, Y.clouds, strict=True):
+        x_anchors, y_anchors = x[partners], y[rows]
+        x_own, y_own = ((a * a).sum(1) for a in (x_anchors, y_anchors))
+        joined = y @ (y_anchors.T @ x_anchors)
+        joined[rows] -= y_own[:, None] * x_anchors
+        scores = joined @ x.T
+        scores[:, partners] -= y @ y_anchors.T * x_own
+        scores[rows, partners] += x_own * y_own
+        scores /= _lengths(y, rows)[:, None]
+        scores /= _lengths(x, partners)
+        yield scores
+
+
+def namesakes(X: Wide, Y: Wide) -> tuple[Ints, Ints]:
+    """The columns of X and of Y that share a name, such as one gene in two tissues."""
+    return np.intersect1d(X.names, Y.names, return_indices=True)[1:]
+
+
+def namesake_scores(X: Wide, Y: Wide) -> Iterator[Floats]:
+    """The cosine over those columns. It needs no trusted pair, and no column need stand out."""
+    x_columns, y_columns = namesakes(X, Y)
+    if len(x_columns):
+        yield unit_rows(Y.z[:, y_columns]) @ unit_rows(X.z[:, x_columns]).T

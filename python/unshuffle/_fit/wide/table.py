@@ -1,0 +1,84 @@
+"""A table made ready for comparing: standard columns, and its rows at three degrees of whitening."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._types import Floats, Mask
+from ..scores.canonical import REACH, principal_axes, unit_rows
+
+_SKEWED = 1.0
+_MOST_AXES = 1024
+# Effective dimensions, as shares of the rows or of the axes. Few suit a few strong factors, and
+# many suit a signal that is spread thin.
+_DIMENSIONS = (0.08, 0.2, 0.5)
+_LARGEST_SHARE = 0.9  # of the axes
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """By column, with ties at their middle. Gaps stay."""
+    order = np.argsort(values.T, axis=1)
+    ordered, places = np.take_along_axis(values.T, order, 1), np.arange(len(values))
+    differs = np.diff(ordered, axis=1, prepend=np.nan, append=np.nan) != 0
+    first = np.maximum.accumulate(np.where(differs[:, :-1], places, 0), 1)
+    last = np.minimum.accumulate(np.where(differs[:, 1:], places, len(places))[:, ::-1], 1)[:, ::-1]
+    levels = (first + last + 1) / (2 * np.maximum((values == values).sum(0), 1)[:, None])
+    scores = np.empty(ordered.shape)
+    np.put_along_axis(scores, order, np.where(ordered == ordered, ndtri(levels), np.nan), 1)
+    return scores.T
+
+
+def _standard(values: Floats) -> Floats:
+    """Mean 0 and variance 1 where observed, and 0 in gaps and in constant columns."""
+    seen = values == values
+    counts, filled = np.maximum(seen.sum(0), 1), np.where(seen, values, 0)
+    filled /= np.maximum(np.abs(filled).max(0), 1e-300)
+    filled -= filled.sum(0) / counts
+    filled *= seen
+    spread = np.sqrt(np.einsum("ik,ik->k", filled, filled) / counts)
+    return np.divide(filled, np.where(spread > 1e-12, spread, np.inf), out=filled)
+
+
+def standardised(values: Floats) -> Floats:
+    """Skewed columns, such as counts, are ranked first."""
+    z = _standard(values)
+    skewed = np.abs(np.einsum("ik,ik,ik->k", z, z, z)) > _SKEWED * np.einsum("ik,ik->k", z, z)
+    z[:, skewed] = _standard(_normal_scores(values[:, skewed]))
+    return np.clip(z, -REACH, REACH).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Wide:
+    z: Floats  # float32, with no constant column
+    names: np.ndarray
+
+    @classmethod
+    def of(cls, values: Floats, names: np.ndarray) -> "Wide":
+        step = max((1 << 20) // len(values), 1)
+        pieces = [standardised(values[:, k : k + step]) for k in range(0, values.shape[1], step)]
+        z = np.concatenate(pieces, axis=1)
+        varies = z.any(0)
+        return cls(z if varies.all() else z[:, varies], names[varies])
+
+    @cached_property
+    def empty(self) -> Mask:
+        """Rows with nothing observed."""
+        return ~self.z.any(1)
+
+    @cached_property
+    def components(self) -> tuple[Floats, Floats]:
+        """The leading variances, and the rows along those axes."""
+        variances, axes = principal_axes(self.z, _MOST_AXES)
+        return variances, self.z @ axes
+
+    @cached_property
+    def clouds(self) -> list[Floats]:
+        """The rows as unit vectors, with an axis of variance v scaled by 1 / sqrt(v + t)."""
+        variances, points = self.components
+        grid = variances[0] * np.logspace(-6, 2, 64, dtype=np.float32)
+        dimensions = (variances / (variances + grid[:, None])).sum(1)
+        size = min(len(points), len(variances) * _LARGEST_SHARE / _DIMENSIONS[-1])
+        softenings = (grid[np.abs(dimensions - share * size).argmin()] for share in _DIMENSIONS)
+        return [unit_rows(points / np.sqrt(variances + t)) for t in softenings]

@@ -1,0 +1,190 @@
+"""`find_mixups`."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._fit.conclusions.decide import describe
+from .._fit.conclusions.conclude import without_solution
+from .._fit.layout import Layout
+from .._fit.priors.shifts import lines_of
+from .._fit.solution import Evidence, Failure
+from .._fit.wide.check import Check, check_labels
+from .._inputs.blocks import Blocks
+from .._inputs.keys import Labels, match_keys
+from .._machine import require_memory
+from .._results.events import Status
+from .._results.mixups import MixupResult
+from .._runtime import running
+from .._scalars import generator
+from .._types import Seed, Table
+from .._warnings import DataWarning, IdentificationWarning, warn
+from .blame import Blame, assign_blame
+from .tables import Samples, read_tables
+
+_MATRICES = 6  # of float64 and n x n, that one check holds at its peak
+
+
+def _names(count: int, names: Sequence[str] | None) -> list[str]:
+    if names is None:
+        return ["X", "Y", *(f"table {k}" for k in range(3, count + 1))]
+    if isinstance(names, str) or len({*map(str, names)}) != count or len(names) != count:
+        raise ValueError(f"names must hold {count} different names, one a table; got {names!r}")
+    return list(map(str, names))
+
+
+def _turns(transpose: Any, names: list[str]) -> list[bool] | None:
+    if transpose is None or isinstance(transpose, bool):
+        return None if transpose is None else [transpose] * len(names)
+    chosen = [transpose] if isinstance(transpose, str | int) else list(transpose)
+    if len(chosen) == len(names) and all(isinstance(item, bool) for item in chosen):
+        return chosen
+    if unknown := [item for item in chosen if item not in (*names, *range(len(names)))]:
+        raise ValueError(f"transpose names {unknown[0]!r}, but the tables are {names}")
+    return [name in chosen or k in chosen for k, name in enumerate(names)]
+
+
+def _layout(X: Samples, Y: Samples, rng: np.random.Generator) -> Layout:
+    blocks = Blocks(X.blocks, Y.blocks, int(max(X.blocks.max(), Y.blocks.max())) + 1)
+    recorded, n = match_keys(X.labels, Y.labels), len(Y.labels)
+    return Layout(
+        blocks=blocks,
+        recorded=recorded,
+        homes=blocks.within(recorded),
+        known=np.zeros(n, bool),
+        keys=rng.permutation(n),
+        overlap="auto",
+        open_ended=True,
+    )
+
+
+def _unrelated(first: Samples, second: Samples) -> str:
+    return (
+        f"No relation between {first.name} and {second.name} was found, so they cannot check each "
+        "other's labels. They may be unrelated, too small, or matched by the wrong key."
+    )
+
+
+def _findings(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) -> list[str]:
+    changed = np.bincount(blame.table, blame.corrected != blame.labels).astype(int)
+    evidence = max(check.evidence for check in checks)
+    sentences = ["There is no evidence of a mix-up."]
+    if changed.any():
+        counts = ", ".join(f"{k:,} in {t.name}" for k, t in zip(changed, tables, strict=True) if k)
+        strength = "evidence" if evidence is Evidence.MISMATCH else "weak evidence"
+        sentences = [f"There is {strength} of mix-ups. Labels to correct: {counts}."]
+    elif evidence.shows_mismatch:
+        sentences = ["Some labels seem to be wrong, but the data cannot say what they should be."]
+    elif evidence is Evidence.AMBIGUOUS:
+        sentences = ["A few samples fit their labels badly, but odd samples would do so too."]
+    if len(tables) == 2 and (blame.status[blame.twins < 0] == Status.CONTESTED).any():
+        sentences.append(
+            f"Two tables cannot show which is wrong, so {tables[1].name} is corrected to agree "
+            f"with {tables[0].name}; a third would settle it."
+        )
+    for status, cause in (
+        (Status.UNSURE, "the data do not confirm them"),
+        (Status.UNMATCHED, "no related table has them"),
+    ):
+        if count := len(np.unique(blame.labels[(blame.status == status) & (blame.twins < 0)])):
+            sentences.append(f"{count:,} label(s) cannot be verified, because {cause}.")
+    if (missed := min(check.look_alikes for check in checks)) >= 0.01:
+        sentences.append(
+            f"About {missed:.0%} of swaps would go unseen, between samples that look alike."
+        )
+    return sentences
+
+
+def find_mixups(
+    X: Table,
+    Y: Table,
+    *more: Table,
+    on: Any = None,
+    blocks: Any = None,
+    names: Sequence[str] | None = None,
+    transpose: Any = None,
+    n_threads: int | None = None,
+    random_state: Seed = 0,
+    progress: bool | None = None,
+) -> MixupResult:
+    """Find swapped, shifted and duplicated samples in tables that should describe the same ones.
+
+    It learns from the labels as they are how each table predicts the others, so more than about a
+    third of them must be right. There is no family to choose, and nothing to tune.
+
+    Parameters
+    ----------
+    X, Y, *more : arrays or data frames, of 4 to 10,000 samples and any width
+        They may have gaps, constant columns, counts and text. With three tables or more, the result
+        says which is wrong.
+    on : column name, or a list with a name or an array of labels for each table
+        The samples' ids as recorded, in any order; some may be in one table only. By default, a
+        named index or a first column of ids that the tables share, and otherwise the position.
+    blocks : column name, or a list like that of `on`
+        Samples are mixed up only within a block. One table may give the blocks for all.
+    names : list of str
+        What to call the tables; by default "X", "Y", "table 3" and so on.
+    transpose : bool, or the names or positions of some tables
+        Those with their samples in columns. By default they are recognised by their ids.
+    n_threads : int
+        All cores by default. The answer does not depend on it.
+    random_state : int or Generator
+        Fixes the folds.
+    progress : bool
+        A bar on standard error; by default, for long calls on a terminal.
+
+    Examples
+    --------
+    >>> import numpy as np, unshuffle
+    >>> rng = np.random.default_rng(0)
+    >>> factors = rng.normal(size=(60, 12))
+    >>> X, Y = (factors @ rng.normal(size=(12, 500)) + rng.normal(size=(60, 500)) for _ in "XY")
+    >>> Y[[7, 30]] = Y[[30, 7]]
+    >>> unshuffle.find_mixups(X, Y).events()[["event", "id", "belongs_with"]].values.tolist()
+    [['swap', 7, 30], ['swap', 30, 7]]
+    """
+    names, rng, notes = _names(2 + len(more), names), generator(random_state), list[str]()
+    with running("find_mixups", n_threads, progress) as runtime:
+        given = dict(zip(names, (X, Y, *more), strict=True))
+        tables, keyed = read_tables(given, on, blocks, _turns(transpose, names), notes)
+        longest = max(len(table.labels) for table in tables)
+        require_memory(longest, longest, "Check the samples in batches.", copies=_MATRICES)
+        layouts, checks, failures = {}, {}, []
+        for a, b in itertools.combinations(range(len(tables)), 2):
+            layouts[a, b] = layout = _layout(tables[a], tables[b], rng)
+            labels = Labels(layout.recorded, x_keys=tables[a].ids if keyed else None)
+            lines = lines_of(labels, len(tables[a].ids))
+            if check := check_labels(layout, lines, tables[a].values, tables[b].values, runtime):
+                checks[a, b] = check
+            else:
+                failures.append(_unrelated(tables[a], tables[b]))
+        blame = assign_blame(tables, checks, runtime)
+
+    for note in (note for note in notes if "was turned" in note):
+        warn(note, DataWarning)
+    for failure in failures:
+        warn(failure, IdentificationWarning)
+    layout = layouts[0, 1]
+    if (0, 1) in checks:
+        decision = checks[0, 1].decision
+    else:
+        decision = describe(layout, without_solution(layout, Failure.UNRELATED), layout.given)
+    shared = decision.mismatch_probability[layout.recorded >= 0]
+    findings = (
+        _findings(tables, blame, list(checks.values())) if checks else ["Nothing is changed."]
+    )
+    return MixupResult(
+        pairing=decision.pairing,
+        probability=decision.probability,
+        mismatch_probability=decision.mismatch_probability,
+        mismatch_rate=float(shared.mean()) if len(shared) else 1.0,
+        mismatch_detected=any(check.evidence.shows_mismatch for check in checks.values()),
+        verdict=" ".join([*findings, *failures] if checks else [*failures, *findings]),
+        tables=tuple(names),
+        notes=tuple(notes),
+        _related=bool(checks),
+        _ids=np.concatenate([table.ids for table in tables]),
+        **{f"_{name}": values for name, values in vars(blame).items()},
+    )

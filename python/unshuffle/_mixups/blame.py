@@ -1,0 +1,186 @@
+"""From the pairings of each two tables to each row's true label.
+
+Rows that are paired form one sample, which takes the label that most of its tables give it. No two
+samples take the same label, so that is an assignment problem.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._fit.wide.check import Check
+from .._inputs.keys import natural_order
+from .._results.events import Status
+from .._results.results import SURE
+from .._runtime import Runtime
+from .._types import Floats, Ints, Mask
+from .tables import Samples
+
+_SHORTEST_RUN = 3
+_TIE = 1e-3  # what a table's vote gains from each place that it ranks higher
+
+
+@dataclass(frozen=True)
+class Blame:
+    """One entry for each row of each table in turn."""
+
+    table: Ints
+    labels: Ints
+    corrected: Ints
+    status: Ints
+    chances: Floats
+    runs: Ints
+    twins: Ints
+    own_scores: Floats
+    rival_scores: Floats
+
+
+class _Entries:
+    """What the checks say of each row, numbered through all the tables."""
+
+    def __init__(self, tables: Sequence[Samples], checks: dict[tuple[int, int], Check]) -> None:
+        sizes = [len(table.labels) for table in tables]
+        self.table, self.labels = (
+            np.repeat(range(len(sizes)), sizes),
+            np.concatenate([t.labels for t in tables]),
+        )
+        starts, n = np.cumsum([0, *sizes]), sum(sizes)
+        self.twins, self.twin_chances = np.full(n, -1), np.zeros(n)
+        self.wrong, self.own, self.rival = np.full((3, n), np.nan)
+        self.refused: set[tuple[int, int]] = set()
+        links = [np.empty((4, 0))]
+        for (a, b), check in sorted(checks.items(), key=lambda item: item[1].sharpness):
+            x, y = np.arange(starts[a], starts[a + 1]), np.arange(starts[b], starts[b + 1])
+            pairing, recorded = check.decision.pairing, check.recorded
+            for rows, copies in ((x, check.x_copies), (y, check.y_copies)):
+                surer = copies.chances > self.twin_chances[rows]
+                self.twins[rows[surer]] = rows[copies.twins[surer]]
+                self.twin_chances[rows[surer]] = copies.chances[surer]
+            paired, keyed = pairing >= 0, recorded >= 0
+            weights = check.decision.probability, check.support
+            links.append(np.array([x[pairing], y, *weights])[:, paired])
+            parted = keyed & (pairing != recorded)
+            self.refused |= set(zip(x[recorded[parted]].tolist(), y[parted].tolist(), strict=True))
+            for rows in (x[recorded[keyed]], y[keyed]):
+                self.wrong[rows] = check.decision.mismatch_probability[keyed]
+            for rows, (own, rival) in ((x, check.x_scores), (y, check.y_scores)):
+                checked = own == own
+                self.own[rows[checked]], self.rival[rows[checked]] = own[checked], rival[checked]
+        mutual = (self.twins >= 0) & (self.twins[self.twins] >= 0)
+        self.twins[mutual & (self.twins > np.arange(n))] = -1
+        joined = np.hstack(links)
+        self.links = joined[:, np.lexsort((-joined[3], -joined[2].round(2)))]
+
+
+def _samples(entries: _Entries) -> tuple[Ints, Floats, Mask]:
+    """Each row's sample, the chance of its surest link, and whether the data confirm that.
+
+    The surest links join first. None may put two rows of a table in one sample, unless they are
+    duplicates, or join rows that another check has parted.
+    """
+    n = len(entries.labels)
+    original = np.where(entries.twins >= 0, entries.twins, np.arange(n))
+    sample, members = np.arange(n), {row: [row] for row in range(n)}
+    chances, confirmed = np.full(n, np.nan), np.zeros(n, bool)
+    for x, y, chance, support in entries.links.T.tolist():
+        ends = original[[int(x), int(y)]]
+        first, second = sample[ends].tolist()
+        if first != second:
+            meetings = [(min(i, j), max(i, j)) for i in members[first] for j in members[second]]
+            if any(
+                entries.table[i] == entries.table[j] or (i, j) in entries.refused
+                for i, j in meetings
+            ):
+                continue
+            sample[members[second]] = first
+            members[first] += members.pop(second)
+        chances[ends] = np.fmax(chances[ends], chance)
+        confirmed[ends] |= chance >= SURE and support > 0
+    return np.unique(sample[original], return_inverse=True)[1], chances, confirmed
+
+
+def _elect(entries: _Entries, sample: Ints, votes: Floats, runtime: Runtime) -> Ints:
+    """Each row's sample's label, or -1. `votes` has a weight for each table."""
+    count, labels = sample.max() + 1, entries.labels.max() + 1
+    voters = np.flatnonzero(entries.twins < 0)
+    listed = np.full((count, len(votes)), -1)
+    listed[sample[voters], entries.table[voters]] = entries.labels[voters]
+    same = listed[:, :, None] == listed[:, None, :]
+    gains = np.column_stack([same @ votes, np.zeros(count)])
+    listed[np.tril(same, -1).any(2)] = -1
+    listed = np.column_stack([listed, labels + np.arange(count)])  # to take no label
+    chosen = _core.solve_sparse(listed, -gains, labels + count, runtime)[0]
+    return np.where(chosen < labels, chosen, -1)[sample]
+
+
+def _runs(labels: Ints, corrected: Ints, checked: Mask, line: Ints) -> Ints:
+    """For one table's rows, the first of each run whose labels are displaced alike along a line."""
+    places = np.full(max(line.max(), labels.max(), corrected.max()) + 2, -1)
+    places[line] = np.arange(len(line))
+    rows = np.flatnonzero(checked & (corrected >= 0) & (places[corrected] >= 0))
+    rows = rows[np.argsort(places[labels[rows]])]
+    offsets = places[corrected[rows]] - places[labels[rows]]
+    _, firsts, run, counts = np.unique(
+        np.cumsum(np.diff(offsets, prepend=0) != 0),
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    runs = np.full(len(labels), -1)
+    runs[rows] = np.where((offsets != 0) & (counts[run] >= _SHORTEST_RUN), rows[firsts][run], -1)
+    return runs
+
+
+def _all_runs(tables: Sequence[Samples], entries: _Entries, corrected: Ints, checked: Mask) -> Ints:
+    """Along whichever order explains the most: that of the ids, or of some table's rows."""
+    codes, firsts = np.unique(entries.labels, return_index=True)
+    ids = np.concatenate([table.ids for table in tables])[firsts]
+    lines = [codes[natural_order(ids)], *(table.labels for table in tables)]
+    found = []
+    for k, table in enumerate(tables):
+        own = np.flatnonzero(entries.table == k)
+        tries = (_runs(table.labels, corrected[own], checked[own], line) for line in lines)
+        best = max(tries, key=lambda runs: (runs >= 0).sum())
+        found.append(np.where(best >= 0, own[best], -1))
+    return np.concatenate(found)
+
+
+def assign_blame(
+    tables: Sequence[Samples], checks: dict[tuple[int, int], Check], runtime: Runtime
+) -> Blame:
+    entries = _Entries(tables, checks)
+    sample, chances, confirmed = _samples(entries)
+    count, labels, copies = len(tables), entries.labels, entries.twins >= 0
+    # Ties go to the table with the fewest errors where three tables vote, and then to the first.
+    corrected = _elect(entries, sample, 1 - _TIE * np.arange(count), runtime)
+    witnesses = np.bincount(sample, ~copies)[sample]
+    errors = np.bincount(entries.table, (corrected != labels) & (witnesses > 2), count)
+    ranks = np.argsort(np.argsort(errors, kind="stable"))
+    corrected = _elect(entries, sample, 1 - _TIE * ranks, runtime)
+
+    alone, kept = witnesses == 1, corrected == labels
+    cases = {
+        Status.FITS_NOBODY: corrected < 0,
+        Status.CONTESTED: ~kept & (witnesses == 2),
+        Status.UNMATCHED: kept & alone & np.isnan(entries.wrong),
+        Status.DESERTED: kept & alone & (entries.wrong >= SURE),
+        Status.UNSURE: kept & ~confirmed,
+    }
+    status = np.select(list(cases.values()), list(cases), Status.PLACED)
+    doubted = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED, Status.UNSURE))
+    chances = np.where(doubted, entries.wrong, chances)
+    chances = np.where(copies, entries.twin_chances, chances)
+    runs = _all_runs(tables, entries, corrected, ~alone & ~copies)
+    return Blame(
+        entries.table,
+        labels,
+        corrected,
+        status,
+        chances,
+        runs,
+        entries.twins,
+        entries.own,
+        entries.rival,
+    )

@@ -1,0 +1,129 @@
+"""Which way round each table is, and what labels its samples."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._inputs.keys import as_ids, spelt_alike
+from .._warnings import listing
+
+_FEATURE = re.compile(
+    r"(?i)(gene|probe|feature|marker|snp|cpg|symbol|transcript|protein|peptide|metabolite|taxon|"
+    r"otu|asv|ensembl)(s|set)?([\W_]?(id|name|symbol))?"
+)
+_ANNOTATION = re.compile(
+    r"(?i)(gene[\W_]?)?(chr|chrom|chromosome|pos|position|start|end|stop|length|width|strand|gc|"
+    r"entrez|tss|bp|cm|mbp?|mz|rt)([\W_]?(id|bp|mbp?|cm|pos|position|name))?"
+)
+_MANY_FEATURES, _TALL = 1000, 10  # so many rows, and so many times the columns, are not samples
+_SHARED = 0.3  # of the shorter list of labels
+_OFF_SCALE = 50.0  # times the typical size of the samples' values
+
+
+@dataclass(frozen=True)
+class Raw:
+    """A table as a frame with text column names."""
+
+    name: str
+    frame: Any
+    labels: Any = None  # of its rows
+    label_name: str = ""
+    named: bool = True  # whether the column names are the caller's
+
+
+def _overlap(first: Any, second: Any) -> float:
+    """The share of the shorter list that is in both."""
+    if first is None or second is None or not min(len(first), len(second)):
+        return 0.0
+    a, b = spelt_alike([as_ids("on", list(labels), "", len(labels)) for labels in (first, second)])
+    return len(np.intersect1d(a, b)) / min(len(a), len(b))
+
+
+def _header(table: Raw) -> Any:
+    return list(table.frame.columns) if table.named else None
+
+
+def _lists_features(table: Raw) -> bool:
+    rows, columns = table.frame.shape
+    tall = rows >= _MANY_FEATURES and rows > _TALL * columns
+    return tall or bool(_FEATURE.fullmatch(table.label_name))
+
+
+def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool) -> bool:
+    """`settled` says that the caller has named its key."""
+    by_rows = max(_overlap(table.labels, other.labels) for other in others)
+    crosswise = [(_overlap(_header(table), other.labels), other) for other in others]
+    share, other = max(crosswise, key=lambda found: found[0])
+    if share > max(_SHARED, 0 if _lists_features(table) else by_rows):
+        # Two tables that hold the same genes match crosswise both ways, and only one is turned.
+        if _overlap(table.labels, _header(other)) <= _SHARED:
+            return True
+        if _lists_features(table) != _lists_features(other):
+            return _lists_features(table)
+        return len(table.frame) > len(other.frame)
+    if max(_overlap(_header(table), _header(other)) for other in others) <= _SHARED:
+        return False
+    unmatched = (
+        by_rows == 0 and table.labels is not None and len(table.frame) > table.frame.shape[1]
+    )
+    return _lists_features(table) and (table.labels is not None or settled) or unmatched
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"[A-Za-z]+", "a", re.sub(r"\d+", "0", name))
+
+
+def _sample_columns(table: Raw, elsewhere: set[str]) -> list[str]:
+    """Numeric columns that are named and scaled like the samples that other tables know."""
+    frame = table.frame.select_dtypes(["number", "bool"])
+    names = [name for name in frame.columns if not _ANNOTATION.fullmatch(name)]
+    if shapes := {_shape(name) for name in names if name in elsewhere}:
+        names = [n for n in names if _shape(n) in shapes or any(map(str.isdigit, n))]
+    sizes = frame[names].astype(float).abs().mean().fillna(0)
+    off_scale = sizes > _OFF_SCALE * sizes.quantile(0.75, interpolation="lower")
+    return [name for name in names if not (off_scale[name] and sizes.median() > 0)]
+
+
+def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
+    import pandas as pd
+
+    frame, samples = table.frame, list(table.frame.columns)
+    if table.named:
+        samples = _sample_columns(table, elsewhere) or samples
+    if not all(dtype.kind in "biuf" for dtype in frame[samples].dtypes):
+        samples = [name for name in frame if name in elsewhere] or samples
+    left_out = [name for name in frame.columns.difference(samples, sort=False)]
+    notes.append(
+        f"{table.name} has its samples in columns, and was turned."
+        + (
+            f" These columns are left out as annotation: {listing(left_out, 8)}."
+            if left_out
+            else ""
+        )
+    )
+    features = range(len(frame)) if table.labels is None else table.labels
+    names = pd.Series(as_ids("on", list(features), table.name, len(frame)).astype(str))
+    repeats = names.groupby(names).cumcount()
+    names = names.where(repeats == 0, names + " #" + repeats.astype(str))
+    turned = frame[samples].T.set_axis(names, axis=1).reset_index(drop=True)
+    return replace(table, frame=turned, labels=samples if table.named else None, label_name="")
+
+
+def with_samples_in_rows(
+    tables: Sequence[Raw], turn: Sequence[bool] | None, settled: bool, notes: list[str]
+) -> list[Raw]:
+    """`turn` says which tables have their samples in columns; by default, their labels do."""
+    others = [[*tables[:k], *tables[k + 1 :]] for k in range(len(tables))]
+    if turn is None:
+        turn = [_is_sideways(t, rest, settled) for t, rest in zip(tables, others, strict=True)]
+    known = [
+        {str(label) for label in (_header(t) if sideways else t.labels) or ()}
+        for t, sideways in zip(tables, turn, strict=True)
+    ]
+    return [
+        _turned(t, set().union(*known[:k], *known[k + 1 :]), notes) if turn[k] else t
+        for k, t in enumerate(tables)
+    ]

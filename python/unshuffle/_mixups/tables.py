@@ -1,0 +1,221 @@
+"""From the caller's raw tables to standardised ones, with shared codes for labels and blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import CellError
+from .._fit.wide.table import Wide
+from .._inputs.arrays import as_table
+from .._inputs.columns import as_numbers, kind_of
+from .._inputs.frames import as_frame
+from .._inputs.keys import as_ids, no_shared_key, require_keys, spelt_alike
+from .._types import Floats, Ints, Table
+from .._warnings import listing
+from .orientation import Raw, with_samples_in_rows
+
+MOST_ROWS = 10_000
+_FEWEST_ROWS = 4
+_MOST_LEVELS = 50
+_FEW_COPIED = 10
+
+
+@dataclass(frozen=True)
+class Samples:
+    name: str
+    values: Wide
+    ids: np.ndarray
+    labels: Ints
+    blocks: Ints
+
+
+def each(argument: str, value: Any, count: int) -> list[Any]:
+    """One value for each table, from one name for all or a list."""
+    if value is None or isinstance(value, str):
+        return [value] * count
+    if not isinstance(value, list | tuple) or len(value) != count:
+        raise ValueError(
+            f"{argument} must be a column name, or a list with a name or an array of labels for "
+            f"each of the {count} tables"
+        )
+    return list(value)
+
+
+def _own_labels(table: Table, frame: Any) -> tuple[Any, str]:
+    """An index that says more than the position, or else a first column that could be a key."""
+    import pandas as pd
+
+    index = getattr(table, "index", None)
+    if isinstance(index, pd.Index) and (index.name is not None or index.dtype.kind not in "iu"):
+        return index, str(index.name or "")
+    for name in frame.columns[:1]:
+        column = frame[name]
+        is_id = name.casefold().endswith(("id", "sample")) and column.dtype.kind in "iu"
+        if is_id or (column.dtype.kind == "O" and 2 * column.nunique() > len(column)):
+            return column, name
+    return None, ""
+
+
+def _raw(name: str, table: Table, key: Any) -> Raw:
+    import pandas as pd
+
+    frame = as_frame(name, table)
+    named = frame is not None and not isinstance(getattr(table, "columns", None), pd.RangeIndex)
+    if frame is None:
+        frame = as_frame(name, pd.DataFrame(as_table(name, table), copy=False))
+    if not frame.size:
+        raise ValueError(f"{name} is empty: it has shape {frame.shape}")
+    if key is not None and not isinstance(key, str):
+        return Raw(name, frame, as_ids("on", key, name, len(frame)).tolist(), "", named)
+    labels, column = (frame[key], key) if key in frame.columns else _own_labels(table, frame)
+    if labels is not None:
+        labels = as_ids("on", labels, name, len(frame)).tolist()
+    return Raw(name, frame.drop(columns=column, errors="ignore"), labels, column, named)
+
+
+def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
+    """Text becomes an indicator for each level, with gaps where it is missing."""
+    import pandas as pd
+
+    frame = table.frame
+    plain = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)
+    numbers = frame if plain.all() else frame.loc[:, plain]
+    parts, names, skipped = [numbers.to_numpy(np.float64, na_value=np.nan)], list(numbers), []
+    for name in frame.columns[~plain]:
+        column = frame[name]
+        try:
+            kind = kind_of(column)
+        except CellError as error:
+            raise CellError(table.name, error.found, error.row, error.rest) from None
+        if kind.type == "duration":
+            column, kind = column.dt.total_seconds(), replace(kind, type="number")
+        codes, levels = pd.factorize(column, sort=False)
+        if not kind.has_levels:
+            parts.append(as_numbers(column, kind)[:, None])
+            names.append(name)
+        elif len(levels) > min(_MOST_LEVELS, len(frame) / 2):
+            skipped.append(name)
+        else:
+            parts.append(np.where(codes[:, None] < 0, np.nan, codes[:, None] == range(len(levels))))
+            names += [f"{name}={level}" for level in levels]
+    if skipped:
+        notes.append(f"{table.name}: {listing(skipped)} has too many different words to be used.")
+    values = parts[0] if len(parts) == 1 else np.hstack(parts)
+    if (endless := np.isinf(values)).any():  # as from the log of 0
+        notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
+        values = np.where(endless, np.nan, values)
+    return values, np.array(names, str)
+
+
+def _codes(tables: list[np.ndarray]) -> list[Ints]:
+    codes = np.unique(np.concatenate(spelt_alike(tables)), return_inverse=True)[1]
+    return np.split(codes, np.cumsum([len(labels) for labels in tables])[:-1])
+
+
+def _ids(tables: Sequence[Raw], keyed: bool, notes: list[str]) -> list[np.ndarray]:
+    """The tables' own labels if they have some in common, or else the row numbers."""
+    if all(table.labels is not None for table in tables):
+        ids = [as_ids("on", table.labels, table.name, len(table.frame)) for table in tables]
+        codes = _codes(ids)
+        for k, table in enumerate(tables):
+            require_keys(ids[k], table.name)
+            if not np.isin(codes[k], np.concatenate(codes[:k] + codes[k + 1 :])).any():
+                other = 1 if k == 0 else 0
+                names = f"{table.name} and {tables[other].name}"
+                if keyed:
+                    raise no_shared_key(ids[k].tolist(), ids[other].tolist(), names)
+                break
+        else:
+            if not keyed:
+                columns = dict.fromkeys(t.label_name for t in tables if t.label_name)
+                notes.append(f"The rows are matched by {listing(list(columns)) or 'their labels'}.")
+            return ids if len({i.dtype.kind for i in ids}) == 1 else [i.astype(str) for i in ids]
+    if any(table.labels is not None for table in tables):
+        notes.append("The tables share no ids, so their rows are compared by position.")
+    return [np.arange(len(table.frame)) for table in tables]
+
+
+def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
+    """A table without the column takes each label's block from one that has it."""
+    if blocks is None:
+        return [np.zeros(len(own), np.intp) for own in labels]
+    if not isinstance(blocks, str) and len(blocks) and np.ndim(blocks[0]) == 0:
+        if len(blocks) != len(tables):
+            blocks = [blocks] + [None] * (len(tables) - 1)
+    given = {}
+    for k, (table, value) in enumerate(
+        zip(tables, each("blocks", blocks, len(tables)), strict=True)
+    ):
+        if isinstance(value, str):
+            tables[k] = replace(table, frame=table.frame.drop(columns=value, errors="ignore"))
+            value = table.frame.get(value)
+        if value is not None:
+            given[k] = as_ids("blocks", value, table.name, len(table.frame))
+            if (absent := given[k].astype(str) == "").any():
+                raise CellError(table.name, "no block", absent.argmax(), "; give every row one")
+    if not given:
+        raise ValueError(f"blocks={blocks!r} is not a column of any table")
+    codes = dict(zip(given, _codes(list(given.values())), strict=True))
+    by_label = np.full(max(map(max, labels)) + 1, max(map(max, codes.values())) + 1)
+    for k, own in reversed(codes.items()):
+        by_label[labels[k]] = own
+    return [codes.get(k, by_label[own]) for k, own in enumerate(labels)]
+
+
+def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
+    """A column that was filled in by label, such as a batch, would vouch for every label."""
+    tables = list(tables)
+    for a, b in ((a, b) for b in range(len(tables)) for a in range(b)):
+        first, second = tables[a].values, tables[b].values
+        _, x_rows, y_rows = np.intersect1d(tables[a].labels, tables[b].labels, return_indices=True)
+        names, x_at, y_at = np.intersect1d(first.names, second.names, return_indices=True)
+        x, y = first.z[x_rows][:, x_at], second.z[y_rows][:, y_at]
+        alike = ((np.diff(x, axis=0) == 0) == (np.diff(y, axis=0) == 0)).all(0)
+        x, y = x - x[:1], y - y[:1]
+        alike &= (x * y).sum(0) > 0.9999 * np.sqrt((x * x).sum(0) * (y * y).sum(0))
+        sources = list(dict.fromkeys(name.partition("=")[0] for name in names[alike].tolist()))
+        if 0 < len(sources) <= _FEW_COPIED and 2 * alike.sum() < len(second.names):
+            notes.append(
+                f"{tables[b].name}: {listing(sources)} repeats {tables[a].name} label by label, "
+                "and is left out."
+            )
+            kept = ~np.isin(second.names, names[alike])
+            tables[b] = replace(tables[b], values=Wide(second.z[:, kept], second.names[kept]))
+    return tables
+
+
+def _standardised(table: Raw, notes: list[str]) -> Wide:
+    if not _FEWEST_ROWS <= len(table.frame) <= MOST_ROWS:
+        raise ValueError(
+            f"{table.name} has {len(table.frame):,} rows, and find_mixups takes {_FEWEST_ROWS} to "
+            f"{MOST_ROWS:,}. If its samples are in columns, pass it to transpose; for long tables "
+            "use unshuffle.fit."
+        )
+    values = Wide.of(*_as_numbers(table, notes))
+    if not values.z.size:
+        raise ValueError(f"{table.name} has no column that varies, so nothing can be compared")
+    return values
+
+
+def read_tables(
+    given: dict[str, Table], on: Any, blocks: Any, turn: Sequence[bool] | None, notes: list[str]
+) -> tuple[list[Samples], bool]:
+    """The tables, and whether they have keys."""
+    keys = each("on", on, len(given))
+    raw = [_raw(name, table, key) for (name, table), key in zip(given.items(), keys, strict=True)]
+    tables = with_samples_in_rows(raw, turn, on is not None, notes)
+    for before, after, key in zip(raw, tables, keys, strict=True):
+        if isinstance(key, str) and before is after and before.label_name != key:
+            have = listing([before.label_name, *before.frame.columns][not before.label_name :], 8)
+            raise ValueError(f"on={key!r} is not a column of {before.name}, which has {have}")
+    ids = _ids(tables, on is not None, notes)
+    labels = _codes(ids)
+    groups = _blocks(tables, blocks, labels)
+    found = [
+        Samples(table.name, _standardised(table, notes), *rest)
+        for table, *rest in zip(tables, ids, labels, groups, strict=True)
+    ]
+    keyed = any(not np.array_equal(own, np.arange(len(own))) for own in ids)
+    return _without_copied(found, notes), keyed

@@ -1,0 +1,135 @@
+"""What went wrong, as a table by id."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .display import Listing
+
+KINDS = ("shift", "swap", "cycle", "duplicate", "no partner", "unverifiable")
+_SHIFT, _SWAP, _CYCLE, _DUPLICATE, _NO_PARTNER, _UNVERIFIABLE = range(len(KINDS))
+
+
+class Status(IntEnum):
+    """Of a row, beside where it is paired. These values are saved."""
+
+    PLACED = 0
+    FITS_NOBODY = 1
+    UNMATCHED = 2  # no other table has its label
+    UNSURE = 3
+    CONTESTED = 4  # it is moved, but the other table may be the wrong one
+    DESERTED = 5  # its label may well be right, but the row that shares it is another sample
+
+
+_NOTES = {
+    Status.FITS_NOBODY: "it fits no row that is free: find out whose it is, or leave it out",
+    Status.UNMATCHED: "no row of another table has this label or fits it",
+    Status.DESERTED: "the row with its label in another table is a different sample",
+    Status.UNSURE: "the data do not confirm its label",
+}
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """One entry for each row of each table that is checked. Labels are codes, and -1 is none."""
+
+    tables: np.ndarray
+    rows: Ints  # within its table
+    ids: np.ndarray
+    labels: Ints  # as recorded; distinct within a table, and not shared between tables
+    corrected: Ints
+    corrected_ids: np.ndarray
+    status: Ints
+    chances: Floats  # that what is reported of it is so
+    runs: Ints  # the entry that starts its shifted run, or -1
+    twins: Ints  # the entry that it is a copy of, or -1
+
+
+def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
+    """For moved rows, the group that passes labels among itself, and its kind."""
+    from scipy.sparse import coo_array, csgraph
+
+    size = max(labels.max(initial=0), corrected.max(initial=0)) + 1
+    graph = coo_array((np.ones(len(labels)), (labels, corrected)), (size, size))
+    component = csgraph.connected_components(graph, directed=False)[1]
+    groups = component[labels]
+    return groups, np.where(np.bincount(component)[groups] == 2, _SWAP, _CYCLE)
+
+
+def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
+    if kind == _DUPLICATE:
+        return f"a second measurement of the row labelled {ledger.ids[ledger.twins[entry]]}"
+    if kind >= _NO_PARTNER:
+        return _NOTES.get(ledger.status[entry], "no row of the other table is left for it")
+    note = f"a run of {count:,} displaced rows starts here" if kind == _SHIFT else "relabel it"
+    contested = ledger.status[entry] == Status.CONTESTED
+    return f"{note}, unless it is the other table that is wrong" if contested else note
+
+
+def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
+    """Each entry's kind of event or -1, and a number that the entries of one event share."""
+    n, status = len(ledger.rows), ledger.status
+    moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
+    lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
+    lost |= ((ledger.corrected < 0) & (status == Status.PLACED))
+    doubted = (status == Status.UNMATCHED) | (status == Status.UNSURE)
+    kinds = np.select(
+        [ledger.twins >= 0, lost, ledger.runs >= 0, moved, doubted],
+        [_DUPLICATE, _NO_PARTNER, _SHIFT, _CYCLE, _UNVERIFIABLE],
+        -1,
+    )
+    groups, chained = np.where(kinds == _SHIFT, ledger.runs, np.arange(n)), kinds == _CYCLE
+    groups[chained], kinds[chained] = _chains(ledger.labels[chained], ledger.corrected[chained])
+    return kinds, groups + n * chained
+
+
+def event_columns(ledger: Ledger) -> dict[str, np.ndarray]:
+    """The surest events of each kind come first, and the rows of one event stay together."""
+    kinds, groups = _classify(ledger)
+    entries = np.flatnonzero(kinds >= 0)
+    _, firsts, groups = np.unique(groups[entries], return_index=True, return_inverse=True)
+    counts = np.bincount(groups)[groups]
+    means = np.bincount(groups, ledger.chances[entries])[groups] / counts
+    shifted = kinds[entries] == _SHIFT
+    chances = np.where(shifted, means, ledger.chances[entries])
+    order = np.lexsort((groups, -means.round(2), kinds[entries]))
+    # A shift has one line, for the row that starts it.
+    starts = (ledger.runs[entries] == entries)[shifted]
+    lacking = ~np.isin(np.arange(len(firsts)), groups[shifted][starts])
+    shown = ~shifted | (ledger.runs[entries] == entries)
+    shown[firsts[lacking]] = True
+    order = order[shown[order]]
+    entries, counts, groups = entries[order], counts[order], groups[order]
+    kinds = kinds[entries]
+    named = (ledger.corrected[entries] >= 0) & (kinds < _NO_PARTNER)
+    details = zip(entries.tolist(), kinds.tolist(), counts.tolist(), strict=True)
+    return {
+        "event": np.array(KINDS, object)[kinds],
+        "table": ledger.tables[entries].astype(object),
+        "id": ledger.ids[entries].astype(object),
+        "belongs_with": np.where(named, ledger.corrected_ids[entries].astype(object), None),
+        "probability": chances[order],
+        "rows": counts,
+        "group": np.cumsum(np.diff(groups, prepend=-1) != 0),
+        "row": ledger.rows[entries],
+        "note": np.array([_note(ledger, *detail) for detail in details], object),
+    }
+
+
+def counted(ledger: Ledger) -> str:
+    """How many rows each kind of event has."""
+    counts = np.bincount(_classify(ledger)[0] + 1, minlength=len(KINDS) + 1)[1:]
+    return ", ".join(
+        f"{count:,} {kind}" for kind, count in zip(KINDS, counts, strict=True) if count
+    )
+
+
+def to_fix(ledger: Ledger) -> list[Listing]:
+    """For a summary: the events that call for a correction, if there are any."""
+    columns = event_columns(ledger)
+    wrong = columns["event"] != KINDS[_UNVERIFIABLE]
+    names = ("event", "table", "id", "belongs_with", "rows", "probability")
+    shown = {name: columns[name][wrong] for name in names}
+    return [Listing("What to fix", shown, "the table of events")] if wrong.any() else []
