@@ -37,7 +37,7 @@ def _status(found: Conclusions, decision: Decision) -> Ints:
     doubted = (decision.probability < SURE) | found.reviewed.outlying
     if found.finding.failure is not None:
         doubted = np.ones_like(doubted)
-    flags = [found.reviewed.absent > 0, doubted & (decision.pairing >= 0)]
+    flags = [found.reviewed.flagged, doubted & (decision.pairing >= 0)]
     return np.select(flags, [Status.FITS_NOBODY, Status.UNSURE], Status.PLACED).astype(np.int8)
 
 

@@ -53,9 +53,12 @@ def _likeness(cloud: Floats, rows: Ints, claims: Floats) -> tuple[Ints, Floats]:
     usual = np.exp(heavy_log_density(gaps, gaps, _FREEDOM))
     # A table may hold relatives or repeated visits. They are known by having partners of their own.
     distinct = np.minimum(claims[rows], claims[nearest]) > _OWN_PARTNER
-    known = np.sort(gaps[distinct])
-    others = np.searchsorted(known, 1.5 * gaps) - np.searchsorted(known, gaps / 1.5) - 2 * distinct
-    usual += np.maximum(others, 0) / (len(rows) * np.maximum(gaps, 1e-3))
+    known, alike = (
+        np.searchsorted(some, 1.5 * gaps) - np.searchsorted(some, gaps / 1.5)
+        for some in (np.sort(gaps[distinct]), np.sort(gaps))
+    )
+    others = np.where(2 * known > alike, np.maximum(known - 2 * distinct, 0), 0)
+    usual += others / (len(rows) * np.maximum(gaps, 1e-3))
     # Few copies are hardly nearer than the next neighbours, as a gamma density of shape 2 has it.
     scale = _TYPICAL_GAP / 2
     return nearest, np.maximum(gaps, 0) / scale**2 * np.exp(-np.minimum(gaps / scale, 4)) / usual

@@ -46,4 +46,4 @@ def weigh_flags(absent: Floats, rejoined: Mask) -> Evidence:
     """What duplicates, rows that fit nobody and rows that found another key add."""
     if rejoined.any() or absent.max() >= _CERTAIN:
         return Evidence.MISMATCH
-    return Evidence.AMBIGUOUS if absent.any() else Evidence.NONE
+    return Evidence.AMBIGUOUS if absent.max() > 0.5 else Evidence.NONE

@@ -21,7 +21,8 @@ from .duplicates import FEWEST_AXES, Duplicates, find_duplicates
 
 _FEWEST_ROWS = 20
 _STRANGERS = 0.002  # the prior chance that a row's unit is absent from X
-_FREEDOM = 4.0
+_PRIOR_ROWS, _SHARE_STEPS, _MOST_STRANGERS = 500, 3, 0.02  # from which that is estimated
+_FREEDOM = 10.0
 # A stranger can be told from an odd row only if fewer than this share of random pairs fit as well as
 # the worst tenth of the true ones.
 _LOOK_ALIKES, _POOR = 0.02, 0.1
@@ -39,21 +40,46 @@ class Review:
     twins: Ints
     outlying: Mask  # it is too unusual to be judged
 
+    @property
+    def flagged(self) -> Mask:
+        return self.absent > 0.5
+
     @classmethod
     def of_nothing(cls, decision: Decision) -> "Review":
         n = len(decision.pairing)
         return cls(decision, np.zeros(n), np.full(n, -1), np.zeros(n, bool))
 
 
-def _outlying(y: Floats) -> Mask:
+def _excess(y: Floats) -> Floats:
+    """The log of each row's squared distance from the centre, over that of the median row."""
     sizes = np.log(np.einsum("ik,ik->i", y, y) + 1e-12)
-    sizes -= np.median(sizes)
-    return sizes > _OUTLYING * np.median(np.abs(sizes))
+    return sizes - np.median(sizes)
+
+
+def _strangeness(score: Canonical, pairing: Ints, sample: Ints, excess: Floats) -> Floats:
+    """The chance that each row has nothing to do with its partner.
+
+    A row that is far from all the others may be as much farther from its own prediction.
+    """
+
+    def misfits(rows: Ints, partners: Ints) -> Floats:
+        return np.log(score.distances(rows, partners[:, None])[0][:, 0]) - np.maximum(excess[rows], 0)
+
+    own = misfits(np.arange(len(pairing)), pairing)
+    true, random = own[sample], misfits(sample, np.roll(pairing[sample], 1))
+    at = np.clip(own, np.median(true), np.median(random))
+    ratios = heavy_log_density(at, random, _FREEDOM) - heavy_log_density(at, true, _FREEDOM)
+    chances = expit(logit(_STRANGERS) + ratios)
+    for _ in range(_SHARE_STEPS):
+        share = (chances.sum() + _STRANGERS * _PRIOR_ROWS) / (len(chances) + _PRIOR_ROWS)
+        chances = expit(logit(np.clip(share, _STRANGERS, _MOST_STRANGERS)) + ratios)
+    return chances
 
 
 def _twins(problem: Problem, y: Cloud, own: Floats, decision: Decision) -> Duplicates:
     paired = decision.pairing >= 0
-    claims = np.exp(np.minimum(own, np.log(problem.n))) * decision.probability + ODDITIES
+    rate = max(decision.mismatch_probability[paired].mean(), ODDITIES)
+    claims = np.exp(np.minimum(own, np.log(problem.n))) * decision.probability + rate
     claims = np.where(paired, claims, 1)
     suspects = np.union1d(np.argsort(claims, kind="stable")[:_SUSPECTS], problem.sample(_SUSPECTS))
     suspects = suspects[~problem.known[suspects]]
@@ -101,16 +127,14 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
         return Review.of_nothing(decision)
 
     own = score.ratios(np.arange(problem.n), pairing[:, None])[:, 0]
-    copies, outlying = _twins(problem, y, own, decision), _outlying(y.points)
-    absent = np.zeros(problem.n)
+    copies, excess = _twins(problem, y, own, decision), _excess(y.points)
+    absent, outlying = np.zeros(problem.n), excess > _OUTLYING * np.median(np.abs(excess))
     if telling:
-        at = np.clip(own, np.median(random), np.median(true))
-        ratios = heavy_log_density(at, random, _FREEDOM) - heavy_log_density(at, true, _FREEDOM)
         judged = (pairing >= 0) & ~problem.known & ~outlying
-        absent = np.where(judged, expit(logit(_STRANGERS) + ratios), 0)
-        absent[absent < 0.5] = 0
+        absent = np.where(judged, _strangeness(score, pairing, sample, excess), 0)
+        absent[absent < 1 - SURE] = 0
         unkeyed = (pairing < 0) & (problem.pool == 0)
-        loose = (unkeyed | (absent > 0)) & (copies.twins < 0)
+        loose = (unkeyed | (absent > 0.5)) & (copies.twins < 0)
         decision = _rejoined(problem, score, decision, loose, np.quantile(true, ODDITIES))
         absent[decision.pairing != pairing] = 0
     absent = np.where(copies.twins >= 0, copies.chances, absent)

@@ -94,7 +94,7 @@ def _flags(reviewed: Review) -> Iterator[str]:
     copies = reviewed.twins >= 0
     if copies.any():
         yield f"{copies.sum():,} row(s) of Y look like second measurements of others."
-    if strangers := ((reviewed.absent > 0) & ~copies).sum():
+    if strangers := (reviewed.flagged & ~copies).sum():
         yield f"{strangers:,} row(s) of Y fit nobody."
     if lone := (reviewed.decision.pairing < 0).sum():
         yield f"{lone:,} of Y's {len(copies):,} rows have no partner."

@@ -18,7 +18,7 @@ _MOST_AXES = 96
 _FEWEST_AXES = 16
 _CELLS = 1 << 24  # of a cloud, which has fewer axes if it is long
 _CELLS_AT_ONCE = 1 << 20
-_VARIATES = 12
+_VARIATES = 16
 _FOLDS = 5
 _FREEDOM = 6.0
 _BEYOND_CHANCE = 1.5  # standard errors, below which a variate is dropped
@@ -109,10 +109,13 @@ class Canonical:
         x_maps, y_maps = (x_maps / v_unit)[..., kept], (y_maps / u_unit)[..., kept]
         return cls(x, y, folds, x_maps, y_maps, np.minimum(found[kept], _CLOSEST))
 
-    def ratios(self, rows: Ints, columns: Ints) -> Floats:
-        """Each row's log-likelihood ratio with each of its columns, against a random partner."""
-        found, rho = np.zeros(columns.shape), self.correlations
-        power, noise = (_FREEDOM + len(rho)) / 2, np.sqrt(1 - rho**2)
+    def distances(self, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        """Each row's squared distance from what each of its columns predicts, and from the centre.
+
+        Both have Student's constant added.
+        """
+        rho, noise = self.correlations, np.sqrt(1 - self.correlations**2)
+        here, anywhere = np.zeros(columns.shape), np.zeros((len(rows), 1))
         step = max(_CELLS_AT_ONCE // max(columns.shape[1] * len(rho), 1), 1)
         for fold in range(_FOLDS if len(rho) else 0):
             own, to_mean = np.flatnonzero(self.folds[rows] == fold), self.x_maps[fold] * rho / noise
@@ -121,7 +124,11 @@ class Canonical:
                 u, listed = self.y[rows[some]] @ self.y_maps[fold], columns[some]
                 gaps = self.x[listed] @ to_mean if means is None else means[listed]
                 gaps -= (u / noise)[:, None]
-                anywhere = _FREEDOM - 2 + np.einsum("ik,ik->i", u, u)[:, None]
-                here = _FREEDOM - 2 + np.einsum("ijk,ijk->ij", gaps, gaps)
-                found[some] = power * np.log(anywhere / here) - np.log(noise).sum()
-        return found
+                anywhere[some, 0] = np.einsum("ik,ik->i", u, u)
+                here[some] = np.einsum("ijk,ijk->ij", gaps, gaps)
+        return here + (_FREEDOM - 2), anywhere + (_FREEDOM - 2)
+
+    def ratios(self, rows: Ints, columns: Ints) -> Floats:
+        """Each row's log-likelihood ratio with each of its columns, against a random partner."""
+        (here, anywhere), rho = self.distances(rows, columns), self.correlations
+        return (_FREEDOM + len(rho)) / 2 * np.log(anywhere / here) - np.log1p(-(rho**2)).sum() / 2

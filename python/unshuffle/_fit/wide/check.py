@@ -100,7 +100,8 @@ def check_labels(
         found.layout,
         (found.x_copies.twins >= 0, found.y_copies.twins >= 0),
     )
-    plain, wary = (view.beliefs(start, runtime, *out) for view in (ratios, ratios.sceptical()))
+    candidates = ratios.candidates(start)
+    plain, wary = (view.beliefs(start, candidates, runtime, *out) for view in (ratios, ratios.sceptical()))
     means = {
         name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
     }

@@ -72,11 +72,11 @@ def _scores(
 
 
 def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
-    """Of two twins, one that fits its own label is the original."""
+    """Of two twins, the one that fits its own label better is the original."""
     found = find_duplicates(table.z, table.clouds, claims, np.flatnonzero(~table.empty))
     for copy in np.flatnonzero(found.twins >= 0):
         twin = found.twins[copy]
-        if as_labelled[copy] > 0 >= as_labelled[twin]:
+        if twin >= 0 and as_labelled[copy] > max(as_labelled[twin], 0):
             found.twins[found.twins == twin] = copy
             found.twins[[twin, copy]] = copy, -1
             found.chances[[twin, copy]] = found.chances[copy], 0
@@ -112,7 +112,7 @@ def compare(
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
-        beliefs = ratios.beliefs(start, runtime)
+        beliefs = ratios.beliefs(start, ratios.candidates(start), runtime)
         last, trusted = trusted, _trusted(beliefs, ratios)
         if (trusted != last).mean() <= _SETTLED:
             break

@@ -21,6 +21,7 @@ _BLOCK = 1024  # columns of each table whose correlations fit in the cache
 _MOST_LINKS = 512
 _FALSE_DISCOVERIES = 0.05
 _FOLDS = 5
+_FEWEST_PAIRS = 11  # with fewer, one wrong pair decides which links are found
 _TRIMMED = 0.2  # the share of the trusted pairs that the residual covariance is learnt without
 _LEAST_SHRINKAGE = 0.1
 
@@ -99,6 +100,30 @@ def _whitener(predicted: Floats, observed: Floats) -> Floats:
     return cholesky((1 - shrinkage) * covariance + ridge, lower=True, check_finite=False)
 
 
+def _damped(points: Floats) -> Floats:
+    """Nearly unit rows, but with few links a row near the centre still says little."""
+    return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))
+
+
+def _cross_fitted(
+    x: Floats, y: Floats, links: Links, rows: Ints, partners: Ints, folds: Ints
+) -> Floats | None:
+    """None unless every fold has discoveries: the rows' scores must all mean the same."""
+    scores = np.zeros((len(y), len(x)), np.float32)
+    for fold in np.unique(folds):
+        own, rest = folds == fold, folds[rows] != fold
+        if rest.sum() < _FEWEST_PAIRS:
+            return None
+        kept, r = _discoveries(links, x[partners[rest]], y[rows[rest]])
+        if not len(kept):
+            return None
+        a, b = (x[:, kept] * r, y[:, kept]) if links.from_x else (x[:, kept], y[:, kept] * r)
+        root = _whitener(a[partners[rest]], b[rows[rest]])
+        a, b = (solve_triangular(root, v.T, lower=True, check_finite=False).T for v in (a, b[own]))
+        scores[own] = _damped(b) @ _damped(a).T
+    return scores
+
+
 def link_scores(
     X: Wide, Y: Wide, screened: list[Links], rows: Ints, partners: Ints, keys: Ints
 ) -> Iterator[Floats]:
@@ -106,26 +131,5 @@ def link_scores(
     for links in screened:
         x_columns, y_columns = (links.sources, links.targets)[:: 1 if links.from_x else -1]
         x, y = X.z[:, x_columns], Y.z[:, y_columns]
-        scores = np.zeros((len(y), len(x)), np.float32)
-        for fold in range(_FOLDS):
-            own, rest = keys % _FOLDS == fold, keys[rows] % _FOLDS != fold
-            if not own.any() or rest.sum() < 3:
-                continue
-            kept, r = _discoveries(links, x[partners[rest]], y[rows[rest]])
-            if len(kept):
-                a, b = (
-                    (x[:, kept] * r, y[:, kept]) if links.from_x else (x[:, kept], y[:, kept] * r)
-                )
-                root = _whitener(a[partners[rest]], b[rows[rest]])
-                a, b = (
-                    solve_triangular(root, v.T, lower=True, check_finite=False).T
-                    for v in (a, b[own])
-                )
-                scores[own] = _damped(b) @ _damped(a).T
-        if scores.any():
+        if (scores := _cross_fitted(x, y, links, rows, partners, keys % _FOLDS)) is not None:
             yield scores
-
-
-def _damped(points: Floats) -> Floats:
-    """Nearly unit rows, but with few links a row near the centre still says little."""
-    return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))

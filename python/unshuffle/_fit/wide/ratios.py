@@ -22,6 +22,7 @@ _POOR, _RIVAL_HANDICAP = 0.05, 2.0
 # But not if the true pairs' scores are so even that their tails leave no room for that, as when two
 # groups are far apart.
 _ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, MOST_ODD = 1.5, 25.0, 0.15
+_MOST_TEMPERING = 0.4
 _STRANGERS = 0.2  # of the rows that have left their label, the share whose partner is absent
 _UNKEYED = 0.9  # the same for rows whose label the other table lacks
 _PRIOR_ROWS, _SHARE_STEPS = (
@@ -69,6 +70,7 @@ class Ratios:
             spread = np.median(np.abs(margins - np.median(margins))) + 1e-9
             short = stdtr(2, -np.median(margins) / (1.5 * spread))
         values -= (totals - np.log(np.maximum(layout.pool, 1))).astype(np.float32)[:, None]
+        np.maximum(values, _NEVER / 2, out=values)
         values[y_empty], values[:, x_empty] = 0, 0
         values[apart] = _NEVER
         favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
@@ -89,13 +91,18 @@ class Ratios:
         return x_own, y_own
 
     def sceptical(self) -> "Ratios":
-        """Where rows are hard to tell apart, many true pairs show nothing in common either."""
-        return replace(self, oddities=np.maximum(self.oddities, self.blur))
+        """Where rows are hard to tell apart, many true pairs show nothing in common either.
 
-    def _candidates(self, layout: Layout, values: Floats) -> Candidates:
+        And the scores may owe something to the wrong pairs that earlier rounds trusted.
+        """
+        power = np.float32(1 - _MOST_TEMPERING * self.blur / MOST_ODD)
+        values = np.where(self.values > _NEVER, self.values * power, np.float32(_NEVER))
+        return replace(self, values=values, oddities=np.maximum(self.oddities, self.blur))
+
+    def candidates(self, layout: Layout) -> Candidates:
         """Priority sampling (Duffield, Lund and Thorup, 2007), whose weighted sums are unbiased."""
         rows, homed = np.arange(layout.n)[:, None], np.flatnonzero(layout.homes >= 0)
-        rng = np.random.default_rng(layout.keys[:8])
+        values, rng = self.values, np.random.default_rng(layout.keys[:8])
         priorities = values + rng.standard_exponential(values.shape, np.float32)
         priorities[homed, layout.homes[homed]] = -np.inf
         columns, bar = np.tile(np.arange(values.shape[1]), (layout.n, 1)), np.float32(-np.inf)
@@ -110,13 +117,13 @@ class Ratios:
         )
 
     def beliefs(
-        self, layout: Layout, runtime: Runtime, x_out: Mask | None = None, y_out: Mask | None = None
+        self, layout: Layout, candidates: Candidates, runtime: Runtime, x_out: Mask | None = None, y_out: Mask | None = None
     ) -> Beliefs:
         """The rows that are `out` take no partner."""
         values, home = self.values, self.at_home(layout)
         if x_out is not None and y_out is not None:
             values = np.where(x_out | y_out[:, None], np.float32(_NEVER), values)
-        candidates, prior = self._candidates(layout, values), estimate_prior(layout, home)
+        prior = estimate_prior(layout, home)
         listed = values[np.arange(layout.n)[:, None], candidates.columns] + candidates.log_weights
         listed = np.where(candidates.columns >= 0, listed, -np.inf)
         moving, keyed = log_expit(-prior.logits), layout.recorded >= 0
