@@ -9,18 +9,16 @@ import numpy as np
 
 from ._inputs.arrays import as_table
 from ._inputs.frames import as_frame
+from ._mixups.drawing import KEPT, MOVED, MUTED, Moves, draw_scores
+from ._mixups.plates import Plates
+from ._results.mixups import MixupResult
 from ._results.results import Result
 from ._runtime import optional_module
 from ._types import Floats, Table
 from ._warnings import listing
 
-__all__ = ["coefficients", "fit_before_after", "probabilities"]
+__all__ = ["coefficients", "fit_before_after", "label_scores", "plate_moves", "probabilities"]
 
-_KEPT, _MOVED, _MUTED = (
-    "#0072b2",
-    "#d55e00",
-    "#888888",
-)  # colours that most colour-blind eyes separate
 _MOST_POINTS = 5000
 _MOST_TERMS = 30
 
@@ -52,12 +50,12 @@ def probabilities(result: Result, *, ax: Any = None) -> Any:
     """A histogram of the chance that each reported pair is right."""
     if result.probability is None:
         raise ValueError(f"{result.method} gives no probabilities; use unshuffle.fit")
-    ax, moved = _axes(ax), result.pairing != np.arange(len(result.pairing))
+    ax, moved = _axes(ax), result.pairing != result._start
     ax.hist(
         [result.probability[~moved], result.probability[moved]],
         np.linspace(0, 1, 21),
         stacked=True,
-        color=[_KEPT, _MOVED],
+        color=[KEPT, MOVED],
         label=["left in place", "moved"],
     )
     ax.set(xlabel="chance that the pair is right", ylabel="rows")
@@ -91,16 +89,15 @@ def fit_before_after(
     for name, size in sizes.items():
         if name == "exposure" or result.family[k] == "binomial":
             y = y / np.where(size > 0, size, np.nan)
-    given = np.where(np.arange(len(y)) < len(means), np.arange(len(y)), -1)
     shown = np.arange(0, len(y), -(-len(y) // _MOST_POINTS))
     for ax, pairing, title in zip(
-        axes, (given, result.pairing), ("rows as given", "rows restored"), strict=True
+        axes, (result._start, result.pairing), ("rows as given", "rows restored"), strict=True
     ):
         rows = shown[pairing[shown] >= 0]
-        moved = result.pairing[rows] != rows
+        moved = result.pairing[rows] != result._start[rows]
         for part, colour, label in (
-            (rows[~moved], _KEPT, "left in place"),
-            (rows[moved], _MOVED, "moved"),
+            (rows[~moved], KEPT, "left in place"),
+            (rows[moved], MOVED, "moved"),
         ):
             ax.plot(
                 means[pairing[part]],
@@ -111,7 +108,7 @@ def fit_before_after(
                 markersize=5,
                 label=label,
             )
-        ax.plot(*[[means.min(), means.max()]] * 2, color=_MUTED, linewidth=1)
+        ax.plot(*[[means.min(), means.max()]] * 2, color=MUTED, linewidth=1)
         ax.set(title=title, xlabel="fitted mean")
     axes[0].set_ylabel(result.y_names[k], parse_math=False)
     axes[1].legend(frameon=False)
@@ -125,20 +122,46 @@ def coefficients(result: Result, *, response: str | int | None = None, ax: Any =
     margins = (
         None if result.std_err is None else result.conf_int()[terms, k, 1] - result.coef[terms, k]
     )
-    ax.axvline(0, color=_MUTED, linewidth=0.8)
+    ax.axvline(0, color=MUTED, linewidth=0.8)
     ax.errorbar(
         result.coef[terms, k],
         terms,
         xerr=margins,
         fmt="o",
-        color=_KEPT,
+        color=KEPT,
         markersize=4,
         label="estimate",
     )
     if result.uncorrected_coef is not None:
-        ax.plot(result.uncorrected_coef[terms, k], terms, "x", color=_MOVED, label="uncorrected")
+        ax.plot(result.uncorrected_coef[terms, k], terms, "x", color=MOVED, label="uncorrected")
     ax.set_yticks(terms, [result.x_names[t][:40] for t in terms], parse_math=False)
     ax.set_ylim(len(terms), -1)
     ax.set_xlabel(f"coefficients of {result.y_names[k]}", parse_math=False)
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), borderpad=0)
+    return ax
+
+
+def label_scores(result: MixupResult, *, table: str | int = 1, ax: Any = None) -> Any:
+    """From `find_mixups`: each sample's score with its own label, against its best other one."""
+    draw_scores(result, table, ax := _axes(ax))
+    return ax
+
+
+def plate_moves(
+    result: MixupResult,
+    ids: Any,
+    wells: Any,
+    plates: Any = None,
+    *,
+    plate: Any = None,
+    table: str | int | None = None,
+    ax: Any = None,
+) -> Any:
+    """From `find_mixups`: arrows from the well where each sample should be to where it was found.
+
+    `ids`, `wells` (such as "B07") and `plates` give the layout. By default it shows the table and
+    the plate with the most corrections.
+    """
+    moves = Moves.of(result, Plates.of(ids, plates, wells), table)
+    moves.draw(moves.plates_by_errors()[0] if plate is None else str(plate), ax := _axes(ax))
     return ax

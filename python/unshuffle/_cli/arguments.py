@@ -11,10 +11,12 @@ from .._families import FAMILIES
 from .._simulate import DESIGNS
 
 _FIT_EXAMPLES = """
-  unshuffle fit X.csv Y.csv -o results --id id
+  unshuffle fit X.csv Y.csv -o results --on id
   unshuffle fit X.xlsx Y.csv -o results --formula "temp + C(weather)" --blocks month
   unshuffle fit linked.csv --responses age -o results --family gaussian --known checked
   unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto"""
+
+_NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -69,6 +71,12 @@ def _add_progress(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    parser.add_argument("--threads", type=_at_least(1), metavar="N", help="default: all cores")
+    _add_progress(parser)
+
+
 def _add_tables(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "x",
@@ -77,13 +85,10 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         help="the covariates, or one linked table: text, Excel, Parquet, npy, Stata, SPSS or SAS",
     )
     parser.add_argument("y", type=Path, metavar="Y", nargs="?", help="the responses")
-    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
-    parser.add_argument("--threads", type=_at_least(1), metavar="N", help="default: all cores")
-    _add_progress(parser)
-    names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+    _add_running(parser)
 
     add = parser.add_argument_group("the model").add_argument
-    add("--responses", **names, help="the response columns; * is a wildcard")
+    add("--responses", **_NAMES, help="the response columns; * is a wildcard")
     add(
         "--family",
         action="append",
@@ -93,7 +98,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     )
     add("--formula", help='the right-hand side, such as "temp + C(weather)"')
     add("--id", metavar="COLUMN", help="a label to carry along; it is never used to pair")
-    add("--drop", **names, help="columns to leave out of the model")
+    add("--drop", **_NAMES, help="columns to leave out of the model")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
     add("--exposure", metavar="COLUMN", help="multiplies the mean")
     add("--trials", type=_number_or_word, metavar="N|COLUMN", help="of the binomial responses")
@@ -101,6 +106,12 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     add("--no-intercept", action="store_true")
 
     add = parser.add_argument_group("what you know about the pairing").add_argument
+    add(
+        "--on",
+        action="append",
+        metavar="COLUMN",
+        help="the key as recorded, in any order; once, or once for each table",
+    )
     add("--blocks", metavar="COLUMN", help="rows pair only where this column agrees")
     add("--known", metavar="COLUMN", help="true for rows known to be in place")
     add(
@@ -109,7 +120,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         metavar="RATE|COLUMN",
         help="1 says that the order means nothing",
     )
-    add("--match-covariates", **names, help="what the chance of a correct link depends on")
+    add("--match-covariates", **_NAMES, help="what the chance of a correct link depends on")
     add(
         "--overlap",
         type=_number_or_word,
@@ -118,6 +129,10 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     )
     add("--effort", type=float, help="scales the search when few rows are in place (default 1)")
 
+    _add_dialect(parser)
+
+
+def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files that are ambiguous").add_argument
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
@@ -127,9 +142,13 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         "--header",
         choices=["yes", "no"],
         action="append",
-        help="whether the first row names the columns; twice for X, then Y",
+        help="whether the first row names the columns; once, or once for each table",
     )
-    add("--sheet", action="append", help="of a workbook that has several; twice for X, then Y")
+    add(
+        "--sheet",
+        action="append",
+        help="of a workbook that has several; once, or once for each table",
+    )
     add(
         "--na-values",
         nargs="*",
@@ -137,7 +156,46 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         metavar="WORD",
         help="what means missing, in place of NA, NULL and the like",
     )
-    add("--categories", **names, help="covariates whose values are labels, even if they are digits")
+    add(
+        "--categories", **_NAMES, help="covariates whose values are labels, even if they are digits"
+    )
+
+
+def _add_mixups(commands: Any) -> None:
+    parser = _command(
+        commands, "mixups", "find swapped, shifted and duplicated samples in wide tables",
+        "\n  unshuffle mixups rna.csv protein.csv -o checked --on sample"
+        "\n  unshuffle mixups sheet.xlsx counts.tsv snps.csv -o checked --plate plate --well well",
+    )  # fmt: skip
+    parser.add_argument(
+        "tables",
+        type=Path,
+        nargs="+",
+        metavar="TABLE",
+        help="two or more; three show which is wrong",
+    )
+    _add_output(parser)
+    _add_running(parser)
+    add = parser.add_argument_group("the tables").add_argument
+    add(
+        "--on",
+        action="append",
+        metavar="COLUMN",
+        help="the samples' ids; once, or once for each table (default: a first column of ids)",
+    )
+    add("--blocks", metavar="COLUMN", help="samples are mixed up only where this column agrees")
+    add("--drop", **_NAMES, help="columns to leave out")
+    add(
+        "--transpose",
+        action="append",
+        metavar="TABLE|none",
+        help="a table with its samples in columns; may be repeated (default: found by their ids)",
+    )
+    add = parser.add_argument_group("to draw the moves on the plates").add_argument
+    add("--well", metavar="COLUMN", help="such as B07")
+    add("--plate", metavar="COLUMN")
+    add("--layout", type=Path, metavar="FILE", help="a table of ids, plates and wells, if apart")
+    _add_dialect(parser)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -160,6 +218,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--solver", choices=["auction", "scipy"], help="for two-step and ml")
     _add_tables(fit)
+    _add_mixups(commands)
 
     check = _command(
         commands, "check", "forecast whether the pairs can be recovered",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import AssumptionWarning, Result, fit, load, recoverability
+from .. import AssumptionWarning, MixupResult, Result, fit, load, recoverability
 from .._glm.adequacy import assess
 from .._inputs.prepare import prepare
 from .._parameters import Parameters
@@ -41,6 +41,8 @@ def _warn_if_optimistic(job: Job, result: Result) -> None:
 
 def run(options: Namespace) -> None:
     model = None if options.model is None else load(options.model)
+    if isinstance(model, MixupResult):
+        raise ValueError(f"{options.model} is a check of labels, with no coefficients; use fit's")
     kinds = {} if model is None else model._encoding.columns or {}
     job = read_job(options, model is None, [name for name in kinds if kinds[name].has_levels])
     with job.locating_errors():

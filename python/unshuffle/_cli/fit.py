@@ -10,8 +10,8 @@ import pandas as pd
 
 from .. import Result, alternating_ml, fit, two_step
 from .._atomic import write_atomically
-from .._files.cells.labels import id_labels
 from .._files.sheet import Sheet
+from .._results.tidy import ids_at
 from .inputs import Job, read_job
 from .outputs import claim, write_csv
 from .report import render_report
@@ -23,7 +23,7 @@ def _estimate(options: Namespace, job: Job) -> Result:
     if options.method == "fit":
         if options.solver is not None:
             raise ValueError("--solver applies to --method two-step and ml")
-        return fit(job.X, job.Y, **job.model, **job.knowledge)
+        return fit(job.X, job.Y, id=job.ids, **job.model, **job.knowledge)
     if job.knowledge:
         raise ValueError(f"--{next(iter(job.knowledge)).replace('_', '-')} needs --method fit")
     estimator = two_step if options.method == "two-step" else alternating_ml
@@ -37,15 +37,11 @@ def _cells(sheet: Sheet, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(len(sheet)))
 
 
-def _pairing_table(result: Result, job: Job, id_column: str | None) -> pd.DataFrame:
+def _pairing_table(result: Result, job: Job) -> pd.DataFrame:
     table = result.pairing_table()
-    for label, sheet, rows in (
-        ("x_id", job.x_sheet, table["x_row"]),
-        ("y_id", job.y_sheet, table["y_row"]),
-    ):
-        if id_column and (name := sheet.find(id_column)):
-            ids = pd.Series(id_labels(sheet, name), dtype=object)
-            table.insert(2, label, ids.reindex(rows).to_numpy())
+    for side, ids in zip("xy", job.ids, strict=True):
+        if ids is not None and f"{side}_id" not in table:  # the paper's estimators take no ids
+            table.insert(2, f"{side}_id", ids_at(ids, table[f"{side}_row"]))
     return table
 
 
@@ -65,7 +61,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "verdict": result.verdict or None,
         "x_rows": result.n_x,
         "y_rows": len(pairing),
-        "rows_moved": int(((pairing != np.arange(len(pairing))) & (pairing >= 0)).sum()),
+        "rows_moved": int(((pairing != result._start) & (pairing >= 0)).sum()),
         "unmatched_x": len(result.unmatched_x),
         "unmatched_y": int((pairing < 0).sum()),
         "mismatch_rate": result.mismatch_rate,
@@ -82,13 +78,13 @@ def _facts(result: Result) -> dict[str, Any]:
 
 
 def run(options: Namespace) -> None:
-    names = (*_FILES, "sensitivity.csv") if options.method == "fit" else _FILES
+    names = (*_FILES, "sensitivity.csv", "events.csv") if options.method == "fit" else _FILES
     claim(options.output, names, [path for path in (options.x, options.y) if path], options.force)
     job = read_job(options)
     with job.locating_errors():
         result = _estimate(options, job)
-    pairs = _pairing_table(result, job, options.id)
-    page = render_report(result, job, pairs, options.id, options.warnings)
+    pairs, events = _pairing_table(result, job), result.events()
+    page = render_report(result, job, pairs, events, options.warnings)
     writers: list[Any] = [
         partial(write_csv, pairs),
         partial(write_csv, result.coef_table()),
@@ -97,7 +93,7 @@ def run(options: Namespace) -> None:
         lambda path: path.write_text(page, "utf-8"),
     ]
     if options.method == "fit":
-        writers.append(partial(write_csv, result.sensitivity_table()))
+        writers += [partial(write_csv, table) for table in (result.sensitivity_table(), events)]
     paths = [options.output / name for name in names]
     options.output.mkdir(parents=True, exist_ok=True)
     write_atomically(dict(zip(paths, writers, strict=True)))

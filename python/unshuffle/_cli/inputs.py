@@ -11,11 +11,12 @@ import pandas as pd
 
 from .._errors import CellError, IdError
 from .._files.cells.frames import read_covariates, read_numbers
-from .._files.cells.labels import block_labels
+from .._files.cells.labels import block_labels, id_labels
 from .._files.dialect import Dialect
 from .._files.formats import read_sheet
 from .._files.layout import aligned, refuse_totals, without_empty_rows
 from .._files.sheet import Sheet
+from .._inputs.keys import refuse_sideways
 from .._results.display import printable
 from .columns import absent, families, formula_columns, select
 
@@ -31,6 +32,7 @@ class Job:
     X: pd.DataFrame
     Y: pd.DataFrame
     responses: list[str]
+    ids: tuple[Any, ...]  # X's and Y's, each an array or None
     model: dict[str, Any]  # the keywords of every estimator
     knowledge: dict[str, Any]  # those that only `fit` takes
 
@@ -59,7 +61,8 @@ def _notes(x: Sheet, y: Sheet) -> list[str]:
 def _looks_like_id(sheet: Sheet, name: str, sign: str) -> ValueError:
     return ValueError(
         f"{sheet.path}, column {name!r} {sign}, so it looks like an id. Pass --id {name} to carry "
-        f"it along, or --drop {name}, or --blocks {name} if it labels groups."
+        f"it along, --on {name} to join by it, --drop {name}, or --blocks {name} if it labels "
+        "groups."
     )
 
 
@@ -70,35 +73,58 @@ def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
             raise _looks_like_id(sheet, name, "is different on every row")
 
 
-def _dialect(options: Namespace, table: int) -> Dialect:
-    """--header and --sheet may be given once for both tables, or once for each."""
+def for_each_table(options: Namespace, option: str, count: int) -> list[Any]:
+    """Of an option that may be given once for all the tables, or once for each."""
+    answers = getattr(options, option) or [None]
+    if len(answers) not in (1, count):
+        raise ValueError(
+            f"--{option} is given {len(answers)} times, for {count} tables; give it once, or once "
+            "for each"
+        )
+    return answers * (count // len(answers))
 
-    def own(option: str) -> str | None:
-        answers = getattr(options, option) or [None]
-        if len(answers) > 2:
-            raise ValueError(f"--{option} is given {len(answers)} times, for at most two tables")
-        return answers[0] if table == 0 and options.y is not None else answers[-1]
 
+def dialect_of(options: Namespace, table: int, count: int) -> Dialect:
     return Dialect(
         encoding=options.encoding,
         delimiter=options.delimiter,
         decimal=options.decimal,
         dates=options.dates,
-        header=own("header"),
-        sheet=own("sheet"),
+        header=for_each_table(options, "header", count)[table],
+        sheet=for_each_table(options, "sheet", count)[table],
         na_values=None if options.na_values is None else tuple(options.na_values),
     )
 
 
 def _read(options: Namespace) -> tuple[Sheet, Sheet]:
-    x = read_sheet(options.x, _dialect(options, 0))
+    x = read_sheet(options.x, dialect_of(options, int(options.y is None), 2))
     if options.y is None:
-        x = y = without_empty_rows(x)
-    else:
-        x, y = aligned(x, read_sheet(options.y, _dialect(options, 1)))
+        if options.on:
+            raise ValueError("--on joins two tables; to label the rows of one, use --id")
+        return (x := without_empty_rows(x)), x
+    y = read_sheet(options.y, dialect_of(options, 1, 2))
+    for name in {x.names[0], *(x.find(word) for word in [*(options.on or []), options.id] if word)}:
+        if name is not None and len(x) <= 2 * len(y.names):
+            refuse_sideways(id_labels(x, name), y.names, len(y))
+    if options.on:
+        return without_empty_rows(x), without_empty_rows(y)
+    x, y = aligned(x, y)
     if len(x) != len(y):
         y.notices.append(f"{x.path} has {len(x):,} rows and {y.path} has {len(y):,}")
     return x, y
+
+
+def _key_columns(options: Namespace, x: Sheet, y: Sheet) -> list[str | None]:
+    found = []
+    for sheet, word in zip((x, y), for_each_table(options, "on", 2), strict=True):
+        found.append(word and sheet.find(word))
+        if word and found[-1] is None:
+            raise absent("on", word, [sheet])
+    return found
+
+
+def _labels(sheets: tuple[Sheet, Sheet], names: list[str | None]) -> tuple[Any, ...]:
+    return tuple(name and id_labels(sheet, name) for sheet, name in zip(sheets, names, strict=True))
 
 
 def _named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
@@ -120,9 +146,10 @@ def _roles(
     """The covariates and the responses: the columns that no other option takes."""
     dropped = select("drop", options.drop, [x, y])
     linking = select("match_covariates", options.match_covariates, [x, y])
+    keys = _key_columns(options, x, y)
     x_taken, y_taken = (
-        {*sheet.index, *gone, *link, *map(sheet.find, words.values())}
-        for sheet, gone, link in zip((x, y), dropped, linking, strict=True)
+        {*sheet.index, *gone, *link, key, *map(sheet.find, words.values())}
+        for sheet, gone, link, key in zip((x, y), dropped, linking, keys, strict=True)
     )
     responses = y.names if options.y is not None else []
     if options.responses:
@@ -154,7 +181,7 @@ def _match_covariates(patterns: list[str], x: Sheet, y: Sheet, dialect: Dialect)
 
 
 def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[str]) -> Job:
-    dialect = _dialect(options, 0)  # the tables differ only in what has been settled by now
+    dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
     refuse_totals(x)
     refuse_totals(y)
     words = _named_columns(options, x, y)
@@ -170,14 +197,30 @@ def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[st
     model: dict[str, Any] = {name: getattr(options, name) for name in _PER_ROW}
     for option in (name for name in _PER_ROW if name in words):
         places = [(x, X), (y, Y)] if option == "offset" else [(y, Y), (x, X)]
+        if options.on and option != "exposure":  # the tables' rows do not line up
+            places = places[:1]
+            if not places[0][0].find(words[option]):
+                raise absent(option, words[option], [places[0][0]])
         model[option] = _add_per_row(option, words[option], places, dialect)
     if "blocks" in words:
         holders = [(sheet, name) for sheet in (x, y) if (name := sheet.find(words["blocks"]))]
-        model["blocks"] = block_labels(holders, dialect)
+        labels = block_labels(holders, dialect)
+        model["blocks"] = tuple(
+            None if options.on and not sheet.find(words["blocks"]) else own
+            for sheet, own in zip((x, y), labels, strict=True)
+        )
     knowledge = {name: model.pop(name) for name in ("known", "mismatch_rate")}
     knowledge |= {"overlap": options.overlap, "effort": options.effort}
+    keys = _key_columns(options, x, y)
+    if options.on:
+        knowledge["on"] = _labels((x, y), keys)
+    named = [options.id and sheet.find(options.id) for sheet in (x, y)]
+    ids = _labels((x, y), [name or key for name, key in zip(named, keys, strict=True)])
     if options.match_covariates:
-        knowledge["match_covariates"] = _match_covariates(options.match_covariates, x, y, dialect)
+        source = y if options.on else x
+        knowledge["match_covariates"] = _match_covariates(
+            options.match_covariates, source, y, dialect
+        )
     model |= {
         "family": families(options.family, y, responses) if responses else None,
         "formula": formula,
@@ -187,7 +230,9 @@ def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[st
         "random_state": options.seed,
         "progress": options.progress,
     }
-    return Job(x, y, X, Y, responses, model, {k: v for k, v in knowledge.items() if v is not None})
+    return Job(
+        x, y, X, Y, responses, ids, model, {k: v for k, v in knowledge.items() if v is not None}
+    )
 
 
 def read_job(

@@ -49,9 +49,9 @@ def _is_header_of(record: Record, below: list[Record]) -> bool:
 
 def _after_title(records: list[Record], headless: bool) -> int:
     """The first record that is not part of a title."""
-    used = [k for k, record in enumerate(records) if _filled(record)]
-    width = max(_filled(records[k])[-1] + 1 for k in used[len(used) // 2 :])
-    left = min(_filled(records[k])[0] for k in used[len(used) // 2 :])
+    used = [k for k, record in enumerate(records) if any(map(str.strip, record))]
+    lower = [_filled(records[k]) for k in used[len(used) // 2 :]]
+    width, left = max(cells[-1] + 1 for cells in lower), min(cells[0] for cells in lower)
     for k, following in itertools.pairwise(used):
         record, filled, span = records[k], _filled(records[k]), width - left
         next_has_numbers = any(map(is_number, records[following]))
@@ -196,7 +196,7 @@ def find_header(path: Path, sample: list[tuple[int, Record]], dialect: Dialect) 
     notices = [f"{path}: the lines above line {line} are taken as a title"] if titled else []
     if dialect.header == "no":
         return Header(numbered_names(path, len(names)), 0, line, notices)
-    body = [(number, record) for number, record in sample[top + 1 :] if _filled(record)]
+    body = [(number, record) for number, record in sample[top + 1 :] if any(map(str.strip, record))]
     rows = [record for _, record in body]
     if dialect.header is None and looks_like_data(names, rows, dialect):
         shown = listing([cell.strip() for cell in names], 3)

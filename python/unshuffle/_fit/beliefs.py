@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Floats, Ints
-from .priors.order import Prior
 from .layout import Layout
+from .priors.order import Prior
 
 NEGLIGIBLE = 1e-5  # a pair less likely than this is left out of the M-step
 _LEAST_TRUST = 0.05  # in moved rows, which may be all that there are

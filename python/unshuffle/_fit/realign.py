@@ -46,8 +46,8 @@ class _Search:
     def best_path(self, line: Line) -> tuple[Path, float]:
         """With the best evidence for no shift, under any of the fits.
 
-        Where neighbours are alike, a fit to shifted rows looks nearly right. So each constant offset
-        that shows a relation is a start.
+        Where neighbours are alike, a fit to shifted rows looks nearly right. So each constant
+        offset that shows a relation is a start.
         """
         paths = []
         for offset, partners in zip(line.offsets, open_partners(self.layout, line).T, strict=True):

@@ -11,6 +11,7 @@ from .._errors import CellError
 from .._types import Floats, PerRow, Table
 from .._warnings import listing
 from .arrays import as_floats, as_table
+from .keys import refuse_sideways
 
 
 def as_frame(name: str, table: Table) -> Any:
@@ -47,7 +48,7 @@ def spelling_in(columns: Iterable[str]) -> Callable[[str], str | None]:
 def _index(table: Table) -> tuple[Any, Any]:
     """A pandas table's index, after its name."""
     index = getattr(table, "index", None)
-    return (index.name, index) if hasattr(index, "dtype") else (None, None)
+    return (index.name, index) if index is not None and hasattr(index, "dtype") else (None, None)
 
 
 class Tables:
@@ -110,25 +111,19 @@ class Tables:
             self.holders(argument, value, "XY")
         return found["X"], found["Y"]
 
-    def refuse_sideways(self, *columns: Any) -> None:
-        """A table of genes by samples would have its genes moved. `columns` may hold X's ids."""
+    def refuse_sideways(self, *labels: Any) -> None:
+        """`labels` are the arguments that may name or hold X's ids."""
         if "Y" not in self.frames or "X" not in self.frames:
             return
-        names = self.Y.columns
-        columns = (
-            *(c[0] if isinstance(c, tuple | list) else c for c in columns),
-            *self.X.columns[:1],
-        )
-        held = [self.X.get(c) if isinstance(c, str) else c for c in columns]
+        named = (own[0] if isinstance(own, tuple | list) and own else own for own in labels)
+        held = [self.X.get(own) if isinstance(own, str) else own for own in named]
+        first = self.X.select_dtypes(exclude="number").iloc[:, :1]
         index = self._indexes["X"][1]
-        for ids in (*held, None if index is None or index.dtype.kind in "iu" else index):
-            if np.ndim(ids) == 1 and len(ids) <= 2 * len(names) and len(self.Y) != len(ids):
-                if names.isin(np.asarray(ids).astype(str)).sum() >= max(len(ids) / 2, 4):
-                    raise ValueError(
-                        "Y's columns are named for X's rows, so it has its samples in columns. "
-                        "Transpose it, or use unshuffle.find_mixups (the command: unshuffle "
-                        "mixups), which does that itself."
-                    )
+        if index is not None and (index.name is not None or index.dtype.kind not in "iu"):
+            held.append(index)
+        for ids in (*held, *(first[name] for name in first)):
+            if np.ndim(ids) == 1 and len(ids) <= 2 * self.Y.shape[1]:
+                refuse_sideways(ids, self.Y.columns, len(self.Y))
 
     def take_table(self, argument: str, value: Table, sources: str) -> Table:
         """A table, or names of columns. These may well be covariates too, so they stay in X."""

@@ -12,11 +12,12 @@ import numpy as np
 
 from .._errors import IdError
 from .._types import Floats
-from .._warnings import DataWarning, warn
+from .._warnings import DataWarning, listing, warn
 from .data import Data
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_])|[a-z]I[Dd]$")
 _FEWEST_ROWS = 8  # fewer are in order, or alike, by chance
+_FEWEST_SAMPLES = 6
 _HEAD = 32  # so many rows rule out nearly every column, so that the check costs next to nothing
 
 
@@ -75,10 +76,24 @@ def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
             yield k, "is different on every row", False
 
 
+def _question_namesakes(data: Data) -> None:
+    """Two files of genes by samples have the same column names."""
+    shared = set(data.encoding.names).intersection(data.y_names)
+    positions = {str(k) for k in range(len(data.y_names))}  # as pandas names an array's columns
+    if len(shared) >= max(0.8 * len(data.y_names), _FEWEST_SAMPLES) and not shared <= positions:
+        warn(
+            f"X and Y have the same columns ({listing(sorted(shared), 3)}). If those are the "
+            "samples, then it is not samples that are being paired. unshuffle.find_mixups (the "
+            "command: unshuffle mixups) turns such tables, and suits repeated measurements too.",
+            DataWarning,
+        )
+
+
 def refuse_ids(data: Data) -> None:
     """For estimators that learn the pairing. An id that cannot mislead them gets a warning."""
     if min(len(data.X), len(data.Y)) < _FEWEST_ROWS:
         return
+    _question_namesakes(data)
     signs = list(_signs(data))
     if len({k for k, _, _ in signs}) == len(data.y_names):
         return  # there is no other response whose mismatch they could hide

@@ -13,6 +13,7 @@ from .._warnings import DataWarning, listing, warn
 from .labels import as_text, composed
 
 _WHOLE = re.compile(r"0*(\d+?)(\.0*)?")
+_FEWEST_SAMPLES = 4
 _DIGITS = re.compile(r"\d+")
 
 
@@ -108,6 +109,16 @@ def no_shared_key(first: Iterable[Any], second: Iterable[Any], names: str) -> Va
         f"on: no key is in both {names}: one starts with {listing(list(first)[:2])} and the other "
         f"with {listing(list(second)[:2])}. Spell them alike, or leave it out to go by position."
     )
+
+
+def refuse_sideways(x_ids: Any, y_names: Iterable[str], y_rows: int) -> None:
+    """A table of genes by samples would have its genes moved."""
+    shared = len(set(map(as_text, x_ids)).intersection(y_names))
+    if shared >= max(len(x_ids) / 2, _FEWEST_SAMPLES) and y_rows != len(x_ids):
+        raise ValueError(
+            "Y's columns are named for X's rows, so it has its samples in columns. Transpose it, "
+            "or use unshuffle.find_mixups (the command: unshuffle mixups), which does that itself."
+        )
 
 
 def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._fit.conclusions.decide import describe
 from .._fit.conclusions.conclude import without_solution
+from .._fit.conclusions.decide import describe
 from .._fit.layout import Layout
 from .._fit.priors.shifts import lines_of
 from .._fit.solution import Evidence, Failure
@@ -40,7 +40,7 @@ def _turns(transpose: Any, names: list[str]) -> list[bool] | None:
         return None if transpose is None else [transpose] * len(names)
     chosen = [transpose] if isinstance(transpose, str | int) else list(transpose)
     if len(chosen) == len(names) and all(isinstance(item, bool) for item in chosen):
-        return chosen
+        return list(map(bool, chosen))
     if unknown := [item for item in chosen if item not in (*names, *range(len(names)))]:
         raise ValueError(f"transpose names {unknown[0]!r}, but the tables are {names}")
     return [name in chosen or k in chosen for k, name in enumerate(names)]
@@ -89,7 +89,7 @@ def _findings(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) 
         (Status.UNMATCHED, "no related table has them"),
     ):
         if count := len(np.unique(blame.labels[(blame.status == status) & (blame.twins < 0)])):
-            sentences.append(f"{count:,} label(s) cannot be verified, because {cause}.")
+            sentences.append(f"Labels that cannot be verified, because {cause}: {count:,}.")
     if (missed := min(check.look_alikes for check in checks)) >= 0.01:
         sentences.append(
             f"About {missed:.0%} of swaps would go unseen, between samples that look alike."

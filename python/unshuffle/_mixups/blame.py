@@ -51,7 +51,8 @@ class _Entries:
         self.wrong, self.own, self.rival = np.full((3, n), np.nan)
         self.refused: set[tuple[int, int]] = set()
         links = [np.empty((4, 0))]
-        for (a, b), check in sorted(checks.items(), key=lambda item: item[1].sharpness):
+        # The sharpest check comes last, and has the last word on a row.
+        for (a, b), check in sorted(checks.items(), key=lambda item: -item[1].look_alikes):
             x, y = np.arange(starts[a], starts[a + 1]), np.arange(starts[b], starts[b + 1])
             pairing, recorded = check.decision.pairing, check.recorded
             for rows, copies in ((x, check.x_copies), (y, check.y_copies)):
@@ -72,6 +73,15 @@ class _Entries:
         self.twins[mutual & (self.twins > np.arange(n))] = -1
         joined = np.hstack(links)
         self.links = joined[:, np.lexsort((-joined[3], -joined[2].round(2)))]
+
+    def exchange(self, copy: int, *others: np.ndarray) -> None:
+        """Makes the copy the original, with its entries in the other arrays."""
+        twin = self.twins[copy]
+        self.twin_chances[twin] = 0
+        self.twins[self.twins == twin] = copy
+        self.twins[[twin, copy]] = copy, -1
+        for values in (self.twin_chances, *others):
+            values[[twin, copy]] = values[[copy, twin]]
 
 
 def _samples(entries: _Entries) -> tuple[Ints, Floats, Mask]:
@@ -159,6 +169,12 @@ def assign_blame(
     errors = np.bincount(entries.table, (corrected != labels) & (witnesses > 2), count)
     ranks = np.argsort(np.argsort(errors, kind="stable"))
     corrected = _elect(entries, sample, 1 - _TIE * ranks, runtime)
+
+    # The original is the twin that has the sample's own label, or else the earlier label.
+    earlier = (corrected != labels[entries.twins]) & (labels < labels[entries.twins])
+    for copy in np.flatnonzero(copies & ((corrected == labels) | earlier)).tolist():
+        entries.exchange(copy, chances, confirmed)
+    copies = entries.twins >= 0
 
     alone, kept = witnesses == 1, corrected == labels
     cases = {

@@ -69,7 +69,7 @@ def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool) -> bool:
     unmatched = (
         by_rows == 0 and table.labels is not None and len(table.frame) > table.frame.shape[1]
     )
-    return _lists_features(table) and (table.labels is not None or settled) or unmatched
+    return (_lists_features(table) and (table.labels is not None or settled)) or unmatched
 
 
 def _shape(name: str) -> str:
@@ -95,7 +95,7 @@ def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
         samples = _sample_columns(table, elsewhere) or samples
     if not all(dtype.kind in "biuf" for dtype in frame[samples].dtypes):
         samples = [name for name in frame if name in elsewhere] or samples
-    left_out = [name for name in frame.columns.difference(samples, sort=False)]
+    left_out = list(frame.columns.difference(samples, sort=False))
     notes.append(
         f"{table.name} has its samples in columns, and was turned."
         + (

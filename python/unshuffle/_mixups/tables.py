@@ -1,5 +1,6 @@
 """From the caller's raw tables to standardised ones, with shared codes for labels and blocks."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -72,7 +73,7 @@ def _raw(name: str, table: Table, key: Any) -> Raw:
     labels, column = (frame[key], key) if key in frame.columns else _own_labels(table, frame)
     if labels is not None:
         labels = as_ids("on", labels, name, len(frame)).tolist()
-    return Raw(name, frame.drop(columns=column, errors="ignore"), labels, column, named)
+    return Raw(name, frame.drop(columns=column, errors="ignore"), labels, str(column), named)
 
 
 def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
@@ -141,9 +142,12 @@ def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
     """A table without the column takes each label's block from one that has it."""
     if blocks is None:
         return [np.zeros(len(own), np.intp) for own in labels]
-    if not isinstance(blocks, str) and len(blocks) and np.ndim(blocks[0]) == 0:
-        if len(blocks) != len(tables):
-            blocks = [blocks] + [None] * (len(tables) - 1)
+    if (
+        not isinstance(blocks, str)
+        and np.shape(blocks[:1]) == (1,)
+        and len(blocks) == len(labels[0]) != len(tables)
+    ):
+        blocks = [blocks] + [None] * (len(tables) - 1)  # they are X's
     given = {}
     for k, (table, value) in enumerate(
         zip(tables, each("blocks", blocks, len(tables)), strict=True)
@@ -167,7 +171,7 @@ def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
 def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
     """A column that was filled in by label, such as a batch, would vouch for every label."""
     tables = list(tables)
-    for a, b in ((a, b) for b in range(len(tables)) for a in range(b)):
+    for a, b in itertools.combinations(range(len(tables)), 2):
         first, second = tables[a].values, tables[b].values
         _, x_rows, y_rows = np.intersect1d(tables[a].labels, tables[b].labels, return_indices=True)
         names, x_at, y_at = np.intersect1d(first.names, second.names, return_indices=True)

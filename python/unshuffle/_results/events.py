@@ -24,9 +24,9 @@ class Status(IntEnum):
 
 
 _NOTES = {
-    Status.FITS_NOBODY: "it fits no row that is free: find out whose it is, or leave it out",
-    Status.UNMATCHED: "no row of another table has this label or fits it",
-    Status.DESERTED: "the row with its label in another table is a different sample",
+    Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
+    Status.UNMATCHED: "no other table has it",
+    Status.DESERTED: "the other row with its label is another sample",
     Status.UNSURE: "the data do not confirm its label",
 }
 
@@ -60,12 +60,12 @@ def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
 
 def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
     if kind == _DUPLICATE:
-        return f"a second measurement of the row labelled {ledger.ids[ledger.twins[entry]]}"
+        return f"the same sample as the row labelled {ledger.ids[ledger.twins[entry]]}"
     if kind >= _NO_PARTNER:
         return _NOTES.get(ledger.status[entry], "no row of the other table is left for it")
     note = f"a run of {count:,} displaced rows starts here" if kind == _SHIFT else "relabel it"
     contested = ledger.status[entry] == Status.CONTESTED
-    return f"{note}, unless it is the other table that is wrong" if contested else note
+    return f"{note}; or the other table is wrong" if contested else note
 
 
 def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
@@ -73,7 +73,7 @@ def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     n, status = len(ledger.rows), ledger.status
     moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
     lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
-    lost |= ((ledger.corrected < 0) & (status == Status.PLACED))
+    lost |= (ledger.corrected < 0) & (status == Status.PLACED)
     doubted = (status == Status.UNMATCHED) | (status == Status.UNSURE)
     kinds = np.select(
         [ledger.twins >= 0, lost, ledger.runs >= 0, moved, doubted],

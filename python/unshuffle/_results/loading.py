@@ -121,7 +121,9 @@ def _within(count: int, *arrays: np.ndarray | None) -> bool:
 
 
 def _mixups(header: dict[str, Any], archive: Archive) -> MixupResult:
-    values = _plain_fields("MixupResult", header["fields"]) | _arrays(archive, "MixupResult", {})
+    values: dict[str, Any] = _plain_fields("MixupResult", header["fields"]) | _arrays(
+        archive, "MixupResult", {}
+    )
     result = MixupResult(**values)
     table, labels, count = result._table, result._labels, len(result._table)
     _require(np.array_equal(np.unique(table), range(len(result.tables))), "its tables are broken")

@@ -57,7 +57,9 @@ class MixupResult:
     _chances: Floats
     _runs: Ints
     _twins: Ints
-    _own_scores: Floats  # log-likelihood ratios, against the table that tells most about the row
+    _own_scores: (
+        Floats  # in deviations of wrong pairs, against the table that tells most about the row
+    )
     _rival_scores: Floats
 
     def __post_init__(self) -> None:
@@ -80,7 +82,9 @@ class MixupResult:
         right, and is missing if no other table can check the row.
         """
         ledger = self._ledger()
-        corrected = np.where(self._corrected >= 0, ledger.corrected_ids.astype(object), None)
+        corrected = tidy.ids_at(
+            ledger.corrected_ids, np.where(self._corrected >= 0, np.arange(len(self._ids)), -1)
+        )
         chances = np.where(self._status == Status.UNSURE, 1 - self._chances, self._chances)
         chances[self._status == Status.DESERTED] = np.nan
         return tidy.to_frame(
@@ -91,6 +95,20 @@ class MixupResult:
                 "corrected_id": corrected,
                 "changed": self._corrected != self._labels,
                 "probability": chances,
+            }
+        )
+
+    def pairing_table(self) -> "pd.DataFrame":
+        """One row for each row of Y, with its partner in X and the probabilities."""
+        x_ids, y_ids = (self._ids[self._table == k].astype(object) for k in (0, 1))
+        return tidy.to_frame(
+            {
+                "y_row": np.arange(len(self.pairing)),
+                "x_row": self.pairing,
+                "y_id": y_ids,
+                "x_id": tidy.ids_at(x_ids, self.pairing),
+                "probability": self.probability,
+                "mismatch_probability": self.mismatch_probability,
             }
         )
 
@@ -116,7 +134,9 @@ class MixupResult:
         own = self._corrected == self._labels
         # A label that the data do not confirm is listed once, under the last table that has it.
         status, unsure = self._status.copy(), np.flatnonzero(self._status == Status.UNSURE)[::-1]
-        status[np.delete(unsure, np.unique(self._labels[unsure], return_index=True)[1])] = Status.PLACED
+        status[np.delete(unsure, np.unique(self._labels[unsure], return_index=True)[1])] = (
+            Status.PLACED
+        )
         return Ledger(
             tables=np.array(self.tables)[self._table],
             rows=np.arange(len(self._table)) - np.searchsorted(self._table, self._table),

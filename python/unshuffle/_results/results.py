@@ -50,7 +50,8 @@ class Result(Model):
     mismatch_probability : ndarray
         The chance that ``Y[i]`` does not belong with ``X[i]``, or with `on`, the row with its key.
     mismatch_rate : float
-        Its mean, leaving out keys that X lacks. Without `mismatch_detected`, it is an average over the rates that fit.
+        Its mean, leaving out keys that X lacks. Without `mismatch_detected`, it is
+        an average over the rates that fit.
     overlap : float
         The expected share of Y's rows that have a partner.
     alternatives, alternative_probability : ndarray of shape (rows, 3)
@@ -108,12 +109,12 @@ class Result(Model):
         return np.setdiff1d(np.arange(self.n_x), self.pairing)
 
     def pairing_table(self) -> "pd.DataFrame":
-        """One row for each row of Y: `y_row`, `x_row`, any ids and, from `fit`, the probabilities."""
+        """One row for each row of Y: `y_row`, `x_row`, and any ids and probabilities."""
         columns: dict[str, Any] = {"y_row": np.arange(len(self.pairing)), "x_row": self.pairing}
         if self._y_ids is not None:
             columns["y_id"] = self._y_ids.astype(object)
         if self._x_ids is not None:
-            columns["x_id"] = np.append(self._x_ids.astype(object), None)[self.pairing]
+            columns["x_id"] = tidy.ids_at(self._x_ids, self.pairing)
         if self.alternatives is not None and self.alternative_probability is not None:
             columns |= {
                 "probability": self.probability,

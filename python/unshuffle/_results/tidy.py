@@ -18,6 +18,13 @@ def to_frame(columns: dict[str, Any]) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
+def ids_at(ids: np.ndarray, rows: Any) -> np.ndarray:
+    """None stands for row -1."""
+    found = ids[rows].astype(object)
+    found[np.asarray(rows) < 0] = None
+    return found
+
+
 def coefficients(
     responses: tuple[str, ...],
     terms: tuple[str, ...],

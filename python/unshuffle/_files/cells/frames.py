@@ -183,6 +183,7 @@ def read_covariates(
     numbers = mostly_numbers(sheet, rest(), dialect, _IF_LABELS)
     found |= {name: _narrowed(values) for name, values in numbers.items()}
     for name in (name for name in found if found[name].dtype.kind in "iuf"):
-        _question_numbers(sheet, name)
+        if sheet.column(name).declared or not (found[name][:_HEAD] % 1 > 0).any():
+            _question_numbers(sheet, name)
     found |= {name: _covariate(Words.read(sheet, name, dialect), dialect) for name in rest()}
     return _frame(sheet, names, found)

@@ -15,6 +15,7 @@ from .words import Words, as_strings, matches
 
 _COMMON_MISSING = pa.array(["", "NA", "N/A", "NULL", "."])
 _SPACED_THOUSANDS = "^[-+]?\\d{1,3}([ '\u2019\u00a0\u202f]\\d{3})+([.,]\\d*)?$"
+_ROWS_FOR_A_TASK = 5000  # a shorter column is converted sooner than a thread is handed it
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -108,7 +109,8 @@ def mostly_numbers(
     """The named columns that are mostly numbers. Any other word in one is an error."""
     texts = {name: _written(sheet, name) for name in names}
     quick = _plain_numbers if dialect.decimal != "," else lambda _: None
-    converted = Runtime(pa.cpu_count()).map(quick, len(sheet) * len(texts), texts.values())
+    threads = pa.cpu_count() if len(sheet) > _ROWS_FOR_A_TASK else 1
+    converted = Runtime(threads).map(quick, len(sheet) * len(texts), texts.values())
     found = {n: values for n, values in zip(texts, converted, strict=True) if values is not None}
 
     def numerals(name: str) -> Numerals:

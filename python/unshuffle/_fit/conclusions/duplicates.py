@@ -35,7 +35,7 @@ class Duplicates:
 
 
 def _gaps(cloud: Floats, rows: Ints) -> tuple[Ints, Floats]:
-    """Each row's nearest neighbour, and the log of how many times nearer it is than is usual there."""
+    """Each row's nearest neighbour, and the log of the local scale over its distance."""
     nearest, gaps = [], []
     for some in np.array_split(rows, -(-len(rows) * len(cloud) // _CELLS_AT_ONCE)):
         squares = 1 - cloud[some] @ cloud.T

@@ -21,10 +21,10 @@ from .duplicates import FEWEST_AXES, Duplicates, find_duplicates
 
 _FEWEST_ROWS = 20
 _STRANGERS = 0.002  # the prior chance that a row's unit is absent from X
-_PRIOR_ROWS, _SHARE_STEPS, _MOST_STRANGERS = 500, 3, 0.02  # from which that is estimated
+_PRIOR_ROWS, _SHARE_STEPS, _MOST_STRANGERS = 500, 3, 0.02  # to estimate that chance
 _FREEDOM = 10.0
-# A stranger can be told from an odd row only if fewer than this share of random pairs fit as well as
-# the worst tenth of the true ones.
+# A stranger can be told from an odd row only if fewer than this share of random pairs fit as well
+# as the worst tenth of the true ones.
 _LOOK_ALIKES, _POOR = 0.02, 0.1
 _OUTLYING = 6.0  # median deviations of the log of a row's distance from the centre of Y
 _SUSPECTS = 512  # rows that fit worst, and as many others, are searched for twins
@@ -63,7 +63,9 @@ def _strangeness(score: Canonical, pairing: Ints, sample: Ints, excess: Floats) 
     """
 
     def misfits(rows: Ints, partners: Ints) -> Floats:
-        return np.log(score.distances(rows, partners[:, None])[0][:, 0]) - np.maximum(excess[rows], 0)
+        return np.log(score.distances(rows, partners[:, None])[0][:, 0]) - np.maximum(
+            excess[rows], 0
+        )
 
     own = misfits(np.arange(len(pairing)), pairing)
     true, random = own[sample], misfits(sample, np.roll(pairing[sample], 1))

@@ -147,7 +147,7 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
         leader = max(vouched, key=lambda attempt: attempt.merit)
         near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
         if leader.merit == leader.loglik and leader.sharpness < _CLEAR:
-            # With only the blocks behind it, a blurred solution is disputed by any that fits better.
+            # With only the blocks behind it, a blurred solution is disputed by any better fit.
             near += [a for a in attempts if not a.anchored and a.loglik > leader.loglik]
         return Found(leader.state, rivals=tuple(a.state.beliefs for a in near))
     return Failure.SEARCHED if len(attempts) > 1 else Failure.UNRELATED

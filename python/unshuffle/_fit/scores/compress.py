@@ -19,14 +19,15 @@ def is_wide(problem: Problem) -> bool:
 
 
 def _marker_axes(x: Floats, z: Floats) -> list[tuple[Ints, Floats]]:
-    """For each covariate that has any, the responses that plainly follow it and their first axis."""
+    """For each covariate, any responses that plainly follow it, and their first axis."""
     x, z = x - x.mean(0), z - z.mean(0)
     inverse, freedom = np.linalg.pinv(x.T @ x, hermitian=True), max(len(x) - x.shape[1] - 1, 1)
     pull = x.T @ z
     coef = inverse @ pull
     noise = np.maximum((z * z).sum(0) - (coef * pull).sum(0), 1e-12) / freedom
     sizes = np.abs(coef) / np.sqrt(np.outer(np.maximum(np.diag(inverse), 1e-300), noise))
-    bar, found = -stdtrit(freedom, _FALSE_MARKERS / (2 * max(sizes.size, 1))), []
+    bar = -stdtrit(freedom, _FALSE_MARKERS / (2 * max(sizes.size, 1)))
+    found: list[tuple[Ints, Floats]] = []
     for own in sizes[sizes.max(1) > bar]:
         markers = np.argsort(-own, kind="stable")[: min((own > bar).sum(), _MARKERS)]
         found.append((markers, principal_axes(z[:, markers], 1)[1]))

@@ -62,7 +62,7 @@ class _Labels:
         self._excess = (met - met[..., :1]).reshape(len(scores), -1)
 
     def ratios(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Each row's log-likelihood ratio at home, and its chances of picking each row that it meets."""
+        """Each row's log-likelihood ratio at home, and its chance of picking each row."""
         terms = (weights @ self._excess).reshape(self._log_shares.shape) + self._log_shares
         ratios = -log_sum(terms)
         return ratios, np.exp(np.maximum(terms + ratios[:, None], -700))

@@ -16,7 +16,7 @@ from ..priors.order import common_logit, mixture_gain
 from ..priors.shifts import Line
 from ..solution import Evidence
 from .compare import Comparison, compare
-from .ratios import MOST_ODD, Ratios
+from .ratios import MOST_ODD
 from .table import Wide
 
 # Log-likelihood ratios against no mismatch, of tests at 1% and at 5%.
@@ -32,14 +32,10 @@ class Check:
     support: Floats  # the log-likelihood ratio of each reported pair
     x_copies: Duplicates
     y_copies: Duplicates
-    x_scores: tuple[Floats, Floats]  # each row's ratio with its own label, and its best other one
-    y_scores: tuple[Floats, Floats]
+    x_scores: Floats  # as in `Ratios`
+    y_scores: Floats
     look_alikes: float
     rounds: int
-
-    @property
-    def sharpness(self) -> float:
-        return -self.look_alikes
 
 
 def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
@@ -78,12 +74,6 @@ def _with_copies(decision: Decision, found: Comparison, recorded: Ints) -> Decis
     )
 
 
-def _scores(ratios: Ratios, recorded: Ints) -> list[tuple[Floats, Floats]]:
-    x_own, y_own = ratios.as_labelled(recorded)
-    others = np.where(np.arange(len(x_own)) == recorded[:, None], -np.inf, ratios.values)
-    return [(x_own, others.max(0).astype(float)), (y_own, others.max(1).astype(float))]
-
-
 def check_labels(
     layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
 ) -> Check | None:
@@ -101,7 +91,9 @@ def check_labels(
         (found.x_copies.twins >= 0, found.y_copies.twins >= 0),
     )
     candidates = ratios.candidates(start)
-    plain, wary = (view.beliefs(start, candidates, runtime, *out) for view in (ratios, ratios.sceptical()))
+    plain, wary = (
+        view.beliefs(start, candidates, runtime, *out) for view in (ratios, ratios.sceptical())
+    )
     means = {
         name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
     }
@@ -120,7 +112,8 @@ def check_labels(
         support,
         found.x_copies,
         found.y_copies,
-        *_scores(ratios, layout.recorded),
+        ratios.x_scores,
+        ratios.y_scores,
         ratios.look_alikes,
         found.rounds,
     )

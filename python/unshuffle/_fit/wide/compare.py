@@ -16,7 +16,7 @@ from ..scores.canonical import Cloud
 from .calibration import calibrate, levelled
 from .links import Links, link_scores, screen
 from .profiles import namesake_scores, profile_scores
-from .ratios import Ratios
+from .ratios import Ratios, as_labelled
 from .table import Wide
 
 _ROUNDS = 5
@@ -83,6 +83,17 @@ def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
     return found
 
 
+def _aside(homes: Ints, x_twins: Ints, y_twins: Ints) -> Ints:
+    """The homes once each copy stands aside for its twin, which takes its place if it has none."""
+    homes, copies = homes.copy(), np.flatnonzero(y_twins >= 0)
+    heirs = copies[homes[y_twins[copies]] < 0]
+    homes[y_twins[heirs]], homes[copies] = homes[heirs], -1
+    rows = np.flatnonzero((homes >= 0) & (x_twins[homes] >= 0))
+    twins = x_twins[homes[rows]]
+    homes[rows] = np.where(np.isin(twins, homes), -1, twins)
+    return np.where(np.bincount(homes + 1)[homes + 1] == 1, homes, -1)
+
+
 def compare(
     layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
 ) -> Comparison | None:
@@ -120,11 +131,7 @@ def compare(
     if fitted.evidence < bar:
         return None
     x_claims, y_claims = ratios.claims(beliefs)
-    x_fits, y_fits = (np.nan_to_num(own) for own in ratios.as_labelled(layout.recorded))
+    x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
-    # A copy stands aside for its twin.
-    original = np.isin(np.arange(layout.n), y_copies.twins) | np.isin(layout.homes, x_copies.twins)
-    homes = np.where(original & (y_fits > 0), layout.homes, start.homes)
-    homes = np.where((y_copies.twins < 0) & (x_copies.twins[homes] < 0), homes, -1)
-    homes[np.bincount(homes + 1)[homes + 1] > 1] = -1
+    homes = _aside(start.homes, x_copies.twins, y_copies.twins)
     return Comparison(replace(start, homes=homes), ratios, shifts, x_copies, y_copies, rounds)

@@ -13,11 +13,12 @@ from scipy.special import betainc
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from .profiles import namesakes
 from ..scores.canonical import unit_rows
+from .profiles import namesakes
 from .table import Wide
 
 _BLOCK = 1024  # columns of each table whose correlations fit in the cache
+_PIECES = 8
 _MOST_LINKS = 512
 _FALSE_DISCOVERIES = 0.05
 _FOLDS = 5
@@ -63,10 +64,13 @@ def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> li
         return sizes, best, x_sizes
 
     found = runtime.map(best_of, len(x) * len(y), range(0, len(y), _BLOCK))
-    y_sizes, y_best = (np.concatenate([part[k] for part in found]) for k in (0, 1))
+    y_sizes = np.concatenate([part[0] for part in found])
+    y_best = np.concatenate([part[1] for part in found])
     x_sizes = np.max([part[2] for part in found], 0)
     leading = np.argsort(-x_sizes, kind="stable")[: 2 * _MOST_LINKS]
-    x_best = np.array([np.abs(some @ y.T).argmax(1) for some in x[leading][:, None]]).ravel()
+    x_best = np.concatenate(
+        [np.abs(x[some] @ y.T).argmax(1) for some in np.array_split(leading, _PIECES)]
+    )
     x_same, y_same = namesakes(X, Y)
     return [
         _strongest(y_best, np.arange(len(y)), y_sizes, len(x), True),

@@ -17,10 +17,10 @@ from ..scores.ranks import heavy_log_density
 _WIDTH = 128  # candidates a row
 _NEVER = -200.0
 _FREEDOM = 8.0  # of the scores' tails
-_POOR, _RIVAL_HANDICAP = 0.05, 2.0
-# A sceptic takes this many true pairs to show nothing in common for each wrong pair that looks right.
-# But not if the true pairs' scores are so even that their tails leave no room for that, as when two
-# groups are far apart.
+_POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and nats below it
+# For each wrong pair that looks right, a sceptic takes this many true ones to show nothing in
+# common. But the tails of the true pairs' scores must leave room for that, which they do not when
+# two groups are far apart.
 _ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, MOST_ODD = 1.5, 25.0, 0.15
 _MOST_TEMPERING = 0.4
 _STRANGERS = 0.2  # of the rows that have left their label, the share whose partner is absent
@@ -33,6 +33,22 @@ _LEAST_ALONE = 0.01
 _BALANCE_STEPS, _BALANCE_TOLERANCE = 60, 1e-4
 
 
+def as_labelled(values: Floats, recorded: Ints) -> tuple[Floats, Floats]:
+    """The value of each row of X and of Y with its own label, or NaN."""
+    rows = np.flatnonzero(recorded >= 0)
+    y_own, x_own = (np.full(size, np.nan) for size in values.shape)
+    y_own[rows] = x_own[recorded[rows]] = values[rows, recorded[rows]]
+    return x_own, y_own
+
+
+def _own_and_rival(values: Floats, recorded: Ints) -> list[Floats]:
+    others = np.arange(values.shape[1]) != recorded[:, None]
+    return [
+        np.array([own, values.max(axis, where=others, initial=-np.inf)])
+        for axis, own in enumerate(as_labelled(values, recorded))
+    ]
+
+
 @dataclass(frozen=True)
 class Ratios:
     """Against a random partner from the row's block."""
@@ -41,6 +57,9 @@ class Ratios:
     oddities: Floats  # for each row, the ratio at home that no low score takes it below
     look_alikes: float  # the share of wrong pairs that the scores favour
     blur: float  # the share of true pairs that may show nothing in common, on a sceptic's view
+    # Each row's score with its own label and its best other one, in deviations of the wrong pairs.
+    x_scores: Floats
+    y_scores: Floats
 
     @classmethod
     def of(
@@ -55,6 +74,7 @@ class Ratios:
         )
         apart = layout.blocks.y[:, None] != layout.blocks.x
         values[apart] = -np.inf
+        shown = [s / max(random.std(), 1e-9) for s in _own_and_rival(values, layout.recorded)]
         top = values.max(1, initial=_NEVER)
         totals = top + np.log(np.exp(np.maximum(values - top[:, None], -80)).sum(1))
         fitting = own[own > (totals - np.log(np.maximum(layout.pool, 1)))[rows]]
@@ -76,19 +96,12 @@ class Ratios:
         favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
         look_alikes = float((favoured / (layout.pool[rows] - 1)).mean())
         blur = min(_ODD_A_LOOK_ALIKE * look_alikes, _ODD_A_SHORTFALL * short, MOST_ODD)
-        return cls(values, oddities, look_alikes, blur)
+        return cls(values, oddities, look_alikes, blur, *shown)
 
     def at_home(self, layout: Layout) -> Floats:
         own, odd = self.values[np.arange(layout.n), layout.homes], self.oddities
         mixed = np.logaddexp(own + np.log1p(-odd), np.log(odd))
         return np.where(layout.homes >= 0, mixed, -np.inf)
-
-    def as_labelled(self, recorded: Ints) -> tuple[Floats, Floats]:
-        """The ratio of each row of X and of Y with its own label, or NaN."""
-        rows = np.flatnonzero(recorded >= 0)
-        y_own, x_own = (np.full(size, np.nan) for size in self.values.shape)
-        y_own[rows] = x_own[recorded[rows]] = self.values[rows, recorded[rows]]
-        return x_own, y_own
 
     def sceptical(self) -> "Ratios":
         """Where rows are hard to tell apart, many true pairs show nothing in common either.
@@ -105,7 +118,8 @@ class Ratios:
         values, rng = self.values, np.random.default_rng(layout.keys[:8])
         priorities = values + rng.standard_exponential(values.shape, np.float32)
         priorities[homed, layout.homes[homed]] = -np.inf
-        columns, bar = np.tile(np.arange(values.shape[1]), (layout.n, 1)), np.float32(-np.inf)
+        columns = np.broadcast_to(np.arange(values.shape[1]), values.shape)
+        bar: Floats = np.full((1, 1), -np.inf)
         if values.shape[1] > _WIDTH:
             top = np.argpartition(priorities, -_WIDTH - 1)[:, -_WIDTH - 1 :]
             columns, bar = top[:, 1:], priorities[rows, top[:, :1]]
@@ -117,7 +131,12 @@ class Ratios:
         )
 
     def beliefs(
-        self, layout: Layout, candidates: Candidates, runtime: Runtime, x_out: Mask | None = None, y_out: Mask | None = None
+        self,
+        layout: Layout,
+        candidates: Candidates,
+        runtime: Runtime,
+        x_out: Mask | None = None,
+        y_out: Mask | None = None,
     ) -> Beliefs:
         """The rows that are `out` take no partner."""
         values, home = self.values, self.at_home(layout)
@@ -129,7 +148,8 @@ class Ratios:
         moving, keyed = log_expit(-prior.logits), layout.recorded >= 0
         # A row that fits one row far better than all others is unlikely to lack a partner.
         stranger = np.maximum(1 - np.exp(values.max(1)) / np.maximum(layout.pool, 1), _LEAST_ALONE)
-        share, scales = _STRANGERS, np.ones(values.shape[1])
+        share = _STRANGERS
+        scales: Floats = np.ones(values.shape[1])
         for _ in range(_SHARE_STEPS):
             lone = np.where(keyed, share, _UNKEYED)
             pair, stay, alone, scales = _core.balance(
@@ -151,7 +171,7 @@ class Ratios:
         return Beliefs(candidates, pair, stay, alone, scales, prior)
 
     def claims(self, beliefs: Beliefs) -> tuple[Floats, Floats]:
-        """For the rows of X and of Y, how much better they are explained with partners than without.
+        """For the rows of X and of Y, how much better a partner explains them than none.
 
         That is the prior chance of a partner times its likelihood ratio, plus the chance of none.
         """
@@ -162,4 +182,4 @@ class Ratios:
         x_gains = np.bincount(columns.ravel() + 1, gains.ravel(), self.values.shape[1] + 1)[1:]
         # A row whose label the other table lacks is not expected to have a partner.
         x_alone = np.where(np.isin(np.arange(len(x_gains)), columns[:, 0]), rate, 1)
-        return x_gains + x_alone, gains.sum(1) + np.where(columns[:, 0] >= 0, rate, 1)
+        return x_gains.astype(float) + x_alone, gains.sum(1) + np.where(columns[:, 0] >= 0, rate, 1)

@@ -1,4 +1,4 @@
-"""A table made ready for comparing: standard columns, and its rows at three degrees of whitening."""
+"""A table made ready for comparing: standard columns, and rows at three degrees of whitening."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +65,7 @@ class Wide:
     @cached_property
     def empty(self) -> Mask:
         """Rows with nothing observed."""
-        return ~self.z.any(1)
+        return np.asarray(~self.z.any(1))
 
     @cached_property
     def components(self) -> tuple[Floats, Floats]:

@@ -1,0 +1,173 @@
+"""`unshuffle mixups`."""
+
+import json
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import MixupResult, find_mixups
+from .._atomic import write_atomically
+from .._errors import CellError
+from .._files.cells.frames import read_covariates
+from .._files.cells.labels import id_labels
+from .._files.dialect import Dialect
+from .._files.formats import read_sheet
+from .._files.layout import refuse_totals, without_empty_rows
+from .._files.sheet import Sheet
+from .._mixups.plates import Plates
+from .._results.display import printable
+from .columns import absent, select
+from .inputs import dialect_of, for_each_table
+from .mixups_report import render_report
+from .outputs import claim, write_csv
+
+_FILES = ("events.csv", "labels.csv", "pairing.csv", "result.npz", "report.html")
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """The shortest that tell the files apart."""
+    for name in (lambda p: p.name.partition(".")[0], lambda p: p.name, str):
+        if len(set(names := list(map(name, paths)))) == len(paths) and all(names):
+            return names
+    return [f"{name} ({k + 1})" for k, name in enumerate(names)]
+
+
+def _key(sheet: Sheet, word: str | None) -> str | None:
+    """The column of ids: the one named, or the row labels that R or pandas wrote."""
+    return (sheet.find(word) if word else None) or next(iter(sheet.index), None)
+
+
+def _frame(
+    sheet: Sheet, key: str | None, skipped: set[str], labels: set[str], dialect: Dialect
+) -> pd.DataFrame:
+    names = [name for name in sheet.names if name not in {key, *skipped, *sheet.index}]
+    frame = read_covariates(sheet, names, dialect, labels)
+    if key is not None:
+        frame.index = pd.Index(id_labels(sheet, key), name=key)
+    return frame
+
+
+def _layout(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> Plates | None:
+    if options.layout is not None:
+        dialect = replace(dialect_of(options, 0, len(sheets)), header=None, sheet=None)
+        sheets = [without_empty_rows(read_sheet(options.layout, dialect))]
+    elif options.well is None:
+        if options.plate is not None:
+            raise ValueError("--plate needs --well too")
+        return None
+    well, plate = options.well or "well", options.plate or "plate"
+    for sheet, word in zip(sheets, words, strict=False):
+        if wells := sheet.find(well):
+            plates = sheet.find(plate)
+            if options.plate is not None and plates is None:
+                raise absent("plate", plate, [sheet])
+            ids = id_labels(sheet, _key(sheet, word) or sheet.names[0])
+            try:
+                return Plates.of(ids, plates and id_labels(sheet, plates), id_labels(sheet, wells))
+            except ValueError as error:
+                raise ValueError(f"{sheet.path}: {error}") from None
+    raise absent("well", well, sheets)
+
+
+def _transposed(options: Namespace, names: list[str]) -> Any:
+    if options.transpose is None:
+        return None
+    if options.transpose == ["none"]:
+        return False
+    known = dict(zip(map(str, options.tables), names, strict=True))
+    return [known.get(str(Path(word)), word) for word in options.transpose]
+
+
+def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> MixupResult:
+    count, names = len(sheets), _names(options.tables)
+    places = [word for word in (options.plate, options.well) if word not in (None, options.blocks)]
+    dropped, labels = (
+        select(name, getattr(options, name), sheets) for name in ("drop", "categories")
+    )
+    blocks = [options.blocks and sheet.find(options.blocks) for sheet in sheets]
+    if options.blocks and not any(blocks):
+        raise absent("blocks", options.blocks, sheets)
+    keys = [_key(sheet, word) for sheet, word in zip(sheets, words, strict=True)]
+    frames = [
+        _frame(
+            sheet,
+            keys[k],
+            {*dropped[k], *filter(None, map(sheet.find, places))},
+            {*labels[k], *filter(None, [blocks[k]])},
+            dialect_of(options, k, count),
+        )
+        for k, sheet in enumerate(sheets)
+    ]
+    try:
+        return find_mixups(
+            *frames,
+            on=[
+                word and (sheet.find(word) or word)
+                for sheet, word in zip(sheets, words, strict=True)
+            ]
+            if options.on
+            else None,
+            blocks=blocks if options.blocks else None,
+            names=names,
+            transpose=_transposed(options, names),
+            n_threads=options.threads,
+            random_state=options.seed,
+            progress=options.progress,
+        )
+    except CellError as error:
+        place = sheets[names.index(error.table)].place(error.row)
+        raise ValueError(f"{place} has {error.found}{error.rest}") from None
+
+
+def _facts(result: MixupResult) -> dict[str, Any]:
+    events = result.events().query("event != 'unverifiable'")
+    return {
+        "verdict": result.verdict,
+        "tables": result.tables,
+        "mismatch_detected": result.mismatch_detected,
+        "mismatch_rate": result.mismatch_rate,
+        "events": json.loads(events.to_json(orient="records")),
+    }
+
+
+def run(options: Namespace) -> None:
+    if (count := len(options.tables)) < 2:
+        raise ValueError("give two tables or more, so that they can check each other")
+    inputs = [*options.tables, *filter(None, [options.layout])]
+    claim(options.output, _FILES, inputs, options.force)
+    sheets = [
+        without_empty_rows(read_sheet(path, dialect_of(options, k, count)))
+        for k, path in enumerate(options.tables)
+    ]
+    words = for_each_table(options, "on", count)
+    try:
+        for sheet in sheets:
+            refuse_totals(sheet)
+        layout, result = _layout(options, sheets, words), _check(options, sheets, words)
+    finally:  # a note may explain an error
+        notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notices))
+        for note in notes:
+            print(f"note: {printable(note)}", file=sys.stderr)
+    sources = [path.name for path in options.tables]
+    cautions = [text for text in options.warnings if text not in result.notes]
+    report = render_report(result, sources, layout, notes, cautions)
+    tables = result.events(), result.labels(), result.pairing_table()
+    writers: list[Any] = [partial(write_csv, table) for table in tables]
+    writers += [result.save, lambda path: path.write_text(report, "utf-8")]
+    paths = [options.output / name for name in _FILES]
+    options.output.mkdir(parents=True, exist_ok=True)
+    write_atomically(dict(zip(paths, writers, strict=True)))
+    if options.json:
+        rest = {
+            "warnings": options.warnings,
+            "notes": [*notes, *result.notes],
+            "files": list(map(str, paths)),
+        }
+        print(json.dumps(_facts(result) | rest, indent=1))
+    else:
+        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} in {options.output}")

@@ -1,0 +1,136 @@
+"""Drawings of a check of labels, on Matplotlib axes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._results.events import Status
+from .._results.mixups import MixupResult
+from .._types import Ints, Mask
+from .._warnings import listing
+from .plates import Plates
+
+# Colours that most colour-blind eyes separate.
+KEPT, MOVED, COPIED, MUTED = "#0072b2", "#d55e00", "#009e73", "#888888"
+_MOST_NAMED = 6
+
+
+def _entries(result: MixupResult, table: str | int) -> Ints:
+    if table not in (*result.tables, *range(len(result.tables))):
+        raise ValueError(
+            f"table must be a position or one of {listing(result.tables)}; got {table!r}"
+        )
+    return np.flatnonzero(
+        result._table == (table if isinstance(table, int) else result.tables.index(table))
+    )
+
+
+def _plain(text: object) -> str:
+    return str(text).replace("$", r"\$")
+
+
+def _legend_below(ax: Any, height: float) -> None:
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, height), "ncols": 4}
+    ax.legend(frameon=False, fontsize=8, handletextpad=0.1, columnspacing=0.8, **place)
+
+
+def draw_scores(result: MixupResult, table: str | int, ax: Any) -> None:
+    rows = _entries(result, table)
+    name = result.tables[result._table[rows[0]]]
+    rows = rows[np.isfinite(result._own_scores[rows] + result._rival_scores[rows])]
+    own, rival = result._own_scores[rows], result._rival_scores[rows]
+    wrong = (result._corrected != result._labels)[rows]
+    unsure = ~wrong & (result._status[rows] != Status.PLACED)
+    for chosen, colour, label in (
+        (~wrong & ~unsure, KEPT, "label confirmed"),
+        (unsure, MUTED, "not confirmed"),
+        (wrong, MOVED, "to correct"),
+    ):
+        if chosen.any():
+            ax.scatter(own[chosen], rival[chosen], s=16, c=colour, alpha=0.7, lw=0, label=label)
+    if wrong.sum() <= _MOST_NAMED:
+        for rank, k in enumerate(np.flatnonzero(wrong)):
+            offset, style = (14, -10 - 9 * rank), {"arrowstyle": "-", "color": MUTED, "lw": 0.5}
+            text = _plain(result._ids[rows[k]])
+            ax.annotate(
+                text,
+                (own[k], rival[k]),
+                offset,
+                textcoords="offset points",
+                fontsize=8,
+                arrowprops=style,
+            )
+    ax.axline((0, 0), slope=1, color=MUTED, lw=0.8, ls=":")
+    ax.margins(0.12)
+    ax.set(xlabel="score with its own label", ylabel="best score with another", title=_plain(name))
+    if len(rows):
+        _legend_below(ax, -0.16)
+
+
+@dataclass(frozen=True)
+class Moves:
+    """For each well of the layout, what one table found in it."""
+
+    layout: Plates
+    table: str
+    sources: Ints  # the well where its sample should be, or -1
+    wrong: Mask
+    copies: Mask
+
+    @classmethod
+    def of(cls, result: MixupResult, layout: Plates, table: str | int | None) -> "Moves":
+        """By default, of the table with the most corrections among the layout's samples."""
+        ledger, wells = result._ledger(), layout.find(result._ids)
+        if wells.max() < 0:
+            raise ValueError(
+                f"the plate layout has none of the tables' ids: it starts with "
+                f"{listing(layout.ids[:2].tolist())}"
+            )
+        changed = (result._corrected != result._labels) & (wells >= 0)
+        if table is None:
+            table = int(np.bincount(result._table, changed).argmax())
+        rows = _entries(result, table)
+        name, rows = result.tables[result._table[rows[0]]], rows[changed[rows]]
+        sources, (wrong, copies) = (
+            np.full(len(layout.ids), -1),
+            np.zeros((2, len(layout.ids)), bool),
+        )
+        homes = layout.find(ledger.corrected_ids[rows]) if len(rows) else rows
+        sources[wells[rows]] = np.where(result._corrected[rows] >= 0, homes, -1)
+        wrong[wells[rows]], copies[wells[rows]] = True, result._twins[rows] >= 0
+        return cls(layout, name, sources, wrong, copies)
+
+    def plates_by_errors(self) -> list[str]:
+        """Those with any, or else the first."""
+        names, counts = np.unique(self.layout.plates[self.wrong], return_counts=True)
+        return names[np.argsort(-counts, kind="stable")].tolist() or self.layout.plates[:1].tolist()
+
+    def draw(self, plate: str, ax: Any) -> None:
+        layout, (height, width) = self.layout, self.layout.size
+        if not (here := layout.plates == plate).any():
+            known = listing(np.unique(layout.plates).tolist())
+            raise ValueError(f"plate must be one of {known}; got {plate!r}")
+        y, x = layout.places.T
+        arrowed = (self.sources >= 0) & here[self.sources]
+        for chosen, colour, marker, label in (
+            (~self.wrong, "#cfd6dc", "o", None),
+            (self.wrong & ~self.copies & arrowed, MOVED, "o", "moved"),
+            (self.wrong & ~self.copies & ~arrowed & (self.sources >= 0), MOVED, "s", "other plate"),
+            (self.copies, COPIED, "D", "duplicate"),
+            (self.wrong & ~self.copies & (self.sources < 0), "#1c2329", "X", "unknown"),
+        ):
+            if (shown := chosen & here).any():
+                ax.scatter(
+                    x[shown], y[shown], 600 / width, colour, marker=marker, lw=0, label=label
+                )
+        arrow = {"arrowstyle": "->", "color": KEPT, "connectionstyle": "arc3,rad=0.3", "shrinkB": 3}
+        for well in np.flatnonzero(here & arrowed):
+            source = self.sources[well]
+            ax.annotate("", (x[well], y[well]), (x[source], y[source]), arrowprops=arrow)
+        ax.set(xlim=(-0.7, width - 0.3), ylim=(height - 0.3, -0.7), aspect="equal")
+        ax.set_xticks(range(width), range(1, width + 1), fontsize=8)
+        ax.set_yticks(range(height), [chr(ord("A") + k) for k in range(height)], fontsize=8)
+        ax.set_title(_plain(f"{self.table}, plate {plate}" if plate else self.table))
+        if self.wrong[here].any():
+            _legend_below(ax, -0.08)
