@@ -16,6 +16,7 @@ from scipy.special import expit
 import unshuffle
 from datasets import FAMILIES
 from exact import exact_trial
+from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
 from surveys import SURVEYS, survey_trial
 from trials import (
     Figures,
@@ -104,7 +105,11 @@ def intervals(_: Path) -> Section:
 
 def overlap(folder: Path) -> Section:
     for name in (None, "ansur2", "bike_sharing"):
-        yield name or "paper's model", 5, partial(overlap_trial, name, folder)
+        yield (
+            name or "paper's model",
+            10 if name == "bike_sharing" else 5,
+            partial(overlap_trial, name, folder),
+        )
 
 
 def _surveys(folder: Path, rows: int | None, replicates: int) -> Section:
@@ -120,6 +125,29 @@ def surveys(folder: Path) -> Section:
 
 def whole_surveys(folder: Path) -> Section:
     return _surveys(folder, None, 2)
+
+
+def published(folder: Path) -> Section:
+    for name in PUBLISHED:
+        yield name, 4, partial(published_trial, name, folder)
+
+
+def mixups(folder: Path) -> Section:
+    for name, share in itertools.product(PAIRS, (0, 0.1, 0.3, 0.6, 1)):
+        replicates = 30 if name == "nutrimouse" else 10 if name == "gut" or share == 1 else 4
+        yield f"{name}, {share:.0%}", replicates, partial(shuffled_trial, name, folder, share)
+
+
+def duplicates(folder: Path) -> Section:
+    for name, side in itertools.product(PAIRS, (0, 1)):
+        trial = partial(duplicates_trial, name, folder, side, 0.3)
+        yield f"{name}, in {'XY'[side]}", 10 if name == "nutrimouse" else 4, trial
+
+
+def shifts(folder: Path) -> Section:
+    for name, replicates in (("diabetes", 40), ("bike_sharing", 10), ("ansur2", 4)):
+        for case in ("lost", "added", "clean", "shuffled"):
+            yield f"{name}, {case}", replicates, partial(shift_trial, name, folder, case)
 
 
 def _mixed(n: int, m: int, seed: int) -> Figures:
@@ -186,7 +214,17 @@ def _quietly(trial: Trial, seed: int) -> Figures:
         return trial(seed)
 
 
-_OF_REAL_DATA = (surveys, whole_surveys, real, real_heavy, overlap)
+_OF_REAL_DATA = (
+    surveys,
+    whole_surveys,
+    real,
+    real_heavy,
+    overlap,
+    shifts,
+    published,
+    mixups,
+    duplicates,
+)
 SECTIONS = {f.__name__: f for f in (*_OF_REAL_DATA, exact, model, intervals, forecast, admm)}
 
 

@@ -14,7 +14,7 @@ from unshuffle._studies.settings import Point
 Figures = dict[str, float]
 
 
-def _auc(moved: np.ndarray, scores: np.ndarray) -> float:
+def auc(moved: np.ndarray, scores: np.ndarray) -> float:
     if not 0 < moved.mean() < 1:
         return np.nan
     return (rankdata(scores)[moved].mean() - (moved.sum() + 1) / 2) / (~moved).sum()
@@ -44,7 +44,7 @@ def real_trial(
         "given 0.9": sure.mean(),
         "right of those": (right & sure).mean(),
         "rate": ours.mismatch_rate,
-        "AUC": _auc(moved, ours.mismatch_probability),
+        "AUC": auc(moved, ours.mismatch_probability),
         "error as given": error(given_means, true_means, Y),
         "error of ML": error(ml.predict(X), true_means, Y),
         "error of fit": error(ours.predict(X), true_means, Y),

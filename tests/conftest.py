@@ -147,3 +147,20 @@ def python():
         return subprocess.run(command, env=variables, capture_output=True, text=True, timeout=900)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def lab():
+    """Makes wide frames on the same samples, which share some factors."""
+
+    def tables(n=80, widths=(300, 200), seed=0, noise=2.0):
+        rng = np.random.default_rng(seed)
+        factors, ids = rng.normal(size=(n, 20)), pd.Index([f"S{k}" for k in range(n)], name="id")
+        return [
+            pd.DataFrame(
+                factors @ rng.normal(size=(20, width)) + rng.normal(0, noise, (n, width)), ids
+            ).add_prefix(f"t{k}_")
+            for k, width in enumerate(widths)
+        ]
+
+    return tables

@@ -4,10 +4,12 @@ Rows that are paired form one sample, which takes the label that most of its tab
 samples take the same label, so that is an assignment problem.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .. import _core
 from .._fit.wide.check import Check
@@ -69,6 +71,17 @@ class _Entries:
             for rows, (own, rival) in ((x, check.x_scores), (y, check.y_scores)):
                 checked = own == own
                 self.own[rows[checked]], self.rival[rows[checked]] = own[checked], rival[checked]
+        # Tables that no chain of checks joins cannot vote on each other's labels.
+        related = np.eye(len(sizes))
+        related[tuple(np.array(list(checks), int).reshape(-1, 2).T)] = 1
+        circles = connected_components(related, directed=False)[1]
+        self.seats = self.labels + circles[self.table] * (self.labels.max() + 1)
+        for a, b in itertools.combinations(range(len(sizes)), 2):
+            if (a, b) not in checks and circles[a] == circles[b]:  # labels stand in for a check
+                _, x, y = np.intersect1d(tables[a].labels, tables[b].labels, return_indices=True)
+                links.append(
+                    np.array([starts[a] + x, starts[b] + y, *np.full((2, len(x)), np.nan)])
+                )
         mutual = (self.twins >= 0) & (self.twins[self.twins] >= 0)
         self.twins[mutual & (self.twins > np.arange(n))] = -1
         joined = np.hstack(links)
@@ -113,16 +126,16 @@ def _samples(entries: _Entries) -> tuple[Ints, Floats, Mask]:
 
 def _elect(entries: _Entries, sample: Ints, votes: Floats, runtime: Runtime) -> Ints:
     """Each row's sample's label, or -1. `votes` has a weight for each table."""
-    count, labels = sample.max() + 1, entries.labels.max() + 1
+    count, labels = sample.max() + 1, entries.seats.max() + 1
     voters = np.flatnonzero(entries.twins < 0)
     listed = np.full((count, len(votes)), -1)
-    listed[sample[voters], entries.table[voters]] = entries.labels[voters]
+    listed[sample[voters], entries.table[voters]] = entries.seats[voters]
     same = listed[:, :, None] == listed[:, None, :]
     gains = np.column_stack([same @ votes, np.zeros(count)])
     listed[np.tril(same, -1).any(2)] = -1
     listed = np.column_stack([listed, labels + np.arange(count)])  # to take no label
     chosen = _core.solve_sparse(listed, -gains, labels + count, runtime)[0]
-    return np.where(chosen < labels, chosen, -1)[sample]
+    return np.where(chosen < labels, chosen % (entries.labels.max() + 1), -1)[sample]
 
 
 def _runs(labels: Ints, corrected: Ints, checked: Mask, line: Ints) -> Ints:
@@ -181,7 +194,7 @@ def assign_blame(
         Status.FITS_NOBODY: corrected < 0,
         Status.CONTESTED: ~kept & (witnesses == 2),
         Status.UNMATCHED: kept & alone & np.isnan(entries.wrong),
-        Status.DESERTED: kept & alone & (entries.wrong >= SURE),
+        Status.DESERTED: kept & alone & (entries.wrong > 0.5),
         Status.UNSURE: kept & ~confirmed,
     }
     status = np.select(list(cases.values()), list(cases), Status.PLACED)

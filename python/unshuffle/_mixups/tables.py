@@ -107,7 +107,8 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
     if (endless := np.isinf(values)).any():  # as from the log of 0
         notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
         values = np.where(endless, np.nan, values)
-    return values, np.array(names, str)
+    # Columns with no names are the same ones only in tables of the same width.
+    return values, np.array(names if table.named else [f"{k}/{len(names)}" for k in names], str)
 
 
 def _codes(tables: list[np.ndarray]) -> list[Ints]:

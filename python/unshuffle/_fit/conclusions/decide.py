@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import _core
-from ..._results.results import SURE
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs
@@ -47,7 +46,7 @@ def _likeliest_pairing(layout: Layout, beliefs: Beliefs, margin: float, runtime:
     listed = np.column_stack([np.where(gains > 0, columns, -1), x_rows + np.arange(layout.n)])
     alone = beliefs.alone
     if layout.open_ended:  # a row is not stripped of a label that nobody else claims, on a hunch
-        hunch = (alone < SURE) & (columns[:, 0] >= 0)
+        hunch = (alone < (1 + margin) / 2) & (columns[:, 0] >= 0)
         alone = np.where(hunch, np.minimum(alone, gains[:, 0] - _TIE), alone)
     costs = -np.column_stack([gains, alone])
     pairing = _core.solve_sparse(listed, costs, x_rows + layout.n, runtime)[0]

@@ -39,7 +39,8 @@ def weigh(layout: Layout, overall: Evidence, decision: Decision) -> Evidence:
     surest = np.max(decision.probability[moved], initial=0)
     if surest >= _CERTAIN:
         return Evidence.MISMATCH
-    return max(overall, Evidence.AMBIGUOUS if surest >= SURE else Evidence.NONE)
+    doubted = max(surest, np.max(decision.mismatch_probability[layout.movable], initial=0)) >= SURE
+    return max(overall, Evidence.AMBIGUOUS if doubted and not layout.stated else Evidence.NONE)
 
 
 def weigh_flags(absent: Floats, rejoined: Mask) -> Evidence:

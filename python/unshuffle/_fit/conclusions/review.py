@@ -28,6 +28,7 @@ _FREEDOM = 10.0
 _LOOK_ALIKES, _POOR = 0.02, 0.1
 _OUTLYING = 6.0  # median deviations of the log of a row's distance from the centre of Y
 _SUSPECTS = 512  # rows that fit worst, and as many others, are searched for twins
+_RELABELLED = 0.1  # the prior odds that a loose row belongs with some free one
 _MOST_LEFT_OVER = 1 << 22  # pairs
 
 
@@ -101,7 +102,7 @@ def _rejoined(
     allowed = problem.stated_blocks.y[rows, None] == problem.stated_blocks.x[columns]
     odds = (
         np.where(allowed & (fits > least), np.exp(np.minimum(fits, 50)), 0)
-        * ODDITIES
+        * _RELABELLED
         / len(columns)
     )
     chances = odds / (1 + odds.sum(1, keepdims=True) + odds.sum(0) - odds)

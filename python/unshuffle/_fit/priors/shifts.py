@@ -65,7 +65,8 @@ def lines_of(labels: Labels, x_count: int) -> list[Line]:
     if labels.x_keys is not None:
         lines = []
         for order in (natural_order(labels.x_keys), np.arange(x_count), recorded[recorded >= 0]):
-            if len(order) and not any(np.array_equal(order, line.x_rows) for line in lines):
+            seen = (np.array_equal(order, line.x_rows[::way]) for line in lines for way in (1, -1))
+            if len(order) and not any(seen):
                 lines.append(Line.along(order, recorded))
     return [line for line in lines if len(line.places) >= _FEWEST_ROWS]
 
@@ -136,4 +137,5 @@ def surest(paths: list[tuple[Path, float]], recorded: Ints) -> Shifts:
     margins = [path.evidence - max(none, 0) if path.offsets.any() else 0 for path, none in paths]
     if max(margins, default=0) <= _DECISIVE:
         return Shifts.none(recorded)
-    return Shifts.of(paths[np.argmax(margins)][0], recorded)
+    good = np.array(margins) > max(max(margins) - _SURPRISE, _DECISIVE)  # the first line wins a tie
+    return Shifts.of(paths[good.argmax()][0], recorded)

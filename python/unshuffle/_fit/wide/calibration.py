@@ -26,8 +26,10 @@ _FROM_CHANCE, _RIDGE = 0.2, 0.3
 _PRIOR_STAYED = 3 * PRIOR_STAYED  # whoever checks labels expects most of them to be right
 
 
-def levelled(scores: Floats) -> Floats:
+def levelled(scores: Floats | None) -> Floats | None:
     """Centred and scaled by column and by row, so that no row is everybody's best partner."""
+    if scores is None:
+        return None
     for axis in (0, 1):
         scores -= scores.mean(axis, keepdims=True)
         spread = np.sqrt(np.einsum("ij,ij->j" if axis == 0 else "ij,ij->i", scores, scores))

@@ -39,7 +39,8 @@ class Check:
 
 
 def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
-    changed = (decision.pairing != layout.given) & (decision.mismatch_probability >= SURE)
+    changed_at_all = decision.pairing != layout.given
+    changed = changed_at_all & (decision.mismatch_probability >= SURE)
     copies = np.r_[found.x_copies.chances, found.y_copies.chances]
     sure = (decision.probability[changed] >= SURE).any() or (copies >= SURE).any()
     if sure or found.shifts.any or layout.displaced.any():
@@ -50,7 +51,8 @@ def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence
         return float(mixture_gain(common_logit(ratios), ratios).sum() - ratios.sum())
 
     sceptical = gain(found.ratios.sceptical().at_home(found.layout))
-    if sceptical > _SUGGESTIVE or copies.any():
+    deserted = (changed_at_all & (decision.pairing < 0)).any()
+    if sceptical > _SUGGESTIVE or copies.any() or deserted:
         return Evidence.MISMATCH if sceptical > _DECISIVE else Evidence.LIKELY
     odd = gain(found.ratios.at_home(found.layout)) > _SUGGESTIVE
     return Evidence.AMBIGUOUS if odd else Evidence.NONE

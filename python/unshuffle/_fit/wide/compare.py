@@ -1,7 +1,8 @@
 """Rounds of scoring two wide tables, each on the pairs that the last one trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -61,14 +62,17 @@ def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
 
 
 def _scores(
-    X: Wide, Y: Wide, links: list[Links], rows: Ints, partners: Ints, keys: Ints
+    X: Wide, Y: Wide, links: list[Links], trusted: Ints, keys: Ints, runtime: Runtime
 ) -> list[Floats]:
-    views = (
-        *profile_scores(X, Y, rows, partners),
-        *link_scores(X, Y, links, rows, partners, keys),
-        *namesake_scores(X, Y),
-    )
-    return [levelled(scores) for scores in views]
+    rows = np.flatnonzero(trusted >= 0)
+    pairs = rows, trusted[rows]
+    views: list[Callable[[], Floats | None]] = [
+        *(partial(profile_scores, x, y, *pairs) for x, y in zip(X.clouds, Y.clouds, strict=True)),
+        *(partial(link_scores, X, Y, own, *pairs, keys) for own in links),
+        partial(namesake_scores, X, Y),
+    ]
+    found = runtime.map(lambda view: levelled(view()), len(X.z) * len(Y.z), views)
+    return [scores for scores in found if scores is not None]
 
 
 def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
@@ -114,7 +118,7 @@ def compare(
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
             links, screened_on = screen(X, Y, rows, trusted[rows], runtime), trusted
-        scores = _scores(X, Y, links, rows, trusted[rows], layout.keys)
+        scores = _scores(X, Y, links, trusted, layout.keys, runtime)
         fitted = calibrate(start, scores)
         # In a tiny table one swap blurs the first round, so that only has to show promise.
         if rounds == 1 and fitted.evidence < (bar if bar == _RELATED else _PROMISE * bar):

@@ -4,7 +4,6 @@ A gene and the marker next to it, or XIST and recorded sex, are lost among thous
 unless they are singled out.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,10 +108,15 @@ def _damped(points: Floats) -> Floats:
     return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))
 
 
-def _cross_fitted(
-    x: Floats, y: Floats, links: Links, rows: Ints, partners: Ints, folds: Ints
+def link_scores(
+    X: Wide, Y: Wide, links: Links, rows: Ints, partners: Ints, keys: Ints
 ) -> Floats | None:
-    """None unless every fold has discoveries: the rows' scores must all mean the same."""
+    """The cosine of the predicted and the observed, fitted in folds.
+
+    None unless every fold has discoveries, because the rows' scores must all mean the same.
+    """
+    x_columns, y_columns = (links.sources, links.targets)[:: 1 if links.from_x else -1]
+    x, y, folds = X.z[:, x_columns], Y.z[:, y_columns], keys % _FOLDS
     scores = np.zeros((len(y), len(x)), np.float32)
     for fold in np.unique(folds):
         own, rest = folds == fold, folds[rows] != fold
@@ -126,14 +130,3 @@ def _cross_fitted(
         a, b = (solve_triangular(root, v.T, lower=True, check_finite=False).T for v in (a, b[own]))
         scores[own] = _damped(b) @ _damped(a).T
     return scores
-
-
-def link_scores(
-    X: Wide, Y: Wide, screened: list[Links], rows: Ints, partners: Ints, keys: Ints
-) -> Iterator[Floats]:
-    """For each set of links, the cosine of the predicted and the observed, fitted in folds."""
-    for links in screened:
-        x_columns, y_columns = (links.sources, links.targets)[:: 1 if links.from_x else -1]
-        x, y = X.z[:, x_columns], Y.z[:, y_columns]
-        if (scores := _cross_fitted(x, y, links, rows, partners, keys % _FOLDS)) is not None:
-            yield scores

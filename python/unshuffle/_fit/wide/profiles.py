@@ -1,12 +1,12 @@
 """Scores that need no column of one table to predict any column of the other."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._types import Floats, Ints
 from ..scores.canonical import unit_rows
 from .table import Wide
+
+_FEWEST_NAMESAKES = 5  # fewer are left to the links
 
 
 def _lengths(cloud: Floats, trusted: Ints) -> Floats:
@@ -17,23 +17,23 @@ def _lengths(cloud: Floats, trusted: Ints) -> Floats:
     return np.sqrt(np.maximum(squares, 1e-3))
 
 
-def profile_scores(X: Wide, Y: Wide, rows: Ints, partners: Ints) -> Iterator[Floats]:
-    """A sample is like the same other samples in both tables.
+def profile_scores(x: Floats, y: Floats, rows: Ints, partners: Ints) -> Floats:
+    """A sample is like the same other samples in both tables, whose rows are unit vectors here.
 
     A row's profile holds its cosines to the trusted pairs, and a pair scores the cosine of its two
     profiles. Any trusted pair that holds either row is left out, so none vouches for itself.
     """
-    for x, y in zip(X.clouds, Y.clouds, strict=True):
-        x_anchors, y_anchors = x[partners], y[rows]
-        x_own, y_own = ((a * a).sum(1) for a in (x_anchors, y_anchors))
-        joined = y @ (y_anchors.T @ x_anchors)
-        joined[rows] -= y_own[:, None] * x_anchors
-        scores = joined @ x.T
-        scores[:, partners] -= y @ y_anchors.T * x_own
-        scores[rows, partners] += x_own * y_own
-        scores /= _lengths(y, rows)[:, None]
-        scores /= _lengths(x, partners)
-        yield scores
+    x_anchors, y_anchors = x[partners], y[rows]
+    x_own, y_own = ((a * a).sum(1) for a in (x_anchors, y_anchors))
+    joined = y @ (y_anchors.T @ x_anchors)
+    joined[rows] -= y_own[:, None] * x_anchors
+    scores = joined @ x.T
+    scores[:, partners] -= y @ (y_anchors.T * x_own)
+    scores[rows, partners] += x_own * y_own
+    scores[rows, partners] *= 1 - 1 / (len(rows) - 1)  # it has one more term than its rivals
+    scores /= _lengths(y, rows)[:, None]
+    scores /= _lengths(x, partners)
+    return scores
 
 
 def namesakes(X: Wide, Y: Wide) -> tuple[Ints, Ints]:
@@ -41,8 +41,9 @@ def namesakes(X: Wide, Y: Wide) -> tuple[Ints, Ints]:
     return np.intersect1d(X.names, Y.names, return_indices=True)[1:]
 
 
-def namesake_scores(X: Wide, Y: Wide) -> Iterator[Floats]:
+def namesake_scores(X: Wide, Y: Wide) -> Floats | None:
     """The cosine over those columns. It needs no trusted pair, and no column need stand out."""
     x_columns, y_columns = namesakes(X, Y)
-    if len(x_columns):
-        yield unit_rows(Y.z[:, y_columns]) @ unit_rows(X.z[:, x_columns]).T
+    if len(x_columns) < _FEWEST_NAMESAKES:
+        return None
+    return unit_rows(Y.z[:, y_columns]) @ unit_rows(X.z[:, x_columns]).T

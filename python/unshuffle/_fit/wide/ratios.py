@@ -15,6 +15,7 @@ from ..scores.protocol import ODDITIES
 from ..scores.ranks import heavy_log_density
 
 _WIDTH = 128  # candidates a row
+_SAMPLE = 512
 _NEVER = -200.0
 _FREEDOM = 8.0  # of the scores' tails
 _POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and nats below it
@@ -81,8 +82,12 @@ class Ratios:
         oddities, short = np.full(layout.n, ODDITIES), 1.0
         if len(fitting) > 2:
             # The best of some rows that all fit badly is no partner. So each row also meets an
-            # absent rival, which scores as a poor true pair does.
-            totals = np.logaddexp(totals, np.quantile(fitting, _POOR) - _RIVAL_HANDICAP)
+            # absent rival. It scores as a poor true pair does, or halfway down to the best wrong ones.
+            runners_up = np.partition(values[rows[:_SAMPLE]], -2)[:, -2]
+            halfway = (np.median(fitting) + np.median(runners_up)) / 2
+            totals = np.logaddexp(
+                totals, min(np.quantile(fitting, _POOR) - _RIVAL_HANDICAP, halfway)
+            )
             at = np.maximum(own, np.median(random))
             tails = (heavy_log_density(at, sample, _FREEDOM) for sample in (fitting, random))
             oddities[rows] = np.minimum(np.exp(np.subtract(*tails)), ODDITIES)

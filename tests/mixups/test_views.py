@@ -1,0 +1,37 @@
+"""The parts of the wide score, against their definitions."""
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from unshuffle._fit.scores.canonical import unit_rows
+from unshuffle._fit.wide import links
+from unshuffle._fit.wide.profiles import profile_scores
+from unshuffle._fit.wide.table import Wide, _normal_scores
+from unshuffle._runtime import Runtime
+
+
+def test_profiles_leave_out_the_pairs_of_both_rows(rng):
+    x, y = unit_rows(rng.normal(size=(9, 4))), unit_rows(rng.normal(size=(8, 5)))
+    rows, partners = np.array([0, 1, 2, 4, 6, 7]), np.array([3, 1, 0, 8, 5, 2])
+    x_cosines, y_cosines = x @ x.T - np.eye(9), y @ y.T - np.eye(8)
+    expected = unit_rows(y_cosines[:, rows]) @ unit_rows(x_cosines[:, partners]).T
+    expected[rows, partners] *= 4 / 5  # four terms in a wrong pair of trusted rows, five in these
+    np.testing.assert_allclose(profile_scores(x, y, rows, partners), expected, atol=1e-12)
+
+
+def test_normal_scores_are_scipys_ranks(rng):
+    values = np.where(rng.random((30, 6)) < 0.2, np.nan, rng.poisson(1.5, (30, 6)))
+    ranks = rankdata(values, axis=0, nan_policy="omit")
+    expected = ndtri((ranks - 0.5) / np.isfinite(values).sum(0))
+    np.testing.assert_allclose(_normal_scores(values), expected, atol=1e-12)
+
+
+def test_the_screen_finds_each_columns_best_partner(rng, monkeypatch):
+    monkeypatch.setattr(links, "_BLOCK", 16)
+    X, Y = (Wide.of(rng.normal(size=(25, p)), np.arange(p) + 100 * p) for p in (50, 70))
+    sizes = np.abs(np.corrcoef(X.z.T, Y.z.T)[:50, 50:])
+    from_x, from_y, same = links.screen(X, Y, np.arange(25), np.arange(25), Runtime())
+    assert from_x.sources.tolist() == sizes.argmax(0)[from_x.targets].tolist()
+    assert from_y.sources.tolist() == sizes.argmax(1)[from_y.targets].tolist()
+    assert (len(from_x.targets), len(from_y.targets), len(same.targets)) == (70, 50, 0)
