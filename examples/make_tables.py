@@ -55,6 +55,35 @@ def write_messy_tables() -> None:
     write_picture(days.drop(columns="Day"), sales.drop(columns="day"))
 
 
+def write_laboratory_tables() -> None:
+    """72 samples on one plate, with a swap in the RNA, and a slip and a repeat in the proteins."""
+    rng, n = np.random.default_rng(3), 72
+    ids, male = pd.Index([f"S{k + 1:02}" for k in range(n)], name="sample"), rng.random(n) < 0.5
+    factors = rng.normal(size=(n, 16))
+
+    def measure(width: int, noise: float) -> np.ndarray:
+        return factors @ rng.normal(0, 0.25, (16, width)) + rng.normal(0, noise, (n, width))
+
+    clinic = pd.DataFrame(5 + measure(24, 0.3), ids).round(2).add_prefix("assay")
+    clinic.insert(0, "sex", np.where(male, "M", "F"))
+    clinic.insert(0, "well", [f"{'ABCDEFGH'[k % 8]}{k // 8 + 1:02}" for k in range(n)])
+    levels = measure(150, 0.3) + rng.normal(4, 1, 150)
+    levels[:, :3] += 4 * male[:, None]
+    counts = rng.poisson(np.exp(levels))
+    counts[[6, 41]] = counts[[41, 6]]
+    rna = pd.DataFrame(counts.T, pd.Index([f"gene{k}" for k in range(150)], name="gene"), ids)
+    rna.insert(0, "position", np.sort(rng.integers(1e5, 2e8, 150)))
+    proteins = measure(60, 0.4)
+    proteins[24:32] = np.roll(proteins[24:32], -1, axis=0)
+    proteins[59] = proteins[12] + rng.normal(0, 0.15, 60)
+    protein = pd.DataFrame(proteins, ids).round(2).add_prefix("protein")
+    protein = protein.mask(rng.random(protein.shape) < 0.03).sample(frac=1, random_state=rng)
+    (folder := HERE / "lab").mkdir(exist_ok=True)
+    for name, table in (("clinic", clinic), ("rna", rna), ("protein", protein)):
+        table.to_csv(folder / f"{name}.csv")
+
+
 if __name__ == "__main__":
     write_plain_tables()
     write_messy_tables()
+    write_laboratory_tables()

@@ -13,6 +13,7 @@
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/fit/offsets.hpp"
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/irls.hpp"
 #include "core/runtime/blas.hpp"
@@ -294,6 +295,19 @@ void test_candidates(Index n, Index pool, Index width) {
         "each column is used once");
 }
 
+void test_offsets(Index n) {
+  constexpr Index kStates = 3;
+  Vector<double> fits(n * kStates, -2.0), ends(kStates, 0.0), chances(n);
+  Vector<Id> expected(n, 1), path(n);
+  std::fill(expected.begin() + n / 2, expected.end(), 2);
+  for (Index i = 0; i < n; ++i) fits[i * kStates + expected[i]] = 3;
+  Context context(kThreads);
+  follow_offsets({{fits.data(), n, kStates}, ends.data(), ends.data(), -4.0}, path.data(),
+                 chances.data(), context);
+  check(path == expected, "the path follows the best offsets");
+  check(*std::min_element(chances.begin(), chances.end()) > 0.9, "and is nearly sure of each");
+}
+
 void test_averages(Index n, Index pool, Index width) {
   const RandomSide left(n, 3, n), right(pool, 3, pool);
   const std::int64_t rows[] = {0, n / 3, n / 3, n}, columns[] = {0, 1, 2, pool};
@@ -345,6 +359,8 @@ int main() {
   test_candidates(700, 700, 32);
   test_candidates(3300, 3300, 64);
   test_candidates(300, 12001, 32);
+  test_offsets(1);
+  test_offsets(70000);
   test_averages(10, 7, 0);
   test_averages(2000, 301, 5);
   std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);

@@ -24,7 +24,7 @@ def keyed():
     ids = [f"S{k}" for k in range(150)]
     return tuple(
         pd.DataFrame(values).add_prefix(prefix).assign(id=ids)
-        for values, prefix in ((data.X, "x"), (data.Y, "y"))
+        for values, prefix in ((data.X, "x"), (data.Y + 2 * data.X @ data.coef, "y"))
     )
 
 

@@ -8,16 +8,15 @@ from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
 from .._inputs.prepare import prepare
 from .._results.results import Result
-from .._runtime import Runtime, running
+from .._runtime import running
 from .._scalars import generator, number, whole_number
 from .._types import FamilySpec, PerRow, Seed, Table
 from .._warnings import AssumptionWarning, listing, warn
 from .conclusions.bound import mismatch_bound
 from .conclusions.conclude import conclude
 from .conclusions.sensitivity import AsGiven
-from .priors.shifts import Shifts, lines_of
-from .problem import Problem, pose
-from .realign import find_shifts
+from .problem import pose
+from .realign import left_over, shifts_of
 from .report import report
 from .route import solve
 
@@ -36,15 +35,6 @@ def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
             "keep it.",
             AssumptionWarning,
         )
-
-
-def _shifts(problem: Problem, runtime: Runtime) -> Shifts:
-    """None are sought if the caller says that the order is all right, or means nothing."""
-    if not problem.movable.any() or (problem.rates is not None and problem.rates.min() == 1):
-        return Shifts.none(problem.recorded)
-    x, y = problem.clouds
-    lines = lines_of(problem.data.labels, len(problem.data.X))
-    return find_shifts(problem, lines, x.points, y.points, runtime)
 
 
 def fit(
@@ -155,10 +145,10 @@ def fit(
         # A row whose key X lacks is not forced on whichever row of X is left over.
         unkeyed = (recorded < 0) & (data.labels.x_keys is not None and overlap is None)
         problem = pose(data, basis, overlap, keys, recorded, unkeyed)
-        given, shifts = AsGiven(problem, runtime), _shifts(problem, runtime)
+        given, shifts = AsGiven(problem, runtime), shifts_of(problem, runtime)
         uncorrected = given.estimate
         if shifts.any:
-            problem = pose(data, basis, overlap, keys, shifts.homes, shifts.homes < 0)
+            problem = pose(data, basis, overlap, keys, shifts.homes, left_over(problem, shifts))
             given = AsGiven(problem, runtime)
         bound = mismatch_bound(problem)
         outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)

@@ -14,6 +14,7 @@ from .._types import Floats, Ints, Mask
 from .layout import Layout
 from .scores.canonical import Cloud, whitened
 
+FEW = 8  # responses, up to which each row may be taken on its own
 LARGE = 20_000  # from this many rows on, a pass over all pairs costs many steps of EM
 
 

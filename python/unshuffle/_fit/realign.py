@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._runtime import Runtime
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .layout import Layout
-from .priors.shifts import Line, Path, Shifts, follow, surest
+from .priors.shifts import Line, Path, Shifts, follow, lines_of, surest
+from .problem import FEW, Problem
 from .scores.canonical import SAMPLE, Canonical
 
 _REFITS = 3
@@ -77,3 +78,23 @@ def find_shifts(
             unshifted = path.unshifted
         paths.append((path, unshifted))
     return surest(paths, layout.recorded)
+
+
+def shifts_of(problem: Problem, runtime: Runtime) -> Shifts:
+    """None are sought if the caller says that the order is all right, or means nothing."""
+    if not problem.movable.any() or (problem.rates is not None and problem.rates.min() == 1):
+        return Shifts.none(problem.recorded)
+    x, y = problem.clouds
+    lines = lines_of(problem.data.labels, len(problem.data.X))
+    return find_shifts(problem, lines, x.points, y.points, runtime)
+
+
+def left_over(problem: Problem, shifts: Shifts) -> Mask:
+    """The rows of Y that the shifts leave with no partner.
+
+    A run that ends inside the table may only have been rotated. Many responses can then place its
+    odd rows, and show whether they fit.
+    """
+    data = problem.data
+    rotated = len(data.X) == problem.n and shifts.offsets[-1] == 0 and data.Y.shape[1] > FEW
+    return problem.recorded < 0 if rotated else shifts.homes < 0

@@ -10,7 +10,7 @@ from .conclusions.inference import weighted_estimate
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
 from .priors.order import ALLOWANCE, HEAVY, is_heavy
-from .problem import Problem
+from .problem import FEW, Problem
 from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
 from .scores.compress import is_wide
@@ -19,7 +19,6 @@ from .solution import Estimate, Evidence, Failure, Solution
 from .wide.check import check_labels
 from .wide.table import Wide
 
-_FEW = 8  # responses
 # Responses can tell rows apart if their information is within this many nats of the log of the
 # pool. Under the least, misfit can pass for mismatch; over the most, no window stands for a block.
 _SHORT_BY, _LEAST_SHARP, _MOST_BLUNT = 4.0, 3.0, 6.0
@@ -77,7 +76,7 @@ def _solve_by_best_few(problem: Problem, limit: float, runtime: Runtime) -> Solu
     chances = predictability(problem)
     if not is_related(chances):
         return None
-    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:_FEW], limit)
+    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:FEW], limit)
     found = solve_by_ranks(problem, pilot, limit, runtime)
     return None if isinstance(found, Failure) else found
 
@@ -104,7 +103,7 @@ def solve(
     """`given` is the fit to the rows as given, and `limit` the greatest rate that they allow."""
     # Mixtures need rows with a choice of partner, and know nothing of partners that X lacks.
     mixes = problem.overlap is None and bool((problem.pool > 1).any())
-    few = problem.data.Y.shape[1] <= _FEW
+    few = problem.data.Y.shape[1] <= FEW
     if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
         return found
     found = solve_by_pairs(problem, effort, max_iter, runtime)

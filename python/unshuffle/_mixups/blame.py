@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
+from .._fit.priors.shifts import SHORTEST_RUN
 from .._fit.wide.check import Check
 from .._inputs.keys import natural_order
 from .._results.events import Status
@@ -20,7 +21,6 @@ from .._runtime import Runtime
 from .._types import Floats, Ints, Mask
 from .tables import Samples
 
-_SHORTEST_RUN = 3
 _TIE = 1e-3  # what a table's vote gains from each place that it ranks higher
 
 
@@ -152,7 +152,7 @@ def _runs(labels: Ints, corrected: Ints, checked: Mask, line: Ints) -> Ints:
         return_counts=True,
     )
     runs = np.full(len(labels), -1)
-    runs[rows] = np.where((offsets != 0) & (counts[run] >= _SHORTEST_RUN), rows[firsts][run], -1)
+    runs[rows] = np.where((offsets != 0) & (counts[run] >= SHORTEST_RUN), rows[firsts][run], -1)
     return runs
 
 

@@ -187,7 +187,9 @@ def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
                 "and is left out."
             )
             kept = ~np.isin(second.names, names[alike])
-            tables[b] = replace(tables[b], values=Wide(second.z[:, kept], second.names[kept]))
+            tables[b] = replace(
+                tables[b], values=replace(second, z=second.z[:, kept], names=second.names[kept])
+            )
     return tables
 
 

@@ -17,6 +17,7 @@ _REACH = 3  # offsets are tried this far beyond the difference of the tables' le
 _MOST_DIFFERENCE = 32  # tables that differ by more were not meant to hold the same rows
 _SURPRISE = 5.0  # minus the log odds of a change somewhere, which the lengths do not call for
 _DECISIVE = 3.0  # the log odds at which a shift is claimed
+SHORTEST_RUN = 3
 _FEWEST_ROWS = 10
 _STRAYS = 0.1  # the share of a run's rows that may be out of place for other reasons
 
@@ -82,6 +83,10 @@ class Path:
     evidence: float  # the log-likelihood ratio of all paths, against unrelated tables
     unshifted: float  # and of the path that never shifts
 
+    @property
+    def displaced(self) -> int:
+        return int(((self.offsets != 0) & (self.partners >= 0)).sum())
+
 
 @dataclass(frozen=True)
 class Shifts:
@@ -119,6 +124,7 @@ def follow(line: Line, partners: Ints, ratios: Floats, runtime: Runtime) -> Path
     n, offsets = len(partners), line.offsets
     ratios = np.exp(np.minimum(ratios, np.log(len(line.x_rows))))
     fits = np.log((1 - _STRAYS) * np.where(partners >= 0, ratios, 0) + _STRAYS)
+    fits[line.places >= len(line.x_rows), -offsets[0]] = 0  # Y may simply be the longer table
     change = -np.log(n) - _SURPRISE
     first = np.where(offsets == 0, 0, change)
     last = np.where((offsets == line.surplus) & (offsets != 0), _SURPRISE, 0.0)
@@ -134,7 +140,10 @@ def follow(line: Line, partners: Ints, ratios: Floats, runtime: Runtime) -> Path
 
 def surest(paths: list[tuple[Path, float]], recorded: Ints) -> Shifts:
     """The shifts of the path that most clearly beats the evidence for none, which is beside it."""
-    margins = [path.evidence - max(none, 0) if path.offsets.any() else 0 for path, none in paths]
+    margins = [
+        path.evidence - max(none, 0) if path.displaced >= SHORTEST_RUN else 0
+        for path, none in paths
+    ]
     if max(margins, default=0) <= _DECISIVE:
         return Shifts.none(recorded)
     good = np.array(margins) > max(max(margins) - _SURPRISE, _DECISIVE)  # the first line wins a tie

@@ -21,9 +21,9 @@ from .mixture import Mixture, Peak
 from .pilot import Pilot
 
 _DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the allowance
-# Where the rate is this uncertain, a needless correction costs under a standard error and a missed
-# one costs several. So it is enough that the rate probably exceeds the allowance, if the data and
-# not just the prior say so, by this log-likelihood ratio.
+# In a table of up to TRUSTED_ROWS, a needless correction costs about a standard error and a missed
+# one costs several. There it is enough that the rate probably exceeds the allowance, if the data
+# and not just the prior say so, by this log-likelihood ratio.
 _PROBABLY, _FAVOURED = 0.85, 0.1
 _SUGGESTIVE = 2.7  # that of a test at 1%, against no mismatch and with the model trusted
 _ROWS = 8192
@@ -90,9 +90,10 @@ class Profile:
         # One yes or no has no shape but its link, which is anyone's guess.
         telling = not problem.unblocked or max(each.model.count for each in self._mixtures) > 2
         gain = curve[best] if telling and rates[best] > ALLOWANCE else 0
+        probable = np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY
         if gain > _DECISIVE:
             self.evidence = Evidence.MISMATCH
-        elif gain > _FAVOURED and np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY:
+        elif gain > _FAVOURED and probable and problem.n <= TRUSTED_ROWS:
             self.evidence = Evidence.LIKELY
         elif (curve[best] - curve[0]) * self._distrust > _SUGGESTIVE:
             self.evidence = Evidence.AMBIGUOUS

@@ -16,11 +16,11 @@ from ..priors.order import common_logit, mixture_gain
 from ..priors.shifts import Line
 from ..solution import Evidence
 from .compare import Comparison, compare
-from .ratios import MOST_ODD
 from .table import Wide
 
 # Log-likelihood ratios against no mismatch, of tests at 1% and at 5%.
 _DECISIVE, _SUGGESTIVE = 2.7, 1.35
+_BLURRED = 0.12  # the blur at which a move needs the widest margin
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ def check_labels(
         name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
     }
     beliefs = replace(wary, **means)
-    pairing = decide(start, wary, runtime, exact=False, doubt=(ratios.blur / MOST_ODD) ** 2).pairing
+    pairing = decide(
+        start, wary, runtime, exact=False, doubt=min(ratios.blur / _BLURRED, 1) ** 2
+    ).pairing
     decision = _with_copies(describe(start, beliefs, pairing), found, layout.recorded)
     evidence = _evidence(found, layout, decision)
     if not evidence.shows_mismatch:

@@ -20,14 +20,18 @@ from .profiles import namesake_scores, profile_scores
 from .ratios import Ratios, as_labelled
 from .table import Wide
 
-_ROUNDS = 5
+_ROUNDS = 10
 _FEWEST_PAIRS = 4
 _TRUSTED = 0.6  # the probability from which a pair helps to score the others
-_SETTLED = 0.005  # the share of the trusted pairs that may still change
+_SUPPORT = 2.0  # and the log-likelihood ratio, if the tables can give most pairs that much
+_GAIN = 1.01  # rounds go on while the labels' evidence or the trusted pairs grow this much
+_SETTLED = 0.01  # the share of the trusted pairs that may still change
 _RESCREEN = 0.1  # and that must have changed for the columns to be screened again
-_RELATED = 7.0  # the labels' log-likelihood ratio
-_PROMISE = 0.2
-_RELATED_A_ROW = 0.18  # a tiny table cannot reach that
+# The labels' log-likelihood ratio that shows a relation, by the number of pairs. Rows vouch for
+# each other, which doubles its chance spread; but a small table cannot reach much.
+_RELATED = ((0, 12, 45), (0.0, 2.2, 12.0))
+# In a table up to this size one swap blurs the first round, which need only reach this share of it.
+_TINY, _PROMISE = 20, 0.2
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,9 @@ def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
     rows, best = np.arange(len(beliefs.pair)), beliefs.pair.argmax(1)
     sure = beliefs.pair[rows, best] * np.exp(-beliefs.candidates.log_weights[rows, best]) > _TRUSTED
     trusted = np.where(sure, beliefs.candidates.columns[rows, best], -1)
-    trusted[ratios.values[rows, trusted] < 0] = -1
+    support = ratios.values[rows, trusted]
+    if sure.any():
+        trusted[support < np.clip(np.median(support[sure]) - 1, 0, _SUPPORT)] = -1
     return np.where(np.bincount(trusted + 1)[trusted + 1] == 1, trusted, -1)
 
 
@@ -77,7 +83,7 @@ def _scores(
 
 def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
-    found = find_duplicates(table.z, table.clouds, claims, np.flatnonzero(~table.empty))
+    found = find_duplicates(table.z, table.likenesses(), claims, np.flatnonzero(~table.empty))
     for copy in np.flatnonzero(found.twins >= 0):
         twin = found.twins[copy]
         if twin >= 0 and as_labelled[copy] > max(as_labelled[twin], 0):
@@ -110,7 +116,9 @@ def compare(
     if start.movable.sum() < _FEWEST_PAIRS:
         return None
     trusted, screened_on = start.homes, np.full(layout.n, -1)
-    bar = min(_RELATED, _RELATED_A_ROW * layout.movable.sum())
+    pairs = layout.movable.sum()
+    bar = np.interp(pairs, *_RELATED)
+    best = np.zeros(2)
     for rounds in range(1, _ROUNDS + 1):
         runtime.stage(f"scoring, round {rounds}")
         rows = np.flatnonzero(trusted >= 0)
@@ -120,8 +128,7 @@ def compare(
             links, screened_on = screen(X, Y, rows, trusted[rows], runtime), trusted
         scores = _scores(X, Y, links, trusted, layout.keys, runtime)
         fitted = calibrate(start, scores)
-        # In a tiny table one swap blurs the first round, so that only has to show promise.
-        if rounds == 1 and fitted.evidence < (bar if bar == _RELATED else _PROMISE * bar):
+        if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
             return None
         ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)
         del scores
@@ -129,8 +136,10 @@ def compare(
         start = _rehomed(layout, shifts.homes)
         beliefs = ratios.beliefs(start, ratios.candidates(start), runtime)
         last, trusted = trusted, _trusted(beliefs, ratios)
-        if (trusted != last).mean() <= _SETTLED:
+        progress = np.array([fitted.evidence, (trusted >= 0).sum()])
+        if (trusted != last).mean() <= _SETTLED or (rounds > 2 and (progress < _GAIN * best).all()):
             break
+        best = np.maximum(best, progress) if rounds > 1 else best
 
     if fitted.evidence < bar:
         return None
@@ -138,4 +147,4 @@ def compare(
     x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
-    return Comparison(replace(start, homes=homes), ratios, shifts, x_copies, y_copies, rounds)
+    return Comparison(_rehomed(start, homes), ratios, shifts, x_copies, y_copies, rounds)

@@ -22,7 +22,7 @@ _POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and 
 # For each wrong pair that looks right, a sceptic takes this many true ones to show nothing in
 # common. But the tails of the true pairs' scores must leave room for that, which they do not when
 # two groups are far apart.
-_ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, MOST_ODD = 1.5, 25.0, 0.15
+_ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, _MOST_ODD = 1.5, 25.0, 0.15
 _MOST_TEMPERING = 0.4
 _STRANGERS = 0.2  # of the rows that have left their label, the share whose partner is absent
 _UNKEYED = 0.9  # the same for rows whose label the other table lacks
@@ -82,7 +82,7 @@ class Ratios:
         oddities, short = np.full(layout.n, ODDITIES), 1.0
         if len(fitting) > 2:
             # The best of some rows that all fit badly is no partner. So each row also meets an
-            # absent rival. It scores as a poor true pair does, or halfway down to the best wrong ones.
+            # absent rival. It scores as a poor true pair, or halfway down to the runners-up.
             runners_up = np.partition(values[rows[:_SAMPLE]], -2)[:, -2]
             halfway = (np.median(fitting) + np.median(runners_up)) / 2
             totals = np.logaddexp(
@@ -100,7 +100,7 @@ class Ratios:
         values[apart] = _NEVER
         favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
         look_alikes = float((favoured / (layout.pool[rows] - 1)).mean())
-        blur = min(_ODD_A_LOOK_ALIKE * look_alikes, _ODD_A_SHORTFALL * short, MOST_ODD)
+        blur = min(_ODD_A_LOOK_ALIKE * look_alikes, _ODD_A_SHORTFALL * short, _MOST_ODD)
         return cls(values, oddities, look_alikes, blur, *shown)
 
     def at_home(self, layout: Layout) -> Floats:
@@ -113,7 +113,7 @@ class Ratios:
 
         And the scores may owe something to the wrong pairs that earlier rounds trusted.
         """
-        power = np.float32(1 - _MOST_TEMPERING * self.blur / MOST_ODD)
+        power = np.float32(1 - _MOST_TEMPERING * self.blur / _MOST_ODD)
         values = np.where(self.values > _NEVER, self.values * power, np.float32(_NEVER))
         return replace(self, values=values, oddities=np.maximum(self.oddities, self.blur))
 

@@ -41,26 +41,33 @@ def _standard(values: Floats) -> Floats:
     return np.divide(filled, np.where(spread > 1e-12, spread, np.inf), out=filled)
 
 
-def standardised(values: Floats) -> Floats:
-    """Skewed columns, such as counts, are ranked first."""
+def _clipped(z: Floats) -> Floats:
+    return np.clip(z, -REACH, REACH).astype(np.float32)
+
+
+def _standardised(values: Floats) -> tuple[Floats, Floats]:
+    """With the skewed columns ranked, such as counts; and those columns as they were."""
     z = _standard(values)
     skewed = np.abs(np.einsum("ik,ik,ik->k", z, z, z)) > _SKEWED * np.einsum("ik,ik->k", z, z)
+    unranked = _clipped(z[:, skewed])
     z[:, skewed] = _standard(_normal_scores(values[:, skewed]))
-    return np.clip(z, -REACH, REACH).astype(np.float32)
+    return _clipped(z), unranked
 
 
 @dataclass(frozen=True)
 class Wide:
     z: Floats  # float32, with no constant column
     names: np.ndarray
+    #: The skewed columns without ranking, which would blow up slight noise in a heap of zeros.
+    unranked: Floats
 
     @classmethod
     def of(cls, values: Floats, names: np.ndarray) -> "Wide":
         step = max((1 << 20) // len(values), 1)
-        pieces = [standardised(values[:, k : k + step]) for k in range(0, values.shape[1], step)]
-        z = np.concatenate(pieces, axis=1)
+        pieces = [_standardised(values[:, k : k + step]) for k in range(0, values.shape[1], step)]
+        z, unranked = (np.concatenate(part, axis=1) for part in zip(*pieces, strict=True))
         varies = z.any(0)
-        return cls(z if varies.all() else z[:, varies], names[varies])
+        return cls(z if varies.all() else z[:, varies], names[varies], unranked)
 
     @cached_property
     def empty(self) -> Mask:
@@ -72,6 +79,11 @@ class Wide:
         """The leading variances, and the rows along those axes."""
         variances, axes = principal_axes(self.z, _MOST_AXES)
         return variances, self.z @ axes
+
+    def likenesses(self) -> list[Floats]:
+        """The ways of comparing its own rows, as unit vectors."""
+        mostly_skewed = 2 * self.unranked.shape[1] > self.z.shape[1]
+        return self.clouds + ([unit_rows(self.unranked)] if mostly_skewed else [])
 
     @cached_property
     def clouds(self) -> list[Floats]:
