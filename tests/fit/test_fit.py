@@ -118,7 +118,7 @@ def test_probabilities_are_near_brute_force_in_small_blocks(rng):
 def test_identical_rows_share_their_probability(rng):
     X = np.repeat(rng.normal(size=(30, 4)), 2, axis=0)
     Y = X @ rng.normal(size=(4, 30)) + rng.normal(0, 0.1, (60, 30))
-    pairing = np.r_[np.roll(np.arange(12), 2), 12:60]
+    pairing = np.r_[6, 7, 10, 11, 8, 9, 0, 1, 4, 5, 2, 3, 12:60]
     result = fit(X, Y[pairing], family="gaussian")
     assert (result.pairing // 2 == pairing // 2).all()
     assert_allclose(result.probability[:12], 0.5, atol=0.02)
