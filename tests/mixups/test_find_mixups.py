@@ -69,6 +69,14 @@ def test_relatives_and_odd_rows_are_not_duplicates(lab):
     assert errors(find_mixups(X, Y)) == set()
 
 
+def test_rows_that_agree_in_a_few_categories_are_not_duplicates(rng):
+    levels = (rng.integers(0, count, 300).astype(str) for count in (12, 7, 3))
+    X = pd.DataFrame({f"kind{k}": np.char.add("level", v) for k, v in enumerate(levels)})
+    X["dose"] = rng.normal(size=300)
+    Y = pd.get_dummies(X).to_numpy(float) @ rng.normal(size=(23, 40)) + rng.normal(0, 2, (300, 40))
+    assert errors(find_mixups(X, Y)) == set()
+
+
 def test_a_row_lost_at_the_top_shifts_everything(lab):
     X, Y = (table.to_numpy() for table in lab())
     result = find_mixups(X, Y[1:])

@@ -32,6 +32,9 @@ def test_the_screen_finds_each_columns_best_partner(rng, monkeypatch):
     X, Y = (Wide.of(rng.normal(size=(25, p)), np.arange(p) + 100 * p) for p in (50, 70))
     sizes = np.abs(np.corrcoef(X.z.T, Y.z.T)[:50, 50:])
     from_x, from_y, same = links.screen(X, Y, np.arange(25), np.arange(25), Runtime())
-    assert from_x.sources.tolist() == sizes.argmax(0)[from_x.targets].tolist()
-    assert from_y.sources.tolist() == sizes.argmax(1)[from_y.targets].tolist()
-    assert (len(from_x.targets), len(from_y.targets), len(same.targets)) == (70, 50, 0)
+    order = np.argsort(-sizes.max(0))
+    np.testing.assert_array_equal(from_x.x, X.z[:, sizes.argmax(0)[order]])
+    np.testing.assert_array_equal(from_x.y, Y.z[:, order])
+    order = np.argsort(-sizes.max(1))
+    np.testing.assert_array_equal(from_y.y, Y.z[:, sizes.argmax(1)[order]])
+    assert same.count == 0

@@ -119,6 +119,15 @@ def with_samples_in_rows(
     others = [[*tables[:k], *tables[k + 1 :]] for k in range(len(tables))]
     if turn is None:
         turn = [_is_sideways(t, rest, settled) for t, rest in zip(tables, others, strict=True)]
+        alike = min(
+            _overlap(_header(tables[0]), _header(tables[1])),
+            _overlap(tables[0].labels, tables[1].labels),
+        )
+        if alike > _SHARED and not any(turn) and not settled:
+            notes.append(
+                "The tables share the names of both their rows and their columns. The rows are "
+                "taken to be the samples; if the columns are, use transpose."
+            )
     known = [
         {str(label) for label in (_header(t) if sideways else t.labels) or ()}
         for t, sideways in zip(tables, turn, strict=True)

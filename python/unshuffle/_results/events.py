@@ -25,7 +25,7 @@ class Status(IntEnum):
 
 _NOTES = {
     Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
-    Status.UNMATCHED: "no other table has it",
+    Status.UNMATCHED: "no related table has it",
     Status.DESERTED: "the other row with its label is another sample",
     Status.UNSURE: "the data do not confirm its label",
 }

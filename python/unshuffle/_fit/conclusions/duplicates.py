@@ -20,7 +20,8 @@ _FREEDOM = 4.0
 _CLOSEST = 0.03  # of the local scale: closer than this is no surer
 _TYPICAL_GAP = 0.7  # of a copy, whose distance is then half the local scale
 _OWN_PARTNER = 10.0  # the claim from which a row is plainly itself
-_INDEPENDENT, _SAMPLE = 1 / 3, 1024
+_INDEPENDENT = 1 / 3
+_SAMPLE, _OTHERS = 256, 8
 _CELLS_AT_ONCE = 1 << 22
 
 
@@ -64,15 +65,22 @@ def _likeness(cloud: Floats, rows: Ints, claims: Floats) -> tuple[Ints, Floats]:
     return nearest, np.maximum(gaps, 0) / scale**2 * np.exp(-np.minimum(gaps / scale, 4)) / usual
 
 
-def _rarity(table: Floats, row: int) -> float:
-    """How many times likelier the row is as a copy than by coincidence, which caps its likeness.
+def _rarity(table: Floats, row: int, twin: int) -> float:
+    """How many times likelier the rows' agreement is for a copy than by chance, at most.
 
-    That matters for counts and categories. Columns depend on one another, so each counts for less.
+    A few columns, or counts and categories, can agree closely in distinct rows. Each column gives
+    the log of the share of rows that are as close in it. They depend on one another, so each counts
+    for less.
     """
     sample = table[:: -(-len(table) // _SAMPLE)]
-    shares = np.maximum((sample == table[row]).mean(0), 1 / len(sample))
-    surprise = -np.log(shares[table[row] == table[row]]).sum()
-    return float(np.exp(min(_INDEPENDENT * surprise, 100))) / len(table)
+    gaps = np.abs(sample - table[row])
+
+    def surprise(other: Floats) -> float:
+        gap = np.abs(other - table[row])
+        return -np.log(np.maximum((gaps <= gap).mean(0), 1 / len(sample))[gap == gap]).sum()
+
+    usual = np.mean([surprise(other) for other in sample[:: -(-len(sample) // _OTHERS)]])
+    return float(np.exp(min(_INDEPENDENT * (surprise(table[twin]) - usual), 100))) / len(table)
 
 
 def find_duplicates(
@@ -89,7 +97,7 @@ def find_duplicates(
     twins = neighbours[ratios.argmax(0), np.arange(len(rows))].astype(int)
     odds = _PRIOR * (ratios * (neighbours == twins)).mean(0) / claims[rows]
     for k in np.flatnonzero(odds > 1):
-        odds[k] = min(odds[k], _PRIOR * _rarity(table, rows[k]) / claims[rows[k]])
+        odds[k] = min(odds[k], _PRIOR * _rarity(table, rows[k], twins[k]) / claims[rows[k]])
     rank = np.empty(n, int)
     rank[np.argsort(-claims, kind="stable")] = np.arange(n)
     copies = (odds > 1) & (rank[rows] > rank[twins])

@@ -74,7 +74,7 @@ def _scores(
     pairs = rows, trusted[rows]
     views: list[Callable[[], Floats | None]] = [
         *(partial(profile_scores, x, y, *pairs) for x, y in zip(X.clouds, Y.clouds, strict=True)),
-        *(partial(link_scores, X, Y, own, *pairs, keys) for own in links),
+        *(partial(link_scores, own, *pairs, keys) for own in links),
         partial(namesake_scores, X, Y),
     ]
     found = runtime.map(lambda view: levelled(view()), len(X.z) * len(Y.z), views)
@@ -83,7 +83,7 @@ def _scores(
 
 def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
-    found = find_duplicates(table.z, table.likenesses(), claims, np.flatnonzero(~table.empty))
+    found = find_duplicates(*table.likenesses(), claims, np.flatnonzero(~table.empty))
     for copy in np.flatnonzero(found.twins >= 0):
         twin = found.twins[copy]
         if twin >= 0 and as_labelled[copy] > max(as_labelled[twin], 0):
@@ -126,6 +126,8 @@ def compare(
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
             links, screened_on = screen(X, Y, rows, trusted[rows], runtime), trusted
+            if X.cleared is not X or Y.cleared is not Y:
+                links += screen(X.cleared, Y.cleared, rows, trusted[rows], runtime)[:1]
         scores = _scores(X, Y, links, trusted, layout.keys, runtime)
         fitted = calibrate(start, scores)
         if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):

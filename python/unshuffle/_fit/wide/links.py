@@ -28,12 +28,12 @@ _LEAST_SHRINKAGE = 0.1
 
 @dataclass(frozen=True)
 class Links:
-    """Column `sources[k]` of one table may predict `targets[k]` of the other."""
+    """Column k of `x` may predict column k of `y`, or the other way round."""
 
-    sources: Ints
-    targets: Ints
-    tries: int  # how many sources each target was the best of
-    count: int  # how many targets were screened
+    x: Floats
+    y: Floats
+    tries: int  # how many predictors each was the best of
+    count: int  # how many columns were screened for one
     from_x: bool
 
 
@@ -41,9 +41,8 @@ def _unit_columns(z: Floats) -> Floats:
     return unit_rows((z - z.mean(0)).T)
 
 
-def _strongest(sources: Ints, targets: Ints, sizes: Floats, tries: int, from_x: bool) -> Links:
-    kept = np.argsort(-sizes, kind="stable")[: 2 * _MOST_LINKS]
-    return Links(sources[kept], targets[kept], tries, len(sizes), from_x)
+def _leading(sizes: Floats) -> Ints:
+    return np.argsort(-sizes, kind="stable")[: 2 * _MOST_LINKS]
 
 
 def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> list[Links]:
@@ -66,15 +65,16 @@ def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> li
     y_sizes = np.concatenate([part[0] for part in found])
     y_best = np.concatenate([part[1] for part in found])
     x_sizes = np.max([part[2] for part in found], 0)
-    leading = np.argsort(-x_sizes, kind="stable")[: 2 * _MOST_LINKS]
+    x_kept, y_kept = _leading(x_sizes), _leading(y_sizes)
     x_best = np.concatenate(
-        [np.abs(x[some] @ y.T).argmax(1) for some in np.array_split(leading, _PIECES)]
+        [np.abs(x[some] @ y.T).argmax(1) for some in np.array_split(x_kept, _PIECES)]
     )
     x_same, y_same = namesakes(X, Y)
+    same = _leading(np.abs((x[x_same] * y[y_same]).sum(1)))
     return [
-        _strongest(y_best, np.arange(len(y)), y_sizes, len(x), True),
-        Links(x_best, leading, len(y), len(x), False),
-        _strongest(x_same, y_same, np.abs((x[x_same] * y[y_same]).sum(1)), 1, True),
+        Links(X.z[:, y_best[y_kept]], Y.z[:, y_kept], len(x), len(y), from_x=True),
+        Links(X.z[:, x_kept], Y.z[:, x_best], len(y), len(x), from_x=False),
+        Links(X.z[:, x_same[same]], Y.z[:, y_same[same]], 1, len(x_same), from_x=True),
     ]
 
 
@@ -108,15 +108,12 @@ def _damped(points: Floats) -> Floats:
     return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))
 
 
-def link_scores(
-    X: Wide, Y: Wide, links: Links, rows: Ints, partners: Ints, keys: Ints
-) -> Floats | None:
+def link_scores(links: Links, rows: Ints, partners: Ints, keys: Ints) -> Floats | None:
     """The cosine of the predicted and the observed, fitted in folds.
 
     None unless every fold has discoveries, because the rows' scores must all mean the same.
     """
-    x_columns, y_columns = (links.sources, links.targets)[:: 1 if links.from_x else -1]
-    x, y, folds = X.z[:, x_columns], Y.z[:, y_columns], keys % _FOLDS
+    x, y, folds = links.x, links.y, keys % _FOLDS
     scores = np.zeros((len(y), len(x)), np.float32)
     for fold in np.unique(folds):
         own, rest = folds == fold, folds[rows] != fold

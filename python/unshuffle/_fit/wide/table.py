@@ -11,6 +11,7 @@ from ..scores.canonical import REACH, principal_axes, unit_rows
 
 _SKEWED = 1.0
 _MOST_AXES = 1024
+_BEYOND_NOISE, _ROWS_A_FACTOR, _MOST_FACTORS = 1.5, 8, 30
 # Effective dimensions, as shares of the rows or of the axes. Few suit a few strong factors, and
 # many suit a signal that is spread thin.
 _DIMENSIONS = (0.08, 0.2, 0.5)
@@ -80,10 +81,26 @@ class Wide:
         variances, axes = principal_axes(self.z, _MOST_AXES)
         return variances, self.z @ axes
 
-    def likenesses(self) -> list[Floats]:
-        """The ways of comparing its own rows, as unit vectors."""
-        mostly_skewed = 2 * self.unranked.shape[1] > self.z.shape[1]
-        return self.clouds + ([unit_rows(self.unranked)] if mostly_skewed else [])
+    def likenesses(self) -> tuple[Floats, list[Floats]]:
+        """For comparing its own rows: their values, and several sets of unit vectors."""
+        if 2 * self.unranked.shape[1] > self.z.shape[1]:
+            return self.unranked, [*self.clouds, unit_rows(self.unranked)]
+        return self.z, self.clouds
+
+    @cached_property
+    def cleared(self) -> "Wide":
+        """Without the factors that many columns share, such as batches, which mask single links."""
+        (variances, points), (n, width) = self.components, self.z.shape
+        if width < n or not len(variances):
+            return self
+        edge = np.median(variances) * (1 + np.sqrt(n / width)) ** 2  # Marchenko and Pastur's
+        count = min((variances > _BEYOND_NOISE * edge).sum(), n // _ROWS_A_FACTOR, _MOST_FACTORS)
+        if not count:
+            return self
+        factors = unit_rows(points[:, :count].T)
+        z = self.z - factors.T @ (factors @ self.z)
+        z /= np.maximum(np.sqrt(np.einsum("ik,ik->k", z, z) / n), np.float32(0.1))
+        return Wide(z, self.names, z[:, :0])
 
     @cached_property
     def clouds(self) -> list[Floats]:
