@@ -130,6 +130,13 @@ def test_unrelated_tables_get_a_warning_and_no_moves(lab):
         assert not result.mismatch_detected
 
 
+def test_pure_noise_seldom_fits_a_small_sample_sheet(rng):
+    with pytest.warns(IdentificationWarning) as caught:  # noqa: PT031
+        for _ in range(20):
+            find_mixups(np.arange(16) % 2, rng.normal(size=(16, 2000)))
+    assert len(caught) >= 17
+
+
 def test_one_unrelated_table_does_not_stop_the_others(lab):
     X, Y = lab()
     with pytest.warns(IdentificationWarning, match="and table 3"):

@@ -14,7 +14,7 @@ from unshuffle._runtime import Runtime
 def test_profiles_leave_out_the_pairs_of_both_rows(rng):
     x, y = unit_rows(rng.normal(size=(9, 4))), unit_rows(rng.normal(size=(8, 5)))
     rows, partners = np.array([0, 1, 2, 4, 6, 7]), np.array([3, 1, 0, 8, 5, 2])
-    x_cosines, y_cosines = x @ x.T - np.eye(9), y @ y.T - np.eye(8)
+    x_cosines, y_cosines = (x @ x.T + 1 / 8) * (1 - np.eye(9)), (y @ y.T + 1 / 7) * (1 - np.eye(8))
     expected = unit_rows(y_cosines[:, rows]) @ unit_rows(x_cosines[:, partners]).T
     expected[rows, partners] *= 4 / 5  # four terms in a wrong pair of trusted rows, five in these
     np.testing.assert_allclose(profile_scores(x, y, rows, partners), expected, atol=1e-12)
@@ -31,7 +31,7 @@ def test_the_screen_finds_each_columns_best_partner(rng, monkeypatch):
     monkeypatch.setattr(links, "_BLOCK", 16)
     X, Y = (Wide.of(rng.normal(size=(25, p)), np.arange(p) + 100 * p) for p in (50, 70))
     sizes = np.abs(np.corrcoef(X.z.T, Y.z.T)[:50, 50:])
-    from_x, from_y, same = links.screen(X, Y, np.arange(25), np.arange(25), Runtime())
+    from_x, from_y, same = links._screen(X, Y, np.arange(25), np.arange(25), Runtime())
     order = np.argsort(-sizes.max(0))
     np.testing.assert_array_equal(from_x.x, X.z[:, sizes.argmax(0)[order]])
     np.testing.assert_array_equal(from_x.y, Y.z[:, order])

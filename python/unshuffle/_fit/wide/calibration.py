@@ -8,6 +8,7 @@ labels alone, so a pairing that the scores chose cannot vouch for them.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize, nnls
 from scipy.special import expit, log_expit
 
@@ -26,10 +27,23 @@ _FROM_CHANCE, _RIDGE = 0.2, 0.3
 _PRIOR_STAYED = 3 * PRIOR_STAYED  # whoever checks labels expects most of them to be right
 
 
-def levelled(scores: Floats | None) -> Floats | None:
-    """Centred and scaled by column and by row, so that no row is everybody's best partner."""
+def _pooled(scores: Floats, kinds: Ints) -> Floats:
+    """Each row becomes the mean of its kind."""
+    if kinds.max() + 1 == len(kinds):
+        return scores
+    shares = (1 / np.bincount(kinds)[kinds]).astype(scores.dtype)
+    return (sparse.csr_array((shares, (kinds, np.arange(len(kinds))))) @ scores)[kinds]
+
+
+def levelled(scores: Floats | None, x_kinds: Ints, y_kinds: Ints) -> Floats | None:
+    """Centred and scaled by column and by row, so that no row is everybody's best partner.
+
+    Identical rows, as in a sample sheet, differ only by which pairs were left out for them. They
+    are made equal, or sharp weights would magnify that.
+    """
     if scores is None:
         return None
+    scores = np.ascontiguousarray(_pooled(_pooled(scores, y_kinds).T, x_kinds).T)
     for axis in (0, 1):
         scores -= scores.mean(axis, keepdims=True)
         spread = np.sqrt(np.einsum("ij,ij->j" if axis == 0 else "ij,ij->i", scores, scores))

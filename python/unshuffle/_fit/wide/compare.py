@@ -31,7 +31,7 @@ _RESCREEN = 0.1  # and that must have changed for the columns to be screened aga
 # each other, which doubles its chance spread; but a small table cannot reach much.
 _RELATED = ((0, 12, 45), (0.0, 2.2, 12.0))
 # In a table up to this size one swap blurs the first round, which need only reach this share of it.
-_TINY, _PROMISE = 20, 0.2
+_TINY, _PROMISE = 20, 0.5
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
 
 
 def _scores(
-    X: Wide, Y: Wide, links: list[Links], trusted: Ints, keys: Ints, runtime: Runtime
+    X: Wide, Y: Wide, links: list[list[Links]], trusted: Ints, keys: Ints, runtime: Runtime
 ) -> list[Floats]:
     rows = np.flatnonzero(trusted >= 0)
     pairs = rows, trusted[rows]
@@ -77,7 +77,8 @@ def _scores(
         *(partial(link_scores, own, *pairs, keys) for own in links),
         partial(namesake_scores, X, Y),
     ]
-    found = runtime.map(lambda view: levelled(view()), len(X.z) * len(Y.z), views)
+    kinds = X.kinds, Y.kinds
+    found = runtime.map(lambda view: levelled(view(), *kinds), len(X.z) * len(Y.z), views)
     return [scores for scores in found if scores is not None]
 
 
@@ -125,9 +126,9 @@ def compare(
         if len(rows) < _FEWEST_PAIRS:
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
-            links, screened_on = screen(X, Y, rows, trusted[rows], runtime), trusted
+            links, screened_on = screen(X, Y, rows, trusted[rows], layout.keys, runtime), trusted
             if X.cleared is not X or Y.cleared is not Y:
-                links += screen(X.cleared, Y.cleared, rows, trusted[rows], runtime)[:1]
+                links += screen(X.cleared, Y.cleared, rows, trusted[rows], layout.keys, runtime)[:1]
         scores = _scores(X, Y, links, trusted, layout.keys, runtime)
         fitted = calibrate(start, scores)
         if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):

@@ -17,6 +17,7 @@ from .profiles import namesakes
 from .table import Wide
 
 _BLOCK = 1024  # columns of each table whose correlations fit in the cache
+_MOST_FOR_FOLDS = 3e9  # products in one screen
 _PIECES = 8
 _MOST_LINKS = 512
 _FALSE_DISCOVERIES = 0.05
@@ -45,7 +46,7 @@ def _leading(sizes: Floats) -> Ints:
     return np.argsort(-sizes, kind="stable")[: 2 * _MOST_LINKS]
 
 
-def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> list[Links]:
+def _screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> list[Links]:
     """Each column's best partner in the other table, and its namesake. No p x m matrix is kept."""
     x, y = _unit_columns(X.z[partners]), _unit_columns(Y.z[rows])
 
@@ -78,6 +79,25 @@ def screen(X: Wide, Y: Wide, rows: Ints, partners: Ints, runtime: Runtime) -> li
     ]
 
 
+def screen(
+    X: Wide, Y: Wide, rows: Ints, partners: Ints, keys: Ints, runtime: Runtime
+) -> list[list[Links]]:
+    """Each set of links, for each fold.
+
+    A column's best partner is partly the one that suits the pairs it was chosen on, even the wrong
+    ones. So each fold gets links chosen without it, unless the tables are too wide for that.
+    """
+    if len(rows) * X.z.shape[1] * Y.z.shape[1] > _MOST_FOR_FOLDS:
+        return [[links] * _FOLDS for links in _screen(X, Y, rows, partners, runtime)]
+    rests = (keys[rows] % _FOLDS != fold for fold in range(_FOLDS))
+    found = [
+        _screen(X, Y, rows[rest], partners[rest], runtime)
+        for rest in rests
+        if rest.sum() >= _FEWEST_PAIRS
+    ]
+    return list(map(list, zip(*found, strict=True))) if len(found) == _FOLDS else []
+
+
 def _discoveries(links: Links, sources: Floats, targets: Floats) -> tuple[Ints, Floats]:
     """The links that pass Benjamini and Hochberg's test on these pairs, and their correlations."""
     products = _unit_columns(sources) * _unit_columns(targets)
@@ -108,15 +128,14 @@ def _damped(points: Floats) -> Floats:
     return points / np.sqrt(1 + (points * points).sum(1, keepdims=True))
 
 
-def link_scores(links: Links, rows: Ints, partners: Ints, keys: Ints) -> Floats | None:
+def link_scores(screened: list[Links], rows: Ints, partners: Ints, keys: Ints) -> Floats | None:
     """The cosine of the predicted and the observed, fitted in folds.
 
     None unless every fold has discoveries, because the rows' scores must all mean the same.
     """
-    x, y, folds = links.x, links.y, keys % _FOLDS
-    scores = np.zeros((len(y), len(x)), np.float32)
-    for fold in np.unique(folds):
-        own, rest = folds == fold, folds[rows] != fold
+    scores, folds = np.zeros((len(keys), len(screened[0].x)), np.float32), keys % _FOLDS
+    for fold, links in enumerate(screened):
+        x, y, own, rest = links.x, links.y, folds == fold, folds[rows] != fold
         if rest.sum() < _FEWEST_PAIRS:
             return None
         kept, r = _discoveries(links, x[partners[rest]], y[rows[rest]])

@@ -9,6 +9,15 @@ from .table import Wide
 _FEWEST_NAMESAKES = 5  # fewer are left to the links
 
 
+def _lifted(cloud: Floats) -> Floats:
+    """With one more axis, which adds 1 / (n - 1) to every cosine.
+
+    Centred rows have cosines of minus that on average. Left in, it would favour a row's own kind,
+    which is one short once the row itself is left out.
+    """
+    return np.pad(cloud, ((0, 0), (0, 1)), constant_values=(len(cloud) - 1) ** -0.5)
+
+
 def _lengths(cloud: Floats, trusted: Ints) -> Floats:
     """Of each row's cosines to the trusted rows other than itself."""
     anchors = cloud[trusted]
@@ -23,6 +32,7 @@ def profile_scores(x: Floats, y: Floats, rows: Ints, partners: Ints) -> Floats:
     A row's profile holds its cosines to the trusted pairs, and a pair scores the cosine of its two
     profiles. Any trusted pair that holds either row is left out, so none vouches for itself.
     """
+    x, y = _lifted(x), _lifted(y)
     x_anchors, y_anchors = x[partners], y[rows]
     x_own, y_own = ((a * a).sum(1) for a in (x_anchors, y_anchors))
     joined = y @ (y_anchors.T @ x_anchors)

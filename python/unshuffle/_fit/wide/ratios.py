@@ -22,7 +22,7 @@ _POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and 
 # For each wrong pair that looks right, a sceptic takes this many true ones to show nothing in
 # common. But the tails of the true pairs' scores must leave room for that, which they do not when
 # two groups are far apart.
-_ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, _MOST_ODD = 1.5, 25.0, 0.15
+_ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, _MOST_ODD = 1.5, 1500.0, 0.15
 _MOST_TEMPERING = 0.4
 _STRANGERS = 0.2  # of the rows that have left their label, the share whose partner is absent
 _UNKEYED = 0.9  # the same for rows whose label the other table lacks
@@ -93,7 +93,7 @@ class Ratios:
             oddities[rows] = np.minimum(np.exp(np.subtract(*tails)), ODDITIES)
             margins = fitting - np.median(random)
             spread = np.median(np.abs(margins - np.median(margins))) + 1e-9
-            short = stdtr(2, -np.median(margins) / (1.5 * spread))
+            short = stdtr(_FREEDOM - 2, -np.median(margins) / (1.5 * spread))
         values -= (totals - np.log(np.maximum(layout.pool, 1))).astype(np.float32)[:, None]
         np.maximum(values, _NEVER / 2, out=values)
         values[y_empty], values[:, x_empty] = 0, 0

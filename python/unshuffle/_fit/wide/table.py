@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ..._types import Floats, Mask
+from ..._types import Floats, Ints, Mask
 from ..scores.canonical import REACH, principal_axes, unit_rows
 
 _SKEWED = 1.0
@@ -80,6 +80,11 @@ class Wide:
         """The leading variances, and the rows along those axes."""
         variances, axes = principal_axes(self.z, _MOST_AXES)
         return variances, self.z @ axes
+
+    @cached_property
+    def kinds(self) -> Ints:
+        """A number for each row, which identical rows share."""
+        return np.unique([hash(row.tobytes()) for row in self.z], return_inverse=True)[1]
 
     def likenesses(self) -> tuple[Floats, list[Floats]]:
         """For comparing its own rows: their values, and several sets of unit vectors."""
