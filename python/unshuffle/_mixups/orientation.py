@@ -14,6 +14,7 @@ _FEATURE = re.compile(
     r"(?i)(gene|probe|feature|marker|snp|cpg|symbol|transcript|protein|peptide|metabolite|taxon|"
     r"otu|asv|ensembl)(s|set)?([\W_]?(id|name|symbol))?"
 )
+_SAMPLE = re.compile(r"(?i)sample|subject|patient|individual|specimen|mouse|barcode")
 _ANNOTATION = re.compile(
     r"(?i)(gene[\W_]?)?(chr|chrom|chromosome|pos|position|start|end|stop|length|width|strand|gc|"
     r"entrez|tss|bp|cm|mbp?|mz|rt)([\W_]?(id|bp|mbp?|cm|pos|position|name))?"
@@ -48,7 +49,9 @@ def _header(table: Raw) -> Any:
 
 def _lists_features(table: Raw) -> bool:
     rows, columns = table.frame.shape
-    tall = rows >= _MANY_FEATURES and rows > _TALL * columns
+    tall = (
+        rows >= _MANY_FEATURES and rows > _TALL * columns and not _SAMPLE.search(table.label_name)
+    )
     return tall or bool(_FEATURE.fullmatch(table.label_name))
 
 
@@ -57,7 +60,7 @@ def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool) -> bool:
     by_rows = max(_overlap(table.labels, other.labels) for other in others)
     crosswise = [(_overlap(_header(table), other.labels), other) for other in others]
     share, other = max(crosswise, key=lambda found: found[0])
-    if share > max(_SHARED, 0 if _lists_features(table) else by_rows):
+    if share > max(_SHARED, 0 if _lists_features(table) else 2 * by_rows):
         # Two tables that hold the same genes match crosswise both ways, and only one is turned.
         if _overlap(table.labels, _header(other)) <= _SHARED:
             return True

@@ -15,6 +15,7 @@ from ..layout import Layout
 from ..priors.order import common_logit, mixture_gain
 from ..priors.shifts import Line
 from ..solution import Evidence
+from .balancing import balance, list_candidates
 from .compare import Comparison, compare
 from .table import Wide
 
@@ -87,22 +88,16 @@ def check_labels(
     if (found := compare(layout, lines, X, Y, runtime)) is None:
         return None
     runtime.stage("deciding")
-    ratios, start, out = (
-        found.ratios,
-        found.layout,
-        (found.x_copies.twins >= 0, found.y_copies.twins >= 0),
-    )
-    candidates = ratios.candidates(start)
-    plain, wary = (
-        view.beliefs(start, candidates, runtime, *out) for view in (ratios, ratios.sceptical())
-    )
+    ratios, start = found.ratios, found.layout
+    out = found.x_copies.twins >= 0, found.y_copies.twins >= 0
+    listed, views = list_candidates(ratios, start), (ratios, ratios.sceptical())
+    plain, wary = (balance(view, start, listed, runtime, *out) for view in views)
     means = {
         name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
     }
     beliefs = replace(wary, **means)
-    pairing = decide(
-        start, wary, runtime, exact=False, doubt=min(ratios.blur / _BLURRED, 1) ** 2
-    ).pairing
+    doubt = min(ratios.blur / _BLURRED, 1) ** 2
+    pairing = decide(start, wary, runtime, exact=False, doubt=doubt).pairing
     decision = _with_copies(describe(start, beliefs, pairing), found, layout.recorded)
     evidence = _evidence(found, layout, decision)
     if not evidence.shows_mismatch:

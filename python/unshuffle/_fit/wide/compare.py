@@ -14,6 +14,7 @@ from ..layout import Layout
 from ..priors.shifts import Line, Shifts, follow, surest
 from ..realign import find_shifts, open_partners
 from ..scores.canonical import Cloud
+from .balancing import balance, claims, list_candidates
 from .calibration import calibrate, levelled
 from .links import Links, link_scores, screen
 from .profiles import namesake_scores, profile_scores
@@ -67,6 +68,14 @@ def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
     return np.where(np.bincount(trusted + 1)[trusted + 1] == 1, trusted, -1)
 
 
+def _links(X: Wide, Y: Wide, trusted: Ints, keys: Ints, runtime: Runtime) -> list[list[Links]]:
+    rows = np.flatnonzero(trusted >= 0)
+    links = screen(X, Y, rows, trusted[rows], keys, runtime)
+    if X.cleared is not X or Y.cleared is not Y:
+        links += screen(X.cleared, Y.cleared, rows, trusted[rows], keys, runtime)[:1]
+    return links
+
+
 def _scores(
     X: Wide, Y: Wide, links: list[list[Links]], trusted: Ints, keys: Ints, runtime: Runtime
 ) -> list[Floats]:
@@ -82,12 +91,12 @@ def _scores(
     return [scores for scores in found if scores is not None]
 
 
-def _copies(table: Wide, claims: Floats, as_labelled: Floats) -> Duplicates:
+def _copies(table: Wide, explained: Floats, own: Floats) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
-    found = find_duplicates(*table.likenesses(), claims, np.flatnonzero(~table.empty))
+    found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
     for copy in np.flatnonzero(found.twins >= 0):
         twin = found.twins[copy]
-        if twin >= 0 and as_labelled[copy] > max(as_labelled[twin], 0):
+        if twin >= 0 and own[copy] > max(own[twin], 0):
             found.twins[found.twins == twin] = copy
             found.twins[[twin, copy]] = copy, -1
             found.chances[[twin, copy]] = found.chances[copy], 0
@@ -122,13 +131,10 @@ def compare(
     best = np.zeros(2)
     for rounds in range(1, _ROUNDS + 1):
         runtime.stage(f"scoring, round {rounds}")
-        rows = np.flatnonzero(trusted >= 0)
-        if len(rows) < _FEWEST_PAIRS:
+        if (trusted >= 0).sum() < _FEWEST_PAIRS:
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
-            links, screened_on = screen(X, Y, rows, trusted[rows], layout.keys, runtime), trusted
-            if X.cleared is not X or Y.cleared is not Y:
-                links += screen(X.cleared, Y.cleared, rows, trusted[rows], layout.keys, runtime)[:1]
+            links, screened_on = _links(X, Y, trusted, layout.keys, runtime), trusted
         scores = _scores(X, Y, links, trusted, layout.keys, runtime)
         fitted = calibrate(start, scores)
         if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
@@ -137,7 +143,7 @@ def compare(
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
-        beliefs = ratios.beliefs(start, ratios.candidates(start), runtime)
+        beliefs = balance(ratios, start, list_candidates(ratios, start), runtime)
         last, trusted = trusted, _trusted(beliefs, ratios)
         progress = np.array([fitted.evidence, (trusted >= 0).sum()])
         if (trusted != last).mean() <= _SETTLED or (rounds > 2 and (progress < _GAIN * best).all()):
@@ -146,7 +152,7 @@ def compare(
 
     if fitted.evidence < bar:
         return None
-    x_claims, y_claims = ratios.claims(beliefs)
+    x_claims, y_claims = claims(ratios, beliefs)
     x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)

@@ -22,7 +22,7 @@ def _lengths(cloud: Floats, trusted: Ints) -> Floats:
     """Of each row's cosines to the trusted rows other than itself."""
     anchors = cloud[trusted]
     squares = (cloud @ (anchors.T @ anchors) * cloud).sum(1)
-    squares[trusted] -= (anchors * anchors).sum(1)
+    squares[trusted] -= (anchors * anchors).sum(1) ** 2
     return np.sqrt(np.maximum(squares, 1e-3))
 
 
