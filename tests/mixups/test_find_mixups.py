@@ -33,6 +33,11 @@ def test_clean_tables_in_any_order_are_left_alone(lab, rng):
     assert not result.labels()["changed"].any()
 
 
+def test_a_column_of_ids_is_found_in_any_place(lab):
+    X, Y = (table.reset_index(names="Sample ID") for table in lab())
+    assert find_mixups(X.iloc[:, ::-1], Y.iloc[::-1]).pairing.tolist() == list(range(79, -1, -1))
+
+
 def test_each_kind_of_error_is_named_and_blamed_on_its_table(lab):
     X, Y, Z = lab(widths=(300, 200, 100))
     X = holding(X, {3: 40, 40: 3, **{k: k + 1 for k in range(60, 70)}, 70: 60})

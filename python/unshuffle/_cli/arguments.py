@@ -181,7 +181,7 @@ def _add_mixups(commands: Any) -> None:
         "--on",
         action="append",
         metavar="COLUMN",
-        help="the samples' ids; once, or once for each table (default: a first column of ids)",
+        help="the samples' ids; once, or once for each table (default: a column of ids)",
     )
     add("--blocks", metavar="COLUMN", help="samples are mixed up only where this column agrees")
     add("--drop", **_NAMES, help="columns to leave out")

@@ -1,6 +1,7 @@
 """From the caller's raw tables to standardised ones, with shared codes for labels and blocks."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +22,7 @@ MOST_ROWS = 10_000
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
+_KEY_NAME = re.compile(r"(?i:(^|[\W_])id$|^sample[\W_]?(name|id)?$|^gene$)|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,18 @@ def each(argument: str, value: Any, count: int) -> list[Any]:
 
 
 def _own_labels(table: Table, frame: Any) -> tuple[Any, str]:
-    """An index that says more than the position, or else a first column that could be a key."""
+    """An index that says more than the position, or else a column that could be a key."""
     import pandas as pd
 
     index = getattr(table, "index", None)
     if isinstance(index, pd.Index) and (index.name is not None or index.dtype.kind not in "iu"):
         return index, str(index.name or "")
-    for name in frame.columns[:1]:
-        column = frame[name]
-        is_id = name.casefold().endswith(("id", "sample")) and column.dtype.kind in "iu"
-        if is_id or (column.dtype.kind == "O" and 2 * column.nunique() > len(column)):
-            return column, name
+    named = [name for name in frame.columns if _KEY_NAME.search(name)]
+    for name in (*named, *frame.columns[:1]):
+        kind = frame[name].dtype.kind
+        could_be = kind == "O" or (kind in "iu" and name in named)
+        if could_be and 2 * frame[name].nunique() > len(frame):
+            return frame[name], name
     return None, ""
 
 
