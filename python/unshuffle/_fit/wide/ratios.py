@@ -14,10 +14,14 @@ _SAMPLE = 512
 NEVER = -200.0  # the log ratio of a pair that is ruled out
 _FREEDOM = 8.0  # of the scores' tails
 _POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and nats below it
-# For each wrong pair that looks right, a sceptic takes this many true ones to show nothing in
-# common. But the tails of the true pairs' scores must leave room for that, which they do not when
-# two groups are far apart.
-_ODD_A_LOOK_ALIKE, _ODD_A_SHORTFALL, _MOST_ODD = 1.5, 1500.0, 0.15
+# A sceptic takes up to this share of the true pairs to show nothing in common.
+_MOST_ODD = 0.15
+# The share rises steeply with that of the wrong pairs that look right, until this. Where there are
+# fewer, a row that has moved finds a partner that is plainly better.
+_MANY_LOOK_ALIKES, _STEEPNESS = 0.085, 3
+# And the tails of the true pairs' scores must leave room for it, which they do not when two groups
+# are far apart.
+_ODD_A_SHORTFALL = 1500.0
 _MOST_TEMPERING = 0.4
 
 
@@ -101,7 +105,10 @@ class Ratios:
         values[apart] = NEVER
         favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
         look_alikes = float((favoured / (layout.pool[rows] - 1)).mean())
-        blur = min(_ODD_A_LOOK_ALIKE * look_alikes, _ODD_A_SHORTFALL * short, _MOST_ODD)
+        blur = min(
+            _MOST_ODD * min(look_alikes / _MANY_LOOK_ALIKES, 1) ** _STEEPNESS,
+            _ODD_A_SHORTFALL * short,
+        )
         return cls(values, oddities, look_alikes, blur, *shown)
 
     def at_home(self, layout: Layout) -> Floats:
