@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 from sklearn.datasets import load_diabetes
 
@@ -135,6 +136,14 @@ def test_a_shift_under_the_keys_is_found_in_any_row_order(keyed, rng):
 def test_no_shift_is_claimed_in_shuffled_tables():
     tables = (simulate(300, 1 + s % 3, 3, shuffled=s % 4 / 5, random_state=s) for s in range(12))
     assert not any("shift" in fit(data.X, data.Y).verdict for data in tables)
+
+
+def test_a_heavy_shuffle_of_a_smooth_series_is_no_shift(rng):
+    for _ in range(8):
+        X = gaussian_filter1d(rng.normal(size=(500, 3)), 2, axis=0) * 3
+        y, moved = X.sum(1) + rng.normal(0, 0.3, 500), rng.permutation(500)[:350]
+        y[moved] = y[rng.permutation(moved)]
+        assert "shift" not in fit(X, y, family="gaussian").verdict
 
 
 def test_a_copy_and_a_stranger_are_not_certified_but_an_odd_row_stays(rng):

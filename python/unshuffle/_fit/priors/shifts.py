@@ -17,9 +17,11 @@ _REACH = 3  # offsets are tried this far beyond the difference of the tables' le
 _MOST_DIFFERENCE = 32  # tables that differ by more were not meant to hold the same rows
 _SURPRISE = 5.0  # minus the log odds of a change somewhere, which the lengths do not call for
 _DECISIVE = 3.0  # the log odds at which a shift is claimed
+_BEYOND_NOISE = 3.5  # standard errors
 SHORTEST_RUN = 3
 _FEWEST_ROWS = 10
 _STRAYS = 0.1  # the share of a run's rows that may be out of place for other reasons
+_SHUFFLES = (_STRAYS, 0.3, 0.5, 0.7, 0.85)
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,14 @@ class Path:
     chances: Floats
     evidence: float  # the log-likelihood ratio of all paths, against unrelated tables
     unshifted: float  # and of the path that never shifts
+    noise: float  # the standard error of what the displaced rows gain
 
-    @property
-    def displaced(self) -> int:
-        return int(((self.offsets != 0) & (self.partners >= 0)).sum())
+    def margin(self, rival: float) -> float:
+        """By how much it beats the evidence for no shift, or 0 if noise could explain that."""
+        margin, changes = self.evidence - max(rival, 0), np.log(len(self.offsets)) + _SURPRISE
+        displaced = ((self.offsets != 0) & (self.partners >= 0)).sum()
+        clear = displaced >= SHORTEST_RUN and margin + changes > _BEYOND_NOISE * self.noise
+        return margin if clear else 0.0
 
 
 @dataclass(frozen=True)
@@ -134,16 +140,19 @@ def follow(line: Line, partners: Ints, ratios: Floats, runtime: Runtime) -> Path
         best_first = np.argsort(-fit, kind="stable")
         losers = np.delete(best_first, np.unique(chosen[best_first], return_index=True)[1])
         chosen[losers] = -1
-    unshifted = float(fits[:, offsets == 0].sum())
-    return Path(line, offsets[states], chosen, chances, evidence, unshifted)
+    # The rival is a shuffle of any extent. Where neighbours are alike, a blunt fit to shifted rows
+    # would suit a heavy one better than the sharp fit to the rows in place.
+    homed = partners[:, -offsets[0]] >= 0
+    own, rest = ratios[homed, -offsets[0]], fits[~homed, -offsets[0]].sum()
+    unshifted = float(max(np.log(own + share * (1 - own)).sum() for share in _SHUFFLES) + rest)
+    gains = (fit - fits[:, -offsets[0]])[offsets[states] != 0]
+    noise = float(np.sqrt(len(gains) * gains.var())) if len(gains) else 0.0
+    return Path(line, offsets[states], chosen, chances, evidence, unshifted, noise)
 
 
 def surest(paths: list[tuple[Path, float]], recorded: Ints) -> Shifts:
     """The shifts of the path that most clearly beats the evidence for none, which is beside it."""
-    margins = [
-        path.evidence - max(none, 0) if path.displaced >= SHORTEST_RUN else 0
-        for path, none in paths
-    ]
+    margins = [path.margin(none) for path, none in paths]
     if max(margins, default=0) <= _DECISIVE:
         return Shifts.none(recorded)
     good = np.array(margins) > max(max(margins) - _SURPRISE, _DECISIVE)  # the first line wins a tie
