@@ -71,7 +71,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a tenth of the size")
     scale = 10 if parser.parse_args().quick else 1
     width = 20_000 // scale
-    for size in ((200, width), (5000 // scale, 1000), (10_000 // scale, 1000)):
+    for size in ((200, width), (5000 // scale, 1000)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # for its own peak memory
             print("-", fresh.submit(_alone, *size).result(), flush=True)
     print("-", _against_product(200, width), flush=True)
