@@ -143,7 +143,8 @@ def compare(
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
-        beliefs = balance(ratios, start, list_candidates(ratios, start), runtime)
+        # Wrong moves that are trusted sharpen the scores in their own favour, so a sceptic chooses.
+        beliefs = balance(ratios.sceptical(), start, list_candidates(ratios, start), runtime)
         last, trusted = trusted, _trusted(beliefs, ratios)
         progress = np.array([fitted.evidence, (trusted >= 0).sum()])
         if (trusted != last).mean() <= _SETTLED or (rounds > 2 and (progress < _GAIN * best).all()):
