@@ -153,7 +153,7 @@ def compare(
 
     if fitted.evidence < bar:
         return None
-    x_claims, y_claims = claims(ratios, beliefs)
+    x_claims, y_claims = claims(ratios, balance(ratios, start, beliefs.candidates, runtime))
     x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
