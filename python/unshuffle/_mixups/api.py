@@ -24,7 +24,7 @@ from .._warnings import DataWarning, IdentificationWarning, warn
 from .blame import Blame, assign_blame
 from .tables import Samples, read_tables
 
-_MATRICES = 8  # of float64 and n x n, that one check holds at its peak
+_MATRICES = 10  # of float64 and n x n, that one check holds at its peak
 
 
 def _names(count: int, names: Sequence[str] | None) -> list[str]:
