@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .. import _core
+from .._fit.conclusions.duplicates import Duplicates
 from .._fit.priors.shifts import SHORTEST_RUN
 from .._fit.wide.check import Check
 from .._inputs.keys import natural_order
@@ -90,10 +91,8 @@ class _Entries:
     def exchange(self, copy: int, *others: np.ndarray) -> None:
         """Makes the copy the original, with its entries in the other arrays."""
         twin = self.twins[copy]
-        self.twin_chances[twin] = 0
-        self.twins[self.twins == twin] = copy
-        self.twins[[twin, copy]] = copy, -1
-        for values in (self.twin_chances, *others):
+        Duplicates(self.twins, self.twin_chances).make_original(copy)
+        for values in others:
             values[[twin, copy]] = values[[copy, twin]]
 
 

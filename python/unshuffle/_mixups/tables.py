@@ -18,7 +18,7 @@ from .._types import Floats, Ints, Table
 from .._warnings import listing
 from .orientation import Raw, with_samples_in_rows
 
-MOST_ROWS = 10_000
+_MOST_ROWS = 10_000
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
@@ -34,7 +34,7 @@ class Samples:
     blocks: Ints
 
 
-def each(argument: str, value: Any, count: int) -> list[Any]:
+def _each(argument: str, value: Any, count: int) -> list[Any]:
     """One value for each table, from one name for all or a list."""
     if value is None or isinstance(value, str):
         return [value] * count
@@ -154,7 +154,7 @@ def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
         blocks = [blocks] + [None] * (len(tables) - 1)  # they are X's
     given = {}
     for k, (table, value) in enumerate(
-        zip(tables, each("blocks", blocks, len(tables)), strict=True)
+        zip(tables, _each("blocks", blocks, len(tables)), strict=True)
     ):
         if isinstance(value, str):
             tables[k] = replace(table, frame=table.frame.drop(columns=value, errors="ignore"))
@@ -197,10 +197,10 @@ def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
 
 
 def _standardised(table: Raw, notes: list[str]) -> Wide:
-    if not _FEWEST_ROWS <= len(table.frame) <= MOST_ROWS:
+    if not _FEWEST_ROWS <= len(table.frame) <= _MOST_ROWS:
         raise ValueError(
             f"{table.name} has {len(table.frame):,} rows, and find_mixups takes {_FEWEST_ROWS} to "
-            f"{MOST_ROWS:,}. If its samples are in columns, pass it to transpose; for long tables "
+            f"{_MOST_ROWS:,}. If its samples are in columns, pass it to transpose; for long tables "
             "use unshuffle.fit."
         )
     values = Wide.of(*_as_numbers(table, notes))
@@ -213,7 +213,7 @@ def read_tables(
     given: dict[str, Table], on: Any, blocks: Any, turn: Sequence[bool] | None, notes: list[str]
 ) -> tuple[list[Samples], bool]:
     """The tables, and whether they have keys."""
-    keys = each("on", on, len(given))
+    keys = _each("on", on, len(given))
     raw = [_raw(name, table, key) for (name, table), key in zip(given.items(), keys, strict=True)]
     tables = with_samples_in_rows(raw, turn, on is not None, notes)
     for before, after, key in zip(raw, tables, keys, strict=True):

@@ -34,6 +34,13 @@ class Duplicates:
     def none(cls, n: int) -> "Duplicates":
         return cls(np.full(n, -1), np.zeros(n))
 
+    def make_original(self, copy: int) -> None:
+        """The copy's twin, and the twin's other copies, become copies of it."""
+        twin = self.twins[copy]
+        self.twins[self.twins == twin] = copy
+        self.twins[[twin, copy]] = copy, -1
+        self.chances[[twin, copy]] = self.chances[copy], 0
+
 
 def _gaps(cloud: Floats, rows: Ints) -> tuple[Ints, Floats]:
     """Each row's nearest neighbour, and the log of the local scale over its distance."""

@@ -94,12 +94,10 @@ def _scores(
 def _copies(table: Wide, explained: Floats, own: Floats) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
     found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
-    for copy in np.flatnonzero(found.twins >= 0):
+    for copy in np.flatnonzero(found.twins >= 0).tolist():
         twin = found.twins[copy]
         if twin >= 0 and own[copy] > max(own[twin], 0):
-            found.twins[found.twins == twin] = copy
-            found.twins[[twin, copy]] = copy, -1
-            found.chances[[twin, copy]] = found.chances[copy], 0
+            found.make_original(copy)
     return found
 
 
