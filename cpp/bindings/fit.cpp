@@ -2,6 +2,8 @@
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/fit/edges.hpp"
+#include "core/fit/matchings.hpp"
 #include "core/fit/offsets.hpp"
 
 namespace unshuffle {
@@ -79,6 +81,42 @@ py::tuple offsets(const Array& fits, const Array& first, const Array& last, doub
   return py::make_tuple(path, chances, log_total);
 }
 
+// The entries of `costs` that belong to these rows are overwritten.
+void edge_costs(const SideArrays& left, const SideArrays& right, const std::optional<Array>& scales,
+                double width, const Packed<Id>& rows, const Packed<std::int64_t>& starts,
+                const Packed<Id>& columns, Array costs, py::handle runtime) {
+  double* out = costs.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    score_edges({view(left), view(right), data_or_null(scales), width}, rows.data(), starts.data(),
+                columns.data(), out, context);
+  });
+}
+
+Packed<std::int64_t> greatest(const Packed<std::int64_t>& starts, const Array& values, Index width,
+                              py::handle runtime) {
+  Packed<std::int64_t> edges({starts.size() - 1, width});
+  const Table<std::int64_t> out = writable(edges);
+  run_core(runtime,
+           [&](Context& context) { greatest_edges(starts.data(), values.data(), out, context); });
+  return edges;
+}
+
+// `slots` and `scales` are overwritten.
+Array matchings(const Packed<std::int64_t>& starts, const Packed<Id>& columns,
+                const Array& log_weights, const Array& log_alone, const Array& free,
+                Packed<Id> slots, Array scales, Index scalings, Index burn_in, Index sweeps,
+                std::uint64_t seed, py::handle runtime) {
+  const Graph graph{starts.data(), columns.data(),   log_weights.data(), log_alone.data(),
+                    free.data(),   log_alone.size(), free.size()};
+  const Chains chains{writable(slots), scales.mutable_data()};
+  Array shares(columns.size());
+  double* out = shares.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    sample_matchings(graph, {scalings, burn_in, sweeps, seed}, chains, out, context);
+  });
+  return shares;
+}
+
 }  // namespace
 
 void bind_fit(py::module_& module) {
@@ -86,6 +124,9 @@ void bind_fit(py::module_& module) {
   module.def("score_candidates", costs);
   module.def("average_over_windows", averages);
   module.def("balance", beliefs);
+  module.def("score_edges", edge_costs);
+  module.def("greatest_edges", greatest);
+  module.def("sample_matchings", matchings);
   module.def("follow_offsets", offsets);
 }
 

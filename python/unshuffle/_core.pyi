@@ -48,12 +48,13 @@ def fit_glms(
     beta: Floats,
     dispersion: Floats,
     contrasts: Floats | None,
+    with_roots: bool,
     max_iterations: int,
     warm: bool,
     estimate_dispersion: bool,
     runtime: Runtime,
     /,
-) -> tuple[Floats, Floats, Floats, Floats, Ints, Ints]: ...
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints]: ...
 def saturated_loglik(responses: _Responses, dispersion: Floats, runtime: Runtime, /) -> Floats: ...
 def response_side(
     model: _CostModel,
@@ -112,3 +113,31 @@ def balance(
     runtime: Runtime,
     /,
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
+def score_edges(
+    left: _Side,
+    right: _Side,
+    scales: Floats | None,
+    width: float,
+    rows: Ints,
+    starts: Ints,
+    columns: Ints,
+    costs: Floats,
+    runtime: Runtime,
+    /,
+) -> None: ...
+def greatest_edges(starts: Ints, values: Floats, width: int, runtime: Runtime, /) -> Ints: ...
+def sample_matchings(
+    starts: Ints,
+    columns: Ints,
+    log_weights: Floats,
+    log_alone: Floats,
+    free: Floats,
+    slots: Ints,
+    scales: Floats,
+    scalings: int,
+    burn_in: int,
+    sweeps: int,
+    seed: int,
+    runtime: Runtime,
+    /,
+) -> Floats: ...

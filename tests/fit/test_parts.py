@@ -15,7 +15,7 @@ from unshuffle._fit.conclusions.moments import correct
 from unshuffle._fit.conclusions.sensitivity import AsGiven
 from unshuffle._fit.pairs.expectation import e_step, sample_candidates
 from unshuffle._fit.priors.order import even_prior
-from unshuffle._fit.problem import pose
+from unshuffle._fit.problem import White, pose
 from unshuffle._fit.rows.departures import departures
 from unshuffle._fit.rows.likelihood import FamilyLikelihood, Point
 from unshuffle._fit.rows.mixture import Mixture
@@ -30,7 +30,7 @@ from unshuffle._runtime import Runtime
 def posed(X, Y, **keywords):
     data = prepare(X, Y, Runtime(), quiet=True, **keywords)
     return pose(
-        data,
+        White(data),
         design_basis(data, 0.0),
         None,
         np.random.default_rng(0).permutation(len(data.Y)),

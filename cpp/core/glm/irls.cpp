@@ -250,6 +250,9 @@ class GroupFitter {
     for (Index c = 0; c < options_.contrasts->rows; ++c) {
       std::copy_n((*options_.contrasts)[c], rank_, score);
       fits_.variance[l][c] = s.singular ? kNaN : scale * s.hessian.whiten(score);
+      for (Index k = 0; k < rank_ && fits_.roots.columns > 0; ++k) {
+        fits_.roots[l][c * rank_ + k] = s.singular ? kNaN : std::sqrt(scale) * score[k];
+      }
     }
   }
 

@@ -26,6 +26,7 @@ struct Fits {
   Table<double> variance;
   Status* status;
   Id* iterations;
+  Table<double> roots = {};  // if given, a row for each contrast: their products are covariances
 };
 
 // `total_weight` and `observed` give each response's sum of weights and its number of entries.

@@ -1,19 +1,16 @@
 """`unshuffle fit`."""
 
-import json
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import Result, alternating_ml, fit, two_step
-from .._atomic import write_atomically
 from .._files.sheet import Sheet
 from .._results.tidy import ids_at
 from .inputs import Job, read_job
-from .outputs import claim, write_csv
+from .outputs import claim, deliver
 from .report import render_report
 
 _FILES = ("pairing.csv", "coefficients.csv", "rejoined.csv", "model.npz", "report.html")
@@ -85,29 +82,8 @@ def run(options: Namespace) -> None:
         result = _estimate(options, job)
     pairs, events = _pairing_table(result, job), result.events()
     page = render_report(result, job, pairs, events, options.warnings)
-    writers: list[Any] = [
-        partial(write_csv, pairs),
-        partial(write_csv, result.coef_table()),
-        partial(write_csv, _rejoined(result, job)),
-        result.save,
-        lambda path: path.write_text(page, "utf-8"),
-    ]
+    contents = [pairs, result.coef_table(), _rejoined(result, job), result.save, page]
     if options.method == "fit":
-        writers += [partial(write_csv, table) for table in (result.sensitivity_table(), events)]
-    paths = [options.output / name for name in names]
-    options.output.mkdir(parents=True, exist_ok=True)
-    write_atomically(dict(zip(paths, writers, strict=True)))
-    if options.json:
-        print(
-            json.dumps(
-                _facts(result)
-                | {
-                    "warnings": options.warnings,
-                    "notes": job.notes,
-                    "files": list(map(str, paths)),
-                },
-                indent=1,
-            )
-        )
-    else:
-        print(f"{result.summary()}\n\nWrote {', '.join(names)} in {options.output}")
+        contents += [result.sensitivity_table(), events]
+    files = dict(zip(names, contents, strict=True))
+    deliver(options, files, result.summary(), _facts(result), job.notes)

@@ -4,14 +4,12 @@ import json
 import sys
 from argparse import Namespace
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .. import MixupResult, find_mixups
-from .._atomic import write_atomically
 from .._errors import CellError
 from .._files.cells.frames import read_covariates
 from .._files.cells.labels import id_labels
@@ -24,7 +22,7 @@ from .._results.display import printable
 from .columns import absent, select
 from .inputs import dialect_of, for_each_table
 from .mixups_report import render_report
-from .outputs import claim, write_csv
+from .outputs import claim, deliver
 
 _FILES = ("events.csv", "labels.csv", "pairing.csv", "result.npz", "report.html")
 
@@ -156,18 +154,6 @@ def run(options: Namespace) -> None:
     sources = [path.name for path in options.tables]
     cautions = [text for text in options.warnings if text not in result.notes]
     report = render_report(result, sources, layout, notes, cautions)
-    tables = result.events(), result.labels(), result.pairing_table()
-    writers: list[Any] = [partial(write_csv, table) for table in tables]
-    writers += [result.save, lambda path: path.write_text(report, "utf-8")]
-    paths = [options.output / name for name in _FILES]
-    options.output.mkdir(parents=True, exist_ok=True)
-    write_atomically(dict(zip(paths, writers, strict=True)))
-    if options.json:
-        rest = {
-            "warnings": options.warnings,
-            "notes": [*notes, *result.notes],
-            "files": list(map(str, paths)),
-        }
-        print(json.dumps(_facts(result) | rest, indent=1))
-    else:
-        print(f"{result.summary()}\n\nWrote {', '.join(_FILES)} in {options.output}")
+    contents = result.events(), result.labels(), result.pairing_table(), result.save, report
+    files = dict(zip(_FILES, contents, strict=True))
+    deliver(options, files, result.summary(), _facts(result), [*notes, *result.notes])

@@ -1,9 +1,15 @@
 """Writing a command's files."""
 
-from collections.abc import Iterable
+import json
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+
+from .._atomic import write_atomically
 
 # A spreadsheet runs a cell that starts with one of these signs, unless it is just a number.
 _SIGN = "^\\s*[-+=@\uff0b\uff0d\uff1d\uff20]\\s*\\S|^\\s*=|^[\\t\\r]"
@@ -44,3 +50,23 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     )
     # The writer quotes a cell that holds a bare carriage return only if its line end has one too.
     safe.to_csv(path, header=header, index=False, lineterminator="\r\n" if returns else "\n")
+
+
+def _writer(content: Any) -> Callable[[Path], Any]:
+    if isinstance(content, pd.DataFrame):
+        return partial(write_csv, content)
+    return (lambda path: path.write_text(content, "utf-8")) if isinstance(content, str) else content
+
+
+def deliver(
+    options: Namespace, files: dict[str, Any], summary: str, facts: dict[str, Any], notes: list[str]
+) -> None:
+    """Write all the files or none. Each is a frame, a text, or a function of its path."""
+    writers = {options.output / name: _writer(content) for name, content in files.items()}
+    options.output.mkdir(parents=True, exist_ok=True)
+    write_atomically(writers)
+    if options.json:
+        rest = {"warnings": options.warnings, "notes": notes, "files": list(map(str, writers))}
+        print(json.dumps(facts | rest, indent=1))
+    else:
+        print(f"{summary}\n\nWrote {', '.join(files)} in {options.output}")

@@ -15,7 +15,7 @@ from .._warnings import AssumptionWarning, listing, warn
 from .conclusions.bound import mismatch_bound
 from .conclusions.conclude import conclude
 from .conclusions.sensitivity import AsGiven
-from .problem import pose
+from .problem import White, pose
 from .realign import left_over, shifts_of
 from .report import report
 from .route import solve
@@ -144,11 +144,13 @@ def fit(
         keys, recorded = rng.permutation(len(data.Y)), data.labels.recorded
         # A row whose key X lacks is not forced on whichever row of X is left over.
         unkeyed = (recorded < 0) & (data.labels.x_keys is not None and overlap is None)
-        problem = pose(data, basis, overlap, keys, recorded, unkeyed)
+        problem = pose(White(data), basis, overlap, keys, recorded, unkeyed)
         given, shifts = AsGiven(problem, runtime), shifts_of(problem, runtime)
         uncorrected = given.estimate
         if shifts.any:
-            problem = pose(data, basis, overlap, keys, shifts.homes, left_over(problem, shifts))
+            problem = pose(
+                problem.white, basis, overlap, keys, shifts.homes, left_over(problem, shifts)
+            )
             given = AsGiven(problem, runtime)
         bound = mismatch_bound(problem)
         outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)

@@ -1,6 +1,6 @@
 """The fixed data of one call to `fit`, with what the caller knows about the pairing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,43 +18,54 @@ FEW = 8  # responses, up to which each row may be taken on its own
 LARGE = 20_000  # from this many rows on, a pass over all pairs costs many steps of EM
 
 
-@dataclass(frozen=True, kw_only=True)
-class Problem(Layout):
-    data: Data  # with the layout's blocks
-    basis: Basis
-    stated_blocks: Blocks  # the caller's own
+@dataclass(frozen=True)
+class White:
+    """The tables whitened, which no pairing affects."""
+
+    data: Data
 
     @cached_property
     def regressors(self) -> Floats:
-        """X and any offset, centred and whitened, after a constant."""
+        """X and any offset, after a constant."""
         data = self.data
         X = data.X if data.offset is None else np.column_stack([data.X, data.offset])
         return np.ascontiguousarray(orthogonalise(X, intercept=True).rows.T)
 
     @cached_property
     def clouds(self) -> tuple[Cloud, Cloud]:
-        """X and Y, whitened."""
         data, x = self.data, self.regressors[:, 1:]
         return (
             Cloud(x, np.ones(x.shape[1])),
-            whitened(lambda rows: data.take(rows, rows[:0]).linked(), self.n),
+            whitened(lambda rows: data.take(rows, rows[:0]).linked(), len(data.Y)),
         )
 
 
-def _overlap(value: Any, data: Data) -> float | str | None:
+@dataclass(frozen=True, kw_only=True)
+class Problem(Layout):
+    data: Data  # with the caller's own blocks
+    basis: Basis
+    white: White
+
+    @property
+    def regressors(self) -> Floats:
+        return self.white.regressors
+
+
+def _overlap(value: Any, blocks: Blocks) -> float | str | None:
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     if isinstance(value, str):
         raise ValueError(f"overlap must be a share between 0 and 1 or 'auto', got {value!r}")
     share = number("overlap", value, 1e-6, 1)
-    most = np.minimum(data.blocks.x_sizes, data.blocks.y_sizes).sum() / len(data.Y)
+    most = np.minimum(blocks.x_sizes, blocks.y_sizes).sum() / len(blocks.y)
     return None if share >= most else share
 
 
 def pose(
-    data: Data, basis: Basis, overlap: Any, keys: Ints, recorded: Ints, apart: Mask | None = None
+    white: White, basis: Basis, overlap: Any, keys: Ints, recorded: Ints, apart: Mask | None = None
 ) -> Problem:
     """Rows of Y that are `apart` get no partner, unless one is known."""
+    data = white.data
     blocks, given, n = data.blocks, data.knowledge, len(data.Y)
     homes = blocks.within(recorded)
     y_known, x_known, rates = given.y_known, given.x_known, given.rates
@@ -71,17 +82,17 @@ def pose(
     if apart is not None and apart.any():
         y_labels[apart], count = count, count + 1
     x_labels[x_known] = y_labels[y_known] = count + np.arange(len(y_known))
-    data = replace(data, blocks=Blocks(x_labels, y_labels, count + len(y_known)))
+    blocks = Blocks(x_labels, y_labels, count + len(y_known))
     return Problem(
         data=data,
         basis=basis,
-        stated_blocks=blocks,
-        blocks=data.blocks,
+        white=white,
+        blocks=blocks,
         recorded=recorded,
         homes=homes,
         known=known,
         keys=keys,
         rates=rates,
         covariates=given.covariates,
-        overlap=_overlap(overlap, data),
+        overlap=_overlap(overlap, blocks),
     )

@@ -84,7 +84,7 @@ def shifts_of(problem: Problem, runtime: Runtime) -> Shifts:
     """None are sought if the caller says that the order is all right, or means nothing."""
     if not problem.movable.any() or (problem.rates is not None and problem.rates.min() == 1):
         return Shifts.none(problem.recorded)
-    x, y = problem.clouds
+    x, y = problem.white.clouds
     lines = lines_of(problem.data.labels, len(problem.data.X))
     return find_shifts(problem, lines, x.points, y.points, runtime)
 

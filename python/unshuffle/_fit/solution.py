@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
+import numpy as np
+
 from .._glm.irls import Fit
 from .._types import Floats
 from .beliefs import Beliefs
@@ -31,7 +33,21 @@ class Evidence(IntEnum):
 @dataclass(frozen=True)
 class Estimate:
     fit: Fit
-    std_err: Floats  # (1 + p, m), the intercept's first
+    covariance: Floats  # of beta, (m, rank, rank)
+
+    @property
+    def coef_covariance(self) -> Floats:
+        """Of shape (m, 1 + p, 1 + p), the intercept's first."""
+        return self.fit.basis.to_coef @ self.covariance @ self.fit.basis.to_coef.T
+
+    @property
+    def std_err(self) -> Floats:
+        """Of shape (1 + p, m)."""
+        to_coef = self.fit.basis.to_coef
+        errors = np.sqrt(np.maximum((to_coef @ self.covariance * to_coef).sum(2).T, 0))
+        errors[1:][self.fit.basis.aliased] = np.nan
+        errors[:, self.fit.status == "rank_deficient"] = np.nan
+        return errors
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ _EXPLANATIONS = {
 }
 # An exact fit has dispersion 0. This floor, relative to the response, keeps its costs finite.
 _LEAST_NOISE = 1e-9
+_MOST_COVARIANCES = 1 << 24  # over all responses; more would outweigh the rest of a result
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Fit:
     iterations: Ints
     deviance: Floats
     variance: Floats  # (m, 1 + p), if the fit was summarised
+    covariance: Floats | None = None  # (m, 1 + p, 1 + p), likewise, if it is small enough
 
     @property
     def intercept(self) -> Floats:
@@ -61,6 +63,10 @@ class Fit:
         for status, explanation in _EXPLANATIONS.items():
             if flagged := [names[k] for k in np.flatnonzero(self.status == status)]:
                 warn(f"response {listing(flagged)} {explanation}.", ConvergenceWarning)
+
+
+def keeps_covariances(responses: int, terms: int) -> bool:
+    return responses == 1 or responses * terms**2 <= _MOST_COVARIANCES
 
 
 def fit_pairs(
@@ -94,7 +100,8 @@ def fit_pairs(
         guess = dispersion
     else:
         guess = np.ones(m) if start is None else start.dispersion
-    beta, found, deviance, variance, codes, iterations = _core.fit_glms(
+    with_roots = summarise and keeps_covariances(m, len(basis.to_coef))
+    beta, found, deviance, variance, roots, codes, iterations = _core.fit_glms(
         rows,
         (data.Y, data.families.codes, weights, data.trials),
         offset,
@@ -104,6 +111,7 @@ def fit_pairs(
         np.zeros((m, basis.rank)) if start is None else start.beta.copy(),
         np.array(guess, float),
         basis.to_coef if summarise else None,
+        with_roots,
         max_iter,
         start is not None,
         dispersion is None,
@@ -112,4 +120,6 @@ def fit_pairs(
     if not summarise and dispersion is None:
         unit = np.where(data.families.among("gaussian") & (data.magnitude > 0), data.magnitude, 1)
         found = np.maximum(found, (_LEAST_NOISE * unit) ** 2)
-    return Fit(basis, beta, found, codes, iterations, deviance, variance)
+    roots = roots.reshape(m, len(basis.to_coef), -1)
+    covariance = roots @ roots.swapaxes(1, 2) if with_roots else None
+    return Fit(basis, beta, found, codes, iterations, deviance, variance, covariance)

@@ -15,7 +15,7 @@ from .._types import Floats
 from .._warnings import DataWarning, listing, warn
 from .data import Data
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_])|[a-z]I[Dd]$")
+ID_NAME = re.compile(r"(?i:(^|[\W_])id$|^id[\W_])|[a-z]I[Dd]$")
 _FEWEST_ROWS = 8  # fewer are in order, or alike, by chance
 _FEWEST_SAMPLES = 6
 _HEAD = 32  # so many rows rule out nearly every column, so that the check costs next to nothing
@@ -61,7 +61,7 @@ def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
     for k, j in _copies(X, Y):
         yield k, f"repeats X's column {x_names[j]!r} row by row", True
     for k in _in_order(Y):
-        counts = np.ptp(np.diff(Y[:, k])) == 0 or _ID_NAME.search(data.y_names[k])
+        counts = np.ptp(np.diff(Y[:, k])) == 0 or ID_NAME.search(data.y_names[k])
         if counts and _is_key(Y[:, k]):
             yield k, "numbers the rows", bool(_in_order(X))
     namesakes = {name: j for j, name in enumerate(x_names)}
@@ -70,9 +70,9 @@ def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
             x, y = X[:, namesakes[name]], Y[:, k]
             n = min(len(x), len(y))
             same_keys = _is_key(x) and _is_key(y) and 2 * np.isin(y, x).sum() >= n
-            if same_keys or _ID_NAME.search(name) or (np.array_equal(x[:n], y[:n]) and np.ptp(x)):
+            if same_keys or ID_NAME.search(name) or (np.array_equal(x[:n], y[:n]) and np.ptp(x)):
                 yield k, "is in both tables", True
-        elif _ID_NAME.search(name) and _is_key(Y[:, k]):
+        elif ID_NAME.search(name) and _is_key(Y[:, k]):
             yield k, "is different on every row", False
 
 
@@ -102,7 +102,7 @@ def refuse_ids(data: Data) -> None:
             raise IdError("Y", data.y_names[k], sign)
     doubts = {("Y", data.y_names[k]): sign for k, sign, _ in signs}
     for j, name in enumerate(data.encoding.names):
-        if _ID_NAME.search(name) and _is_key(data.X[:, j]):
+        if ID_NAME.search(name) and _is_key(data.X[:, j]):
             doubts["X", name] = "is different on every row"
     for (table, name), sign in doubts.items():
         warn(

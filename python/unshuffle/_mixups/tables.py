@@ -13,6 +13,7 @@ from .._fit.wide.table import Wide
 from .._inputs.arrays import as_table
 from .._inputs.columns import as_numbers, kind_of
 from .._inputs.frames import as_frame
+from .._inputs.ids import ID_NAME
 from .._inputs.keys import as_ids, no_shared_key, require_keys, spelt_alike
 from .._types import Floats, Ints, Table
 from .._warnings import listing
@@ -22,7 +23,7 @@ _MOST_ROWS = 10_000
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
-_KEY_NAME = re.compile(r"(?i:(^|[\W_])id$|^sample[\W_]?(name|id)?$|^gene$)|[a-z]I[Dd]$")
+_KEY_NAME = re.compile(rf"{ID_NAME.pattern}|(?i:^sample[\W_]?(name|id)?$|^gene$)")
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def _judge(problem: Problem, solution: Solution, runtime: Runtime) -> tuple[Find
         decision = describe(problem, solution.beliefs, problem.given)
     if disputed:
         return finding, Review.of_nothing(decision)
-    reviewed = review(problem, *problem.clouds, decision)
+    reviewed = review(problem, *problem.white.clouds, decision)
     flagged = weigh_flags(reviewed.absent, reviewed.decision.pairing != decision.pairing)
     return replace(finding, evidence=max(finding.evidence, flagged)), reviewed
 

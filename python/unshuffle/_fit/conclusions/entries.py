@@ -63,9 +63,6 @@ def inverse_hessians(hessians: Floats, fit: Fit) -> Floats:
     return np.linalg.inv(hessians + floor[:, None, None] * np.eye(fit.basis.rank))
 
 
-def errors_from(variances: Floats, pairs: Floats, fit: Fit) -> Floats:
-    """From sandwich variances of shape (1 + p, m), and each response's number of pairs."""
-    variances = variances * pairs / np.maximum(pairs - fit.basis.rank, 1)
-    variances[1:][fit.basis.aliased] = np.nan
-    variances[:, fit.status == "rank_deficient"] = np.nan
-    return np.sqrt(np.maximum(variances, 0))
+def for_few_pairs(covariance: Floats, pairs: Floats, fit: Fit) -> Floats:
+    """Sandwich covariances, widened for the fitted terms. `pairs` has each response's number."""
+    return covariance * (pairs / np.maximum(pairs - fit.basis.rank, 1))[:, None, None]

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._runtime import Runtime
+from ..._types import Floats
 from ..beliefs import Beliefs
 from ..priors.order import HEAVY, TRUSTED_ROWS
 from ..problem import Problem
@@ -20,6 +21,38 @@ from .inference import weighted_estimate
 from .moments import correct
 
 _HIGHEST_RATE = 0.99
+
+
+def _excess(wide: Floats, narrow: Floats) -> Floats:
+    """The difference of two covariances, in the directions in which it is positive."""
+    values, axes = np.linalg.eigh(narrow)
+    roots = np.sqrt(np.maximum(values, 1e-12 * values[:, -1:] + 1e-100))[:, None]
+    white = axes / roots
+    gaps, turns = np.linalg.eigh(white.swapaxes(1, 2) @ (wide - narrow) @ white)
+    parts = axes * roots @ turns * np.sqrt(np.maximum(gaps, 0))[:, None]
+    return parts @ parts.swapaxes(1, 2)
+
+
+def widened(estimate: Estimate, shift: Floats) -> Estimate:
+    """With a further error in beta, whose standard deviation is `shift` and lies along it."""
+    return Estimate(estimate.fit, estimate.covariance + shift[:, :, None] * shift[:, None])
+
+
+def hedged(
+    weighted: Estimate, unbiased: Estimate, rows: int, doubt: float, by_rate: Floats
+) -> Estimate:
+    """`doubt` is the share of the prior's uncertainty about the pairs that the responses leave.
+
+    `by_rate` is what a standard error in the rate does to the unbiased beta.
+    """
+    fit = weighted.fit
+    share = rows * doubt**2 / (rows * doubt**2 + TRUSTED_ROWS)
+    noise = _excess(unbiased.covariance, weighted.covariance)
+    blend = Estimate(
+        replace(fit, beta=fit.beta + share * (unbiased.fit.beta - fit.beta)),
+        weighted.covariance + share * noise,
+    )
+    return widened(blend, by_rate * (doubt + share * (1 - doubt)))
 
 
 def hedged_estimate(
@@ -32,16 +65,10 @@ def hedged_estimate(
     rate = float(rates[free].mean()) if free.any() else 0.0
     if rate == 0 or (rate > HEAVY and not problem.unblocked):
         return weighted  # moments see only the rows in place, and these blocks say more
-    moments, to_coef = correct(problem, fit, rates), fit.basis.to_coef
-    step = moments.beta(1) - fit.beta
-    noise = np.maximum(moments.std_err(1) ** 2 - weighted.std_err**2, 0)
-
     # A wrong model can only mislead about rows that are in doubt.
     stay = beliefs.stay[free]
     doubt = min((stay * (1 - stay)).sum() / (rates * (1 - rates)).sum(), 1)
-    rows = free.sum() * doubt**2
-    share = rows / (rows + TRUSTED_ROWS)
-
-    by_rate = to_coef @ moments.steps[1].T / (rate * (1 - rate)) * (doubt + share * (1 - doubt))
-    variances = weighted.std_err**2 + share * noise + (by_rate * rate_error) ** 2
-    return Estimate(replace(fit, beta=fit.beta + share * step), np.sqrt(variances))
+    moments = correct(problem, fit, rates)
+    unbiased = Estimate(replace(fit, beta=moments.beta(1)), moments.covariance(1))
+    by_rate = moments.steps[1] / (rate * (1 - rate))
+    return hedged(weighted, unbiased, free.sum(), doubt, by_rate * rate_error)

@@ -22,7 +22,7 @@ from ..solution import Estimate
 from .entries import (
     CELLS_AT_ONCE,
     Entries,
-    errors_from,
+    for_few_pairs,
     inverse_hessians,
     stretches,
     weighted_grams,
@@ -79,10 +79,10 @@ def weighted_estimate(
     spread = data.families.among("gaussian", "gamma")
 
     inverse = _inverse_information(*pooled(data, beliefs.matrix), fit)
-    variances = np.empty((1 + data.X.shape[1], m))
+    covariance = np.empty((m, rank, rank))
     together = max(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1)
 
-    def fill_variances(first: int) -> None:
+    def fill_covariances(first: int) -> None:
         columns = slice(first, min(first + together, m))
         count = columns.stop - first
         size = count * rank + spread[columns].sum() + len(precision)
@@ -116,11 +116,10 @@ def weighted_estimate(
         meat = _inflated(complete + prior_part, observed + prior_part)
         for k in range(count):
             own = slice(k * rank, (k + 1) * rank)
-            bread = fit.basis.to_coef @ inverse[first + k]
-            variances[:, first + k] = (bread @ meat[own, own] * bread).sum(1)
+            covariance[first + k] = inverse[first + k] @ meat[own, own] @ inverse[first + k]
 
-    runtime.map(fill_variances, data.Y.size, range(0, m, together))
-    return Estimate(fit, errors_from(variances, data.observed * (1 - beliefs.alone).mean(), fit))
+    runtime.map(fill_covariances, data.Y.size, range(0, m, together))
+    return Estimate(fit, for_few_pairs(covariance, data.observed * (1 - beliefs.alone).mean(), fit))
 
 
 def _inflated(complete: Floats, observed: Floats) -> Floats:

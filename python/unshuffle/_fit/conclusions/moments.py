@@ -14,7 +14,7 @@ from scipy import sparse
 from ..._glm.irls import Fit
 from ..._types import Floats
 from ..problem import Problem
-from .entries import Entries, errors_from, inverse_hessians, stretches, weighted_grams
+from .entries import Entries, for_few_pairs, inverse_hessians, stretches, weighted_grams
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,15 @@ class Correction:
 
     fit: Fit
     steps: Floats  # (2, m, rank)
-    variances: Floats  # (3, 1 + p, m)
+    covariances: Floats  # (3, m, rank, rank)
     pairs: Floats
 
     def beta(self, t: float) -> Floats:
         return self.fit.beta + self.steps[0] + t * self.steps[1]
 
-    def std_err(self, t: float) -> Floats:
-        return errors_from(np.tensordot([1, 2 * t, t * t], self.variances, 1), self.pairs, self.fit)
+    def covariance(self, t: float) -> Floats:
+        total = np.tensordot([1, 2 * t, t * t], self.covariances, 1)
+        return for_few_pairs(total, self.pairs, self.fit)
 
 
 def correct(problem: Problem, fit: Fit, rates: Floats, *, as_given: bool = False) -> Correction:
@@ -43,7 +44,10 @@ def correct(problem: Problem, fit: Fit, rates: Floats, *, as_given: bool = False
     rates, (m, rank) = rates[rows], fit.beta.shape
     weights = np.ones(len(rows)) if as_given else ((1 - rates) / (1 - rates).mean()) ** 2
     odds = rates / (1 - rates)
-    labels, runs = np.unique(data.blocks.y[rows], return_inverse=True)[1], stretches(len(rows), fit)
+    labels, runs = (
+        np.unique(problem.blocks.y[rows], return_inverse=True)[1],
+        stretches(len(rows), fit),
+    )
     shares = sparse.csr_array((rates, (labels, np.arange(len(rows)))))
     y, size = data.sized(rows)
     total = np.maximum(shares @ (size > 0).astype(float), 1e-300)
@@ -71,6 +75,5 @@ def correct(problem: Problem, fit: Fit, rates: Floats, *, as_given: bool = False
     for x, score, change, information in map(terms, runs):
         a, b = score - information * (steps[0] @ x).T, change - information * (steps[1] @ x).T
         meats += weighted_grams(x, np.hstack([a * a, a * b, b * b]))
-    bread = fit.basis.to_coef @ inverse
-    variances = (bread @ meats.reshape(3, m, rank, rank) * bread).sum(-1).swapaxes(1, 2)
-    return Correction(fit, steps, variances, (size > 0).sum(0, float))
+    covariances = inverse @ meats.reshape(3, m, rank, rank) @ inverse
+    return Correction(fit, steps, covariances, (size > 0).sum(0, float))

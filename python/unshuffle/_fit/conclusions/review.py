@@ -99,7 +99,7 @@ def _rejoined(
     if not 0 < len(rows) * len(columns) <= _MOST_LEFT_OVER:
         return decision
     fits = score.ratios(rows, np.broadcast_to(columns, (len(rows), len(columns))))
-    allowed = problem.stated_blocks.y[rows, None] == problem.stated_blocks.x[columns]
+    allowed = problem.data.blocks.y[rows, None] == problem.data.blocks.x[columns]
     odds = (
         np.where(allowed & (fits > least), np.exp(np.minimum(fits, 50)), 0)
         * _RELABELLED

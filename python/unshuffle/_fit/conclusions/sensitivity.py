@@ -39,7 +39,7 @@ class AsGiven:
         # At a rate of a half, t is the odds.
         halves = np.where(problem.pool > 1, 0.5, 0)
         self._correction = correct(problem, fit, halves, as_given=True)
-        self.estimate = Estimate(fit, self._correction.std_err(0))
+        self.estimate = Estimate(fit, self._correction.covariance(0))
 
     def sensitivity(self, bound: Bound) -> Sensitivity:
         fit, correction = self.estimate.fit, self._correction
@@ -49,5 +49,5 @@ class AsGiven:
         return Sensitivity(
             shares * bound.share,
             np.array([fit.basis.to_coef @ (fit.beta + t * correction.steps[1]).T for t in odds]),
-            np.array([correction.std_err(t) for t in odds]),
+            np.array([Estimate(fit, correction.covariance(t)).std_err for t in odds]),
         )

@@ -248,8 +248,6 @@ class ExactFit:
         (m, rank), basis = self.point.beta.shape, self.problem.basis
         step, covariance = self._sums.solve(self._size)
         own = covariance[: m * rank, : m * rank].reshape(m, rank, m, rank)
-        variances = np.einsum("ak,lklj,aj->al", basis.to_coef, own, basis.to_coef)
-        variances[1:][basis.aliased] = np.nan
         beta = self.point.beta + step[: m * rank].reshape(m, rank)
         fit = replace(
             self.start,
@@ -258,4 +256,4 @@ class ExactFit:
             dispersion=self.point.dispersion,
             codes=0 * self.start.codes,
         )
-        return Estimate(fit, np.sqrt(variances))
+        return Estimate(fit, np.einsum("lalb->lab", own))
