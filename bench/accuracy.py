@@ -16,6 +16,7 @@ from scipy.special import expit
 import unshuffle
 from datasets import FAMILIES
 from exact import exact_trial
+from linkage import ansur_trial, coverage_trial, wages_trial
 from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
 from surveys import SURVEYS, survey_trial
 from trials import (
@@ -214,6 +215,23 @@ def _quietly(trial: Trial, seed: int) -> Figures:
         return trial(seed)
 
 
+def links(folder: Path) -> Rows:
+    for power, label in ((1, "Splink's weights"), (2, "every weight doubled")):
+        yield label, 20, partial(wages_trial, folder, power)
+
+
+def links_ansur(folder: Path) -> Rows:
+    for power, label in ((1, "Splink's weights"), (2, "every weight doubled")):
+        yield label, 4, partial(ansur_trial, folder, power)
+
+
+def linked_coverage(_: Path) -> Rows:
+    for family in ("gaussian", "poisson", "cox"):
+        for way in ("links", "audit", "mismatch_rate", "nothing"):
+            for n, runs in ((1000, 200), (20_000, 60)):
+                yield f"{family}, {way}, n = {n:,}", runs, partial(coverage_trial, family, n, way)
+
+
 _OF_REAL_DATA = (
     surveys,
     whole_surveys,
@@ -224,8 +242,13 @@ _OF_REAL_DATA = (
     published,
     mixups,
     duplicates,
+    links,
+    links_ansur,
 )
-SECTIONS = {f.__name__: f for f in (*_OF_REAL_DATA, exact, model, intervals, forecast, admm)}
+SECTIONS = {
+    f.__name__: f
+    for f in (*_OF_REAL_DATA, exact, linked_coverage, model, intervals, forecast, admm)
+}
 
 
 def _summarise(runs: list[Figures]) -> pd.Series:

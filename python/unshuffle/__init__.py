@@ -11,6 +11,7 @@ from ._paper.admm import admm
 from ._paper.alternating import alternating_ml
 from ._paper.match import match
 from ._paper.two_step import two_step
+from ._pool import Pooled, pool
 from ._results.loading import load
 from ._results.mixups import MixupResult
 from ._results.model import GLMResult
@@ -40,6 +41,7 @@ __all__ = [
     "GLMResult",
     "IdentificationWarning",
     "MixupResult",
+    "Pooled",
     "Recoverability",
     "Result",
     "Simulation",
@@ -54,6 +56,7 @@ __all__ = [
     "load",
     "match",
     "plots",
+    "pool",
     "recoverability",
     "simulate",
     "solve_assignment",

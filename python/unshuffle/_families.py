@@ -33,6 +33,7 @@ class Family:
     #: From eta and the dispersion: theta and A in the log-density y * theta - A (of one trial).
     natural: Callable[[Floats, Floats], tuple[Floats, Floats]]
     has_dispersion: bool = False
+    ratio: str | None = None  # what the exponential of a coefficient is a ratio of
 
 
 def _binomial(values: str) -> Family:
@@ -44,6 +45,7 @@ def _binomial(values: str) -> Family:
         variance=lambda mean, _: mean * (1 - mean),
         smoothed_link=lambda y, trials: np.log((y + 0.5) / (trials - y + 0.5)),
         natural=lambda eta, _: (eta, np.logaddexp(0, eta)),
+        ratio="odds",
     )
 
 
@@ -56,6 +58,7 @@ FAMILIES = {
         variance=lambda mean, _: mean,
         smoothed_link=lambda y, _: np.log1p(y),
         natural=lambda eta, _: (eta, _exp(eta)),
+        ratio="rate",
     ),
     "gaussian": Family(
         code=0,
@@ -78,6 +81,7 @@ FAMILIES = {
         smoothed_link=lambda y, _: np.log(y),
         natural=lambda eta, d: (-_exp(-eta) / d, eta / d),
         has_dispersion=True,
+        ratio="mean",
     ),
     "negative_binomial": Family(
         code=4,
@@ -91,6 +95,7 @@ FAMILIES = {
             np.logaddexp(0, eta + np.log(d)) / d,
         ),
         has_dispersion=True,
+        ratio="rate",
     ),
 }
 
@@ -100,15 +105,21 @@ class _Default(str):
 
 
 DEFAULT_FAMILY = _Default("poisson")
+AUTO = "auto"
+COX = "cox"  # no GLM, so only `fit` and `fit_glm` take it
 
 
 class Families(tuple[str, ...]):
     """One family name for each response."""
 
     @classmethod
-    def resolve(cls, family: FamilySpec, names: Sequence[str]) -> "Families":
+    def resolve(
+        cls, family: FamilySpec, names: Sequence[str], also: Sequence[str] = ()
+    ) -> "Families":
+        """`also` are other names to allow, which the caller then replaces."""
+        choices = [*FAMILIES, *also]
         if isinstance(family, str):
-            return cls([str(one_of("family", family, FAMILIES))] * len(names))
+            return cls([str(one_of("family", family, choices))] * len(names))
         if isinstance(family, dict):
             family = cls._from_dict(family, names)
         if np.ndim(family) != 1:
@@ -118,7 +129,7 @@ class Families(tuple[str, ...]):
                 f"family lists {len(family)} names for {len(names)} responses; give one for each"
             )
         return cls(
-            str(one_of(f"the family of {name!r}", value, FAMILIES))
+            str(one_of(f"the family of {name!r}", value, choices))
             for name, value in zip(names, family, strict=True)
         )
 

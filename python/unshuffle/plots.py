@@ -15,7 +15,6 @@ from ._results.mixups import MixupResult
 from ._results.results import Result
 from ._runtime import optional_module
 from ._types import Floats, Table
-from ._warnings import listing
 
 __all__ = ["coefficients", "fit_before_after", "label_scores", "plate_moves", "probabilities"]
 
@@ -37,13 +36,7 @@ def _response(result: Result, response: str | int | None) -> int:
             return 0
         shifts = np.abs(result.coef - result.uncorrected_coef) / (result.std_err + 1e-300)
         return int(np.nan_to_num(np.minimum(shifts, 100)).sum(0).argmax())
-    if response in result.y_names:
-        return result.y_names.index(response)
-    if isinstance(response, int | np.integer) and 0 <= response < len(result.y_names):
-        return int(response)
-    raise ValueError(
-        f"response must be a position or one of {listing(result.y_names)}; got {response!r}"
-    )
+    return result._position(response)
 
 
 def probabilities(result: Result, *, ax: Any = None) -> Any:
@@ -51,8 +44,9 @@ def probabilities(result: Result, *, ax: Any = None) -> Any:
     if result.probability is None:
         raise ValueError(f"{result.method} gives no probabilities; use unshuffle.fit")
     ax, moved = _axes(ax), result.pairing != result._start
+    judged = ~np.isnan(result.probability)
     ax.hist(
-        [result.probability[~moved], result.probability[moved]],
+        [result.probability[judged & ~moved], result.probability[judged & moved]],
         np.linspace(0, 1, 21),
         stacked=True,
         color=[KEPT, MOVED],

@@ -29,20 +29,17 @@ class Choices {
     for_rows(context, [&](Index i) { normalise(i); });
   }
 
-  Id draw(Index i, double uniform) const {
-    for (Index e = graph_.starts[i]; e < graph_.starts[i + 1]; ++e) {
-      if ((uniform -= chances_[e]) < 0) return static_cast<Id>(e - graph_.starts[i]);
+  // The slot that a uniform number picks. If one is `skipped`, the number is below 1 - its chance.
+  Id draw(Index i, double uniform, Id skipped = kNone) const {
+    const double* chances = chances_.data() + graph_.starts[i];
+    for (Id slot = 0; slot < graph_.starts[i + 1] - graph_.starts[i]; ++slot) {
+      if (slot != skipped && (uniform -= chances[slot]) < 0) return slot;
     }
     return kNone;
   }
 
-  // The range of uniform numbers that draw this slot.
-  std::pair<double, double> range(Index i, Id slot) const {
-    const double *first = chances_.data() + graph_.starts[i],
-                 *last = slot == kNone ? chances_.data() + graph_.starts[i + 1] : first + slot;
-    double low = 0;
-    for (const double* chance = first; chance != last; ++chance) low += *chance;
-    return {low, slot == kNone ? 1 : low + *last};
+  float chance_of_leaving(Index i, Id slot) const {
+    return static_cast<float>(1 - (slot == kNone ? alone_[i] : chances_[graph_.starts[i] + slot]));
   }
 
   // What the scales add to the chance of a pairing that leaves this column free.
@@ -101,6 +98,7 @@ class Choices {
 
   void normalise(Index i) {
     const double scale = row_scale(i);
+    alone_[i] *= scale;
     for (Index e = graph_.starts[i]; e < graph_.starts[i + 1]; ++e) {
       chances_[e] *= scales_[graph_.columns[e]] * scale;
     }
@@ -120,11 +118,12 @@ class Chain {
         choices_(choices),
         slots_(slots),
         holders_(graph.column_count, kNone),
-        rows_(graph.rows),
+        leaving_(graph.rows),
+        since_(graph.rows, 0),
         state_(scramble(seed)) {
     for (Index i = 0; i < graph.rows; ++i) {
       if (slots[i] != kNone) holders_[column(i)] = static_cast<Id>(i);
-      rows_[i].keeps = choices.range(i, slots[i]);
+      leaving_[i] = choices.chance_of_leaving(i, slots[i]);
     }
   }
 
@@ -143,10 +142,6 @@ class Chain {
   }
 
  private:
-  struct Row {
-    std::pair<double, double> keeps;  // the uniform numbers with which it draws what it holds
-    Id since = 0;                     // the first sweep that has not been credited to its edge
-  };
   struct Step {
     Id row;
     Id slot;  // what it held before
@@ -161,19 +156,20 @@ class Chain {
   }
 
   void credit(Index i, Id slot) {
-    const Id sweeps = now_ - std::exchange(rows_[i].since, now_);
+    const Id sweeps = now_ - std::exchange(since_[i], now_);
     if (sweeps > 0 && slot != kNone) counts_[graph_.starts[i] + slot] += sweeps;
   }
 
-  // Returns the number of steps.
+  // Returns the number of steps. A move is undone from its other end, so rows cannot take turns.
   Index sweep(double starting, Context& context) {
     Index steps = 0, polled = 0;
     context.poll();
-    for (Index i = 0; i < graph_.rows; ++i) {
+    const double rows = static_cast<double>(graph_.rows);
+    for (Index left = static_cast<Index>(std::ceil(starting * rows)); left > 0; --left) {
+      const Id i = static_cast<Id>(uniform() * rows);
       const double first = uniform();
-      if (first >= rows_[i].keeps.first && first < rows_[i].keeps.second) continue;
-      if (starting < 1 && uniform() >= starting) continue;
-      steps += move(static_cast<Id>(i), first);
+      if (first >= leaving_[i]) continue;
+      steps += move(i, first);
       if (steps > polled + 1000000) {
         context.poll();
         polled = steps;
@@ -190,15 +186,16 @@ class Chain {
     path_.clear();
     Id taken = kNone;
     for (double u = first; row != kNone && path_.size() < longest; u = uniform()) {
+      const Id skipped = path_.empty() ? slots_[row] : kNone;
       path_.push_back({row, slots_[row]});
-      slots_[row] = choices_.draw(row, u);
+      slots_[row] = choices_.draw(row, u, skipped);
       taken = column(row);
       row = taken == kNone ? kNone : std::exchange(holders_[taken], row);
     }
     if (row == kNone && uniform() * choices_.slack(taken) < choices_.slack(freed)) {
       for (const auto [moved, slot] : path_) {
         credit(moved, slot);
-        rows_[moved].keeps = choices_.range(moved, slots_[moved]);
+        leaving_[moved] = choices_.chance_of_leaving(moved, slots_[moved]);
       }
     } else {
       undo();
@@ -220,7 +217,8 @@ class Chain {
   const Choices& choices_;
   Id* slots_;
   Vector<Id> holders_;
-  Vector<Row> rows_;
+  Vector<float> leaving_;
+  Vector<Id> since_;  // each row's first sweep that has not been credited to its edge
   Vector<Id> counts_;
   Vector<Step> path_;
   Id now_ = 0;

@@ -33,7 +33,7 @@ struct Chains {
 
 struct Schedule {
   Index scalings;  // at most
-  Index burn_in;   // sweeps, in each of which every row may start a move
+  Index burn_in;   // sweeps, of as many moves as rows
   Index sweeps;
   std::uint64_t seed;
 };

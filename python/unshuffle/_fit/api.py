@@ -1,5 +1,9 @@
 """`fit`, the recommended estimator."""
 
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 from .._families import DEFAULT_FAMILY
@@ -8,23 +12,26 @@ from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
 from .._inputs.prepare import prepare
 from .._results.results import Result
-from .._runtime import running
+from .._runtime import Runtime, running
 from .._scalars import generator, number, whole_number
 from .._types import FamilySpec, PerRow, Seed, Table
 from .._warnings import AssumptionWarning, listing, warn
 from .conclusions.bound import mismatch_bound
 from .conclusions.conclude import conclude
-from .conclusions.sensitivity import AsGiven
-from .problem import White, pose
+from .conclusions.sensitivity import AsGiven, Given
+from .problem import Problem, White, pose
 from .realign import left_over, shifts_of
 from .report import report
 from .route import solve
+from .rows.survival import CoxAsGiven
 
 _ROWS_CHECKED = 4096  # a response that is not a count soon shows it
 
 
 def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
     """Poisson regression suits rates too, but only if someone chose it."""
+    if data.survival is not None:
+        return
     chosen = family if isinstance(family, dict) else dict.fromkeys(data.y_names, family)
     columns = (k for k, name in enumerate(data.y_names) if chosen.get(name) is DEFAULT_FAMILY)
     Y = data.Y[:: max(len(data.Y) // _ROWS_CHECKED, 1)]
@@ -37,13 +44,24 @@ def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
         )
 
 
+def _opened(links: Any) -> Any:
+    if not isinstance(links, str | os.PathLike):
+        return links
+    from .._files.dialect import Dialect
+    from .._files.links import read_links
+
+    return read_links(Path(links), Dialect())[0]
+
+
 def fit(
     X: Table,
-    Y: Table,
+    Y: Table = None,
     *,
     family: FamilySpec = DEFAULT_FAMILY,
     on: Any = None,
     id: Any = None,
+    links: Any = None,
+    audit: tuple[int, int] | None = None,
     blocks: PerRow = None,
     known: PerRow = None,
     mismatch_rate: PerRow = None,
@@ -56,6 +74,8 @@ def fit(
     offset: PerRow = None,
     exposure: PerRow = None,
     trials: PerRow = None,
+    event: PerRow = None,
+    missing: Literal["raise", "drop"] = "raise",
     ridge: float = 0.0,
     n_threads: int | None = None,
     random_state: Seed = 0,
@@ -78,14 +98,22 @@ def fit(
         The covariates. Text and categorical columns of a frame become indicators. Without `on`,
         rows count by position, never by index.
     Y : array, data frame or sparse matrix of shape (rows, m)
-        The responses. NaN is a missing entry. It may differ from X in length.
+        The responses. NaN is a missing entry. It may differ from X in length. Leave it out if X is
+        one linked table, and `formula` names the responses.
     family : str, or a list or dict with one for each response
-        "poisson", "gaussian", "bernoulli", "binomial", "gamma" or "negative_binomial".
+        "poisson", "gaussian", "bernoulli", "binomial", "gamma" or "negative_binomial". "auto"
+        chooses from the values, and the summary says which. "cox" takes one column of times.
     on : column name, a pair of names, or a pair of label arrays
         The key as recorded: each row of Y starts beside the row of X with its key. Keys may be in
         any order, or in one table only, but not repeated. `pairing` still counts X's rows as given.
     id : the same
         Labels for `events()`. They say nothing about the pairing.
+    links : frame, file or sparse matrix
+        A linker's candidate pairs, in place of the rows' order: Splink's predictions; X ids, Y ids
+        and probabilities; or odds, Y's rows by X's. The ids are those of `id`, or of columns named
+        as in the links, or else row numbers. "As given" then means each row's best link.
+    audit : (checked, wrong)
+        A random sample of the links as given was checked, and this many were false.
     blocks : labels, a pair (x_labels, y_labels), or a column name
         Rows pair only within a block.
     known : mask, array of (Y row, X row) pairs, or a column name
@@ -104,7 +132,8 @@ def fit(
     max_iter : int
         The most steps in each stage of EM over pairings.
     formula : str
-        The right-hand side of a formulaic formula on X's columns, such as "temp + C(weather)".
+        A formulaic formula on X's columns, such as "temp + C(weather)". It may name the responses
+        too: "log(wage) + hours ~ age", or "Surv(days, died) ~ age".
     fit_intercept : bool
     offset : array or column name
         Added to the linear predictor. It travels with X's rows.
@@ -113,6 +142,11 @@ def fit(
         that only X has.
     trials : int, array or column name
         Of the binomial responses, for each row or entry. They travel with Y's rows.
+    event : array or column name
+        For "cox": 1 for an event, and 0 for a censored time. It travels with Y's rows.
+    missing : "raise" or "drop"
+        What to do about gaps in X. A dropped row takes the row of Y that is given with it; all rows
+        keep their numbers, and that one gets the partner -1.
     ridge : float
         Adds ``ridge * sum(coef**2) / 2`` to half of each response's deviance.
     n_threads : int
@@ -137,21 +171,27 @@ def fit(
             X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
             offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
             mismatch_rate=mismatch_rate, match_covariates=match_covariates, id=id, on=on,
+            links=_opened(links), audit=audit, event=event, missing=missing, takes_cox=True,
         )  # fmt: skip
         basis = design_basis(data, ridge)
         refuse_ids(data)
         _warn_unless_counts(data, family)
         keys, recorded = rng.permutation(len(data.Y)), data.labels.recorded
-        # A row whose key X lacks is not forced on whichever row of X is left over.
-        unkeyed = (recorded < 0) & (data.labels.x_keys is not None and overlap is None)
+        # A row with no link, or whose key X lacks, is not forced on a row of X that is left over.
+        keyed = data.labels.x_keys is not None and overlap is None
+        unkeyed = (recorded < 0) & (keyed or links is not None)
+        as_given: Callable[[Problem, Runtime], Given] = (
+            AsGiven if data.survival is None else CoxAsGiven
+        )
         problem = pose(White(data), basis, overlap, keys, recorded, unkeyed)
-        given, shifts = AsGiven(problem, runtime), shifts_of(problem, runtime)
+        given, shifts = as_given(problem, runtime), shifts_of(problem, runtime)
         uncorrected = given.estimate
         if shifts.any:
             problem = pose(
                 problem.white, basis, overlap, keys, shifts.homes, left_over(problem, shifts)
             )
-            given = AsGiven(problem, runtime)
+            problem = replace(problem, audit=None)  # it was of the rows before they were realigned
+            given = as_given(problem, runtime)
         bound = mismatch_bound(problem)
         outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
         found = conclude(problem, outcome, given, bound, runtime)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._inputs.blocks import Blocks
+from .._inputs.knowledge import Audit
 from .._types import Floats, Ints, Mask
 
 
@@ -21,6 +22,7 @@ class Layout:
     rates: Floats | None = None  # each row's prior chance of mismatch, if the caller fixed it
     covariates: Floats | None = None  # of the chance of a correct link
     overlap: float | str | None = None
+    audit: Audit | None = None
     open_ended: bool = False  # rows with no home are given no partner
 
     @property
@@ -65,7 +67,12 @@ class Layout:
     @property
     def stated(self) -> bool:
         """Whether the caller says that some rows have moved or have no partner."""
-        return self.overlap is not None or (self.rates is not None and bool(self.rates.any()))
+        rated = self.rates is not None and bool(self.rates.any())
+        return self.overlap is not None or rated or self.audited_wrong
+
+    @property
+    def audited_wrong(self) -> bool:
+        return self.audit is not None and self.audit.wrong > 0
 
     @property
     def surely_moved(self) -> bool:

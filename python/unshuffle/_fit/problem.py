@@ -9,6 +9,7 @@ import numpy as np
 from .._glm.basis import Basis, orthogonalise
 from .._inputs.blocks import Blocks
 from .._inputs.data import Data
+from .._inputs.links.graph import Links
 from .._scalars import number
 from .._types import Floats, Ints, Mask
 from .layout import Layout
@@ -50,6 +51,10 @@ class Problem(Layout):
     def regressors(self) -> Floats:
         return self.white.regressors
 
+    @property
+    def links(self) -> Links | None:
+        return self.data.knowledge.links
+
 
 def _overlap(value: Any, blocks: Blocks) -> float | str | None:
     if value is None or (isinstance(value, str) and value == "auto"):
@@ -66,6 +71,10 @@ def pose(
 ) -> Problem:
     """Rows of Y that are `apart` get no partner, unless one is known."""
     data = white.data
+    if overlap is not None and data.survival is not None and data.knowledge.links is None:
+        raise ValueError("overlap needs several responses; with family='cox', give mismatch_rate")
+    if overlap is not None and str(overlap) != "auto" and data.knowledge.links is not None:
+        raise ValueError("overlap is estimated from the links, so leave it out")
     blocks, given, n = data.blocks, data.knowledge, len(data.Y)
     homes = blocks.within(recorded)
     y_known, x_known, rates = given.y_known, given.x_known, given.rates
@@ -94,5 +103,7 @@ def pose(
         keys=keys,
         rates=rates,
         covariates=given.covariates,
-        overlap=_overlap(overlap, blocks),
+        overlap=_overlap(overlap, blocks) if given.links is None else "auto",
+        audit=given.audit,
+        open_ended=given.links is not None,
     )

@@ -82,7 +82,10 @@ def find_shifts(
 
 def shifts_of(problem: Problem, runtime: Runtime) -> Shifts:
     """None are sought if the caller says that the order is all right, or means nothing."""
-    if not problem.movable.any() or (problem.rates is not None and problem.rates.min() == 1):
+    unordered = problem.links is not None or (
+        problem.rates is not None and problem.rates.min() == 1
+    )
+    if unordered or not problem.movable.any():
         return Shifts.none(problem.recorded)
     x, y = problem.white.clouds
     lines = lines_of(problem.data.labels, len(problem.data.X))

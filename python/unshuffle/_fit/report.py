@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._glm.costs import factor_costs, loglik
+from .._glm.cox import Pairs, Partial
+from .._glm.irls import Fit, keeps_covariances
+from .._inputs.data import Data
 from .._results.events import Status
+from .._results.gaps import renumbered
 from .._results.results import SURE, Result
 from .._runtime import Runtime
 from .._types import Ints
@@ -41,6 +45,15 @@ def _status(found: Conclusions, decision: Decision) -> Ints:
     return np.select(flags, [Status.FITS_NOBODY, Status.UNSURE], Status.PLACED).astype(np.int8)
 
 
+def _loglik(data: Data, fit: Fit, pairing: Ints, runtime: Runtime) -> float:
+    if data.survival is None:
+        costs, _ = factor_costs(data, fit.parameters, runtime)
+        return loglik(data, costs, pairing, fit.dispersion, runtime)
+    offset = 0.0 if data.offset is None else data.offset[pairing]
+    pairs = Pairs(data.survival, fit.basis.rows[:, pairing], offset, (pairing >= 0).astype(float))
+    return Partial(pairs, fit.beta[0]).loglik
+
+
 def report(
     problem: Problem, found: Conclusions, shifts: Shifts, uncorrected: Estimate, runtime: Runtime
 ) -> Result:
@@ -57,16 +70,16 @@ def report(
     if finding.failure is None and not found.converged:
         warn("fit has not settled within max_iter steps.", ConvergenceWarning)
     glm.warn_of_trouble(data.y_names)
-    costs, _ = factor_costs(data, glm.parameters, runtime)
     names = ("Intercept", *data.knowledge.covariate_names)
     link = () if found.match_coef is None else zip(names, found.match_coef.tolist(), strict=True)
-    return Result.describing(
+    small = keeps_covariances(len(data.y_names), len(glm.basis.to_coef))
+    result = Result.describing(
         data,
         glm.parameters,
         method="fit",
         n_x=len(data.X),
         **vars(decision),
-        loglik=loglik(data, costs, decision.pairing, glm.dispersion, runtime),
+        loglik=_loglik(data, glm, decision.pairing, runtime),
         converged=found.converged and "not_converged" not in glm.status,
         n_iter=found.iterations,
         mismatch_rate=float(rate),
@@ -80,13 +93,17 @@ def report(
         match_coef=dict(link),
         verdict=message,
         _rate_is_known=finding.failure is None,
+        _linked=problem.links is not None,
         _assumed_rates=found.sensitivity.rates,
         _assumed_estimates=found.sensitivity.estimates,
         _assumed_std_err=found.sensitivity.std_err,
-        _recorded=None if labels.x_keys is None else labels.recorded,
+        _recorded=None if labels.x_keys is None and problem.links is None else labels.recorded,
         _x_ids=labels.x_ids,
         _y_ids=labels.y_ids,
         _status=_status(found, decision),
         _runs=np.where(decision.pairing == shifts.homes, shifts.runs, -1),
         _twins=found.reviewed.twins,
+        _covariance=found.estimate.coef_covariance if small else None,
+        _posterior=found.posterior,
     )
+    return result if data.kept is None else renumbered(result, data.kept)

@@ -6,13 +6,17 @@ from functools import partial
 import numpy as np
 
 from .._runtime import Runtime
+from .beliefs import Beliefs
+from .conclusions.cox import cox_estimate
 from .conclusions.inference import weighted_estimate
+from .linked.solve import solve_by_links
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
 from .priors.order import ALLOWANCE, HEAVY, is_heavy
 from .problem import FEW, Problem
 from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
+from .rows.survival import solve_by_hazards
 from .scores.compress import is_wide
 from .scores.normal import standardised_folds
 from .solution import Estimate, Evidence, Failure, Solution
@@ -45,12 +49,28 @@ def _oversteps(problem: Problem, solution: Solution, limit: float) -> bool:
     return problem.rates is None and bool(excess.sum() > 0)
 
 
+def _vouched(problem: Problem) -> bool:
+    """Whether the caller says that most rows are in place."""
+    if problem.audit is not None:
+        return problem.audit.wrong <= HEAVY * problem.audit.checked
+    return problem.rates is not None and bool(problem.rates.mean() <= HEAVY)
+
+
+def _solve_times(problem: Problem, limit: float, runtime: Runtime) -> Solution | Failure:
+    if not (problem.pool > 1).any():
+        beliefs = Beliefs.certain(problem, problem.given)
+        estimate = cox_estimate(problem, beliefs.matrix, runtime)
+        return Solution(beliefs, Evidence.NONE, lambda _: estimate, 0, True)
+    if not _vouched(problem) and not is_related(predictability(problem)):
+        return Failure.UNRELATED
+    return solve_by_hazards(problem, run_pilot(problem, np.arange(1), limit), limit, runtime)
+
+
 def _solve_by_rows(
     problem: Problem, given: Estimate, limit: float, runtime: Runtime
 ) -> Solution | Failure | None:
     """None hands the problem to EM over pairings."""
-    vouched = problem.rates is not None and problem.rates.mean() <= HEAVY
-    if not vouched and not is_related(predictability(problem)):
+    if not _vouched(problem) and not is_related(predictability(problem)):
         clouds = Clouds.of(problem, standardised_folds(problem))
         hopeless = problem.unblocked and not clouds.worth_searching(problem)
         return Failure.UNRELATED if hopeless else None
@@ -101,6 +121,10 @@ def solve(
     problem: Problem, given: Estimate, limit: float, effort: float, max_iter: int, runtime: Runtime
 ) -> Solution | Failure:
     """`given` is the fit to the rows as given, and `limit` the greatest rate that they allow."""
+    if problem.links is not None:
+        return solve_by_links(problem, problem.links, runtime)
+    if problem.data.survival is not None:
+        return _solve_times(problem, limit, runtime)
     # Mixtures need rows with a choice of partner, and know nothing of partners that X lacks.
     mixes = problem.overlap is None and bool((problem.pool > 1).any())
     few = problem.data.Y.shape[1] <= FEW

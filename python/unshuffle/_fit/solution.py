@@ -7,6 +7,7 @@ from enum import Enum, IntEnum, auto
 import numpy as np
 
 from .._glm.irls import Fit
+from .._results.posterior import Graph
 from .._types import Floats
 from .beliefs import Beliefs
 
@@ -34,6 +35,7 @@ class Evidence(IntEnum):
 class Estimate:
     fit: Fit
     covariance: Floats  # of beta, (m, rank, rank)
+    exposure: Floats | None = None  # in a Cox model, each row's cumulative baseline hazard
 
     @property
     def coef_covariance(self) -> Floats:
@@ -60,3 +62,5 @@ class Solution:
     exact: bool = False  # the probabilities come from a family that passed its checks
     blunt: bool = False  # they come from a robust score that hardly tells rows apart
     rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
+    graph: Graph | None = None  # of a linker's pairs, which has more than the beliefs keep
+    remarks: tuple[str, ...] = ()  # for the verdict

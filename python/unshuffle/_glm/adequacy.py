@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs.data import Data
 from .._parameters import Parameters
-from .._types import Floats
+from .._types import Floats, Mask
 
 _MOST_RESPONSES = 128  # enough to see correlation, whose cost is quadratic in them
 # Entries expected to vary less than this have Pearson residuals too skewed for normal theory.
@@ -59,6 +59,12 @@ def _dispersion(squares: Floats, count: float, freedom: float) -> tuple[float, f
     mean = squares.sum() / count
     spread = np.sqrt(max((squares**2).sum() / count - mean**2, 1.0) / count)
     return float(mean / freedom), float((mean / freedom - 1) / spread)
+
+
+def overdispersed_responses(paired: Data, model: Parameters) -> Mask:
+    squares = pearson_residuals(paired, model) ** 2
+    found = (_dispersion(own[own == own], (own == own).sum(), 1.0) for own in squares.T)
+    return np.array([size > _OVERDISPERSED and z > _BEYOND_CHANCE / 2 for size, z in found])
 
 
 def _correlation(residuals: Floats, freedom: float) -> tuple[float, float]:

@@ -1,21 +1,25 @@
 """`fit_glm` and `cost_matrix`."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import FAMILIES, Families
+from .._families import DEFAULT_FAMILY, FAMILIES, Families
 from .._inputs.arrays import as_floats, per_row, require
+from .._inputs.data import Data
 from .._inputs.prepare import prepare
 from .._parameters import Parameters
 from .._results.model import GLMResult
-from .._runtime import running
+from .._runtime import Runtime, running
 from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table
-from .basis import design_basis
+from .adequacy import overdispersed_responses
+from .basis import Basis, design_basis
 from .costs import factor_costs
-from .irls import fit_pairs
+from .cox import Pairs, fit_cox
+from .irls import Fit, fit_pairs
 
 
 def _dispersions(dispersion: Any, families: Families) -> Floats:
@@ -49,11 +53,37 @@ def known_parameters(
     )
 
 
+def _fit(data: Data, basis: Basis, dispersion: Any, max_iter: int, runtime: Runtime) -> Fit:
+    if data.survival is not None:
+        weights = np.ones(len(data.Y)) if data.weights is None else data.weights[:, 0]
+        pairs = Pairs(
+            data.survival, basis.rows, 0.0 if data.offset is None else data.offset, weights
+        )
+        return fit_cox(pairs, basis, runtime, max_iter=max_iter)[0]
+    fixed = None if dispersion is None else _dispersions(dispersion, data.families)
+    return fit_pairs(
+        data, basis, runtime, weights=data.weights, dispersion=fixed, summarise=True,
+        max_iter=max_iter,
+    )  # fmt: skip
+
+
+def _with_spread_counts(data: Data, fit: Fit) -> Data:
+    """These standard errors trust the family, so a guessed Poisson must have been borne out."""
+    guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
+    if (
+        not guessed.any()
+        or not (wide := guessed & overdispersed_responses(data, fit.parameters)).any()
+    ):
+        return data
+    names = np.where(wide, "negative_binomial", data.families).tolist()
+    return replace(data, families=Families(names))
+
+
 def fit_glm(
     X: Table,
-    Y: Table,
+    Y: Table = None,
     *,
-    family: FamilySpec = "poisson",
+    family: FamilySpec = DEFAULT_FAMILY,
     weights: PerRow = None,
     dispersion: ArrayLike | None = None,
     max_iter: int = 100,
@@ -62,6 +92,8 @@ def fit_glm(
     offset: PerRow = None,
     exposure: PerRow = None,
     trials: PerRow = None,
+    event: PerRow = None,
+    missing: Literal["raise", "drop"] = "raise",
     ridge: float = 0.0,
     n_threads: int | None = None,
     progress: bool | None = None,
@@ -80,7 +112,10 @@ def fit_glm(
         and the gamma, and maximum likelihood for the negative binomial.
     max_iter : int
         The most Newton steps for any response.
-    X, Y, family, formula, fit_intercept, offset, exposure, trials, ridge, n_threads, progress
+    X, Y, family, formula, fit_intercept, offset, exposure, trials, event, missing, ridge
+        As in `fit`. For "cox" the weights are those of cases. "auto" also takes the negative
+        binomial for counts that are overdispersed about their fit.
+    n_threads, progress
         As in `fit`.
 
     Examples
@@ -94,20 +129,14 @@ def fit_glm(
     with running("fit_glm", n_threads, progress) as runtime:
         data = prepare(
             X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
-            offset=offset, exposure=exposure, trials=trials, weights=weights,
+            offset=offset, exposure=exposure, trials=trials, weights=weights, event=event,
+            missing=missing, takes_cox=True,
         )  # fmt: skip
         data.require_aligned("fit_glm")
         basis = design_basis(data, ridge)
-        fixed = None if dispersion is None else _dispersions(dispersion, data.families)
-        fit = fit_pairs(
-            data,
-            basis,
-            runtime,
-            weights=data.weights,
-            dispersion=fixed,
-            summarise=True,
-            max_iter=max_iter,
-        )
+        fit = _fit(data, basis, dispersion, max_iter, runtime)
+        if (revised := _with_spread_counts(data, fit)) is not data:
+            data, fit = revised, _fit(revised, basis, dispersion, max_iter, runtime)
     fit.warn_of_trouble(data.y_names)
     std_err = np.sqrt(fit.variance.T)
     std_err[1:][basis.aliased] = np.nan
@@ -116,6 +145,7 @@ def fit_glm(
         fit.parameters,
         std_err=std_err[1:],
         intercept_std_err=std_err[0],
+        _covariance=fit.covariance,
         deviance=fit.deviance,
         converged=fit.status == "converged",
         status=fit.status,

@@ -75,7 +75,12 @@ def design_basis(data: Data, ridge: float) -> Basis:
     """The basis for a caller's data, with the errors and warnings that it calls for."""
     ridge = number("ridge", ridge)
     data.require_estimable(ridge)
-    basis = orthogonalise(data.X, data.encoding.intercept, ridge)
+    basis = orthogonalise(data.X, data.encoding.intercept or data.survival is not None, ridge)
+    if data.survival is not None:  # the baseline hazard takes the place of the constant
+        to_coef = basis.to_coef[:, 1:] * (np.arange(len(basis.to_coef)) > 0)[:, None]
+        basis = Basis(basis.rows[1:], to_coef, basis.penalty[1:, 1:], basis.aliased)
+        if basis.rank == 0:
+            raise ValueError("a Cox model needs a covariate that varies, and X has none")
     if basis.rank == 0:
         raise ValueError("the model is empty: X has no nonzero column and fit_intercept is False")
     if basis.rank >= len(data.X) and ridge == 0:

@@ -92,7 +92,8 @@ def require_complete(column: Any) -> None:
             "X",
             "a missing value (NaN)",
             missing.argmax(),
-            f", column {column.name!r}. Fill it in, or drop the row from both tables.",
+            f", column {column.name!r}. Fill it in, or drop the row from both tables, as fit "
+            "does with missing='drop'.",
         )
 
 

@@ -11,6 +11,17 @@ from .blocks import Blocks
 from .encoding import Encoding
 from .keys import Labels
 from .knowledge import Knowledge
+from .survival import Survival
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The caller's rows that are left, once those with gaps are dropped."""
+
+    x_rows: Ints
+    y_rows: Ints
+    x_count: int
+    labels: Labels  # of all the caller's rows
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,23 @@ class Data:
     exposure: Floats | None = None
     trials: Floats | None = None  # of Y's shape, and 1 outside the binomial columns
     weights: Floats | None = None  # of Y's shape
+    survival: Survival | None = None  # if so, Y holds its risk scores, as a Gaussian response
+    kept: Kept | None = None
+    guessed: tuple[int, ...] = ()  # the responses whose families were chosen from their values
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """What was done on the caller's behalf."""
+        notes, chosen = {}, {self.y_names[k]: self.families[k] for k in self.guessed}
+        if chosen:
+            notes["chosen from the values"] = "; ".join(
+                f"{family} for {listing([name for name in chosen if chosen[name] == family], 3)}"
+                for family in dict.fromkeys(chosen.values())
+            )
+        if (kept := self.kept) is not None:
+            x, y = kept.x_count - len(kept.x_rows), len(kept.labels.recorded) - len(kept.y_rows)
+            notes["left out for gaps in X"] = f"{x:,} rows of X, and {y:,} of Y with them"
+        return notes
 
     @property
     def complete(self) -> bool:
@@ -54,6 +82,7 @@ class Data:
             exposure=None if self.exposure is None else self.exposure[y_rows],
             trials=None if self.trials is None else self.trials[y_rows],
             weights=None if self.weights is None else self.weights[y_rows],
+            survival=None if self.survival is None else self.survival.take(y_rows),
         )
 
     def sized(self, rows: Ints | slice, columns: slice = slice(None)) -> tuple[Floats, Floats]:

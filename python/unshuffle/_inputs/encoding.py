@@ -32,6 +32,8 @@ class Encoding:
     formula: Terms | None = None
     #: The columns that offset, exposure and trials were read from.
     named: dict[str, str] = field(default_factory=dict)
+    #: Of one linked table, the columns that travel with the responses.
+    travelling: tuple[str, ...] = ()
 
     def apply(self, X: Table) -> Floats:
         frame = as_frame("X", X) if self.columns is not None else None

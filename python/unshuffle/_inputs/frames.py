@@ -61,6 +61,11 @@ class Tables:
         self.Y: Table = self.frames.get("Y", Y)
         self._indexes = {"X": _index(X), "Y": _index(Y)}
         self.taken: dict[str, set[str]] = {"X": set(), "Y": set()}
+        self.chosen: list[Any] = []  # the responses, as series, if a formula names them
+        self.read: set[str] = set()  # and the columns that they are made from
+
+    def has_labels(self, table: str, name: str) -> bool:
+        return name in self.frames.get(table, ()) or name == self._indexes[table][0]
 
     def holders(self, argument: str, column: str, sources: str) -> list[str]:
         """Which of the tables in `sources` have this column, in that order."""
@@ -140,6 +145,9 @@ class Tables:
         if "Y" not in self.frames:
             values = as_table("Y", self.Y)
             return tuple(f"y{k}" for k in range(values.shape[1])), values
+        if self.chosen:
+            names = tuple(column.name for column in self.chosen)
+            return names, np.column_stack([_response(column) for column in self.chosen])
         frame = self.Y.drop(columns=list(self.taken["Y"]), errors="ignore")
         if all(isinstance(d, np.dtype) and d.kind in "biuf" for d in frame.dtypes):
             return tuple(frame.columns), as_floats("Y", frame.to_numpy(np.float64))

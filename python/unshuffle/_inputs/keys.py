@@ -19,7 +19,7 @@ _DIGITS = re.compile(r"\d+")
 
 @dataclass(frozen=True)
 class Labels:
-    recorded: Ints  # the row of X that each row of Y is beside or shares a key with, or -1
+    recorded: Ints  # the row of X beside each row of Y, with its key, or its best link; or -1
     x_ids: np.ndarray | None = None
     y_ids: np.ndarray | None = None
     x_keys: np.ndarray | None = None  # None if the rows count by position
@@ -89,11 +89,12 @@ def spelt_alike(tables: list[np.ndarray]) -> list[np.ndarray]:
     return loose if faithful and len(np.unique(np.concatenate(loose))) < count else tables
 
 
-def match_keys(x_keys: np.ndarray, y_keys: np.ndarray) -> Ints:
+def match_keys(x_keys: np.ndarray, y_keys: np.ndarray, *, loosely: bool = True) -> Ints:
     """Each key of Y's row in X, or -1. The keys of X are distinct."""
     import pandas as pd
 
-    x_keys, y_keys = spelt_alike([x_keys, y_keys])
+    if loosely or x_keys.dtype.kind != y_keys.dtype.kind:
+        x_keys, y_keys = spelt_alike([x_keys, y_keys])
     return pd.Index(x_keys).get_indexer(y_keys)
 
 
@@ -133,8 +134,10 @@ def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray) -> None:
             )
 
 
-def resolve_labels(ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, y_rows: int) -> Labels:
-    """Each of `ids` and `on` holds X's labels and Y's, or None."""
+def resolve_labels(
+    ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, y_rows: int, linked: bool = False
+) -> Labels:
+    """Each of `ids` and `on` holds X's labels and Y's, or None. Links give ids a meaning."""
     (x_ids, y_ids), (x_keys, y_keys) = (
         [
             None if values is None else as_ids(argument, values, table, rows)
@@ -143,7 +146,7 @@ def resolve_labels(ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, y_row
         for argument, pair in (("id", ids), ("on", on))
     )
     if x_keys is None or y_keys is None:
-        if x_ids is not None and y_ids is not None:
+        if x_ids is not None and y_ids is not None and not linked:
             _point_to_on(x_ids, y_ids)
         return Labels(by_position(x_rows, y_rows), x_ids, y_ids)
     require_keys(x_keys, "X")

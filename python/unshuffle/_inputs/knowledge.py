@@ -1,17 +1,25 @@
 """What the caller knows about the pairing, checked."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._scalars import whole_number
 from .._types import Floats, Ints, PerRow, Table
 from .arrays import as_table, per_row, require
 from .blocks import Blocks
 from .frames import as_frame
 from .keys import Labels
+from .links.graph import Links
+from .links.resolve import allowed
 
 _TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
+
+
+class Audit(NamedTuple):
+    checked: int
+    wrong: int
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,20 @@ class Knowledge:
     rates: Floats | None  # each row's prior chance of mismatch
     covariates: Floats | None  # of the chance of a correct link
     covariate_names: tuple[str, ...]
+    audit: Audit | None = None
+    links: Links | None = None
+
+
+def _audit(audit: Any) -> Audit | None:
+    if audit is None:
+        return None
+    if np.shape(audit) != (2,):
+        raise ValueError(f"audit must be a pair of counts, (checked, wrong); got {audit!r}")
+    checked, wrong = audit
+    found = Audit(whole_number("audit's checked", checked, 1), whole_number("audit's wrong", wrong))
+    if found.wrong > found.checked:
+        raise ValueError(f"audit is (checked, wrong), but {wrong} of {checked} cannot be wrong")
+    return found
 
 
 def _known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
@@ -64,7 +86,13 @@ def _match_covariates(value: Table, rows: int) -> tuple[Floats | None, tuple[str
 
 
 def resolve_knowledge(
-    known: PerRow, rates: PerRow, match_covariates: Table, blocks: Blocks, labels: Labels
+    known: PerRow,
+    rates: PerRow,
+    match_covariates: Table,
+    blocks: Blocks,
+    labels: Labels,
+    audit: Any = None,
+    links: Links | None = None,
 ) -> Knowledge:
     n = len(blocks.y)
     y_known, x_known = _known_pairs(known, len(blocks.x), labels.recorded)
@@ -78,4 +106,6 @@ def resolve_knowledge(
         if covariates is not None and np.ndim(rates) > 0:
             raise ValueError("with match_covariates, mismatch_rate must be one number: their mean")
         rates = per_row("mismatch_rate", rates, n, lambda r: (r >= 0) & (r <= 1), "between 0 and 1")
-    return Knowledge(y_known, x_known, rates, covariates, names)
+    if links is not None:
+        links = allowed(links, blocks, y_known, x_known)
+    return Knowledge(y_known, x_known, rates, covariates, names, _audit(audit), links)

@@ -6,92 +6,98 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._errors import CellError
-from .._families import FAMILIES, Families
+from .._families import AUTO, COX, Families
 from .._runtime import Runtime
-from .._types import FamilySpec, Floats, PerRow, Table
+from .._scalars import one_of
+from .._types import FamilySpec, Floats, Mask, PerRow, Table
 from .._warnings import DataWarning, listing, warn
-from .arrays import per_entry, per_row, require
+from .arrays import as_floats, per_entry, per_row
 from .blocks import resolve_blocks
 from .data import Data
-from .encoding import learn_encoding
+from .encoding import Encoding, learn_encoding
 from .frames import Tables
+from .gaps import encode_complete, without_gaps
+from .guessing import guess_family
 from .keys import resolve_labels
 from .knowledge import resolve_knowledge
+from .links.resolve import LinkInput
+from .ranges import check_design, check_ranges, resolve_exposure, resolve_trials, resolve_weights
+from .survival import is_cox, resolve_survival
 
-_LARGEST = 1e100  # squares and products of larger values would overflow
+_CONFLICTS = (
+    ("links", "on", "name the columns that the links refer to with id="),
+    ("links", "mismatch_rate", "the links' scores give the rates, and audit= can correct them"),
+    ("links", "match_covariates", "let the linker compare those columns"),
+    ("audit", "mismatch_rate", "an audit is evidence about the rate, so give only one"),
+    ("cox", "exposure", "use offset"),
+    ("cox", "trials", "leave it out"),
+)
 
 
-def check_design(X: Floats, names: tuple[str, ...]) -> None:
-    if X.size and not max(-X.min(), X.max()) < _LARGEST:
-        row, column = np.argwhere(~(np.abs(X) < _LARGEST))[0]
-        value = X[row, column]
-        shown, fix = ("NaN", "fill it in") if np.isnan(value) else (f"{value:g}", "rescale it")
-        raise CellError(
-            "X",
-            shown,
-            row,
-            f", column {names[column]!r}. Covariates must be finite "
-            f"and below {_LARGEST:g}: {fix}, or drop the row from both tables.",
+def _refuse_conflicts(**given: Any) -> None:
+    for first, second, fix in _CONFLICTS:
+        if given[first] is not None and given[second] is not None:
+            raise ValueError(f"{second} does not go with {first}: {fix}")
+    if given["links"] is not None and given["known"] is not None and np.ndim(given["known"]) < 2:
+        raise ValueError("with links no row is in place, so known must list (Y row, X row) pairs")
+
+
+def _tables(X: Table, Y: Table, formula: str | None, event: PerRow) -> tuple[Tables, Any, PerRow]:
+    """With what is left of the formula, and the event, once its left-hand side has been read."""
+    tables = Tables(X, X if Y is None else Y)
+    if isinstance(formula, str) and "~" in formula and "X" in tables.frames:
+        from .formulas.responses import evaluate, split
+
+        sides = split(formula)
+        if sides.responses and "Y" not in tables.frames:
+            raise TypeError("formula names the responses, so pass Y as a pandas or polars frame")
+        if sides.event is not None and event is not None:
+            raise ValueError("the event is given twice: in the formula, and as event=")
+        for text in filter(None, [*sides.responses, sides.event]):
+            column, read = evaluate(text, tables.Y)
+            tables.chosen.append(column)
+            tables.read.update(read)
+        tables.taken["X"].update(tables.read if Y is None else ())
+        formula, event = sides.right, event if sides.event is None else tables.chosen.pop()
+    if Y is None and not tables.chosen:
+        raise TypeError(
+            "Y is missing. Pass the responses as Y, or one data frame with a formula that names "
+            'them, such as formula="y ~ a + b".'
         )
+    return tables, formula, event
 
 
-def _check_ranges(data: Data, low: Floats, high: Floats) -> None:
-    def outside(name: str, least: Any, most: Any) -> Any:
-        bad = (least <= -_LARGEST) | (most >= _LARGEST)
-        if name != "gaussian":
-            bad |= least <= 0 if name == "gamma" else least < 0
-        return bad | (most > 1) if name == "bernoulli" else bad
-
-    for name in dict.fromkeys(data.families):
-        suspect = data.families.among(name) & (name == "binomial" or outside(name, low, high))
-        for column in np.flatnonzero(suspect):
-            y = data.Y[:, column]
-            bad = outside(name, y, y)
-            if data.trials is not None and name == "binomial":
-                bad |= y > data.trials[:, column]
-            if bad.any():
-                value = y[bad.argmax()]
-                rule = FAMILIES[name].values if abs(value) < _LARGEST else f"below {_LARGEST:g}"
-                raise CellError(
-                    "Y",
-                    f"{value:g}",
-                    bad.argmax(),
-                    f", column {data.y_names[column]!r}, but a {name} response must be {rule}. "
-                    "Correct it, set it to NaN, or choose another family.",
-                )
+def _design(
+    tables: Tables, formula: str | None, intercept: bool, missing: str, shifts: list[PerRow]
+) -> tuple[Encoding, Floats, Mask]:
+    """And which rows are complete. `shifts` are the per-row arguments that travel with X."""
+    if one_of("missing", missing, ("raise", "drop")) == "drop":
+        others = [as_floats("offset", values).ravel() for values in shifts if values is not None]
+        return encode_complete(tables.X, tables.taken["X"], formula, intercept, *others)
+    encoding, design = learn_encoding(tables.X, tables.taken["X"], formula, intercept)
+    return encoding, design, np.ones(len(design), bool)
 
 
-def resolve_trials(trials: Any, families: Families, Y: Floats) -> Floats | None:
-    binomial = families.among("binomial")
-    if trials is None and binomial.any():
-        raise ValueError("the binomial family needs trials; for 0/1 data use family='bernoulli'")
-    if trials is None:
-        return None
-    if not binomial.any():
-        raise ValueError("trials is given, but no response has family='binomial'")
-    counts = per_entry("trials", trials, Y.shape)
-    if not binomial.all():
-        counts = np.where(binomial, counts, 1.0)
-    valid = (counts >= 0) & (counts < _LARGEST)
-    require("trials", counts, valid | np.isnan(Y), "finite and at least 0")
-    return counts if valid.all() else np.where(valid, counts, 0.0)
+def _filled(name: str, values: PerRow, complete: Mask) -> PerRow:
+    if values is None or complete.all() or np.size(values) != len(complete):
+        return values
+    return np.where(complete, as_floats(name, values).ravel(), 1)
 
 
-def resolve_exposure(exposure: Any, families: Families, rows: int) -> Floats | None:
-    if exposure is None:
-        return None
-    if others := [name for name in families if FAMILIES[name].link != "log"]:
-        raise ValueError(f"exposure needs a log link, which family {others[0]!r} lacks; use offset")
-    return per_row("exposure", exposure, rows, lambda e: e > 0, "finite and above 0")
-
-
-def _resolve_weights(weights: Any, shape: tuple[int, ...]) -> Floats | None:
-    if weights is None:
-        return None
-    weights = per_entry("weights", weights, shape)
-    require("weights", weights, (weights >= 0) & (weights < np.inf), "finite and at least 0")
-    return weights
+def _families(
+    family: FamilySpec, names: tuple[str, ...], Y: Floats, trials: PerRow
+) -> tuple[Families, tuple[int, ...]]:
+    """With the responses whose families were chosen from their values."""
+    asked = Families.resolve(family, names, (AUTO, COX))
+    if AUTO not in asked:
+        return asked, ()
+    sizes = None if trials is None else per_entry("trials", trials, Y.shape)
+    chosen = {
+        k: guess_family(Y[:, k], None if sizes is None else sizes[:, k])
+        for k, name in enumerate(asked)
+        if name == AUTO
+    }
+    return Families(chosen.get(k, name) for k, name in enumerate(asked)), tuple(chosen)
 
 
 def prepare(
@@ -102,27 +108,46 @@ def prepare(
     family: FamilySpec,
     formula: str | None = None,
     fit_intercept: bool = True,
+    missing: str = "raise",
     offset: PerRow = None,
     exposure: PerRow = None,
     trials: PerRow = None,
+    event: PerRow = None,
     weights: PerRow = None,
     blocks: PerRow = None,
     known: PerRow = None,
     mismatch_rate: PerRow = None,
     match_covariates: Table = None,
+    audit: Any = None,
+    links: Any = None,
     id: Any = None,
     on: Any = None,
     quiet: bool = False,
+    takes_cox: bool = False,
 ) -> Data:
     """Take out the columns that arguments name, encode what is left, and check it all."""
-    tables = Tables(X, Y)
+    if links is not None and Y is None:
+        raise TypeError("links join two tables, so pass Y too")
+    tables, formula, event = _tables(X, Y, formula, event)
+    if (cox := is_cox(family, event)) and not takes_cox:
+        raise ValueError("family='cox' is for unshuffle.fit and unshuffle.fit_glm")
+    _refuse_conflicts(
+        links=links, on=on, known=known, mismatch_rate=mismatch_rate, audit=audit,
+        match_covariates=match_covariates, cox=cox or None, exposure=exposure, trials=trials,
+    )  # fmt: skip
+    linking = None if links is None else LinkInput(links, tables)
+    if linking is not None and id is None:
+        id = linking.id_columns()
     tables.refuse_sideways(id, on)
     ids, keys = tables.take_labels("id", id, both=False), tables.take_labels("on", on, both=True)
     shifts = {"offset": offset, "exposure": exposure, "trials": trials}
     named = {name: value for name, value in shifts.items() if isinstance(value, str)}
     exposes_x = "exposure" in named and tables.holders("exposure", exposure, "YX") == ["X"]
+    with_y = [*sorted(tables.read), *(v for v in (event, exposure, trials) if isinstance(v, str))]
+    travelling = tuple(dict.fromkeys(with_y)) if Y is None else ()
     offset, exposure = tables.take("offset", offset, "X"), tables.take("exposure", exposure)
     trials, weights = tables.take("trials", trials, "Y"), tables.take("weights", weights)
+    event = tables.take("event", event, "Y")
     sources = "YX" if on is None else "Y"  # with keys, X's rows do not line up with Y's
     known, rates = (
         tables.take("known", known, sources),
@@ -131,41 +156,57 @@ def prepare(
     blocks = tables.take_blocks(blocks, keyed=on is not None)
     match_covariates = tables.take_table("match_covariates", match_covariates, sources)
 
-    encoding, design = learn_encoding(tables.X, tables.taken["X"], formula, bool(fit_intercept))
+    encoding, design, complete = _design(
+        tables,
+        formula,
+        bool(fit_intercept) or cox,
+        missing,
+        [offset, exposure if exposes_x else None],
+    )
     y_names, responses = tables.responses()
     if len(design) == 0 or responses.size == 0:
         raise ValueError(f"the tables are empty: X has shape {design.shape}, Y {responses.shape}")
     check_design(design, encoding.names)
-    families = Families.resolve(family, y_names)
+    survival = resolve_survival(responses, y_names, event) if cox else None
+    if survival is not None:
+        family, responses = "gaussian", survival.risk_scores()[:, None]
+    families, guessed = _families(family, y_names, responses, trials)
     if offset is not None:
-        offset = per_row("offset", offset, len(design))
-    exposure = resolve_exposure(exposure, families, len(design if exposes_x else responses))
+        offset = per_row("offset", _filled("offset", offset, complete), len(design))
     if exposes_x:  # it travels with X's rows, as an offset does
-        offset, exposure = np.log(exposure) + (0 if offset is None else offset), None
-    labels = resolve_labels(ids, keys, len(design), len(responses))
+        sizes = resolve_exposure(_filled("exposure", exposure, complete), families, len(design))
+        assert sizes is not None
+        offset, exposure = np.log(sizes) + (0 if offset is None else offset), None
+    labels = resolve_labels(ids, keys, len(design), len(responses), linking is not None)
     blocks = resolve_blocks(blocks, len(design), len(responses), labels)
+    links = None if linking is None else linking.resolve(labels, design, responses)
+    knowledge = resolve_knowledge(known, rates, match_covariates, blocks, labels, audit, links)
+    if knowledge.links is not None:
+        labels = replace(labels, recorded=knowledge.links.best())
     (low, high, observed), empty = _core.survey(responses, runtime)
     data = Data(
         X=design,
         Y=responses,
         families=families,
-        encoding=replace(encoding, named=named),
+        encoding=replace(encoding, named=named, travelling=travelling),
         y_names=y_names,
         blocks=blocks,
-        knowledge=resolve_knowledge(known, rates, match_covariates, blocks, labels),
+        knowledge=knowledge,
         labels=labels,
         observed=observed,
         magnitude=np.maximum(np.maximum(-low, high), 0),
         offset=offset,
-        exposure=exposure,
+        exposure=resolve_exposure(exposure, families, len(responses)),
         trials=resolve_trials(trials, families, responses),
-        weights=_resolve_weights(weights, responses.shape),
+        weights=resolve_weights(weights, responses.shape),
+        survival=survival,
+        guessed=guessed,
     )
-    _check_ranges(data, low, high)
+    check_ranges(data, low, high)
     if empty.any() and observed.all() and not quiet:
         warn(
             f"Y has nothing observed in row {listing(np.flatnonzero(empty).tolist())}. Such a row "
             "adds nothing to the fit, and its partner follows from the other rows alone.",
             DataWarning,
         )
-    return data
+    return without_gaps(data, complete)

@@ -21,6 +21,7 @@ class Status(IntEnum):
     UNSURE = 3
     CONTESTED = 4  # it is moved, but the other table may be the wrong one
     DESERTED = 5  # its label may well be right, but the row that shares it is another sample
+    LEFT_OUT = 6  # for a gap in its covariates
 
 
 _NOTES = {

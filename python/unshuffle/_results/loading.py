@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._families import Families
+from .._families import COX, Families
 from .._inputs.encoding import Encoding, indicators
 from .._inputs.formulas.terms import Terms
 from .display import printable
 from .migrations import MIGRATIONS
 from .mixups import MixupResult
 from .model import GLMResult
+from .posterior import Posterior
 from .results import Result
 from .storage import FORMAT_VERSION, Archive
 
@@ -22,11 +23,28 @@ from .storage import FORMAT_VERSION, Archive
 _MODEL = {
     **dict.fromkeys(("coef", "std_err"), ("f", "pm")),
     **dict.fromkeys(("intercept", "dispersion", "intercept_std_err"), ("f", "m")),
+    "_covariance": ("f", "mcc"),
+}
+# Its axes are g and h, the rows of Y and of X that were fitted, j pairs, and k regressors.
+_POSTERIOR = {
+    "graph.starts": ("i", "t"),
+    "graph.columns": ("i", "j"),
+    **dict.fromkeys(("graph.log_weights", "graph.right"), ("f", "j")),
+    "graph.log_alone": ("f", "g"),
+    "graph.free": ("f", "h"),
+    **dict.fromkeys(("pools.x_blocks", "numbers.x_rows"), ("i", "h")),
+    **dict.fromkeys(("pools.y_blocks", "numbers.y_rows", "regression.homes"), ("i", "g")),
+    **dict.fromkeys(("regression.y", "regression.size"), ("f", "gm")),
+    "regression.eta": ("f", "hm"),
+    "regression.regressors": ("f", "kh"),
+    "regression.roots": ("f", "mkk"),
+    "regression.by_error": ("f", "mk"),
 }
 _ARRAYS = {
     "GLMResult": _MODEL
     | {"deviance": ("f", "m"), "converged": ("b", "m"), "status": ("U", "m"), "n_iter": ("i", "m")},
     "Result": _MODEL
+    | _POSTERIOR
     | dict.fromkeys(("row_duals", "probability", "mismatch_probability"), ("f", "n"))
     | {
         "pairing": ("i", "n"),
@@ -99,7 +117,10 @@ def _plain_fields(class_name: str, saved: dict[str, Any]) -> dict[str, Any]:
 
     types = {item.name: item.type for item in fields(_CLASSES[class_name])}
     arrays = _ARRAYS[class_name]
-    _require(all(saved.get(name) is None for name in arrays), "an array stands in its header")
+    _require(
+        all(saved.get(name) is None for name in (*arrays, "_posterior")),
+        "an array stands in its header",
+    )
     return {k: msgspec.convert(value, types[k]) for k, value in saved.items() if k not in arrays}
 
 
@@ -108,7 +129,7 @@ def _arrays(archive: Archive, class_name: str, lengths: dict[str, int]) -> dict[
     for name in names:
         (shape, dtype), (kinds, axes) = archive.layout[name], _ARRAYS[class_name][name]
         fits = len(shape) == len(axes) and all(
-            lengths.setdefault(axis, length) == length and (length > 0 or axis in "ps")
+            lengths.setdefault(axis, length) == length and (length > 0 or axis in "psj")
             for axis, length in zip(axes, shape, strict=True)
         )
         typed = dtype.kind in kinds and (dtype.itemsize <= _MOST_ENTRY_BYTES or "ids" in name)
@@ -144,6 +165,28 @@ def _check_pairing(result: Result) -> None:
     _require((result.method + result.verdict).isprintable(), "its text holds control characters")
 
 
+def _check_posterior(posterior: Posterior, result: Result) -> None:
+    """The core follows these numbers without looking."""
+    graph, numbers, pools = posterior.graph, posterior.numbers, posterior.pools
+    rows, x_rows, starts = len(graph.log_alone), len(graph.free), graph.starts.astype(np.int64)
+    sound = len(starts) == rows + 1 and starts[0] == 0 and starts[-1] == len(graph.columns)
+    sound = sound and (
+        (starts[1:] >= starts[:-1]).all() and result.mismatch_probability is not None
+    )
+    ranges = [(graph.columns, x_rows)]
+    if numbers is None:
+        sound = sound and (rows, x_rows) == (len(result.pairing), result.n_x)
+    else:
+        ranges += [(numbers.x_rows, result.n_x), (numbers.y_rows, len(result.pairing))]
+    if pools is not None:
+        ranges += [
+            (blocks, 2 * (result.n_x + len(result.pairing))) for blocks in vars(pools).values()
+        ]
+    sound = sound and all(((values >= 0) & (values < most)).all() for values, most in ranges)
+    finite = all(np.isfinite(values).all() for values in posterior.arrays().values())
+    _require(sound and finite, "its posterior is broken")
+
+
 def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult | MixupResult:
     for version in range(header["version"], FORMAT_VERSION):
         MIGRATIONS[version](header)
@@ -153,14 +196,19 @@ def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult | M
     values = _plain_fields(class_name, header["fields"])
     lengths = {"p": len(encoding.names), "m": len(values["y_names"]), "x": values.get("n_x", 0)}
     values |= _arrays(archive, class_name, lengths | {"c": lengths["p"] + 1})
+    if parts := {name: values.pop(name) for name in _POSTERIOR if name in values}:
+        values["_posterior"] = Posterior.of_arrays(parts)
     lost = {item.name for item in fields(_CLASSES[class_name])} - {*values, *header["fields"]}
-    _require(lost == {"_encoding"}, f"it lacks {sorted(lost - {'_encoding'})}")
+    lost -= {"_encoding", "_posterior"}
+    _require(not lost, f"it lacks {sorted(lost)}")
     for group in _TOGETHER:
         _require(len({values.get(name) is None for name in group}) == 1, f"part of {group} is lost")
     result = _CLASSES[class_name](**values, _encoding=encoding)
-    Families.resolve(result.family, result.y_names)
+    Families.resolve(result.family, result.y_names, [COX])
     if isinstance(result, Result):
         _check_pairing(result)
+        if result._posterior is not None:
+            _check_posterior(result._posterior, result)
     return result
 
 

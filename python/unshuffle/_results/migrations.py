@@ -36,7 +36,11 @@ def _from_format_1(header: dict[str, Any]) -> None:
     if header["class"] == "Result":
         absent = ("mismatch_bound", "_assumed_rates", "_assumed_estimates", "_assumed_std_err")
         labels = ("_recorded", "_x_ids", "_y_ids", "_status", "_runs", "_twins")
-        header["fields"] |= dict.fromkeys(absent + labels) | {"_rate_is_known": True}
+        header["fields"] |= dict.fromkeys(absent + labels) | {
+            "_rate_is_known": True,
+            "_linked": False,
+        }
+    header["fields"] |= {"_covariance": None, "_notes": {}}
     encoding = header["encoding"]
     encoding["intercept"] = bool(encoding["intercept"])  # it was saved as the caller gave it
     if encoding["columns"] is not None:

@@ -1,21 +1,22 @@
 """Fitted coefficients, which every result has."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._families import Families
+from .._families import COX, FAMILIES, Families
 from .._inputs.arrays import per_entry, per_row
 from .._inputs.data import Data
 from .._inputs.encoding import Encoding
 from .._inputs.frames import as_frame
-from .._inputs.prepare import check_design, resolve_exposure
+from .._inputs.ranges import check_design, resolve_exposure
 from .._parameters import Parameters
 from .._scalars import number
 from .._types import Floats, Ints, Mask, PerRow, Table
+from .._warnings import listing
 from . import display, storage, tidy
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Model:
     std_err: Floats | None = None
     intercept_std_err: Floats | None = None
     _encoding: Encoding
+    _covariance: Floats | None = None  # (m, 1 + p, 1 + p), the intercept's first
+    _notes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def describing(cls, data: Data, model: Parameters, **rest: Any) -> Self:
@@ -42,9 +45,10 @@ class Model:
             coef=np.array(model.coef),
             intercept=model.intercept,
             dispersion=model.dispersion,
-            family=tuple(data.families),
+            family=tuple(data.families) if data.survival is None else (COX,),
             y_names=data.y_names,
             _encoding=data.encoding,
+            _notes=data.notes,
             **rest,
         )
 
@@ -58,17 +62,40 @@ class Model:
         """The names of the design's columns, one for each row of `coef`."""
         return self._encoding.names
 
+    @property
+    def _families(self) -> Families:
+        """A Cox model's risks are a Poisson model's means."""
+        return Families("poisson" if name == COX else name for name in self.family)
+
+    @property
+    def _has_intercept(self) -> bool:
+        return self._encoding.intercept and COX not in self.family
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
+        return ("Intercept", *self.x_names) if self._has_intercept else self.x_names
+
+    def _position(self, response: str | int) -> int:
+        if response in self.y_names:
+            return self.y_names.index(response)
+        if isinstance(response, int | np.integer) and 0 <= response < len(self.y_names):
+            return int(response)
+        raise ValueError(
+            f"response must be a position or one of {listing(self.y_names)}; got {response!r}"
+        )
+
     def predict(
         self, X: Table, *, offset: PerRow = None, exposure: PerRow = None, trials: PerRow = None
     ) -> Floats:
         """The fitted means, of shape (rows, m). Binomial means are per trial, without `trials`.
 
+        A Cox model gives hazards relative to a row of zeros.
         An offset or exposure that the fit took from a named column is read from the same column
         of X. The exposure is 1 if X has no such column.
         """
         design = self._encoding.apply(X)
         check_design(design, self.x_names)
-        frame, families = as_frame("X", X), Families(self.family)
+        frame, families = as_frame("X", X), self._families
         given = {"offset": offset, "exposure": exposure, "trials": trials}
         for name, value in given.items():
             column = self._encoding.named.get(name) if value is None else value
@@ -93,13 +120,47 @@ class Model:
         margin = normal_quantile(alpha) * self.std_err
         return np.stack([self.coef - margin, self.coef + margin], axis=-1)
 
-    def coef_table(self, alpha: float = 0.05) -> "pd.DataFrame":
-        """One row for each response and term, with intervals where there are standard errors."""
-        return tidy.to_frame(self._coefficient_columns(alpha))
+    def cov_params(self, response: str | int | None = None) -> "pd.DataFrame":
+        """The covariance of one response's coefficients, by term. With one, it need not be named.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> unshuffle.fit_glm([0, 1, 2, 3], [1, 2, 4, 8]).cov_params().columns.tolist()
+        ['Intercept', 'x0']
+        """
+        if response is None and len(self.y_names) > 1:
+            raise ValueError(f"name the response: one of {listing(self.y_names)}")
+        k = 0 if response is None else self._position(response)
+        if self._covariance is None or self.std_err is None:
+            raise ValueError(
+                "this result has no covariances. fit and fit_glm keep them for up to 16 million "
+                "entries in all, though not in files that the first release saved."
+            )
+        first = int(not self._has_intercept)
+        unknown = np.isnan(np.r_[0, self.std_err[:, k]])
+        values = np.where(unknown | unknown[:, None], np.nan, self._covariance[k])
+        return tidy.square(values[first:, first:], self._terms)
+
+    def coef_table(self, alpha: float = 0.05, *, ratios: bool = False) -> "pd.DataFrame":
+        """One row for each response and term, with intervals and tests where there are errors.
+
+        `ratios` adds exp(estimate) as `ratio`, with its interval and its `kind`: an odds, rate,
+        mean or hazard ratio. A Gaussian response has none.
+        """
+        columns = self._coefficient_columns(alpha)
+        if "std_err" in columns:
+            columns |= tidy.tests(columns)
+        if ratios:
+            kinds = ["hazard" if name == COX else FAMILIES[name].ratio for name in self.family]
+            columns |= tidy.ratios(columns, np.repeat(np.array(kinds, object), len(self._terms)))
+        return tidy.to_frame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which `unshuffle.load` reads. It holds no pickle."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
+        if (posterior := values.pop("_posterior", None)) is not None:
+            values |= posterior.arrays()
         storage.save(path, type(self).__name__, values.pop("_encoding"), values)
 
     def summary(self) -> str:
@@ -120,23 +181,28 @@ class Model:
         return []
 
     def _listings(self) -> list[display.Listing]:
-        return [display.Listing("", self._coefficient_columns(), "the coefficient table")]
+        columns = self._coefficient_columns()
+        if "std_err" in columns:
+            columns["p_value"] = tidy.tests(columns)["p_value"]
+        return [display.Listing("", columns, "the coefficient table")]
 
     def _model_figures(self) -> display.Figures:
         return [
             ("responses", display.tally(self.family)),
             ("design columns", f"{len(self.x_names):,}"),
+            *self._notes.items(),
         ]
 
     def _stacked(self, intercept: Any, coef: Floats) -> Floats:
         """In the order of the coefficient table."""
-        return (np.vstack([intercept, coef]) if self._encoding.intercept else coef).T.ravel()
+        return (np.vstack([intercept, coef]) if self._has_intercept else coef).T.ravel()
 
     def _columns(
         self, estimates: Floats, errors: Floats | None, alpha: float
     ) -> dict[str, np.ndarray]:
-        terms = ("Intercept", *self.x_names) if self._encoding.intercept else self.x_names
-        return tidy.coefficients(self.y_names, terms, estimates, errors, normal_quantile(alpha))
+        return tidy.coefficients(
+            self.y_names, self._terms, estimates, errors, normal_quantile(alpha)
+        )
 
     def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
         errors = (

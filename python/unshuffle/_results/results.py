@@ -7,10 +7,14 @@ import numpy as np
 
 from .._inputs.keys import by_position
 from .._machine import require_memory
-from .._types import Floats, Ints, Table
+from .._runtime import running
+from .._scalars import generator, whole_number
+from .._types import Floats, Ints, Seed, Table
 from . import display, tidy
+from .draws import draw_pairings
 from .events import Ledger, Status, event_columns, to_fix
 from .model import Model
+from .posterior import Posterior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +96,7 @@ class Result(Model):
     mismatch_bound: float | None = None
     verdict: str = ""
     _rate_is_known: bool = True
+    _linked: bool = False  # the rows as given are a linker's best links
     _assumed_rates: Floats | None = None
     _assumed_estimates: Floats | None = None  # (rates, 1 + p, m), the intercept's first
     _assumed_std_err: Floats | None = None
@@ -101,6 +106,7 @@ class Result(Model):
     _status: Ints | None = None  # these three as in `Ledger`
     _runs: Ints | None = None
     _twins: Ints | None = None
+    _posterior: Posterior | None = None
 
     @property
     def unmatched_x(self) -> Ints:
@@ -169,12 +175,48 @@ class Result(Model):
             rates | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         )
 
-    def rejoin(self, X: Table, Y: Table) -> "pd.DataFrame":
+    def draw_pairings(
+        self, k: int, *, random_state: Seed = 0, progress: bool | None = None
+    ) -> Ints:
+        """k one-to-one pairings from the posterior, of shape (k, rows), for multiple imputation.
+
+        -1 marks a row with no partner in that draw. Run any analysis on each, and combine the
+        results with `unshuffle.pool`. They are valid for relations that the fit's model holds;
+        others are weakened in the rows that are in doubt. If `fit` left the rows as given, so
+        does every draw.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(200, 20, 5, shuffled=0.3, random_state=0)
+        >>> unshuffle.fit(data.X, data.Y).draw_pairings(10).shape
+        (10, 200)
+        """
+        k, rng = whole_number("k", k, 1), generator(random_state)
+        if self.mismatch_probability is None or self._assumed_rates is None:
+            raise ValueError(
+                "this result has no posterior; unshuffle.fit gives one, though not in files that "
+                "its first release saved"
+            )
+        require_memory(k, len(self.pairing), "Draw fewer pairings at a time.")
+        draws = np.tile(self.pairing.astype(np.int64), (k, 1))
+        if self._posterior is not None:
+            with running("draw_pairings", None, progress) as runtime:
+                draw_pairings(
+                    self._posterior, self._families, self.dispersion, self.mismatch_probability,
+                    draws, rng, runtime,
+                )  # fmt: skip
+        return draws
+
+    def rejoin(self, X: Table, Y: Table = None) -> "pd.DataFrame":
         """The two tables side by side in their restored order, as a pandas frame.
 
         Y's rows come in order, then the rows of X that have no partner. A column name that
-        occurs twice gets the suffix "_x" or "_y".
+        occurs twice gets the suffix "_x" or "_y". Of one linked table, the responses move and the
+        other columns stay.
         """
+        if Y is None:
+            X, Y = tidy.parted(X, self._encoding.travelling)
         x = tidy.as_rows("X", X, self.n_x, self.x_names)
         y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names)
         return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
@@ -209,7 +251,7 @@ class Result(Model):
         )
 
     def _lead(self) -> list[display.Listing]:
-        return [] if self.probability is None else to_fix(self._ledger())
+        return [] if self.probability is None or self._linked else to_fix(self._ledger())
 
     def _coefficient_columns(self, alpha: float = 0.05) -> dict[str, np.ndarray]:
         columns = super()._coefficient_columns(alpha)
@@ -250,7 +292,7 @@ class Result(Model):
             if self.mismatch_bound is not None:
                 figures.append(("mismatch bound (95%)", f"{self.mismatch_bound:.1%}"))
             figures += [
-                ("expected accuracy", f"{self.probability.mean():.1%}"),
+                ("expected accuracy", f"{np.nanmean(self.probability):.1%}"),
                 (f"probability {SURE} or more", display.share(self.probability >= SURE)),
             ]
         if self.match_coef:

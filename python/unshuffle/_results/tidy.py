@@ -43,6 +43,32 @@ def coefficients(
     return columns
 
 
+def tests(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    from scipy.special import ndtr
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = columns["estimate"] / columns["std_err"]
+    return {"z": z, "p_value": 2 * ndtr(-np.abs(z))}
+
+
+def ratios(columns: dict[str, np.ndarray], kinds: np.ndarray) -> dict[str, np.ndarray]:
+    """`kinds` is None where the link is no log."""
+    names = {"ratio": "estimate", "ratio_lower": "lower", "ratio_upper": "upper"}
+    with np.errstate(over="ignore"):
+        found = {
+            name: np.where(kinds.astype(bool), np.exp(columns[source]), np.nan)
+            for name, source in names.items()
+            if source in columns
+        }
+    return found | {"kind": kinds}
+
+
+def square(values: Floats, names: tuple[str, ...]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(values, list(names), list(names))
+
+
 def as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "pd.DataFrame":
     import pandas as pd
 
@@ -55,6 +81,13 @@ def as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "
     if len(frame) != expected:
         raise ValueError(f"{name} has {len(frame):,} rows, but the fit had {expected:,}")
     return frame
+
+
+def parted(table: Table, moving: tuple[str, ...]) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    frame = as_frame("X", table)
+    if frame is None or not moving or not set(moving) <= set(frame.columns):
+        raise TypeError("Y is missing; only the one table that a formula was fitted to needs none")
+    return frame.drop(columns=list(moving)), frame[list(moving)]
 
 
 def _reorder(frame: "pd.DataFrame", rows: np.ndarray) -> "pd.DataFrame":

@@ -15,7 +15,8 @@ from .._inputs.arrays import as_permutation, per_row
 from .._inputs.blocks import Blocks
 from .._inputs.encoding import learn_encoding
 from .._inputs.frames import Tables
-from .._inputs.prepare import check_design, prepare
+from .._inputs.prepare import prepare
+from .._inputs.ranges import check_design
 from .._pairs import inner_product_costs
 from .._parameters import Parameters
 from .._results.display import Facts, Summary, text_facts

@@ -71,7 +71,7 @@ def _misfits(problem: Problem, rows: Ints) -> Floats:
     return misfits
 
 
-def _wrong_share(problem: Problem) -> float:
+def _wrong_share(problem: Problem, risk: float) -> float:
     """The limit for the given pairs of the rows that can move."""
     size = int(np.clip(_CELLS // problem.data.Y.shape[1], _FEWEST_ROWS, _MOST_ROWS))
     rows = problem.paired_sample(size)
@@ -84,13 +84,17 @@ def _wrong_share(problem: Problem) -> float:
     shares = 1 - np.searchsorted(random, edges) / len(random)
     counts = len(given) - np.searchsorted(given, edges)
     # Clopper and Pearson's limits, with the risk split among the sets.
-    limits = betaincinv(counts + 1, np.maximum(len(given) - counts, 1e-9), 1 - _RISK / len(edges))
+    limits = betaincinv(counts + 1, np.maximum(len(given) - counts, 1e-9), 1 - risk / len(edges))
     return float(min((limits / shares).min(), 1))
 
 
 def mismatch_bound(problem: Problem) -> Bound:
     free = (problem.pool > 1) & (problem.given >= 0)
-    wrong = _wrong_share(problem)
+    wrong = _wrong_share(problem, _RISK if problem.audit is None else _RISK / 2)
+    if problem.audit is not None and free.any():
+        checked, found = problem.audit
+        most = betaincinv(found + 1, max(checked - found, 1e-9), 1 - _RISK / 2)
+        wrong = min(wrong, most * problem.counted.sum() / free.sum())
     in_order = ((problem.given == problem.recorded) & (problem.given >= 0))[problem.counted]
     share = 1 - in_order.mean() + wrong * (free[problem.counted] & in_order).mean()
     leaving = (1 - 1 / problem.pool[free]).mean() if free.any() else 1.0

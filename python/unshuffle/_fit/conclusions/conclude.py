@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._results.model import normal_quantile
+from ..._results.posterior import Posterior
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
@@ -14,8 +16,10 @@ from ..solution import Estimate, Failure, Solution
 from .bound import Bound
 from .decide import decide, describe, tempered
 from .finding import Finding, weigh, weigh_flags
+from .hedge import widened
+from .imputation import posterior_of
 from .review import Review, review
-from .sensitivity import AsGiven, Sensitivity
+from .sensitivity import Given, Sensitivity
 
 _DISPUTED = 0.75  # rival solutions that cut the mean probability to this share call for a warning
 
@@ -31,6 +35,7 @@ class Conclusions:
     match_coef: Floats | None
     iterations: int
     converged: bool
+    posterior: Posterior | None  # None if every draw is the reported pairing
 
 
 def without_solution(layout: Layout, failure: Failure) -> Beliefs:
@@ -45,7 +50,9 @@ def _judge(problem: Problem, solution: Solution, runtime: Runtime) -> tuple[Find
     best = decide(problem, solution.beliefs, runtime, exact=solution.exact)
     decision = tempered(best, solution.rivals)
     disputed = decision.probability.mean() < _DISPUTED * best.probability.mean()
-    finding = Finding(weigh(problem, solution.evidence, best), None, problem.stated, disputed)
+    finding = Finding(
+        weigh(problem, solution.evidence, best), None, problem.stated, disputed, solution.remarks
+    )
     if not finding.corrects:
         decision = describe(problem, solution.beliefs, problem.given)
     if disputed:
@@ -56,20 +63,25 @@ def _judge(problem: Problem, solution: Solution, runtime: Runtime) -> tuple[Find
 
 
 def conclude(
-    problem: Problem, outcome: Solution | Failure, given: AsGiven, bound: Bound, runtime: Runtime
+    problem: Problem, outcome: Solution | Failure, given: Given, bound: Bound, runtime: Runtime
 ) -> Conclusions:
     runtime.stage("deciding")
-    estimate, iterations = given.estimate, 0
+    estimate, iterations, posterior = given.estimate, 0, None
     if isinstance(outcome, Failure):
         beliefs, converged = without_solution(problem, outcome), outcome is Failure.UNRELATED
         finding = Finding(failure=outcome)
         reviewed = Review.of_nothing(describe(problem, beliefs, problem.given))
+        if problem.stated or outcome is not Failure.UNRELATED:
+            posterior = posterior_of(problem, beliefs, None, None, estimate)
     else:
         beliefs, iterations, converged = outcome.beliefs, outcome.iterations, outcome.converged
         finding, reviewed = _judge(problem, outcome, runtime)
         if finding.corrects:
-            beliefs = beliefs.without(reviewed.absent)
-            estimate = outcome.estimate(beliefs)
+            estimate = outcome.estimate(present := beliefs.without(reviewed.absent))
+            posterior = posterior_of(problem, beliefs, outcome.graph, estimate, given.estimate)
+            beliefs = present
+        elif problem.audit is not None:  # it found nothing, but might have missed a few
+            estimate = widened(estimate, given.by_rate() * bound.rate / normal_quantile(0.05))
     decision = reviewed.decision
     # The limit may be raised at no risk, and so never contradicts the estimate.
     share = max(bound.share, float(decision.mismatch_probability[problem.counted].mean()))
@@ -85,4 +97,5 @@ def conclude(
         beliefs.prior.match_coef,
         iterations,
         converged,
+        posterior,
     )

@@ -21,6 +21,8 @@ class Finding:
     stated: bool = False  # the caller said that rows have moved, or lack partners
     disputed: bool = False  # other solutions fit nearly as well
 
+    remarks: tuple[str, ...] = ()
+
     @property
     def detected(self) -> bool:
         return self.evidence.shows_mismatch
@@ -33,7 +35,7 @@ class Finding:
 
 def weigh(layout: Layout, overall: Evidence, decision: Decision) -> Evidence:
     """Adds what the blocks, the known pairs and single moves show."""
-    if layout.displaced.any():
+    if layout.displaced.any() or layout.audited_wrong:
         return Evidence.MISMATCH
     moved = (decision.pairing != layout.given) & (decision.pairing >= 0)
     surest = np.max(decision.probability[moved], initial=0)

@@ -15,7 +15,7 @@ from ..._inputs.data import Data
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import NEGLIGIBLE, Beliefs
-from ..priors.order import PRIOR_MOVED, PRIOR_STAYED, SLOPE_PRECISION, Prior
+from ..priors.order import SLOPE_PRECISION, Prior, prior_counts
 from ..problem import Problem
 from ..scores.family import FamilyScore, pooled
 from ..solution import Estimate
@@ -53,7 +53,7 @@ def _rate_design(problem: Problem, prior: Prior, fitted: bool) -> tuple[Floats, 
         design[movable] = whitened
     rate = prior.rate[movable].mean() if movable.any() else 0.5
     precision = np.full(design.shape[1], SLOPE_PRECISION)
-    precision[0] = (PRIOR_MOVED + PRIOR_STAYED) * rate * (1 - rate)
+    precision[0] = sum(prior_counts(problem)) * rate * (1 - rate)
     first = int(not fitted)
     return design[:, first:], precision[first:]
 
@@ -113,7 +113,7 @@ def weighted_estimate(
             observed += expected.T @ expected
             complete += scores * chance @ scores.T
         prior_part = np.diag(np.r_[np.zeros(size - len(precision)), precision])
-        meat = _inflated(complete + prior_part, observed + prior_part)
+        meat = inflated(complete + prior_part, observed + prior_part)
         for k in range(count):
             own = slice(k * rank, (k + 1) * rank)
             covariance[first + k] = inverse[first + k] @ meat[own, own] @ inverse[first + k]
@@ -122,7 +122,7 @@ def weighted_estimate(
     return Estimate(fit, for_few_pairs(covariance, data.observed * (1 - beliefs.alone).mean(), fit))
 
 
-def _inflated(complete: Floats, observed: Floats) -> Floats:
+def inflated(complete: Floats, observed: Floats) -> Floats:
     """C O^-1 C, written so that it stays exact when O is singular and nothing is missing."""
     scale = np.sqrt(np.diag(complete))
     scale[scale == 0] = 1

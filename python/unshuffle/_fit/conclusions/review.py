@@ -136,7 +136,7 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
         judged = (pairing >= 0) & ~problem.known & ~outlying
         absent = np.where(judged, _strangeness(score, pairing, sample, excess), 0)
         absent[absent < 1 - SURE] = 0
-        unkeyed = (pairing < 0) & (problem.pool == 0)
+        unkeyed = (pairing < 0) & ((problem.pool == 0) | problem.open_ended)
         loose = (unkeyed | (absent > 0.5)) & (copies.twins < 0)
         decision = _rejoined(problem, score, decision, loose, np.quantile(true, ODDITIES))
         absent[decision.pairing != pairing] = 0

@@ -1,6 +1,8 @@
 """The rows as given, and what each rate up to the bound would do to their coefficients."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -22,6 +24,25 @@ class Sensitivity:
     estimates: Floats  # (rates, 1 + p, m), the intercept's first
     std_err: Floats
 
+    @classmethod
+    def of(cls, rates: Floats, estimates: Iterable[Estimate]) -> "Sensitivity":
+        tables = np.array([(e.fit.basis.to_coef @ e.fit.beta.T, e.std_err) for e in estimates])
+        return cls(rates, tables[:, 0], tables[:, 1])
+
+
+class Given(Protocol):
+    estimate: Estimate
+
+    def by_rate(self) -> Floats: ...
+
+    def sensitivity(self, bound: Bound) -> Sensitivity: ...
+
+
+def assumed_shares(bound: Bound) -> Floats:
+    """Of the bound."""
+    shares = np.linspace(0, min(1, _HIGHEST / max(bound.rate, 1e-300)), _RATES)
+    return shares[: 1 if bound.share == 0 else None]
+
 
 class AsGiven:
     def __init__(self, problem: Problem, runtime: Runtime) -> None:
@@ -41,13 +62,16 @@ class AsGiven:
         self._correction = correct(problem, fit, halves, as_given=True)
         self.estimate = Estimate(fit, self._correction.covariance(0))
 
+    def by_rate(self) -> Floats:
+        """The slope of beta in the rate, at 0."""
+        return self._correction.steps[1]
+
     def sensitivity(self, bound: Bound) -> Sensitivity:
-        fit, correction = self.estimate.fit, self._correction
-        shares = np.linspace(0, min(1, _HIGHEST / max(bound.rate, 1e-300)), _RATES)
-        shares = shares[: 1 if bound.share == 0 else None]
-        odds = shares * bound.rate / (1 - shares * bound.rate)
-        return Sensitivity(
-            shares * bound.share,
-            np.array([fit.basis.to_coef @ (fit.beta + t * correction.steps[1]).T for t in odds]),
-            np.array([Estimate(fit, correction.covariance(t)).std_err for t in odds]),
+        fit, correction, shares = self.estimate.fit, self._correction, assumed_shares(bound)
+        estimates = (
+            Estimate(
+                replace(fit, beta=fit.beta + t * correction.steps[1]), correction.covariance(t)
+            )
+            for t in shares * bound.rate / (1 - shares * bound.rate)
         )
+        return Sensitivity.of(shares * bound.share, estimates)

@@ -58,6 +58,12 @@ def _corrected(problem: Problem, finding: Finding, decision: Decision) -> str:
             f"There is weak evidence of mismatch: {extent} may be out of place, though some clean "
             "tables look like this. The sensitivity table shows other rates."
         )
+    elif problem.audit is not None and problem.audited_wrong:
+        checked, wrong = problem.audit
+        opening = (
+            f"The audit found {wrong:,} false links in {checked:,}. With the data, it shows that "
+            f"{extent} are out of place."
+        )
     elif not finding.detected:
         opening = (
             f"The data alone do not show mismatch. On what was stated, {extent} are out of place."
@@ -77,8 +83,19 @@ def _corrected(problem: Problem, finding: Finding, decision: Decision) -> str:
     return f"{opening} The data cannot restore the pairs; they can only correct the coefficients."
 
 
+def _linked(problem: Problem, finding: Finding, decision: Decision) -> str:
+    wrong = decision.mismatch_probability[problem.counted].mean()
+    changed = (decision.pairing != problem.recorded) & (decision.pairing >= 0)
+    basis = "" if finding.detected else "By the linker's scores alone, "
+    opening = f"{basis}about {_share(wrong)} of the rows' best links are false."
+    return (
+        f"{opening[0].upper()}{opening[1:]} With one partner each, {changed.sum():,} rows get "
+        "another. The coefficients and their intervals allow for the links that are in doubt."
+    )
+
+
 def _share(value: float) -> str:
-    return f"{value:.0%}" if value >= 0.01 else f"{100 * value:.1g}%"
+    return f"{value:.0%}" if not 1e-6 <= value < 0.01 else f"{100 * value:.1g}%"
 
 
 def _shifted(shifts: Shifts, ids: np.ndarray | None) -> str:
@@ -108,8 +125,9 @@ def verdict(
     if finding.failure is not None:
         sentences = [_FAILURES[finding.failure]]
     elif finding.corrects:
+        words = _corrected if problem.links is None else _linked
         sentences = [
-            _DISPUTED if finding.disputed else _corrected(problem, finding, decision),
+            _DISPUTED if finding.disputed else words(problem, finding, decision),
             f"About {decision.probability.mean():.0%} of the reported pairs should be right.",
         ]
     else:
@@ -117,4 +135,4 @@ def verdict(
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"
-    return " ".join([*sentences, *_flags(reviewed)])
+    return " ".join([*sentences, *finding.remarks, *_flags(reviewed)])

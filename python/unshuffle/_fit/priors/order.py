@@ -86,6 +86,27 @@ def exact_allowance(layout: Layout) -> float:
     return 0.5 / np.sqrt(max(layout.movable.sum(), 1))
 
 
+def audit_counts(layout: Layout) -> tuple[float, float]:
+    """What an audit is worth, as numbers of movable rows that were seen to move and to stay.
+
+    Its sample is of all the rows, and a shuffled row may land on its own place.
+    """
+    if layout.audit is None or not layout.movable.any():
+        return 0.0, 0.0
+    checked, wrong = layout.audit
+    seen = (1 - 1 / layout.pool[layout.movable]).sum() / layout.counted.sum()
+    moved = max(wrong - checked * layout.displaced[layout.counted].mean(), 0)
+    rate = min(moved / (checked * seen), 1)
+    rows = checked * seen * max(1 - rate, 1 / checked) / max(1 - rate * seen, 1 / checked)
+    return rows * rate, rows * (1 - rate)
+
+
+def prior_counts(layout: Layout) -> tuple[float, float]:
+    """The moved and unmoved rows that the prior on the rate is worth."""
+    moved, stayed = audit_counts(layout)
+    return PRIOR_MOVED + moved, PRIOR_STAYED + stayed
+
+
 def even_prior(layout: Layout, rate: float) -> Prior:
     return Prior(_placed(layout, np.full(layout.n, -logit(rate))))
 
@@ -95,15 +116,19 @@ def mixture_gain(logits: Floats | float, ratios: Floats) -> Floats:
     return np.logaddexp(log_expit(logits) + ratios, log_expit(-logits))
 
 
-def common_logit(ratios: Floats) -> float:
+def common_logit(
+    ratios: Floats, counts: tuple[float, float] = (PRIOR_MOVED, PRIOR_STAYED)
+) -> float:
     def slope(common: float) -> float:
-        stays = expit(common + ratios).sum() + PRIOR_STAYED
-        return stays - (len(ratios) + PRIOR_STAYED + PRIOR_MOVED) * expit(common)
+        stays = expit(common + ratios).sum() + counts[1]
+        return stays - (len(ratios) + sum(counts)) * expit(common)
 
     return brentq(slope, -_SURE, _SURE, xtol=1e-6)
 
 
-def _logistic_model(covariates: Floats, ratios: Floats, rate: float | None) -> Floats:
+def _logistic_model(
+    covariates: Floats, ratios: Floats, rate: float | None, counts: tuple[float, float]
+) -> Floats:
     """The intercept and slopes of the logit of staying. A given `rate` fixes the mean rate."""
     basis = orthogonalise(covariates, intercept=True)
     design = basis.rows.T
@@ -118,14 +143,14 @@ def _logistic_model(covariates: Floats, ratios: Floats, rate: float | None) -> F
         value = mixture_gain(logits, ratios).sum() - SLOPE_PRECISION * beta[1:] @ beta[1:] / 2
         gradient = (expit(logits + ratios) - stay) @ design - SLOPE_PRECISION * np.r_[0, beta[1:]]
         if rate is None:
-            value += PRIOR_STAYED * log_expit(beta[0]) + PRIOR_MOVED * log_expit(-beta[0])
-            gradient[0] += PRIOR_STAYED - (PRIOR_STAYED + PRIOR_MOVED) * expit(beta[0])
+            value += counts[1] * log_expit(beta[0]) + counts[0] * log_expit(-beta[0])
+            gradient[0] += counts[1] - sum(counts) * expit(beta[0])
         else:
             drift = (stay * (1 - stay) + 1e-300) @ design
             gradient -= gradient[0] * drift / drift[0]
         return -value, -gradient
 
-    start = np.r_[common_logit(ratios), np.zeros(basis.rank - 1)]
+    start = np.r_[common_logit(ratios, counts), np.zeros(basis.rank - 1)]
     return basis.to_coef @ with_level(minimize(loss, start, jac=True, method="L-BFGS-B").x)
 
 
@@ -135,12 +160,12 @@ def estimate_prior(layout: Layout, ratios: Floats) -> Prior:
     ratios, match_coef = ratios[movable], None
     if covariates is not None and movable.any() and (rates is None or 0 < rates[0] < 1):
         match_coef = _logistic_model(
-            covariates[movable], ratios, None if rates is None else rates[0]
+            covariates[movable], ratios, None if rates is None else rates[0], prior_counts(layout)
         )
         logits = match_coef[0] + covariates @ match_coef[1:]
     elif rates is not None:
         logits = -logit(rates)
     else:
-        logits = np.full(layout.n, common_logit(ratios))
+        logits = np.full(layout.n, common_logit(ratios, prior_counts(layout)))
     logits = _placed(layout, logits)
     return Prior(logits, match_coef, float(mixture_gain(logits[movable], ratios).sum()))

@@ -18,11 +18,11 @@ from ..._runtime import Runtime
 from ..._types import Floats
 from ..priors.order import (
     PRIOR_MOVED,
-    PRIOR_STAYED,
     SLOPE_PRECISION,
     Prior,
     even_prior,
     exact_allowance,
+    prior_counts,
 )
 from ..problem import Problem
 from ..solution import Estimate
@@ -57,7 +57,7 @@ def suits(problem: Problem) -> bool:
         and not (data.families == ("bernoulli",) and problem.unblocked)  # nothing checks its link
         and not (counts % 1 > 0).any()
         and not (data.exposure is not None and "negative_binomial" in data.families)
-        and (problem.rates is None or problem.covariates is None)
+        and ((problem.rates is None and problem.audit is None) or problem.covariates is None)
     )
 
 
@@ -163,8 +163,9 @@ class ExactFit:
         if len(self._levels):
             at, stay = np.arange(self._size - len(self._levels), self._size), expit(self._levels[0])
             pull[at], precision[at, at] = -SLOPE_PRECISION * self._levels, SLOPE_PRECISION
-            pull[at[0]] = PRIOR_STAYED - (PRIOR_STAYED + PRIOR_MOVED) * stay
-            precision[at[0], at[0]] = PRIOR_MOVED
+            moved, stayed = prior_counts(self.problem)
+            pull[at[0]] = stayed - (moved + stayed) * stay
+            precision[at[0], at[0]] = max(PRIOR_MOVED, (moved + stayed) * stay * (1 - stay))
         return sums + Sums(pull, precision, precision, {})
 
     def _move(self, step: Floats) -> None:

@@ -1,9 +1,10 @@
-"""One response's likelihood under the ordinal model, when some of the rows have moved.
+"""One response's likelihood under a model of its bins, when some of the rows have moved.
 
 A row in bin k has the chance (1 - rate) P(k | its home) + rate P(k | a random row of its block).
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -11,7 +12,8 @@ from scipy.optimize import minimize
 
 from ..._types import Floats, Ints
 from ..problem import Problem
-from ..scores.ordinal import Chances, Ordinal
+from ..scores.hazards import Hazards
+from ..scores.ordinal import Ordinal
 from ..scores.ranks import per_unit
 from ..windows import Windows
 
@@ -37,12 +39,17 @@ class Mixture:
         self, problem: Problem, response: int, rows: Ints, windows: Windows | None
     ) -> None:
         y = per_unit(problem.data, rows)[:, response]
-        self.response, self._seen = response, y == y
+        self._seen = y == y
         self.rows, y = rows[self._seen], y[self._seen]
         # A row with no home is certain to move, so any row of X can hold its place.
         x_rows = np.maximum(problem.given[self.rows], 0)
-        self.model = model = Ordinal(problem, x_rows, y)
-        self._bins = bins = model.bins(y)
+        self.model: Ordinal | Hazards = (
+            Ordinal(problem, response, self.rows, x_rows)
+            if problem.data.survival is None
+            else Hazards(problem, self.rows)
+        )
+        model = self.model
+        self._bins = bins = model.bins(self.rows)
         self._entries: Ints | slice = slice(None)
         if windows is None:
             # A shuffle leaves the distribution of the response as it was, so it can be read off.
@@ -62,7 +69,7 @@ class Mixture:
             x_rows = np.r_[x_rows, windows.x_rows]
         self._design = model.design(x_rows)
 
-    def _evaluate(self, theta: Floats, rates: Floats) -> tuple[Chances, Floats, Floats, Floats]:
+    def _evaluate(self, theta: Floats, rates: Floats) -> tuple[Any, Floats, Floats, Floats]:
         """The entries, and each row's chance at home, anywhere, and in all."""
         chances, n = self.model.chances(theta, self._design, self._bins, self._entries), len(rates)
         if isinstance(self._entries, slice):

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..priors.order import ALLOWANCE, TRUSTED_ROWS, Prior
+from ..priors.order import ALLOWANCE, TRUSTED_ROWS, Prior, audit_counts
 from ..problem import Problem
 from ..scores.ranks import per_unit
 from ..solution import Evidence
@@ -20,13 +20,14 @@ from ..windows import batches
 from .mixture import Mixture, Peak
 from .pilot import Pilot
 
-_DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the allowance
+DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the allowance
 # In a table of up to TRUSTED_ROWS, a needless correction costs about a standard error and a missed
 # one costs several. There it is enough that the rate probably exceeds the allowance, if the data
 # and not just the prior say so, by this log-likelihood ratio.
 _PROBABLY, _FAVOURED = 0.85, 0.1
 _SUGGESTIVE = 2.7  # that of a test at 1%, against no mismatch and with the model trusted
 _ROWS = 8192
+_TIMES = 65_536  # a Cox estimate has no other source of the rate, so it takes more rows
 _WINDOW = 64
 _RUNG = 0.7  # between logits of the rate
 _HIGHEST = 0.98
@@ -37,8 +38,9 @@ _CELLS_A_ROW = 25  # about what a fit handles, to decide whether threads pay
 
 def mixtures(problem: Problem, pilot: Pilot) -> tuple[Ints, list[Mixture]]:
     """A sample of Y, and a mixture on it for each of the pilot's responses that varies there."""
+    size = _ROWS if problem.data.survival is None else _TIMES
     windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index)[0]
-    rows = problem.paired_sample(_ROWS) if windows is None else windows.y_rows
+    rows = problem.paired_sample(size) if windows is None else windows.y_rows
     Y = per_unit(problem.data, rows)
     varying = [k for k in pilot.responses if len(np.unique(Y[~np.isnan(Y[:, k]), k])) > 1]
     return rows, [Mixture(problem, k, rows, windows) for k in varying]
@@ -83,20 +85,48 @@ class Profile:
         curve = (CubicHermiteSpline(known, values, slopes)(levels) - first.value) / scale
         rates, best = expit(levels), curve.argmax()
         weights = np.exp(curve - curve[best]) * rates * (1 - rates)
-        #: The posterior mean and standard deviation of the rate, under a flat prior.
-        self.rate = float(np.average(rates, weights=weights))
-        self.rate_error = float(np.sqrt(np.average((rates - self.rate) ** 2, weights=weights)))
+        self._curve = rates, curve
+        # The hazards' model has terms for its own misfit, which are in the curve's width already.
+        self.rate, self.rate_error = self._posterior(
+            expit(np.linspace(floor, ceiling, 2 * _FINE)) if problem.audit else rates,
+            1 if problem.data.survival is None else self._distrust,
+        )
         self.evidence = Evidence.NONE
         # One yes or no has no shape but its link, which is anyone's guess.
         telling = not problem.unblocked or max(each.model.count for each in self._mixtures) > 2
         gain = curve[best] if telling and rates[best] > ALLOWANCE else 0
         probable = np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY
-        if gain > _DECISIVE:
+        if gain > DECISIVE:
             self.evidence = Evidence.MISMATCH
         elif gain > _FAVOURED and probable and problem.n <= TRUSTED_ROWS:
             self.evidence = Evidence.LIKELY
         elif (curve[best] - curve[0]) * self._distrust > _SUGGESTIVE:
             self.evidence = Evidence.AMBIGUOUS
+
+    def loglik(self, rates: Floats) -> Floats:
+        """Beyond the rungs that were tried, it goes on falling as it did."""
+        known, curve = self._curve
+        if known[-1] == known[0]:
+            return np.zeros(len(rates))
+        ends = (curve[[1, -1]] - curve[[0, -2]]) / (known[[1, -1]] - known[[0, -2]])
+        below = np.minimum(rates - known[0], 0) * max(ends[0], 0)
+        return (
+            np.interp(rates, known, curve)
+            + below
+            + np.maximum(rates - known[-1], 0) * min(ends[1], 0)
+        )
+
+    def _posterior(self, rates: Floats, trust: float) -> tuple[float, float]:
+        """The mean and standard deviation of the rate, under a flat prior and any audit."""
+        moved, stayed = audit_counts(self._problem)
+        logs = (
+            trust * self.loglik(rates)
+            + (moved + 1) * np.log(rates)
+            + (stayed + 1) * np.log1p(-rates)
+        )
+        weights = np.exp(logs - logs.max())
+        mean = np.average(rates, weights=weights)
+        return float(mean), float(np.sqrt(np.average((rates - mean) ** 2, weights=weights)))
 
     @property
     def steps(self) -> int:

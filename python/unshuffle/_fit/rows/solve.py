@@ -1,5 +1,6 @@
 """From a few noisy responses to a solution: by the family if it is right, or else by ranks."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,7 @@ from .mixture import Mixture
 from .pilot import Pilot
 from .profile import Profile, mixtures
 
-_WINDOW = 128
+WINDOW = 128
 _WIDENING = 3.0
 _POWERS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)
 _ROUNDS = 2  # of fitting the responses and the model of a correct link in turn
@@ -84,9 +85,9 @@ def solve_by_family(
 ) -> Solution | None:
     """None if its estimate is not to be trusted."""
     problem, runtime = exact.problem, exact.runtime
+    if problem.n < TRUSTED_ROWS and (problem.rates is not None or problem.audit is not None):
+        return None  # given the rate, there is no need to lean on checks that see little
     if problem.rates is not None:
-        if problem.n < TRUSTED_ROWS:
-            return None  # given the rate, there is no need to lean on checks that see little
         exact.hold(_stated_prior(problem, exact.ratios, limit))
         if not exact.solve():
             return None
@@ -100,14 +101,14 @@ def solve_by_family(
     return Solution(beliefs, Evidence.MISMATCH, lambda _: estimate, exact.steps, True)
 
 
-def _log_ratios(score: FlexibleScore, windows: Windows) -> tuple[Floats, Floats]:
+def log_ratios(score: FlexibleScore, windows: Windows) -> tuple[Floats, Floats]:
     """Each row's log-likelihood at home less that anywhere, and its variance."""
     rows = windows.y_rows
     home, variance = score.along(rows, np.maximum(score.problem.given[rows], 0))
     return home - score.anywhere(windows), variance
 
 
-def _flexible_score(
+def flexible_score(
     problem: Problem,
     each: list[Mixture],
     starts: list[Floats],
@@ -119,13 +120,13 @@ def _flexible_score(
     for mixture, start in zip(each, starts, strict=True):
         theta = mixture.maximise(start, rates[mixture.rows]).theta
         covariance = mixture.covariance(theta, rates[mixture.rows])
-        fits.append(Fitted(mixture.response, mixture.model, theta, covariance))
-    if len(fits) == 1:
+        fits.append(Fitted(mixture.model, theta, covariance))
+    if len(fits) <= 1:
         return FlexibleScore(problem, runtime, fits)
     logits = prior.logits[sample.y_rows]
     return max(
         (FlexibleScore(problem, runtime, fits, power) for power in _POWERS),
-        key=lambda score: mixture_gain(logits, _log_ratios(score, sample)[0]).sum(),
+        key=lambda score: mixture_gain(logits, log_ratios(score, sample)[0]).sum(),
     )
 
 
@@ -135,7 +136,7 @@ def _moderated_ratios(score: FlexibleScore, prior: Prior, windows: list[Windows]
     The mean of a logistic function of a normal variable follows MacKay (1992).
     """
     ratios, variances = np.zeros((2, score.problem.n))
-    found = score.runtime.map(partial(_log_ratios, score), score.problem.n * _WINDOW, windows)
+    found = score.runtime.map(partial(log_ratios, score), score.problem.n * WINDOW, windows)
     for batch, (ratio, variance) in zip(windows, found, strict=True):
         ratios[batch.y_rows], variances[batch.y_rows] = ratio, variance
     logits = np.where(score.problem.movable & np.isfinite(prior.logits), prior.logits, 0)
@@ -144,13 +145,23 @@ def _moderated_ratios(score: FlexibleScore, prior: Prior, windows: list[Windows]
     return np.clip(moderated, np.minimum(ratios, 0), np.maximum(ratios, 0))
 
 
-def solve_by_ranks(
+@dataclass(frozen=True)
+class RankFit:
+    profile: Profile
+    score: FlexibleScore
+    prior: Prior
+    ratios: Floats
+    rate: float
+    rate_error: float
+
+
+def fit_by_ranks(
     problem: Problem, pilot: Pilot, limit: float, runtime: Runtime
-) -> Solution | Failure:
+) -> RankFit | Failure:
     sample = mixtures(problem, pilot)
     if not sample[1]:
         return Failure.UNRELATED
-    windows, shape = batches(problem, _WINDOW, pilot.index), even_prior(problem, ALLOWANCE)
+    windows, shape = batches(problem, WINDOW, pilot.index), even_prior(problem, ALLOWANCE)
     ratios: Floats = np.zeros(problem.n)
     for _ in range(1 if problem.covariates is None else 1 + _ROUNDS):
         if ratios.any():
@@ -163,17 +174,28 @@ def solve_by_ranks(
         if problem.rates is not None:
             prior, rate_error = _stated_prior(problem, ratios, limit), 0.0
             rate = float(prior.rate[problem.pool > 0].mean())
-        elif problem.displaced.any() and not profile.evidence.shows_mismatch:
+        elif problem.displaced.any() and not problem.audit and not profile.evidence.shows_mismatch:
             # The rows are to be corrected, but nothing shows that more of them moved.
             prior = shape.at(problem, np.clip(problem.displaced.mean(), 1e-6, 1 - 1e-6))
         else:
             prior = shape.at(problem, rate)
-        score = _flexible_score(
-            problem, sample[1], profile.starts(rate), prior, windows[0], runtime
-        )
+        score = flexible_score(problem, sample[1], profile.starts(rate), prior, windows[0], runtime)
         ratios = _moderated_ratios(score, prior, windows)
-    corrects = profile.evidence.shows_mismatch or problem.surely_moved
-    ratios = np.logaddexp(ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
-    beliefs = _beliefs(score, prior, ratios, pilot, corrects)
-    estimate = partial(hedged_estimate, problem, rate_error=rate_error, runtime=runtime)
+    return RankFit(profile, score, prior, ratios, rate, rate_error)
+
+
+def listed_beliefs(found: RankFit, ratios: Floats, pilot: Pilot) -> Beliefs:
+    corrects = found.profile.evidence.shows_mismatch or found.score.problem.surely_moved
+    return _beliefs(found.score, found.prior, ratios, pilot, corrects)
+
+
+def solve_by_ranks(
+    problem: Problem, pilot: Pilot, limit: float, runtime: Runtime
+) -> Solution | Failure:
+    found = fit_by_ranks(problem, pilot, limit, runtime)
+    if isinstance(found, Failure):
+        return found
+    ratios = np.logaddexp(found.ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
+    estimate = partial(hedged_estimate, problem, rate_error=found.rate_error, runtime=runtime)
+    beliefs, profile = listed_beliefs(found, ratios, pilot), found.profile
     return Solution(beliefs, profile.evidence, estimate, profile.steps, True)

@@ -9,16 +9,15 @@ from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..problem import Problem
-from ..windows import Windows
+from ..windows import BATCH, Windows
+from .hazards import Hazards
 from .ordinal import Ordinal
 from .protocol import Part, Score
-from .ranks import per_unit
 
 
 @dataclass(frozen=True)
 class Fitted:
-    response: int
-    model: Ordinal
+    model: Ordinal | Hazards
     theta: Floats
     covariance: Floats
 
@@ -34,13 +33,15 @@ class FlexibleScore(Score):
 
     def sides(self, y_rows: Ints, x_rows: Ints) -> PairCosts:
         """A row of Y picks its bins from the table of a row of X. A missing entry picks none."""
-        Y = per_unit(self.problem.data, y_rows)
-        picks, tables = [], []
-        for fit in self.fits:
-            y = Y[:, fit.response, None]
-            picks.append((fit.model.bins(y) == np.arange(fit.model.count)) & (y == y))
-            tables.append(np.log(fit.model.table(fit.theta, fit.model.design(x_rows))))
-        return PairCosts(Side.of(np.hstack(picks) * -self.power), Side.of(np.hstack(tables)))
+        ends = np.cumsum([0, *(fit.model.count for fit in self.fits)])
+        picks, tables = np.zeros((len(y_rows), ends[-1])), np.empty((len(x_rows), ends[-1]))
+        for fit, first, last in zip(self.fits, ends[:-1], ends[1:], strict=True):
+            bins = fit.model.bins(y_rows)
+            picks[bins >= 0, first + bins[bins >= 0]] = -self.power
+            for some in (slice(row, row + BATCH) for row in range(0, len(x_rows), BATCH)):
+                design = fit.model.design(x_rows[some])
+                tables[some, first:last] = np.log(fit.model.table(fit.theta, design))
+        return PairCosts(Side.of(picks), Side.of(tables))
 
     def parts(self) -> Iterator[Part]:
         rows = np.arange(self.problem.n)
@@ -50,19 +51,18 @@ class FlexibleScore(Score):
         """Each row's log-likelihood with a random partner from its block."""
         if len(self.fits) == 1 and self.problem.unblocked and not self.problem.known.any():
             (fit,) = self.fits
-            y = per_unit(self.problem.data, windows.y_rows)[:, fit.response]
-            return np.log(fit.model.shares[fit.model.bins(y)]) * (y == y)
+            bins = fit.model.bins(windows.y_rows)
+            return np.log(fit.model.shares[bins]) * (bins >= 0)
         sides = self.sides(windows.y_rows, windows.x_rows)
         return windows.average(sides.left, sides.right, self.runtime)[0]
 
     def along(self, y_rows: Ints, x_rows: Ints) -> tuple[Floats, Floats]:
         """The log-likelihood of these pairs, and its variance from that of the parameters."""
-        Y = per_unit(self.problem.data, y_rows)
-        loglik, variance = np.zeros((2, len(Y)))
+        loglik, variance = np.zeros((2, len(y_rows)))
         for fit in self.fits:
-            y = Y[:, fit.response]
-            chances = fit.model.chances(fit.theta, fit.model.design(x_rows), fit.model.bins(y))
-            scores = chances.scores(len(y))
-            loglik += np.log(chances.value) * (y == y)
-            variance += np.einsum("ik,ik->i", scores @ fit.covariance, scores) * (y == y)
+            bins = fit.model.bins(y_rows)
+            chances = fit.model.chances(fit.theta, fit.model.design(x_rows), np.maximum(bins, 0))
+            scores = chances.scores(len(bins))
+            loglik += np.log(chances.value) * (bins >= 0)
+            variance += np.einsum("ik,ik->i", scores @ fit.covariance, scores) * (bins >= 0)
         return self.power * loglik, self.power**2 * variance

@@ -15,6 +15,7 @@ from scipy.special import expit, ndtr, ndtri
 from ..._types import Floats, Ints
 from ..problem import Problem
 from .features import Design, Features
+from .ranks import per_unit
 
 _MOST_BINS = 24
 _ROWS_A_BIN = 10
@@ -102,7 +103,9 @@ class Ordinal:
     coefficients of the centre and of the spread.
     """
 
-    def __init__(self, problem: Problem, x_rows: Ints, y: Floats) -> None:
+    def __init__(self, problem: Problem, response: int, y_rows: Ints, x_rows: Ints) -> None:
+        self._data, self._response = problem.data, response
+        y = per_unit(problem.data, y_rows)[:, response]
         self._edges, self._features = _edges(y), Features(problem, x_rows, y)
         self.count = len(self._edges) + 1
         # With two bins, a heap or a spread could stand in for anything.
@@ -115,7 +118,7 @@ class Ordinal:
         ]
         self.means = np.r_[_SHAPE_MEANS, np.zeros(len(self.precisions) - 4)]
         self._parts = np.cumsum([4, self.count - 1, len(features.centre_priors)])
-        self.shares = np.bincount(self.bins(y)) / len(y)
+        self.shares = np.bincount(self.bins(y_rows)) / len(y)
         cuts = ndtri(self.shares.cumsum()[:-1]) * np.sqrt(
             1 + (features(x_rows).centre @ features.start).var()
         )
@@ -123,8 +126,10 @@ class Ordinal:
             _SHAPE_MEANS, cuts[0], np.log(np.diff(cuts)), features.start, 0 * features.spread_priors
         ]
 
-    def bins(self, y: Floats) -> Ints:
-        return np.searchsorted(self._edges, y)
+    def bins(self, y_rows: Ints) -> Ints:
+        """-1 where the response is missing."""
+        y = per_unit(self._data, y_rows)[:, self._response]
+        return np.where(y == y, np.searchsorted(self._edges, y), -1)
 
     def design(self, x_rows: Ints) -> Design:
         centre, spread = self._features(x_rows)

@@ -31,21 +31,24 @@ def _errors_of(formula: str) -> Iterator[None]:
         raise ValueError(f"formula {formula[:200]!r} cannot be used: {cause}") from error
 
 
-def _tokens(formula: str) -> list[Token]:
+def all_tokens(formula: str) -> list[Token]:
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text, got {formula!r}")
     if len(formula) > MOST_CHARACTERS:
         raise ValueError(f"formula is past the limit of {MOST_CHARACTERS:,} characters")
     with _errors_of(formula):
-        tokens = list(tokenize(formula))
-    # The parser evaluates the calls on a left-hand side, so it must never see one.
+        return list(tokenize(formula))
+
+
+def _tokens(formula: str) -> list[Token]:
+    """The parser evaluates the calls on a left-hand side, so it must never see one."""
+    tokens = all_tokens(formula)
     for position, token in enumerate(tokens):
         signs = token.token if token.kind is Token.Kind.OPERATOR else ""
         after_lead = signs[1:] if position == 0 else signs  # a formula may start with ~
         if "|" in signs or "~" in after_lead:
             raise ValueError(
-                "formula must be a right-hand side alone, with Y as the responses; "
-                f"got {formula[:200]!r}"
+                f"formula may have one ~, after the responses, and no |; got {formula[:200]!r}"
             )
     return tokens
 
@@ -126,9 +129,21 @@ def columns_read(terms: Terms, columns: list[str]) -> list[str]:
     return [name for name in columns if name in used]
 
 
+def columns_needed(terms: Terms, columns: list[str]) -> list[str]:
+    """Those that must have no gaps, because some factor reads them without filling any."""
+    spell = spelling_in(columns)
+    strict = tuple(
+        factor
+        for factor in terms.factors
+        if factor.method != "python" or not read_expression(factor.text, spell).handles_missing
+    )
+    columns_read(terms, columns)  # which names any mistake
+    return columns_read(Terms(strict, ()), columns)
+
+
 def respelled(formula: str, spell: Speller) -> str:
     """The formula with each column's name as `spell` gives it."""
-    for token in reversed(_tokens(formula)):
+    for token in reversed(all_tokens(formula)):
         text = token.token
         if token.kind is Token.Kind.NAME:
             text = spell(text) or text

@@ -1,0 +1,98 @@
+"""From beliefs and an estimate to what `draw_pairings` needs."""
+
+import numpy as np
+
+from ..._results.posterior import Graph, Numbers, Pools, Posterior, Regression
+from ..._types import Floats
+from ..beliefs import NEGLIGIBLE, Beliefs
+from ..problem import FEW, Problem
+from ..solution import Estimate
+
+_SLIGHT = 0.01  # as in the core's balance.cpp
+_TINY = 1e-35
+
+
+def _listed(problem: Problem, beliefs: Beliefs) -> Graph:
+    """The weights that the core balanced, worked back from the probabilities that it gave."""
+    blocks, columns = problem.blocks, beliefs.candidates.columns
+    moves = beliefs.pair.copy()
+    moves[:, 0] = np.maximum(moves[:, 0] - beliefs.stay, 0)
+    spare = np.maximum(blocks.x_sizes - blocks.y_sizes, 0.0)
+    if problem.overlap is not None:
+        lone = np.bincount(blocks.y, beliefs.alone, blocks.count)
+        spare = np.maximum(blocks.x_sizes - blocks.y_sizes + lone, 0) + 0.5
+    free = np.minimum(spare[blocks.x] * beliefs.column_scales, 1)
+    taken = np.bincount(columns.ravel() + 1, moves.ravel(), len(free) + 1)[1:]
+    weights = moves * np.where(
+        moves > _SLIGHT, np.sqrt(np.maximum(1 + _SLIGHT - moves, _SLIGHT)), 1
+    )
+    weights[:, 0] += beliefs.stay * ((taken + free)[columns[:, 0]] + _TINY**0.5)
+    kept = (beliefs.pair > NEGLIGIBLE) & (columns >= 0)
+    starts = np.r_[0, kept.sum(1).cumsum()]
+    log_weights, log_alone = np.log(weights[kept] + _TINY), np.log(beliefs.alone + _TINY)
+    return Graph.of(starts, columns[kept], log_weights, log_alone, free + _TINY)
+
+
+def _unlisted(problem: Problem, beliefs: Beliefs) -> Graph:
+    """Each row stays, or is left over."""
+    homes = beliefs.candidates.columns[:, 0]
+    stay = beliefs.stay[homes >= 0]
+    odds = np.log(stay + _TINY) - np.log(np.maximum(1 - stay, _TINY))
+    starts = np.r_[0, (homes >= 0).cumsum()]
+    return Graph.of(starts, homes[homes >= 0], odds, 0.0, np.ones(len(problem.data.X)))
+
+
+def _by_error(problem: Problem, beliefs: Beliefs, estimate: Estimate, given: Estimate) -> Floats:
+    """The rows as given fix (1 - rate) * beta, so steeper slopes go with a higher rate.
+
+    They do so as far as their variance exceeds what a known rate would leave.
+    """
+    slopes = estimate.fit.beta.copy()
+    slopes[:, : len(slopes.T) - len(problem.data.encoding.names) + len(problem.basis.aliased)] = 0
+    if problem.rates is not None or problem.links is not None or not problem.movable.any():
+        return 0 * slopes
+    kept, size = beliefs.stay[problem.movable].mean(), (slopes * slopes).sum() + 1e-300
+    total, known = (np.einsum("la,lab,lb", slopes, e.covariance, slopes) for e in (estimate, given))
+    return slopes / size * kept * np.clip(1 - known / (total + 1e-300), 0, 1)
+
+
+def _regression(
+    problem: Problem, beliefs: Beliefs, estimate: Estimate, given: Estimate
+) -> Regression:
+    data, fit = problem.data, estimate.fit
+    y, size = data.sized(slice(None))
+    eta = (fit.beta @ fit.basis.rows).T + (0 if data.offset is None else data.offset[:, None])
+    if data.survival is not None and estimate.exposure is not None:
+        y, size = data.survival.events[:, None] * 1.0, estimate.exposure[:, None]
+    elif (centred := data.families.among("gaussian")).any():  # so that products keep their digits
+        y, eta = y - size * eta.mean(0) * centred, eta - eta.mean(0) * centred
+    sizes, axes = np.linalg.eigh(np.nan_to_num(estimate.covariance))
+    roots = (
+        axes * np.sqrt(np.maximum(sizes, 0))[:, None] * (fit.status == "converged")[:, None, None]
+    )
+    return Regression(
+        np.array(y), np.array(size), eta, fit.basis.rows.astype(np.float32), roots,
+        _by_error(problem, beliefs, estimate, given), problem.homes.astype(np.int32),
+    )  # fmt: skip
+
+
+def posterior_of(
+    problem: Problem,
+    beliefs: Beliefs,
+    graph: Graph | None,
+    estimate: Estimate | None,
+    given: Estimate,
+) -> Posterior:
+    """`estimate` is None if the responses are not to be used."""
+    listed, kept = beliefs.candidates.width > 1 or graph is not None, problem.data.kept
+    # Many responses fix the coefficients so well that their error hardly changes the pairs.
+    modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not listed)
+    whole = graph is None and problem.overlap is None
+    return Posterior(
+        graph or (_listed if listed else _unlisted)(problem, beliefs),
+        Pools(problem.blocks.x.astype(np.int32), problem.blocks.y.astype(np.int32))
+        if whole
+        else None,
+        _regression(problem, beliefs, estimate, given) if estimate and modelled else None,
+        None if kept is None else Numbers(kept.x_rows, kept.y_rows),
+    )

@@ -1,0 +1,1 @@
+"""The route for a linker's candidate pairs. Linear in their number."""

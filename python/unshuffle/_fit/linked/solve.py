@@ -1,0 +1,130 @@
+"""From a linker's pairs to a solution: its odds are the prior, and the responses the score."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ... import _core
+from ..._inputs.links.graph import Links
+from ..._results.posterior import Graph
+from ..._runtime import Runtime
+from ..._types import Floats
+from ..beliefs import Beliefs
+from ..conclusions.cox import cox_estimate
+from ..conclusions.hedge import hedged, widened
+from ..conclusions.inference import weighted_estimate
+from ..priors.linker import LinkSampler, calibrate
+from ..problem import Problem
+from ..scores.protocol import ODDITIES
+from ..solution import Estimate, Evidence, Solution
+from .expected import expected_estimate
+from .scoring import as_beliefs, score_links
+from .trust import RATES, Trust, weigh_links
+
+_NO_DOUBT = 0.01  # with less left, the estimate by expected covariates would have no weight
+_WORTH_SAYING = 0.02
+_KNOWN = 200.0  # added to the log odds of a known pair
+
+
+def _nonzero(links: Links, chances: Floats) -> sparse.csr_array:
+    kept = chances > 0
+    return links.only(kept).matrix(chances[kept])
+
+
+def _uncertainty(chances: sparse.csr_array) -> float:
+    return float(chances.data @ (1 - chances.data))
+
+
+def _estimate(
+    problem: Problem,
+    before: sparse.csr_array,
+    trust: Trust,
+    scored: bool,
+    runtime: Runtime,
+    beliefs: Beliefs,
+) -> Estimate:
+    """`before` has the links' chances before the responses are seen."""
+    doubt = min(_uncertainty(beliefs.matrix) / max(_uncertainty(before), 1e-9), 1)
+    if problem.data.survival is not None:
+        weighted = cox_estimate(problem, beliefs.matrix, runtime)
+        return widened(weighted, weighted.fit.beta * trust.error * doubt)
+    weighted = weighted_estimate(problem, beliefs, runtime, rate_is_fitted=False)
+    if scored and doubt < _NO_DOUBT:
+        return weighted
+    unbiased, by_share = expected_estimate(problem, before, weighted.fit)
+    if not scored:
+        return widened(unbiased, by_share * trust.error)
+    return hedged(weighted, unbiased, problem.n, doubt, by_share * trust.error)
+
+
+def _remarks(links: Links, trust: Trust, checked: bool, beliefs: Beliefs) -> Iterator[str]:
+    if trust.overruled and abs(trust.rate - trust.claimed) > _WORTH_SAYING:
+        yield (
+            f"The scores suggest that {trust.claimed:.0%} of the likeliest links are false, but "
+            f"the other evidence says {trust.rate:.0%}, and is followed."
+        )
+    elif not checked:
+        yield (
+            "The links are one-to-one already, so only the responses could check their scores. "
+            "All the linker's candidate pairs would say more."
+        )
+    if (unlisted := beliefs.alone.mean()) > _WORTH_SAYING / 2:
+        yield f"For about {unlisted:.0%} of Y's rows, the partner is not listed or does not exist."
+
+
+def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution:
+    sampler = LinkSampler(links, np.random.default_rng(problem.keys[:8]), runtime)
+    prior = calibrate(links, sampler, problem.keys, runtime)
+    edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
+    scores = score_links(problem, prior, sampler, edges, runtime)
+
+    free = (edges >= 0) & ~problem.known
+    claimed = 1 - prior.chances[edges[free]].mean() if free.any() else 0.0
+    homes = links.totals(prior.chances * (links.columns == problem.homes[links.rows]))
+    audited = 1 - homes[links.counts > 0].mean()
+    curve = np.zeros(len(RATES)) if scores is None else scores.curve
+    trust = weigh_links(prior, claimed, curve, problem.audit, audited)
+
+    # A link that is chosen may still be false, and its responses are then a stranger's.
+    runtime.stage("weighing the links")
+    false = np.where(problem.known, 0.0, trust.false_share)[links.rows]
+    odds = prior.odds + trust.boost + _KNOWN * problem.known[links.rows]
+    before = prior.chances
+    if trust.boost > 0:
+        gain = np.exp(trust.boost)
+        before = before * gain / (1 + (gain - 1) * links.totals(before))[links.rows]
+    right = 1 - false
+    if scores is not None:
+        odd = ODDITIES if problem.data.survival is None else 0
+        right *= np.exp(scores.ratios) * (1 - odd) + odd
+    odds += np.log(right + false)
+    right /= right + false
+    held = sampler.closely(odds)
+    beliefs = as_beliefs(problem, links, held * right, runtime)
+
+    kept = held > 0
+    visited = links.only(kept)
+    graph = Graph.of(
+        visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), right[kept]
+    )
+    clashes = np.bincount(problem.homes[problem.homes >= 0]).max() > 1
+    shown = clashes or (trust.overruled and trust.false_share > 0)
+    return Solution(
+        beliefs,
+        Evidence.MISMATCH if shown else Evidence.NONE,
+        partial(
+            _estimate,
+            problem,
+            _nonzero(links, before * (1 - false)),
+            trust,
+            scores is not None,
+            runtime,
+        ),
+        0 if scores is None else scores.steps,
+        True,
+        exact=True,
+        graph=graph,
+        remarks=tuple(_remarks(links, trust, prior.checked, beliefs)),
+    )

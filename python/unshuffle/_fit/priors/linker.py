@@ -1,0 +1,169 @@
+"""A linker's odds, recalibrated by the rule that each row has one partner.
+
+True links never share a row, and false ones fall at random. So the pattern of conflicts shows what
+each score is worth, and how many partners are not listed, without a look at the responses.
+
+A row picks link e with a chance proportional to exp(g[e]), and none with one proportional to 1,
+where g is piecewise linear in the linker's log odds. That k true links hit distinct rows out of N
+is then N^k (N - k)! / N! times as likely as it is for false ones, so each further link gains a
+factor N / (N - k). The parameters of g maximise the sum of that over all pairings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._inputs.links.graph import Links
+from ..._matchings import Sampler
+from ..._runtime import Runtime
+from ..._types import Floats, Ints
+
+_KNOTS = (0.03, 0.12, 0.3, 0.6)  # quantiles of the rows' best scores
+# Normal priors about the linker's own odds: on the level, the slope, each bend, and the effect of
+# the log of a row's number of links.
+_LEVEL, _SLOPE, _BEND, _CROWD = 0.25, 6.0, 25.0, 4.0
+_USUAL_SPREAD = 6.0  # of scores; where they spread wider, the same error needs a smaller slope
+_ROWS = 50_000  # that the parameters are fitted to
+_FIRST_GAIN = 2.0  # most partners are listed, as a rule
+# It ends when the shares of linked and of right rows, averaged over so many steps, stand still.
+_STEPS, _SPAN, _SETTLED = 40, 3, 1.5e-3
+_MOMENTUM, _DAMPING = 0.6, 0.1
+# Rows that the sampler visits, in each step and for the last probabilities. Its noise averages out
+# over the rows, so a long table needs few sweeps.
+_VISITS, _SWEEPS = 100_000, (4, 200)
+_LAST_VISITS, _LAST_SWEEPS = 4_000_000, (60, 50_000)
+_MODEL_ERROR = 0.06  # as a share of the links' doubt, which is about what real linkers showed
+_UNCHECKED = 0.4  # the same, if the links have no conflicts to be checked by
+
+
+def _sweeps(rows: int, visits: int, limits: tuple[int, int]) -> int:
+    return int(np.clip(visits // rows, *limits))
+
+
+class LinkSampler:
+    """Each link's probability, given the log odds of each against its two rows having no link."""
+
+    def __init__(self, links: Links, rng: np.random.Generator, runtime: Runtime) -> None:
+        self._sampler = Sampler(links.starts, links.columns, links.x_rows, 2, rng)
+        self._rows, self._runtime = len(links.counts), runtime
+
+    def roughly(self, odds: Floats) -> Floats:
+        sweeps = _sweeps(self._rows, _VISITS, _SWEEPS)
+        return self._sampler.run(odds, self._runtime, burn_in=4, sweeps=sweeps, scalings=6)
+
+    def closely(self, odds: Floats) -> Floats:
+        sweeps = _sweeps(self._rows, _LAST_VISITS, _LAST_SWEEPS)
+        return self._sampler.run(
+            odds, self._runtime, burn_in=10 + sweeps // 10, sweeps=sweeps, scalings=25
+        )
+
+
+@dataclass(frozen=True)
+class LinkPrior:
+    odds: Floats  # logs, as `LinkSampler` takes them
+    chances: Floats
+    error: float  # the standard error of the chances, as a share of them
+    checked: bool  # whether there were conflicts to learn from
+
+
+class _Choices:
+    """The model of which link each row picks. The rows are X's if only Y's are in conflict."""
+
+    def __init__(self, links: Links, groups: Ints, count: int, keys: Ints) -> None:
+        self._weights, self._count = links.weights, count
+        sizes = np.bincount(groups, minlength=count)
+        self._crowds = np.log(np.maximum(sizes, 1)) - np.log(sizes[sizes > 0]).mean()
+        self._all_groups = groups
+        peaks = links.peaks(links.weights)[links.counts > 0]
+        self._centre, self._knots = np.median(peaks), np.unique(np.quantile(peaks, _KNOTS))
+        self.edges = np.flatnonzero((keys < _ROWS)[groups])
+        self._groups = np.unique(groups[self.edges], return_inverse=True)[1]
+        weights = links.weights[self.edges]
+        self._features = np.vstack([self._curve(weights), self._crowds[groups[self.edges]]])
+        wide = max(peaks.std() / _USUAL_SPREAD, 1)
+        self.start = np.r_[self._centre / wide, 1 / wide, np.zeros(len(self._knots) + 1)]
+        self._precision = np.r_[
+            _LEVEL, _SLOPE * wide**2, np.full(len(self._knots), _BEND * wide**2), _CROWD
+        ]
+
+    def _curve(self, weights: Floats) -> Floats:
+        bends = np.minimum(weights - self._knots[:, None], 0)
+        return np.vstack([np.ones(len(weights)), weights - self._centre, bends])
+
+    def odds(self, theta: Floats) -> Floats:
+        corners = np.unique(np.r_[self._weights.min(), self._knots, self._weights.max()])
+        odds = np.interp(self._weights, corners, theta[:-1] @ self._curve(corners))
+        odds += (theta[-1] * self._crowds)[self._all_groups]
+        return odds
+
+    def _means(self, chances: Floats) -> Floats:
+        """Each row's expected features."""
+        return np.array([np.bincount(self._groups, chances * row) for row in self._features])
+
+    def _own_chances(self, theta: Floats) -> Floats:
+        odds = np.exp(np.clip(theta @ self._features, -50, 300))
+        return odds / (1 + np.bincount(self._groups, odds))[self._groups]
+
+    def step(self, theta: Floats, chances: Floats) -> Floats:
+        """Newton's, with the scatter of the rows' scores for the curvature.
+
+        Conflicts are rare, so some of the curvature of the choices themselves is added.
+        """
+        own = self._own_chances(theta)
+        means = self._means(own)
+        scores = self._means(chances[self.edges]) - means
+        complete = self._features * own @ self._features.T - means @ means.T
+        # A linker's odds are against any other pair; a row has few of those if most are listed.
+        centre = self.start.copy()
+        centre[0] -= np.log(1 - chances.sum() / (self._count + 1))
+        curvature = scores @ scores.T + _DAMPING * complete + np.diag(self._precision)
+        step = np.linalg.solve(curvature, scores.sum(1) - self._precision * (theta - centre))
+        return step / max(np.sqrt(step**2 @ self._precision), 2 * abs(step[0]) / 3, 1)
+
+    def error(self, theta: Floats, chances: Floats, again: Floats) -> float:
+        """Of the chances, as a share. `again` are other samples of them, so that noise cancels."""
+        own = self._means(self._own_chances(theta))
+        chances, means = chances[self.edges], self._means(chances[self.edges])
+        information = (means - own) @ (self._means(again[self.edges]) - own).T
+        sizes, axes = np.linalg.eigh((information + information.T) / 2)
+        information = axes * np.maximum(sizes, 0) @ axes.T + np.diag(self._precision)
+        slope = (self._features - means[:, self._groups]) @ chances**2 / (chances @ chances + 1e-9)
+        return float(np.sqrt(slope @ np.linalg.solve(information, slope)))
+
+
+def calibrate(links: Links, sampler: LinkSampler, keys: Ints, runtime: Runtime) -> LinkPrior:
+    """`keys` are distinct random numbers, one a row of Y."""
+    n = len(links.counts)
+    if np.bincount(links.columns).max() > 1:
+        choices, others = _Choices(links, links.rows, n, keys), links.x_rows
+    elif links.counts.max() > 1:
+        x_keys = np.random.default_rng(keys[:8]).permutation(links.x_rows)
+        choices, others = _Choices(links, links.columns, links.x_rows, x_keys), n
+    else:  # they were made one-to-one already, which hides the evidence
+        chances = 1 / (1 + np.exp(-links.weights))
+        return LinkPrior(links.weights, chances, _UNCHECKED * (1 - chances.mean()), False)
+
+    # The last entry is the log of the factor that a link gains.
+    point, velocity, history = (
+        np.r_[choices.start, _FIRST_GAIN],
+        np.zeros(len(choices.start) + 1),
+        [],
+    )
+    point[0] += _FIRST_GAIN
+    for step in range(_STEPS):
+        runtime.stage(f"calibrating the links, step {step + 1}")
+        chances = sampler.roughly(choices.odds(point[:-1]) + point[-1])
+        gain = -np.log(1 - chances.sum() / (others + 1))
+        move = np.r_[choices.step(point[:-1], chances), gain - point[-1]]
+        velocity = move + _MOMENTUM * velocity * (move[0] * velocity[0] > 0) * (step > 1)
+        point = point + velocity
+        history.append((chances.sum() / n, chances @ chances / n))
+        if step >= 2 * _SPAN:
+            before, now = np.reshape(history[-2 * _SPAN :], (2, _SPAN, -1)).mean(1)
+            if np.abs(now - before).max() < _SETTLED:
+                break
+    odds = choices.odds(point[:-1]) + point[-1]
+    again, chances = sampler.roughly(odds), sampler.closely(odds)
+    doubt = 1 - chances @ chances / max(chances.sum(), 1e-9)
+    error = np.hypot(choices.error(point[:-1], chances, again), _MODEL_ERROR * doubt)
+    return LinkPrior(odds, chances, float(error), True)

@@ -1,0 +1,90 @@
+"""`missing="drop"`: the rows with gaps in X are taken out, and their numbers remembered."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import CellError
+from .._types import Floats, Ints, Mask, Table
+from .arrays import as_table
+from .data import Data, Kept
+from .encoding import Encoding, learn_encoding
+from .frames import as_frame
+from .keys import Labels
+from .knowledge import Knowledge
+from .links.graph import Links
+
+
+def _complete(X: Table, skipped: Collection[str], formula: str | None) -> Mask:
+    if (frame := as_frame("X", X)) is None:
+        return np.isnan(as_table("X", X)).sum(1) == 0
+    used = [name for name in frame.columns if name not in skipped]
+    if formula is not None:
+        from .formulas.parsing import columns_needed, parse
+
+        used = columns_needed(parse(formula, used), list(frame.columns))
+    return frame[used].notna().all(axis=1).to_numpy(bool, copy=True)
+
+
+def encode_complete(
+    X: Table, skipped: Collection[str], formula: str | None, intercept: bool, *others: Floats
+) -> tuple[Encoding, Floats, Mask]:
+    """The design has 0 in the rows that are not complete, in X or in `others`."""
+    complete = _complete(X, skipped, formula)
+    for values in (values for values in others if values.shape == complete.shape):
+        complete &= values == values
+    if not len(rows := np.flatnonzero(complete)):
+        raise ValueError("every row of X has a missing value; leave out the column that has most")
+    frame = as_frame("X", X)
+    some = as_table("X", X)[rows] if frame is None else frame.iloc[rows]
+    try:
+        encoding, part = learn_encoding(some, skipped, formula, intercept)
+    except CellError as error:
+        raise CellError(error.table, error.found, rows[error.row], error.rest) from None
+    design = np.zeros((len(complete), part.shape[1]))
+    design[rows] = part
+    return encoding, design, complete
+
+
+def _numbers(kept: Mask) -> Ints:
+    """Each row's number among the kept ones, or -1. A last entry serves the row -1."""
+    return np.r_[np.where(kept, kept.cumsum() - 1, -1), -1]
+
+
+def _knowledge(given: Knowledge, x_new: Ints, y_new: Ints, y_rows: Ints) -> Knowledge:
+    y_known, x_known, links = y_new[given.y_known], x_new[given.x_known], given.links
+    if links is not None:
+        links = links.only((y_new[links.rows] >= 0) & (x_new[links.columns] >= 0))
+        shape = len(y_rows), x_new.max() + 1
+        links = Links.of(y_new[links.rows], x_new[links.columns], links.weights, shape)
+    return replace(
+        given,
+        y_known=y_known[y_known >= 0],
+        x_known=x_known[y_known >= 0],
+        rates=None if given.rates is None else given.rates[y_rows],
+        covariates=None if given.covariates is None else given.covariates[y_rows],
+        links=links,
+    )
+
+
+def without_gaps(data: Data, complete: Mask) -> Data:
+    """A row of Y goes with the row of X that it is recorded with, or known to belong with."""
+    if complete.all():
+        return data
+    labels, partners = data.labels, data.labels.recorded.copy()
+    partners[data.knowledge.y_known] = data.knowledge.x_known
+    staying = complete[partners] | (partners < 0)
+    x_rows, y_rows, x_new = np.flatnonzero(complete), np.flatnonzero(staying), _numbers(complete)
+    if not (partners[y_rows] >= 0).any():
+        raise ValueError("every row of X that Y is recorded with has a missing value")
+    x_ids, y_ids, x_keys = (
+        None if ids is None else ids[rows]
+        for ids, rows in ((labels.x_ids, x_rows), (labels.y_ids, y_rows), (labels.x_keys, x_rows))
+    )
+    return replace(
+        data.take(y_rows, x_rows),
+        knowledge=_knowledge(data.knowledge, x_new, _numbers(staying), y_rows),
+        labels=Labels(x_new[labels.recorded[y_rows]], x_ids, y_ids, x_keys),
+        kept=Kept(x_rows, y_rows, len(complete), labels),
+    )

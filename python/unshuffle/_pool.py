@@ -1,0 +1,145 @@
+"""`pool`: Rubin's rules."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtr, stdtrit
+
+from ._inputs.arrays import as_floats, require
+from ._scalars import number
+from ._types import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Pooled:
+    """What `pool` returns. Each array has the shape of one draw's estimates.
+
+    Attributes
+    ----------
+    estimate, variance, std_err : ndarray
+        The variance is ``within + (1 + 1 / k) * between``, for k draws.
+    within, between : ndarray
+    df : ndarray
+        The degrees of freedom of the t distribution that intervals and p values use.
+    missing_information : ndarray
+        The share of the variance that is due to the uncertain pairing.
+    covariance : ndarray or None
+        If covariance matrices were pooled.
+    names : tuple or None
+        If the estimates were pandas series.
+    """
+
+    estimate: Floats
+    variance: Floats
+    std_err: Floats
+    within: Floats
+    between: Floats
+    df: Floats
+    missing_information: Floats
+    covariance: Floats | None
+    names: tuple[Any, ...] | None
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Intervals of level 1 - alpha, with a last axis for the lower and the upper end."""
+        margin = -stdtrit(self.df, number("alpha", alpha, 1e-300, 1.0) / 2) * self.std_err
+        return np.stack([self.estimate - margin, self.estimate + margin], axis=-1)
+
+    def table(self, alpha: float = 0.05) -> "pd.DataFrame":
+        """One row for each estimate."""
+        import pandas as pd
+
+        ends = self.conf_int(alpha)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = self.estimate / self.std_err
+        columns = {
+            "estimate": self.estimate,
+            "std_err": self.std_err,
+            "lower": ends[..., 0],
+            "upper": ends[..., 1],
+            "t": t,
+            "df": self.df,
+            "p_value": 2 * stdtr(self.df, -np.abs(t)),
+            "missing_information": self.missing_information,
+        }
+        index = None if self.names is None else pd.Index(self.names)
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+
+    def __repr__(self) -> str:
+        return self.table().to_string(max_rows=40, float_format="{:.4g}".format)
+
+
+def _labels(draw: Any) -> list[Any] | None:
+    return list(draw.index) if hasattr(getattr(draw, "index", None), "dtype") else None
+
+
+def _stacked(name: str, draws: Any) -> tuple[Floats, list[Any] | None]:
+    """With the labels of the draws' entries, if they have any."""
+    if hasattr(draws, "columns"):
+        return as_floats(name, draws), list(draws.columns)
+    if not isinstance(draws, list | tuple) or not draws:
+        return as_floats(name, draws), None
+    for k, draw in enumerate(draws):
+        if np.shape(draw) != np.shape(draws[0]) or _labels(draw) != _labels(draws[0]):
+            raise ValueError(
+                f"{name}: draw {k} has other terms than draw 0, or has them in another order. Fix "
+                "the categories before the loop, so that every draw has them all."
+            )
+    return as_floats(name, [np.asarray(draw) for draw in draws]), _labels(draws[0])
+
+
+def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None) -> Pooled:
+    """Combine the analyses of several drawn pairings, by Rubin's rules.
+
+    Parameters
+    ----------
+    estimates : array_like of shape (k, ...)
+        One entry for each of k >= 2 draws: a number, an array or a pandas series.
+    variances : array_like
+        The squared standard errors, in the same shape; or k covariance matrices.
+    df : float, optional
+        The degrees of freedom of one analysis, for Barnard and Rubin's small-sample rule.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> pooled = unshuffle.pool([1.0, 2.0, 3.0], [0.5, 0.5, 0.5])
+    >>> float(pooled.estimate), round(float(pooled.variance), 4)
+    (2.0, 1.8333)
+    """
+    (values, names), (spreads, others) = (
+        _stacked("estimates", estimates),
+        _stacked("variances", variances),
+    )
+    if values.ndim == 0 or (k := len(values)) < 2:
+        raise ValueError("estimates must hold at least two draws, along its first axis")
+    if names is not None and others is not None and names != others:
+        raise ValueError("variances has other terms than estimates, or has them in another order")
+    covariance = None
+    if values.ndim == 2 and spreads.shape == (*values.shape, values.shape[1]):
+        covariance = spreads.mean(0) + (1 + 1 / k) * np.atleast_2d(np.cov(values, rowvar=False))
+        spreads = np.einsum("kaa->ka", spreads)
+    if spreads.shape != values.shape:
+        raise ValueError(
+            f"variances must have the shape of estimates, {values.shape}, or hold a covariance "
+            f"matrix for each draw; got shape {spreads.shape}"
+        )
+    require("estimates", values, ~np.isinf(values), "finite")
+    require("variances", spreads, ~(spreads < 0) & ~np.isinf(spreads), "finite and at least 0")
+    within, between = spreads.mean(0), values.var(0, ddof=1)
+    variance = within + (1 + 1 / k) * between
+    share = (1 + 1 / k) * between / np.maximum(variance, 1e-300)
+    with np.errstate(divide="ignore", over="ignore"):
+        freedom = (k - 1) / share**2
+        if df is not None:
+            df = number("df", df, 1)
+            freedom = 1 / (1 / freedom + (df + 3) / ((df + 1) * df * (1 - share)))
+    return Pooled(
+        estimate=values.mean(0), variance=variance, std_err=np.sqrt(variance), within=within,
+        between=between, df=freedom, missing_information=share, covariance=covariance,
+        names=None if names is None else tuple(names),
+    )  # fmt: skip
