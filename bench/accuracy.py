@@ -215,17 +215,17 @@ def _quietly(trial: Trial, seed: int) -> Figures:
         return trial(seed)
 
 
-def links(folder: Path) -> Rows:
+def links(folder: Path) -> Section:
     for power, label in ((1, "Splink's weights"), (2, "every weight doubled")):
         yield label, 20, partial(wages_trial, folder, power)
 
 
-def links_ansur(folder: Path) -> Rows:
+def links_ansur(folder: Path) -> Section:
     for power, label in ((1, "Splink's weights"), (2, "every weight doubled")):
         yield label, 4, partial(ansur_trial, folder, power)
 
 
-def linked_coverage(_: Path) -> Rows:
+def linked_coverage(_: Path) -> Section:
     for family in ("gaussian", "poisson", "cox"):
         for way in ("links", "audit", "mismatch_rate", "nothing"):
             for n, runs in ((1000, 200), (20_000, 60)):

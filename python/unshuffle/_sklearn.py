@@ -63,7 +63,7 @@ class ShuffledGLM(RegressorMixin, BaseEstimator):
         )
 
     def fit(self, X: Table, y: Table, **by_row: PerRow) -> Self:
-        """`by_row` may hold blocks, known, match_covariates, offset, exposure and trials."""
+        """`by_row` may hold blocks, known, match_covariates, offset, exposure, trials and event."""
         if y is None:
             raise ValueError("ShuffledGLM requires y to be passed, but the target y is None")
         X = self._covariates(X, reset=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._families import COX
 from ._inputs.arrays import as_table
 from ._inputs.frames import as_frame
 from ._mixups.drawing import KEPT, MOVED, MUTED, Moves, draw_scores
@@ -67,16 +68,22 @@ def _column(result: Result, Y: Table, k: int) -> tuple[Floats, dict[str, Any]]:
         for name, c in result._encoding.named.items()
         if c in frame and name != "offset"
     }
+    if result.y_names[k] not in frame:
+        raise ValueError(f"Y lacks the response {result.y_names[k]!r}; add a column of that name")
     return as_table("Y", frame[result.y_names[k]])[:, 0], named
 
 
 def fit_before_after(
     result: Result, X: Table, Y: Table, *, response: str | int | None = None, axes: Any = None
 ) -> Any:
-    """One response against its fitted mean, with the rows as given and as restored."""
+    """One response against its fitted mean, with the rows as given and as restored.
+
+    For a Cox model it is the time against the relative hazard.
+    """
     k, axes = _response(result, response), _axes(axes, 2)
-    means, (y, sizes) = result.predict(X)[:, k], _column(result, Y, k)
-    if (len(means), len(y)) != (result.n_x, len(result.pairing)):
+    (y, sizes), frame = _column(result, Y, k), as_frame("X", X)
+    table = as_table("X", X) if frame is None else frame.iloc
+    if (len(table if frame is None else frame), len(y)) != (result.n_x, len(result.pairing)):
         raise ValueError(
             f"X and Y must have the fit's {result.n_x:,} and {len(result.pairing):,} rows"
         )
@@ -84,6 +91,11 @@ def fit_before_after(
         if name == "exposure" or result.family[k] == "binomial":
             y = y / np.where(size > 0, size, np.nan)
     shown = np.arange(0, len(y), -(-len(y) // _MOST_POINTS))
+    if result.probability is not None:  # rows with gaps in X have none
+        shown = shown[~np.isnan(result.probability[shown])]
+    used = np.setdiff1d(np.r_[result._start[shown], result.pairing[shown]], -1)
+    means, cox = np.full(result.n_x, np.nan), COX in result.family
+    means[used] = result.predict(table[used])[:, k]
     for ax, pairing, title in zip(
         axes, (result._start, result.pairing), ("rows as given", "rows restored"), strict=True
     ):
@@ -102,8 +114,11 @@ def fit_before_after(
                 markersize=5,
                 label=label,
             )
-        ax.plot(*[[means.min(), means.max()]] * 2, color=MUTED, linewidth=1)
-        ax.set(title=title, xlabel="fitted mean")
+        if cox:
+            ax.set(title=title, xlabel="relative hazard", xscale="log")
+        else:
+            ax.plot(*[[np.nanmin(means), np.nanmax(means)]] * 2, color=MUTED, linewidth=1)
+            ax.set(title=title, xlabel="fitted mean")
     axes[0].set_ylabel(result.y_names[k], parse_math=False)
     axes[1].legend(frameon=False)
     return axes

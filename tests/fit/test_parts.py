@@ -119,7 +119,7 @@ def test_the_ordinal_mixture_is_its_table_and_has_its_gradient(blocked, rng):
         gradient, differences(lambda t: mixture.log_posterior(t, rates)[0], theta), atol=1e-4
     )
 
-    table, bins = model.table(theta, model.design(np.arange(200))), model.bins(y[rows])
+    table, bins = model.table(theta, model.design(np.arange(200))), model.bins(rows)
     assert_allclose(table.sum(1), 1, atol=1e-5)
     anywhere = table.reshape(25, 8, -1).mean(1)[rows // 8, bins] if blocked else model.shares[bins]
     loglik = np.log((1 - rates) * table[rows, bins] + rates * anywhere).sum()

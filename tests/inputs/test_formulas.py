@@ -135,7 +135,7 @@ def test_threads_share_no_state():
         ("poly(x, 80):poly(w, 80)", "6,399 design columns or more|6,400 design"),
         ("(x + w + n + k) ** 50", "past the limit"),
         ("log(tmep)", "'tmep', but X has"),
-        ("x | w", "right-hand side"),
+        ("x | w", r"no \|"),
         ("C(word, levels=['ant', 'bee'])", "unseen category 'asp'"),
         ("log(x)", "NaN in row"),
         ("I(gaps > 0)", "missing value.*column 'gaps'"),

@@ -92,7 +92,7 @@ def test_arguments_may_name_columns(frames, rng):
         ({"name": [f"n{k}" for k in range(90)]}, {}, "'name'.*looks like an id"),
         ({"sky": [None] + ["a"] * 89}, {}, "row 0, column 'sky'"),
         ({}, {"formula": "tmep"}, "'tmep', but X has 'temp'"),
-        ({}, {"formula": "y ~ temp"}, "right-hand side"),
+        ({}, {"formula": "y ~ temp"}, "response 'y' names no column"),
         ({}, {"formula": "C(temp):C(wind):C(rain)"}, "past the limit"),
         ({}, {"blocks": "month"}, "'month' is not a column"),
         ({}, {"family": {"count0": "gamma"}}, "no entry for 'count1'"),

@@ -31,8 +31,12 @@ def test_every_field_comes_back(estimator, frames, tmp_path):
     result = estimator(X, Y)
     result.save(tmp_path / "model")
     again = unshuffle.load(tmp_path / "model")
-    for name in (item.name for item in fields(result) if item.name != "_encoding"):
+    for name in (
+        item.name for item in fields(result) if item.name not in ("_encoding", "_posterior")
+    ):
         np.testing.assert_equal(getattr(again, name), getattr(result, name))
+    if getattr(result, "probability", None) is not None:
+        np.testing.assert_array_equal(again.draw_pairings(3), result.draw_pairings(3))
     assert again.summary() == result.summary()
     np.testing.assert_array_equal(again.predict(X), result.predict(X))
 

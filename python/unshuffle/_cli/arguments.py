@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._families import FAMILIES
+from .._families import AUTO, COX, FAMILIES
 from .._simulate import DESIGNS
 
 _FIT_EXAMPLES = """
   unshuffle fit X.csv Y.csv -o results --on id
   unshuffle fit X.xlsx Y.csv -o results --formula "temp + C(weather)" --blocks month
   unshuffle fit linked.csv --responses age -o results --family gaussian --known checked
+  unshuffle fit linked.csv --formula "Surv(days, died) ~ age + sex" -o results --audit 200 14
+  unshuffle fit X.csv Y.csv -o results --links predictions.parquet --family auto --draws 20
   unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto"""
 
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
@@ -77,7 +79,8 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     _add_progress(parser)
 
 
-def _add_tables(parser: argparse.ArgumentParser) -> None:
+def _add_tables(parser: argparse.ArgumentParser) -> tuple[Any, Any]:
+    """Returns the groups of options for the model and for the pairing."""
     parser.add_argument(
         "x",
         type=Path,
@@ -87,16 +90,17 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("y", type=Path, metavar="Y", nargs="?", help="the responses")
     _add_running(parser)
 
-    add = parser.add_argument_group("the model").add_argument
+    model = parser.add_argument_group("the model")
+    add = model.add_argument
     add("--responses", **_NAMES, help="the response columns; * is a wildcard")
     add(
         "--family",
         action="append",
         default=[],
         metavar="[COLUMN=]NAME",
-        help=f"{', '.join(FAMILIES)}; may be repeated (default poisson)",
+        help=f"{', '.join([*FAMILIES, COX, AUTO])}; may be repeated (default poisson)",
     )
-    add("--formula", help='the right-hand side, such as "temp + C(weather)"')
+    add("--formula", help='such as "temp + C(weather)", or with the responses, "log(y) ~ a + b"')
     add("--id", metavar="COLUMN", help="a label to carry along; it is never used to pair")
     add("--drop", **_NAMES, help="columns to leave out of the model")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
@@ -105,7 +109,8 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     add("--ridge", type=float, default=0.0, help="a penalty on the squared coefficients")
     add("--no-intercept", action="store_true")
 
-    add = parser.add_argument_group("what you know about the pairing").add_argument
+    pairing = parser.add_argument_group("what you know about the pairing")
+    add = pairing.add_argument
     add(
         "--on",
         action="append",
@@ -130,6 +135,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     add("--effort", type=float, help="scales the search when few rows are in place (default 1)")
 
     _add_dialect(parser)
+    return model, pairing
 
 
 def _add_dialect(parser: argparse.ArgumentParser) -> None:
@@ -159,6 +165,55 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add(
         "--categories", **_NAMES, help="covariates whose values are labels, even if they are digits"
     )
+
+
+def _add_fit(commands: Any) -> None:
+    fit = _command(commands, "fit", "restore the pairing and fit the regression", _FIT_EXAMPLES)
+    _add_output(fit)
+    fit.add_argument(
+        "--method",
+        choices=["fit", "two-step", "ml"],
+        default="fit",
+        help="two-step and ml are the paper's (default fit)",
+    )
+    fit.add_argument("--solver", choices=["auction", "scipy"], help="for two-step and ml")
+    model, pairing = _add_tables(fit)
+    model.add_argument("--event", metavar="COLUMN", help="for cox: 1 for an event, 0 if censored")
+    model.add_argument("--missing", choices=["raise", "drop"], help="for gaps in the covariates")
+    pairing.add_argument(
+        "--links",
+        type=Path,
+        metavar="FILE",
+        help="Splink's predictions, or X ids, Y ids and probabilities",
+    )
+    pairing.add_argument(
+        "--audit",
+        type=_at_least(0),
+        nargs=2,
+        metavar=("CHECKED", "WRONG"),
+        help="the counts from a random sample of the links",
+    )
+    add = fit.add_argument_group("more output").add_argument
+    add("--ratios", action="store_true", help="odds, rate or hazard ratios, in coefficients.csv")
+    add("--draws", type=_at_least(1), metavar="K", help="pairings from the posterior, in draws.csv")
+    add("--covariances", action="store_true", help="of the coefficients, in covariances.csv")
+
+
+def _add_pool(commands: Any) -> None:
+    parser = _command(
+        commands, "pool", "combine the analyses of drawn pairings, by Rubin's rules",
+        "\n  unshuffle pool analyses.csv\n  unshuffle pool draw*.csv --df 40 --json",
+    )  # fmt: skip
+    parser.add_argument(
+        "tables",
+        type=Path,
+        nargs="+",
+        metavar="TABLE",
+        help="with the columns term, estimate and std_err, and a line for each draw and term",
+    )
+    parser.add_argument("--df", type=float, help="the degrees of freedom of one analysis")
+    parser.add_argument("--json", action="store_true", help="print the table as JSON")
+    _add_dialect(parser)
 
 
 def _add_mixups(commands: Any) -> None:
@@ -208,17 +263,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"unshuffle {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    fit = _command(commands, "fit", "restore the pairing and fit the regression", _FIT_EXAMPLES)
-    _add_output(fit)
-    fit.add_argument(
-        "--method",
-        choices=["fit", "two-step", "ml"],
-        default="fit",
-        help="two-step and ml are the paper's (default fit)",
-    )
-    fit.add_argument("--solver", choices=["auction", "scipy"], help="for two-step and ml")
-    _add_tables(fit)
+    _add_fit(commands)
     _add_mixups(commands)
+    _add_pool(commands)
 
     check = _command(
         commands, "check", "forecast whether the pairs can be recovered",
@@ -229,6 +276,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--model", type=Path, help="take the coefficients from a saved model, not from Y"
     )
     _add_tables(check)
+    check.set_defaults(links=None, audit=None, event=None, missing=None)
 
     simulate = _command(
         commands,

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import AssumptionWarning, MixupResult, Result, fit, load, recoverability
+from .._families import COX
 from .._glm.adequacy import assess
 from .._inputs.prepare import prepare
 from .._parameters import Parameters
 from .._runtime import Runtime
 from .._warnings import warn
 from .inputs import Job, read_job
+from .sheets import locating_errors
 
 _CHECKED_ROWS = 2048
 _FIELDS = ("expected_accuracy", "exact_probability", "snr", "bound")
@@ -22,9 +24,9 @@ _FIELDS = ("expected_accuracy", "exact_probability", "snr", "bound")
 def _warn_if_optimistic(job: Job, result: Result) -> None:
     keywords = {
         name: job.model[name]
-        for name in ("family", "formula", "fit_intercept", "offset", "exposure", "trials")
+        for name in ("formula", "fit_intercept", "offset", "exposure", "trials")
     }
-    data = prepare(job.X, job.Y, Runtime(), quiet=True, **keywords)
+    data = prepare(job.X, job.Y, Runtime(), family=list(result.family), quiet=True, **keywords)
     assert result.probability is not None
     rows = np.argsort(-result.probability, kind="stable")[: len(data.Y) // 2 + 1]
     rows = rows[result.pairing[rows] >= 0][:_CHECKED_ROWS]
@@ -45,7 +47,9 @@ def run(options: Namespace) -> None:
         raise ValueError(f"{options.model} is a check of labels, with no coefficients; use fit's")
     kinds = {} if model is None else model._encoding.columns or {}
     job = read_job(options, model is None, [name for name in kinds if kinds[name].has_levels])
-    with job.locating_errors():
+    if "event" in job.knowledge or COX in (model.family if model else job.model["family"].values()):
+        raise ValueError("check has no forecast for a Cox model: one time restores almost no pairs")
+    with locating_errors(job.sheets):
         if model is None:
             model = fit(job.X, job.Y, **job.model, **job.knowledge)
             _warn_if_optimistic(job, model)

@@ -43,13 +43,6 @@ def families(texts: list[str], sheet: Sheet, responses: list[str]) -> dict[str, 
         )
     chosen = dict(zip(responses, plain * (len(responses) // len(plain)), strict=True))
     for column, _, name in (item for item in items if item[0]):
-        chosen |= dict.fromkeys(select("family", [column], [sheet])[0], name.strip())
+        columns = [column] if column in responses else select("family", [column], [sheet])[0]
+        chosen |= dict.fromkeys(columns, name.strip())
     return chosen
-
-
-def formula_columns(formula: str, sheet: Sheet, available: list[str]) -> tuple[str, list[str]]:
-    """The formula in the file's own letter case, and the columns that it reads."""
-    from .._inputs.formulas.parsing import columns_read, parse, respelled
-
-    formula = respelled(composed(formula), sheet.find)
-    return formula, columns_read(parse(formula, available), sheet.names)

@@ -2,119 +2,63 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import CellError, IdError
 from .._files.cells.frames import read_covariates, read_numbers
 from .._files.cells.labels import block_labels, id_labels
 from .._files.dialect import Dialect
-from .._files.formats import read_sheet
-from .._files.layout import aligned, refuse_totals, without_empty_rows
+from .._files.layout import refuse_totals
+from .._files.links import read_links
 from .._files.sheet import Sheet
-from .._inputs.keys import refuse_sideways
+from .._inputs.links.table import SOURCE, Roles
 from .._results.display import printable
-from .columns import absent, families, formula_columns, select
+from .columns import absent, families, select
+from .sheets import by_ids, dialect_of, for_each_table, locating_errors, looks_like_id, read_tables
 
-_PER_ROW = ("offset", "exposure", "trials", "known", "mismatch_rate")
+if TYPE_CHECKING:
+    from .formula import LeftSide
+
+_PER_ROW = ("offset", "exposure", "trials", "known", "mismatch_rate", "event")
 
 
 @dataclass(frozen=True)
 class Job:
-    """With one linked table, both sheets are that table."""
-
-    x_sheet: Sheet
-    y_sheet: Sheet
+    sheets: dict[str, Sheet]  # "X", "Y", and any "links"
     X: pd.DataFrame
     Y: pd.DataFrame
     responses: list[str]
+    moving: list[str]  # the columns of Y's file that the responses are, or travel with
     ids: tuple[Any, ...]  # X's and Y's, each an array or None
     model: dict[str, Any]  # the keywords of every estimator
     knowledge: dict[str, Any]  # those that only `fit` takes
 
     @property
     def notes(self) -> list[str]:
-        return _notes(self.x_sheet, self.y_sheet)
-
-    @contextmanager
-    def locating_errors(self) -> Iterator[None]:
-        """Rewrites the library's "Y has ... in row 3" with the file and its line."""
-        sheets = {"X": self.x_sheet, "Y": self.y_sheet}
-        try:
-            yield
-        except CellError as error:
-            place, found = sheets[error.table].place(error.row), error.found
-            hint = " If a word such as NA is a name, see --categories." if "NaN" in found else ""
-            raise ValueError(f"{place} has {found}{error.rest}{hint}") from None
-        except IdError as error:
-            raise _looks_like_id(sheets[error.table], error.column, error.sign) from None
+        return _notes(self.sheets)
 
 
-def _notes(x: Sheet, y: Sheet) -> list[str]:
-    return list(dict.fromkeys(x.notices + y.notices))
-
-
-def _looks_like_id(sheet: Sheet, name: str, sign: str) -> ValueError:
-    return ValueError(
-        f"{sheet.path}, column {name!r} {sign}, so it looks like an id. Pass --id {name} to carry "
-        f"it along, --on {name} to join by it, --drop {name}, or --blocks {name} if it labels "
-        "groups."
-    )
+def _notes(sheets: dict[str, Sheet]) -> list[str]:
+    return list(dict.fromkeys(note for sheet in sheets.values() for note in sheet.notices))
 
 
 def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
     for name, column in frame.items():
         text = isinstance(column.dtype, pd.CategoricalDtype)
         if (text or name.casefold() == "id") and len(frame) > 2 and column.is_unique:
-            raise _looks_like_id(sheet, name, "is different on every row")
+            raise looks_like_id(sheet, name, "is different on every row")
 
 
-def for_each_table(options: Namespace, option: str, count: int) -> list[Any]:
-    """Of an option that may be given once for all the tables, or once for each."""
-    answers = getattr(options, option) or [None]
-    if len(answers) not in (1, count):
-        raise ValueError(
-            f"--{option} is given {len(answers)} times, for {count} tables; give it once, or once "
-            "for each"
-        )
-    return answers * (count // len(answers))
-
-
-def dialect_of(options: Namespace, table: int, count: int) -> Dialect:
-    return Dialect(
-        encoding=options.encoding,
-        delimiter=options.delimiter,
-        decimal=options.decimal,
-        dates=options.dates,
-        header=for_each_table(options, "header", count)[table],
-        sheet=for_each_table(options, "sheet", count)[table],
-        na_values=None if options.na_values is None else tuple(options.na_values),
-    )
-
-
-def _read(options: Namespace) -> tuple[Sheet, Sheet]:
-    x = read_sheet(options.x, dialect_of(options, int(options.y is None), 2))
-    if options.y is None:
-        if options.on:
-            raise ValueError("--on joins two tables; to label the rows of one, use --id")
-        return (x := without_empty_rows(x)), x
-    y = read_sheet(options.y, dialect_of(options, 1, 2))
-    for name in {x.names[0], *(x.find(word) for word in [*(options.on or []), options.id] if word)}:
-        if name is not None and len(x) <= 2 * len(y.names):
-            refuse_sideways(id_labels(x, name), y.names, len(y))
-    if options.on:
-        return without_empty_rows(x), without_empty_rows(y)
-    x, y = aligned(x, y)
-    if len(x) != len(y):
-        y.notices.append(f"{x.path} has {len(x):,} rows and {y.path} has {len(y):,}")
-    return x, y
-
-
-def _key_columns(options: Namespace, x: Sheet, y: Sheet) -> list[str | None]:
+def _key_columns(
+    options: Namespace, x: Sheet, y: Sheet, links: pd.DataFrame | None
+) -> list[str | None]:
+    """Those that --on names, or that the links seem to refer to."""
+    if links is not None and not options.on and not options.id:
+        pairs = ([x.find(a), y.find(b)] for a, b in Roles.of(list(links)).key_names())
+        return next((pair for pair in pairs if all(pair)), [None, None])
     found = []
     for sheet, word in zip((x, y), for_each_table(options, "on", 2), strict=True):
         found.append(word and sheet.find(word))
@@ -141,33 +85,48 @@ def _named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
 
 
 def _roles(
-    options: Namespace, x: Sheet, y: Sheet, words: dict[str, str]
+    options: Namespace,
+    x: Sheet,
+    y: Sheet,
+    words: dict[str, str],
+    keys: list[str | None],
+    left: "LeftSide | None",
 ) -> tuple[list[str], list[str]]:
     """The covariates and the responses: the columns that no other option takes."""
     dropped = select("drop", options.drop, [x, y])
     linking = select("match_covariates", options.match_covariates, [x, y])
-    keys = _key_columns(options, x, y)
+    others = [*words.values(), *([SOURCE] if options.links else [])]
     x_taken, y_taken = (
-        {*sheet.index, *gone, *link, key, *map(sheet.find, words.values())}
+        {*sheet.index, *gone, *link, key, *map(sheet.find, others)}
         for sheet, gone, link, key in zip((x, y), dropped, linking, keys, strict=True)
     )
     responses = y.names if options.y is not None else []
     if options.responses:
         responses = select("responses", options.responses, [y])[0]
-    responses = [name for name in responses if name not in y_taken]
+    responses = [name for name in responses if name not in y_taken] if left is None else left.read
     x_taken |= set(responses) if x is y else set()
     return [name for name in x.names if name not in x_taken], responses
 
 
 def _add_per_row(
-    option: str, word: str, places: list[tuple[Sheet, pd.DataFrame]], dialect: Dialect
+    options: Namespace, option: str, places: list[tuple[Sheet, pd.DataFrame]], dialect: Dialect
 ) -> str:
-    """Adds the column to the first table that has it, and returns its name there."""
+    """Adds the column to the first table that has it, and returns its name there.
+
+    `places` are X's and Y's.
+    """
+    word, places = getattr(options, option), places if option == "offset" else places[::-1]
+    if option == "event" or (by_ids(options) and option != "exposure"):
+        places = places[:1]  # the other table's rows do not line up with it
+        if not places[0][0].find(word):
+            raise absent(option, word, [places[0][0]])
     sheet, frame = next(place for place in places if place[0].find(word))
     name = sheet.find(word) or ""
     values = read_numbers(sheet, [name], dialect)[name]
     frame[name] = values.fillna(0) if option == "known" else values
-    if (missing := frame[name].isna().to_numpy()).any() and option != "trials":
+    dropped = options.missing == "drop" and option == "offset"
+    may_lack = dropped or option in ("trials", "event")
+    if (missing := frame[name].isna().to_numpy()).any() and not may_lack:
         raise ValueError(
             f"{sheet.place(missing.argmax(), name)}: the {option} is missing; fill it in"
         )
@@ -180,40 +139,70 @@ def _match_covariates(patterns: list[str], x: Sheet, y: Sheet, dialect: Dialect)
     return pd.concat([read_numbers(s, names, dialect) for s, names in sources if names], axis=1)
 
 
-def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[str]) -> Job:
+def _left_side(options: Namespace, y: Sheet, dialect: Dialect) -> "LeftSide | None":
+    if options.formula is None:
+        return None
+    from .formula import left_side
+
+    if (left := left_side(options.formula, y, dialect)) is not None and options.responses:
+        raise ValueError("the formula names the responses, so leave out --responses")
+    if left is not None and left.event and options.event:
+        raise ValueError("the formula names the event, so leave out --event")
+    return left
+
+
+def _blocks(options: Namespace, x: Sheet, y: Sheet, dialect: Dialect) -> tuple[Any, ...]:
+    holders = [(sheet, name) for sheet in (x, y) if (name := sheet.find(options.blocks))]
+    return tuple(
+        None if by_ids(options) and not sheet.find(options.blocks) else own
+        for sheet, own in zip((x, y), block_labels(holders, dialect), strict=True)
+    )
+
+
+def _job(
+    options: Namespace,
+    sheets: dict[str, Sheet],
+    links: pd.DataFrame | None,
+    known_categories: Collection[str],
+) -> Job:
+    x, y = sheets["X"], sheets["Y"]
     dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
     refuse_totals(x)
     refuse_totals(y)
-    words = _named_columns(options, x, y)
-    formula, (covariates, responses) = None, _roles(options, x, y, words)
+    words, keys = _named_columns(options, x, y), _key_columns(options, x, y, links)
+    formula, left = None, _left_side(options, y, dialect)
+    covariates, read = _roles(options, x, y, words, keys, left)
     if options.formula is not None:
-        formula, covariates = formula_columns(options.formula, x, covariates)
+        from .formula import right_side
+
+        formula, covariates = right_side(options.formula, x, covariates)
     categories = {*select("categories", options.categories, [x])[0], *known_categories}
-    X, Y = read_covariates(x, covariates, dialect, categories), read_numbers(y, responses, dialect)
+    X = read_covariates(x, covariates, dialect, categories)
+    Y = read_numbers(y, read, dialect) if left is None else left.Y
+    responses = [name for name in Y if left is None or name != left.event]
     if formula is None:
         _question_ids(x, X)
     _question_ids(y, Y)
 
     model: dict[str, Any] = {name: getattr(options, name) for name in _PER_ROW}
     for option in (name for name in _PER_ROW if name in words):
-        places = [(x, X), (y, Y)] if option == "offset" else [(y, Y), (x, X)]
-        if options.on and option != "exposure":  # the tables' rows do not line up
-            places = places[:1]
-            if not places[0][0].find(words[option]):
-                raise absent(option, words[option], [places[0][0]])
-        model[option] = _add_per_row(option, words[option], places, dialect)
+        model[option] = _add_per_row(options, option, [(x, X), (y, Y)], dialect)
+    moving = [name for name in y.names if name in read or (name in Y and name not in X)]
     if "blocks" in words:
-        holders = [(sheet, name) for sheet in (x, y) if (name := sheet.find(words["blocks"]))]
-        labels = block_labels(holders, dialect)
-        model["blocks"] = tuple(
-            None if options.on and not sheet.find(words["blocks"]) else own
-            for sheet, own in zip((x, y), labels, strict=True)
-        )
-    knowledge = {name: model.pop(name) for name in ("known", "mismatch_rate")}
-    knowledge |= {"overlap": options.overlap, "effort": options.effort}
-    keys = _key_columns(options, x, y)
+        model["blocks"] = _blocks(options, x, y, dialect)
+    knowledge = {name: model.pop(name) for name in ("known", "mismatch_rate", "event")}
+    knowledge |= {
+        name: getattr(options, name) for name in ("overlap", "effort", "audit", "missing")
+    }
+    if left is not None and left.event:
+        knowledge["event"] = left.event
     if options.on:
         knowledge["on"] = _labels((x, y), keys)
+    if links is not None:
+        knowledge["links"] = links
+        for sheet, frame in ((x, X), (y, Y)):
+            if name := sheet.find(SOURCE):
+                frame[SOURCE] = id_labels(sheet, name)
     named = [options.id and sheet.find(options.id) for sheet in (x, y)]
     ids = _labels((x, y), [name or key for name, key in zip(named, keys, strict=True)])
     if options.match_covariates:
@@ -230,22 +219,27 @@ def _job(options: Namespace, x: Sheet, y: Sheet, known_categories: Collection[st
         "random_state": options.seed,
         "progress": options.progress,
     }
-    return Job(
-        x, y, X, Y, responses, ids, model, {k: v for k, v in knowledge.items() if v is not None}
-    )
+    knowledge = {name: value for name, value in knowledge.items() if value is not None}
+    return Job(sheets, X, Y, responses, moving, ids, model, knowledge)
 
 
 def read_job(
     options: Namespace, needs_responses: bool = True, categories: Collection[str] = ()
 ) -> Job:
     """`categories` are columns that a saved model knows as such."""
-    if options.y is None and not options.responses and needs_responses:
+    named = options.responses or "~" in (options.formula or "").strip()[1:]
+    if options.y is None and not named and needs_responses:
         raise ValueError(
-            "give a second table, or name the response columns of this one with --responses"
+            "give a second table, or name the response columns of this one with --responses, or "
+            'with --formula "y ~ a + b"'
         )
-    x, y = _read(options)
+    sheets, links = dict(zip("XY", read_tables(options), strict=True)), None
     try:
-        return _job(options, x, y, categories)
+        if options.links:
+            dialect = replace(dialect_of(options, 0, 2), header=None, sheet=None)
+            links, sheets["links"] = read_links(options.links, dialect)
+        with locating_errors(sheets):
+            return _job(options, sheets, links, categories)
     finally:  # a note may explain an error
-        for note in _notes(x, y):
+        for note in _notes(sheets):
             print(f"note: {printable(note)}", file=sys.stderr)

@@ -20,9 +20,9 @@ from .._files.sheet import Sheet
 from .._mixups.plates import Plates
 from .._results.display import printable
 from .columns import absent, select
-from .inputs import dialect_of, for_each_table
 from .mixups_report import render_report
 from .outputs import claim, deliver
+from .sheets import dialect_of, for_each_table
 
 _FILES = ("events.csv", "labels.csv", "pairing.csv", "result.npz", "report.html")
 

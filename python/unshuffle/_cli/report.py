@@ -73,7 +73,7 @@ def render_report(
     )
     parts = [
         *(f'<p class="source">Note: {escape(text)}</p>' for text in job.notes),
-        *([] if result.probability is None else [corrections(events)]),
+        *([] if result.probability is None or result._linked else [corrections(events)]),
         "<h2>The fit</h2>",
         html_table([], facts.figures),
         *if_drawable(_pictures(result, job)),
@@ -83,6 +83,6 @@ def render_report(
         ),
         *_tables(result, job, pairs),
     ]
-    sources = [sheet.path.name for sheet in (job.x_sheet, job.y_sheet)]
+    sources = [sheet.path.name for sheet in job.sheets.values()]
     sound = result.converged and result._rate_is_known
     return page("Pairing report", sources, facts, sound, cautions, parts)

@@ -170,6 +170,7 @@ class Result(Model):
                 "files that its first release saved"
             )
         tables = [self._assumed_columns(k, alpha) for k in range(len(self._assumed_rates))]
+        tables = [table | tidy.tests(table) for table in tables]
         rates = {"mismatch_rate": np.repeat(self._assumed_rates, len(tables[0]["term"]))}
         return tidy.to_frame(
             rates | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

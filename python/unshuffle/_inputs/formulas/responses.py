@@ -53,20 +53,27 @@ def split(formula: str) -> Sides:
     return Sides((), None, formula)
 
 
-def evaluate(text: str, frame: Any) -> tuple[Any, list[str]]:
-    """A response as a named series, missing where a column of it is; and those columns."""
-    import pandas as pd
-
-    names = list(frame.columns)
+def sources(text: str, names: list[str]) -> list[str]:
+    """The columns that a response is made from."""
     if (name := spelling_in(names)(text.strip("`"))) is not None:
-        return frame[name], [name]
+        return [name]
     terms = parse(text, names, intercept=False)
     try:
-        read = columns_read(terms, names)
+        return columns_read(terms, names)
     except ValueError:
         raise ValueError(
             f"the formula's response {text[:200]!r} names no column; there are {listing(names, 12)}"
         ) from None
+
+
+def evaluate(text: str, frame: Any) -> tuple[Any, list[str]]:
+    """A response as a named series, missing where a column of it is; and those columns."""
+    import pandas as pd
+
+    read = sources(text, list(frame.columns))
+    if spelling_in(read)(text.strip("`")) is not None:
+        return frame[read[0]], read
+    terms = parse(text, read, intercept=False)
     whole = np.flatnonzero(frame[read].notna().all(axis=1))
     rows = frame[read].iloc[whole].reset_index(drop=True)
     found = learn_terms(terms, rows, {name: kind_of(rows[name]) for name in read})[2]
