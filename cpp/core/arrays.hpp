@@ -6,6 +6,8 @@
 #include <limits>
 #include <vector>
 
+#include "core/runtime/pages.hpp"
+
 namespace unshuffle {
 
 using Index = std::ptrdiff_t;  // sizes and offsets, which may pass 2^31
@@ -17,10 +19,10 @@ constexpr Id kNone = -1;
 
 // A std::vector with signed sizes.
 template <class T>
-class Vector : public std::vector<T> {
+class Vector : public std::vector<T, Allocator<T>> {
  public:
-  using std::vector<T>::vector;
-  Index size() const { return static_cast<Index>(std::vector<T>::size()); }
+  using std::vector<T, Allocator<T>>::vector;
+  Index size() const { return static_cast<Index>(std::vector<T, Allocator<T>>::size()); }
 };
 
 // A contiguous row-major matrix.

@@ -13,6 +13,7 @@
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/fit/matchings.hpp"
 #include "core/fit/offsets.hpp"
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/irls.hpp"
@@ -332,6 +333,25 @@ void test_averages(Index n, Index pool, Index width) {
   check(worst < 1e-10, "the averages are those over each window");
 }
 
+// Rows 2k and 2k + 1 share two columns, and take them crosswise with the chance 1 / 10.
+void test_matchings(Index n) {
+  Vector<std::int64_t> starts(n + 1);
+  Vector<Id> columns(2 * n), slots(2 * n, kNone);
+  Vector<double> weights(2 * n), alone(n, -40), free(n, 1), scales(n, 1), shares(2 * n);
+  for (Index e = 0; e < 2 * n; ++e) {
+    starts[e / 2 + 1] = e + 1;
+    columns[e] = static_cast<Id>(e / 2 ^ e % 2);
+    weights[e] = e % 2 == 0 ? std::log(3.0) : 0;
+  }
+  Context context(kThreads);
+  const Graph graph{starts.data(), columns.data(), weights.data(), alone.data(), free.data(), n, n};
+  sample_matchings(graph, {20, 10, 10 + 40000 / n, 1}, {{slots.data(), 2, n}, scales.data()},
+                   shares.data(), context);
+  double crossed = 0;
+  for (Index i = 0; i < n; ++i) crossed += shares[2 * i + 1] / static_cast<double>(n);
+  check(std::abs(crossed - 0.1) < 0.01, "pairings are drawn by their weights");
+}
+
 }  // namespace
 }  // namespace unshuffle
 
@@ -361,6 +381,8 @@ int main() {
   test_candidates(300, 12001, 32);
   test_offsets(1);
   test_offsets(70000);
+  test_matchings(2);
+  test_matchings(110000);
   test_averages(10, 7, 0);
   test_averages(2000, 301, 5);
   std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);

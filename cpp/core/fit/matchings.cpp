@@ -14,8 +14,20 @@ constexpr double kBalanced = 0.05;  // the error in a column's total at which sc
 constexpr Index kEdgesPerSlab = 100000;
 constexpr Index kMostSlabs = 4;
 constexpr Index kRowsPerTask = 4096;
+constexpr Index kAhead = 8;
 // Where moves are longer than this on average, fewer rows start one: each does the work of many.
 constexpr double kStepsPerRow = 32;
+
+struct Edges {
+  std::int64_t first = 0;
+  Id count = 0;
+  Id row = kNone;
+};
+
+struct Pick {
+  Id slot = kNone;
+  Id column = kNone;
+};
 
 // What a row draws from: its edges, and with the remainder no column.
 class Choices {
@@ -29,17 +41,25 @@ class Choices {
     for_rows(context, [&](Index i) { normalise(i); });
   }
 
-  // The slot that a uniform number picks. If one is `skipped`, the number is below 1 - its chance.
-  Id draw(Index i, double uniform, Id skipped = kNone) const {
-    const double* chances = chances_.data() + graph_.starts[i];
-    for (Id slot = 0; slot < graph_.starts[i + 1] - graph_.starts[i]; ++slot) {
-      if (slot != skipped && (uniform -= chances[slot]) < 0) return slot;
-    }
-    return kNone;
+  Edges edges(Index i) const {
+    const std::int64_t first = graph_.starts[i];
+    return {first, static_cast<Id>(graph_.starts[i + 1] - first), static_cast<Id>(i)};
   }
 
-  float chance_of_leaving(Index i, Id slot) const {
-    return static_cast<float>(1 - (slot == kNone ? alone_[i] : chances_[graph_.starts[i] + slot]));
+  // What a uniform number picks. If a slot is `skipped`, the number is below 1 - its chance.
+  Pick draw(const Edges& edges, double uniform, Id skipped = kNone) const {
+    const double* chances = chances_.data() + edges.first;
+    const Id* columns = graph_.columns + edges.first;
+    __builtin_prefetch(columns);
+    for (Id slot = 0; slot < edges.count; ++slot) {
+      if (slot != skipped && (uniform -= chances[slot]) < 0) return {slot, columns[slot]};
+    }
+    return {};
+  }
+
+  float chance_of_leaving(const Edges& edges, Id slot) const {
+    const double chance = slot == kNone ? alone_[edges.row] : chances_[edges.first + slot];
+    return static_cast<float>(1 - chance);
   }
 
   // What the scales add to the chance of a pairing that leaves this column free.
@@ -117,13 +137,15 @@ class Chain {
       : graph_(graph),
         choices_(choices),
         slots_(slots),
-        holders_(graph.column_count, kNone),
-        leaving_(graph.rows),
-        since_(graph.rows, 0),
+        rows_(graph.rows),
+        holders_(graph.column_count),
+        counts_(graph.starts[graph.rows], 0),
         state_(scramble(seed)) {
     for (Index i = 0; i < graph.rows; ++i) {
-      if (slots[i] != kNone) holders_[column(i)] = static_cast<Id>(i);
-      leaving_[i] = choices.chance_of_leaving(i, slots[i]);
+      const Edges edges = choices.edges(i);
+      const Pick held{slots[i], slots[i] == kNone ? kNone : graph.columns[edges.first + slots[i]]};
+      rows_[i] = {held, choices.chance_of_leaving(edges, held.slot), 0};
+      seat(edges);
     }
   }
 
@@ -135,29 +157,46 @@ class Chain {
       const double allowed = kStepsPerRow * static_cast<double>(graph_.rows);
       starting = std::min(starting * allowed / std::max(steps, 1.0), 1.0);
     }
-    counts_.assign(graph_.starts[graph_.rows], 0);
     for (; now_ < schedule.sweeps; ++now_) sweep(starting, context);
-    for (Index i = 0; i < graph_.rows; ++i) credit(i, slots_[i]);
+    for (Index i = 0; i < graph_.rows; ++i) {
+      slots_[i] = rows_[i].held.slot;
+      credit(choices_.edges(i), slots_[i]);
+    }
     return std::move(counts_);
   }
 
  private:
+  struct Row {
+    Pick held;
+    float leaving;  // the chance that it would draw something else
+    Id since;       // its first sweep that has not been credited to an edge
+  };
+
+  // A row draws in advance what it will pick when it is evicted. A move then waits for memory once
+  // in each step, and not three times.
+  struct Holder {
+    Edges edges;
+    Pick next;
+  };
+
   struct Step {
-    Id row;
-    Id slot;  // what it held before
+    Edges edges;
+    Pick before;
   };
 
   double uniform() {
     return static_cast<double>(scramble(state_ += 0x9e3779b97f4a7c15ULL) >> 11) * 0x1p-53;
   }
 
-  Id column(Index i) const {
-    return slots_[i] == kNone ? kNone : graph_.columns[graph_.starts[i] + slots_[i]];
+  Holder holder(const Edges& edges) { return {edges, choices_.draw(edges, uniform())}; }
+
+  void seat(const Edges& edges) {
+    if (const Id j = rows_[edges.row].held.column; j != kNone) holders_[j] = holder(edges);
   }
 
-  void credit(Index i, Id slot) {
-    const Id sweeps = now_ - std::exchange(since_[i], now_);
-    if (sweeps > 0 && slot != kNone) counts_[graph_.starts[i] + slot] += sweeps;
+  void credit(const Edges& edges, Id slot) {
+    const Id sweeps = now_ - std::exchange(rows_[edges.row].since, now_);
+    if (sweeps > 0 && slot != kNone) counts_[edges.first + slot] += sweeps;
   }
 
   // Returns the number of steps. A move is undone from its other end, so rows cannot take turns.
@@ -165,11 +204,16 @@ class Chain {
     Index steps = 0, polled = 0;
     context.poll();
     const double rows = static_cast<double>(graph_.rows);
+    // Rows are drawn ahead of their turn, so that their data are in the cache by then.
+    Id coming[kAhead];
+    for (Id& row : coming) row = static_cast<Id>(uniform() * rows);
     for (Index left = static_cast<Index>(std::ceil(starting * rows)); left > 0; --left) {
-      const Id i = static_cast<Id>(uniform() * rows);
+      const Id i = std::exchange(coming[left % kAhead], static_cast<Id>(uniform() * rows));
+      __builtin_prefetch(rows_.data() + coming[left % kAhead]);
+      __builtin_prefetch(graph_.starts + coming[left % kAhead]);
       const double first = uniform();
-      if (first >= leaving_[i]) continue;
-      steps += move(i, first);
+      if (first >= rows_[i].leaving) continue;
+      steps += move(choices_.edges(i), first);
       if (steps > polled + 1000000) {
         context.poll();
         polled = steps;
@@ -178,47 +222,46 @@ class Chain {
     return steps;
   }
 
-  Index move(Id row, double first) {
+  Index move(const Edges& starter, double first) {
     // A chain and its reverse are equally long, so giving up on long ones biases nothing.
     const Index longest = 256 + 4 * graph_.rows;
-    const Id freed = column(row);
-    if (freed != kNone) holders_[freed] = kNone;
-    path_.clear();
+    const auto [slot, freed] = rows_[starter.row].held;
+    if (freed != kNone) holders_[freed] = {};
+    Holder mover{starter, choices_.draw(starter, first, slot)};
     Id taken = kNone;
-    for (double u = first; row != kNone && path_.size() < longest; u = uniform()) {
-      const Id skipped = path_.empty() ? slots_[row] : kNone;
-      path_.push_back({row, slots_[row]});
-      slots_[row] = choices_.draw(row, u, skipped);
-      taken = column(row);
-      row = taken == kNone ? kNone : std::exchange(holders_[taken], row);
+    for (path_.clear(); mover.edges.row != kNone;) {
+      taken = mover.next.column;
+      if (taken != kNone) __builtin_prefetch(holders_.data() + taken);
+      __builtin_prefetch(counts_.data() + mover.edges.first);
+      path_.push_back({mover.edges, std::exchange(rows_[mover.edges.row].held, mover.next)});
+      if (path_.size() > longest) break;
+      mover = taken == kNone ? Holder{} : std::exchange(holders_[taken], holder(mover.edges));
     }
-    if (row == kNone && uniform() * choices_.slack(taken) < choices_.slack(freed)) {
-      for (const auto [moved, slot] : path_) {
-        credit(moved, slot);
-        leaving_[moved] = choices_.chance_of_leaving(moved, slots_[moved]);
+    if (mover.edges.row == kNone && uniform() * choices_.slack(taken) < choices_.slack(freed)) {
+      for (const auto& [edges, before] : path_) {
+        credit(edges, before.slot);
+        rows_[edges.row].leaving = choices_.chance_of_leaving(edges, rows_[edges.row].held.slot);
       }
     } else {
+      if (mover.edges.row != kNone) rows_[mover.edges.row].held = {};  // it was never seated
       undo();
     }
     return path_.size();
   }
 
   void undo() {
-    for (const Step step : path_) {
-      if (const Id j = column(step.row); j != kNone) holders_[j] = kNone;
+    for (const Step& step : path_) {
+      if (const Id j = rows_[step.edges.row].held.column; j != kNone) holders_[j] = {};
     }
-    for (Index k = path_.size(); k-- > 0;) slots_[path_[k].row] = path_[k].slot;
-    for (const Step step : path_) {
-      if (const Id j = column(step.row); j != kNone) holders_[j] = step.row;
-    }
+    for (Index k = path_.size(); k-- > 0;) rows_[path_[k].edges.row].held = path_[k].before;
+    for (const Step& step : path_) seat(step.edges);
   }
 
   const Graph& graph_;
   const Choices& choices_;
   Id* slots_;
-  Vector<Id> holders_;
-  Vector<float> leaving_;
-  Vector<Id> since_;  // each row's first sweep that has not been credited to its edge
+  Vector<Row> rows_;
+  Vector<Holder> holders_;
   Vector<Id> counts_;
   Vector<Step> path_;
   Id now_ = 0;

@@ -46,8 +46,12 @@ def as_ids(argument: str, values: Any, table: str, rows: int) -> np.ndarray:
         return labels.to_numpy(np.int64, copy=True)
     if labels.dtype.kind == "M":
         labels = labels.astype(str).mask(labels.isna())
-    texts = labels.astype(object).where(labels.notna(), "")
-    return np.array([composed(as_text(label).strip()) for label in texts], str)
+    texts = labels.astype(object).where(labels.notna(), "").tolist()
+    if set(map(type, texts)) != {str}:
+        texts = list(map(as_text, texts))
+    if not all(map(str.isascii, texts)):
+        texts = list(map(composed, texts))
+    return np.array(list(map(str.strip, texts)), str)
 
 
 def require_keys(keys: np.ndarray, table: str) -> None:

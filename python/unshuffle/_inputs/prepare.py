@@ -203,7 +203,7 @@ def prepare(
         guessed=guessed,
     )
     check_ranges(data, low, high)
-    if empty.any() and observed.all() and not quiet:
+    if empty.any() and observed.all() and not quiet and missing != "drop":
         warn(
             f"Y has nothing observed in row {listing(np.flatnonzero(empty).tolist())}. Such a row "
             "adds nothing to the fit, and its partner follows from the other rows alone.",

@@ -30,6 +30,10 @@ _NOTES = {
     Status.DESERTED: "the other row with its label is another sample",
     Status.UNSURE: "the data do not confirm its label",
 }
+_NOTES_ON_LINKS = {
+    _NO_PARTNER: "its partner is not among its links, or does not exist",
+    _UNVERIFIABLE: "its link is in doubt",
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Ledger:
     chances: Floats  # that what is reported of it is so
     runs: Ints  # the entry that starts its shifted run, or -1
     twins: Ints  # the entry that it is a copy of, or -1
+    linked: bool = False  # the labels are a linker's best links
 
 
 def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
@@ -62,6 +67,8 @@ def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
 def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
     if kind == _DUPLICATE:
         return f"the same sample as the row labelled {ledger.ids[ledger.twins[entry]]}"
+    if ledger.linked and ledger.status[entry] != Status.FITS_NOBODY:
+        return _NOTES_ON_LINKS.get(kind, "this link is likelier than the linker's best")
     if kind >= _NO_PARTNER:
         return _NOTES.get(ledger.status[entry], "no row of the other table is left for it")
     note = f"a run of {count:,} displaced rows starts here" if kind == _SHIFT else "relabel it"

@@ -249,6 +249,7 @@ class Result(Model):
             chances=np.where(doubted, 1 - chances, chances),
             runs=none if self._runs is None else self._runs,
             twins=twins,
+            linked=self._linked,
         )
 
     def _lead(self) -> list[display.Listing]:

@@ -107,14 +107,15 @@ def _shifted(shifts: Shifts, ids: np.ndarray | None) -> str:
     )
 
 
-def _flags(reviewed: Review) -> Iterator[str]:
+def _flags(reviewed: Review, linked: bool) -> Iterator[str]:
     copies = reviewed.twins >= 0
     if copies.any():
         yield f"{copies.sum():,} row(s) of Y look like second measurements of others."
     if strangers := (reviewed.flagged & ~copies).sum():
         yield f"{strangers:,} row(s) of Y fit nobody."
     if lone := (reviewed.decision.pairing < 0).sum():
-        yield f"{lone:,} of Y's {len(copies):,} rows have no partner."
+        fate = "get no link" if linked else "have no partner"
+        yield f"{lone:,} of Y's {len(copies):,} rows {fate}."
 
 
 def verdict(
@@ -126,13 +127,16 @@ def verdict(
         sentences = [_FAILURES[finding.failure]]
     elif finding.corrects:
         words = _corrected if problem.links is None else _linked
+        # With links, -1 stands for any partner that is not listed, so it is no pair.
+        pairs = (decision.pairing >= 0) | (problem.links is None)
+        right = decision.probability[pairs].sum() / max(pairs.sum(), 1)
         sentences = [
             _DISPUTED if finding.disputed else words(problem, finding, decision),
-            f"About {decision.probability.mean():.0%} of the reported pairs should be right.",
+            f"About {right:.0%} of the reported pairs should be right.",
         ]
     else:
         sentences = [_unchanged(finding, bound)]
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"
-    return " ".join([*sentences, *finding.remarks, *_flags(reviewed)])
+    return " ".join([*sentences, *finding.remarks, *_flags(reviewed, problem.links is not None)])

@@ -30,8 +30,8 @@ _STEPS, _SPAN, _SETTLED = 40, 3, 1.5e-3
 _MOMENTUM, _DAMPING = 0.6, 0.1
 # Rows that the sampler visits, in each step and for the last probabilities. Its noise averages out
 # over the rows, so a long table needs few sweeps.
-_VISITS, _SWEEPS = 100_000, (4, 200)
-_LAST_VISITS, _LAST_SWEEPS = 4_000_000, (60, 50_000)
+_VISITS, _SWEEPS = 100_000, (2, 200)
+_LAST_VISITS, _LAST_SWEEPS = 6_000_000, (40, 50_000)
 _MODEL_ERROR = 0.06  # as a share of the links' doubt, which is about what real linkers showed
 _UNCHECKED = 0.4  # the same, if the links have no conflicts to be checked by
 
@@ -49,7 +49,10 @@ class LinkSampler:
 
     def roughly(self, odds: Floats) -> Floats:
         sweeps = _sweeps(self._rows, _VISITS, _SWEEPS)
-        return self._sampler.run(odds, self._runtime, burn_in=4, sweeps=sweeps, scalings=6)
+        settling = min(sweeps, 4)
+        return self._sampler.run(
+            odds, self._runtime, burn_in=settling, sweeps=sweeps, scalings=settling + 2
+        )
 
     def closely(self, odds: Floats) -> Floats:
         sweeps = _sweeps(self._rows, _LAST_VISITS, _LAST_SWEEPS)
