@@ -16,7 +16,7 @@ from scipy.special import expit
 import unshuffle
 from datasets import FAMILIES
 from exact import exact_trial
-from linkage import ansur_trial, coverage_trial, wages_trial
+from linkage import ansur_trial, coverage_trial, real_times, times_trial, wages_trial
 from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
 from surveys import SURVEYS, survey_trial
 from trials import (
@@ -225,11 +225,23 @@ def links_ansur(folder: Path) -> Section:
         yield label, 4, partial(ansur_trial, folder, power)
 
 
+def survival(_: Path) -> Section:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", unshuffle.UnshuffleWarning)
+        tables = len(real_times())
+    for share, way in ((0, ""), (0.1, ""), (0.3, ""), (0.3, "audit"), (0.3, "mismatch_rate")):
+        yield f"{share:.0%}{way and ', '}{way}", tables, partial(times_trial, share, way)
+
+
 def linked_coverage(_: Path) -> Section:
-    for family in ("gaussian", "poisson", "cox"):
-        for way in ("links", "audit", "mismatch_rate", "nothing"):
-            for n, runs in ((1000, 200), (20_000, 60)):
-                yield f"{family}, {way}, n = {n:,}", runs, partial(coverage_trial, family, n, way)
+    """The Cox model has three slopes and the others ten, so it gets more runs."""
+    for family, ways, runs in (
+        ("gaussian", ("links", "audit", "nothing"), 60),
+        ("poisson", ("links", "audit"), 60),
+        ("cox", ("links", "audit", "mismatch_rate", "nothing"), 120),
+    ):
+        for way, (n, count) in itertools.product(ways, ((1000, runs), (20_000, runs // 2))):
+            yield f"{family}, {way}, n = {n:,}", count, partial(coverage_trial, family, n, way)
 
 
 _OF_REAL_DATA = (
@@ -247,7 +259,7 @@ _OF_REAL_DATA = (
 )
 SECTIONS = {
     f.__name__: f
-    for f in (*_OF_REAL_DATA, exact, linked_coverage, model, intervals, forecast, admm)
+    for f in (*_OF_REAL_DATA, exact, survival, linked_coverage, model, intervals, forecast, admm)
 }
 
 

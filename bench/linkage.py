@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from exact import draw
 
 Figures = dict[str, float]
 _DRAWS = 20
+_TIME = ("time", "event")
 
 
 @cache
@@ -116,14 +118,73 @@ def draw_times(n: int, rng: np.random.Generator, size: float = 1.0) -> tuple[np.
     return X, np.minimum(times, ends), times <= ends, slopes
 
 
-def _mismatched(n: int, way: str, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, object]]:
+@cache
+def real_times() -> dict[str, tuple[np.ndarray, ...]]:
+    """SurvSet's tables with one line a person: up to 2,000 complete rows and 20 design columns."""
+    from SurvSet.data import SurvLoader
+
+    loader, tables = SurvLoader(), {}
+    for name in loader.df_ds["ds"]:
+        table = loader.load_dataset(name)["df"]
+        if "time2" in table or len(table) < 150 or table.shape[1] > 60:
+            continue
+        X = table.filter(regex="^(num|fac)_")
+        X = X.loc[:, (X.isna().mean() < 0.1) & (X.columns.str.match("num") | (X.nunique() <= 8))]
+        X = X[table["time"] >= 0].dropna().sample(frac=1, random_state=0)[:2000]
+        if X.empty or table["event"].max() > 1:
+            continue
+        X = pd.get_dummies(X.astype(dict.fromkeys(X.filter(like="fac_"), str)), drop_first=True)
+        X = X.loc[:, (X.mode().iloc[0] != X).sum() >= 15].iloc[:, :20]
+        X, times, event = (t.to_numpy(float) for t in (X, *(table.loc[X.index, c] for c in _TIME)))
+        if (
+            X.size
+            and np.isfinite((plain := _cox(X, times, event)).std_err).all()
+            and plain.converged
+        ):
+            tables[name] = X, times, event
+    return tables
+
+
+def times_trial(share: float, way: str, seed: int) -> Figures:
+    """The seed also picks the table."""
+    X, times, event = list(real_times().values())[seed]
+    truth, told = _mismatched(len(X), share, way, np.random.default_rng(seed))
+    true = _cox(X, times, event, unshuffle.fit, mismatch_rate=0)
+    ours = _cox(X, times[truth], event[truth], unshuffle.fit, **told)
+    given, error = (
+        np.sqrt((((coef - true.coef) / true.std_err) ** 2).mean())
+        for coef in (ours.uncorrected_coef, ours.coef)
+    )
+    return {
+        "claims mismatch": ours.mismatch_detected,
+        "bound holds": ours.mismatch_bound >= (truth != np.arange(len(X))).mean(),
+        "error as given": given,
+        "error of fit": error,
+        "coverage": _covers(ours.conf_int(), true.coef),
+        "worst added error": error - given,
+    }
+
+
+def _cox(
+    X: np.ndarray,
+    times: np.ndarray,
+    event: np.ndarray,
+    estimator: Any = unshuffle.fit_glm,
+    **told: Any,
+) -> Any:
+    return estimator(X, times, family="cox", event=event, n_threads=1, **told)
+
+
+def _mismatched(
+    n: int, share: float, way: str, rng: np.random.Generator
+) -> tuple[np.ndarray, dict[str, object]]:
     """The true pairing, and what `fit` is told of it."""
     if way == "links":
         odds, truth = simulated_links(n, rng)
         return truth, {"links": odds}
-    truth = shuffle(n, 0 if way == "clean" else 0.2, rng)
-    checked = rng.choice(n, 200, replace=False)
-    told = {"audit": (200, int((truth[checked] != checked).sum())), "mismatch_rate": 0.2}
+    truth = shuffle(n, share, rng)
+    checked = rng.choice(n, min(n, 200), replace=False)
+    told = {"audit": (len(checked), int((truth[checked] != checked).sum())), "mismatch_rate": share}
     return truth, {way: told[way]} if way in told else {}
 
 
@@ -135,7 +196,7 @@ def coverage_trial(family: str, n: int, way: str, seed: int) -> Figures:
     else:
         (X, Y, coef), event = draw(family, n, 1, 0.5, rng), None
         y, slopes = Y[:, 0], coef[:, 0]
-    truth, told = _mismatched(n, way, rng)
+    truth, told = _mismatched(n, 0.2, way, rng)
     y, event = y[truth], None if event is None else event[truth]
     ours = unshuffle.fit(X, y, family=family, event=event, random_state=seed, n_threads=1, **told)
     fits = [

@@ -20,7 +20,7 @@ from unshuffle._fit.rows.departures import departures
 from unshuffle._fit.rows.likelihood import FamilyLikelihood, Point
 from unshuffle._fit.rows.mixture import Mixture
 from unshuffle._fit.scores.family import FixedFamilyScore
-from unshuffle._fit.windows import batches
+from unshuffle._fit.windows import batches, one_window
 from unshuffle._glm.basis import design_basis
 from unshuffle._inputs.prepare import prepare
 from unshuffle._parameters import Parameters
@@ -102,6 +102,26 @@ def test_the_departures_have_mean_zero_under_the_family(family):
     terms = likelihood.terms(point, batches(problem, 64, data.X[:, 0])[0])
     columns = np.hstack(list(departures(likelihood, point, terms, terms.eta).values()))
     assert np.abs(stats.ttest_1samp(columns, 0).statistic).max() < 4
+
+
+def test_the_hazards_mixture_is_its_table_and_has_its_gradient(rng):
+    X = rng.normal(size=(200, 3))
+    times, event = rng.exponential(np.exp(X[:, 0])), rng.random(200) < 0.7
+    problem, rows = posed(X, times, family="cox", event=event, takes_cox=True), np.arange(200)
+    mixture, rates = (
+        Mixture(problem, 0, rows, one_window(problem, rows, X[:, 0])),
+        np.full(200, 0.2),
+    )
+    model = mixture.model
+    theta = model.start + rng.normal(0, 0.1, len(model.start))
+    expected = differences(lambda t: mixture.log_posterior(t, rates)[0], theta)
+    assert_allclose(mixture.log_posterior(theta, rates)[1], expected, atol=1e-4)
+
+    table, bins = model.table(theta, model.design(rows)), model.bins(rows)
+    chances = model.chances(theta, model.design(rows), bins)
+    assert_allclose(table.sum(1), 1, atol=0.02)
+    assert_allclose(chances.value, table[rows, bins])
+    assert_allclose(chances.scores(200).sum(0), chances.gradient(1 / chances.value), atol=1e-8)
 
 
 @pytest.mark.parametrize("blocked", [False, True])

@@ -46,6 +46,18 @@ def test_a_shuffle_is_corrected(told, timed, rng):
     assert result.std_err.max() < 0.07
 
 
+@pytest.mark.parametrize("misfit", ["fading", "frailty", "curved"])
+def test_hazards_that_are_not_proportional_are_not_taken_for_mismatch(misfit, rng):
+    X, clock = rng.normal(size=(3000, 3)), rng.exponential(size=3000)
+    risk = np.exp(X @ [0.8, -0.5, 0.3])
+    times = {
+        "fading": np.where(clock < 0.3 * risk, clock / risk, 0.3 + clock - 0.3 * risk),
+        "frailty": clock / risk / rng.gamma(0.7, size=3000),
+        "curved": clock / risk / np.exp(0.6 * np.abs(X[:, 0])),
+    }[misfit]
+    assert not fit(X, np.minimum(times, 2), family="cox", event=times < 2).mismatch_detected
+
+
 def test_the_event_moves_with_the_time(timed):
     X, times, event = timed(300)
     table = pd.DataFrame(X, columns=["a", "b"]).assign(t=times, end=np.where(event, "died", "left"))

@@ -16,7 +16,7 @@ constexpr Index kMostSlabs = 4;
 constexpr Index kRowsPerTask = 4096;
 constexpr Index kAhead = 8;
 // Where moves are longer than this on average, fewer rows start one: each does the work of many.
-constexpr double kStepsPerRow = 32;
+constexpr double kStepsPerRow = 8;
 
 struct Edges {
   std::int64_t first = 0;

@@ -12,6 +12,7 @@ from .._types import Floats, Ints, Mask
 from .problem import Problem
 
 BATCH = 4096  # rows of Y handled at once
+_ROWS_A_DECOY, _DECOYS = 40, (128, 1024)  # the size of a window that all rows share
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,16 @@ class Windows:
 
 def _starts(labels: Ints, count: int) -> Ints:
     return np.r_[0, np.bincount(labels, minlength=count).cumsum()]
+
+
+def one_window(problem: Problem, y_rows: Ints, index: Floats) -> Windows:
+    """For rows that share a block: rows of X at even steps of `index`."""
+    free = problem.pool[y_rows] > 1
+    x_rows = problem.given[y_rows[free] if free.any() else y_rows]
+    size = min(int(np.clip(len(y_rows) // _ROWS_A_DECOY, *_DECOYS)), len(x_rows))
+    steps = (2 * np.arange(size) + 1) * len(x_rows) // (2 * size)
+    x_rows, whole = x_rows[np.argsort(index[x_rows])[steps]], np.zeros(len(y_rows), bool)
+    return Windows(y_rows, np.array([0, len(y_rows)]), x_rows, np.array([0, size]), whole)
 
 
 def batches(problem: Problem, size: int, index: Floats) -> list[Windows]:

@@ -26,7 +26,7 @@ _HIGHEST_RATE = 0.99
 def _excess(wide: Floats, narrow: Floats) -> Floats:
     """The difference of two covariances, in the directions in which it is positive."""
     values, axes = np.linalg.eigh(narrow)
-    roots = np.sqrt(np.maximum(values, 1e-12 * values[:, -1:] + 1e-100))[:, None]
+    roots = np.sqrt(np.maximum(values, 1e-12 * np.abs(values[:, -1:]) + 1e-100))[:, None]
     white = axes / roots
     gaps, turns = np.linalg.eigh(white.swapaxes(1, 2) @ (wide - narrow) @ white)
     parts = axes * roots @ turns * np.sqrt(np.maximum(gaps, 0))[:, None]

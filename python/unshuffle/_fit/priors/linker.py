@@ -32,6 +32,7 @@ _MOMENTUM, _DAMPING = 0.6, 0.1
 # over the rows, so a long table needs few sweeps.
 _VISITS, _SWEEPS = 100_000, (2, 200)
 _LAST_VISITS, _LAST_SWEEPS = 6_000_000, (40, 50_000)
+_LINKS_A_VISIT = 20  # a row with more counts as several
 _MODEL_ERROR = 0.06  # as a share of the links' doubt, which is about what real linkers showed
 _UNCHECKED = 0.4  # the same, if the links have no conflicts to be checked by
 
@@ -45,7 +46,8 @@ class LinkSampler:
 
     def __init__(self, links: Links, rng: np.random.Generator, runtime: Runtime) -> None:
         self._sampler = Sampler(links.starts, links.columns, links.x_rows, 2, rng)
-        self._rows, self._runtime = len(links.counts), runtime
+        self._rows = max(len(links.counts), len(links.columns) // _LINKS_A_VISIT)
+        self._runtime = runtime
 
     def roughly(self, odds: Floats) -> Floats:
         sweeps = _sweeps(self._rows, _VISITS, _SWEEPS)

@@ -46,7 +46,7 @@ class Mixture:
         self.model: Ordinal | Hazards = (
             Ordinal(problem, response, self.rows, x_rows)
             if problem.data.survival is None
-            else Hazards(problem, self.rows)
+            else Hazards(problem, self.rows, x_rows)
         )
         model = self.model
         self._bins = bins = model.bins(self.rows)

@@ -12,11 +12,11 @@ from scipy.special import expit, logit
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..priors.order import ALLOWANCE, TRUSTED_ROWS, Prior, audit_counts
+from ..priors.order import ALLOWANCE, HEAVY, TRUSTED_ROWS, Prior, audit_counts
 from ..problem import Problem
 from ..scores.ranks import per_unit
 from ..solution import Evidence
-from ..windows import batches
+from ..windows import batches, one_window
 from .mixture import Mixture, Peak
 from .pilot import Pilot
 
@@ -25,6 +25,7 @@ DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the al
 # one costs several. There it is enough that the rate probably exceeds the allowance, if the data
 # and not just the prior say so, by this log-likelihood ratio.
 _PROBABLY, _FAVOURED = 0.85, 0.1
+_WELL_MEASURED = 0.07  # the standard error of a rate that only a strong effect gives
 _SUGGESTIVE = 2.7  # that of a test at 1%, against no mismatch and with the model trusted
 _ROWS = 8192
 _TIMES = 65_536  # a Cox estimate has no other source of the rate, so it takes more rows
@@ -41,6 +42,9 @@ def mixtures(problem: Problem, pilot: Pilot) -> tuple[Ints, list[Mixture]]:
     size = _ROWS if problem.data.survival is None else _TIMES
     windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index)[0]
     rows = problem.paired_sample(size) if windows is None else windows.y_rows
+    if windows is None and problem.data.survival is not None:
+        # Held to no marginal, a sharp hazard in a few rows would explain any effect that fades.
+        windows = one_window(problem, rows, pilot.index)
     Y = per_unit(problem.data, rows)
     varying = [k for k in pilot.responses if len(np.unique(Y[~np.isnan(Y[:, k]), k])) > 1]
     return rows, [Mixture(problem, k, rows, windows) for k in varying]
@@ -94,8 +98,12 @@ class Profile:
         self.evidence = Evidence.NONE
         # One yes or no has no shape but its link, which is anyone's guess.
         telling = not problem.unblocked or max(each.model.count for each in self._mixtures) > 2
+        # Real hazards are seldom proportional. That passes for a very high rate, or a vague one.
+        timed = problem.data.survival is not None
+        telling &= not (timed and problem.unblocked and rates[best] > HEAVY)
         gain = curve[best] if telling and rates[best] > ALLOWANCE else 0
         probable = np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY
+        probable &= not timed or self.rate_error < _WELL_MEASURED
         if gain > DECISIVE:
             self.evidence = Evidence.MISMATCH
         elif gain > _FAVOURED and probable and problem.n <= TRUSTED_ROWS:

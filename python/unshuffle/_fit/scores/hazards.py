@@ -1,9 +1,10 @@
 """A censored time: proportional hazards on intervals of time, with room for them to be wrong.
 
-    P(T > t | x) = exp(-G(z)),  log z = exp(d eta) log H(t) + eta + c eta^2,  eta = x . beta
+    P(T > t | x) = exp(-G(z)),  log z = exp(spread(x)) log H(t) + centre(x)
 
 G(z) = ((1 + z)^r - 1) / r is Zeng and Lin's (2007): r = 1 is Cox's model, and r = 0 proportional
-odds, which is what an omitted covariate leads to. Without r, c and d, such misfit would pass for
+odds, which is what an omitted covariate leads to. The centre is linear in x, plus the curves of
+features.py. A spread lets effects fade or grow with time. Without these, such misfit would pass for
 mismatch. Censoring is taken to be unrelated to x.
 """
 
@@ -14,12 +15,13 @@ from scipy.special import ndtr, ndtri
 
 from ..._types import Floats, Ints
 from ..problem import Problem
-from .features import Design
+from .features import Design, Features
 
 _MOST_INTERVALS, _EVENTS_AN_INTERVAL = 28, 10
 _STRETCH = 1.35  # the first and last intervals are shorter, because mismatch shows there
-# Precisions of normal priors: on 1 - r, c and d; on the log of each interval's hazard; on beta.
-_DEPARTURES, _HAZARD, _EFFECT = np.array([16.0, 200.0, 200.0]), 0.01, 0.25
+# Precisions of normal priors: on 1 - r; on the log of each interval's hazard; and on the log hazard
+# ratio for a standard deviation of each regressor, which is seldom above 1.
+_DEPARTURE, _HAZARD, _EFFECT = 0.25, 0.01, 4.0
 _LEAST_CHANCE = 1e-9
 
 
@@ -28,35 +30,47 @@ class Chances:
     """As the ordinal model's."""
 
     value: Floats
-    x: Floats
+    design: Design
     rows: Ints | slice
     bins: Ints
-    by_departures: Floats  # (3, entries)
-    by_eta: Floats
+    by_departure: Floats
+    by_design: tuple[Floats, Floats]  # by the centre and by the spread
     by_ends: Floats  # (2, entries): by the log of H at each end of the bin
     ends: Floats  # (2, bins, intervals): the derivative of that in each log hazard
 
     def gradient(self, weights: Floats) -> Floats:
-        count, by_eta = self.ends.shape[1], weights * self.by_eta
+        count, parts = self.ends.shape[1], [weights * part for part in self.by_design]
         if not isinstance(self.rows, slice):
-            by_eta = np.bincount(self.rows, by_eta, len(self.x)).astype(float)
+            size = len(self.design.centre)
+            parts = [np.bincount(self.rows, part, size).astype(float) for part in parts]
         by_bin = np.array([np.bincount(self.bins, weights * end, count) for end in self.by_ends])
-        return np.r_[self.by_departures @ weights, np.tensordot(by_bin, self.ends), by_eta @ self.x]
+        return np.r_[
+            self.by_departure @ weights,
+            np.tensordot(by_bin, self.ends),
+            parts[0] @ self.design.centre,
+            parts[1] @ self.design.spread,
+        ]
 
     def scores(self, count: int) -> Floats:
-        x = self.x[:count] if isinstance(self.rows, slice) else self.x[self.rows[:count]]
-        by_hazards = (self.by_ends[:, :count, None] * self.ends[:, self.bins[:count]]).sum(0)
-        parts = [self.by_departures[:, :count].T, by_hazards, x * self.by_eta[:count, None]]
+        rows = slice(count) if isinstance(self.rows, slice) else self.rows[:count]
+        parts = [
+            self.by_departure[:count, None],
+            (self.by_ends[:, :count, None] * self.ends[:, self.bins[:count]]).sum(0),
+            *(
+                x[rows] * by[:count, None]
+                for x, by in zip(self.design, self.by_design, strict=True)
+            ),
+        ]
         return np.hstack(parts) / self.value[:count, None]
 
 
 class Hazards:
     """With K intervals, bin k < K is an event in interval k, and bin K + k is censoring there.
 
-    The parameters are the three departures, the log of each interval's hazard, and beta.
+    The parameters are 1 - r, the log of each interval's hazard, and the centre's and the spread's.
     """
 
-    def __init__(self, problem: Problem, y_rows: Ints) -> None:
+    def __init__(self, problem: Problem, y_rows: Ints, x_rows: Ints) -> None:
         assert problem.data.survival is not None
         self._survival, self._x = problem.data.survival, problem.regressors[:, 1:]
         sample = self._survival.take(y_rows)
@@ -87,9 +101,14 @@ class Hazards:
         lower, upper = np.exp(-self._spans @ hazards)
         # The chance of the censoring itself, which makes each bin's mean chance its share.
         self._scales = self.shares / (lower - upper * self._closed)
-        rank = self._x.shape[1]
-        self.means = self.start = np.r_[np.zeros(3), np.log(hazards), np.zeros(rank)]
-        self.precisions = np.r_[_DEPARTURES, np.full(K, _HAZARD), np.full(rank, _EFFECT)]
+        self._features = features = Features(problem, x_rows, problem.data.Y[y_rows, 0])
+        centre = np.r_[
+            np.full(self._x.shape[1], _EFFECT), np.maximum(features.centre_priors, _EFFECT)
+        ]
+        self.precisions = np.r_[_DEPARTURE, np.full(K, _HAZARD), centre, features.spread_priors]
+        self._parts = np.cumsum([1, K, len(centre)])
+        self.means = self.start = np.zeros(len(self.precisions))
+        self.means[1 : 1 + K] = np.log(hazards)
 
     def bins(self, y_rows: Ints) -> Ints:
         """-1 where the time is missing."""
@@ -99,51 +118,52 @@ class Hazards:
         return np.where(rows.seen, found, -1)
 
     def design(self, x_rows: Ints) -> Design:
-        return Design(self._x[x_rows], np.empty((len(x_rows), 0)))
+        curves, spread = self._features(x_rows)
+        return Design(np.hstack([self._x[x_rows], curves]), spread)
 
     def _ends(self, theta: Floats) -> tuple[Floats, Floats]:
         """log H at both ends of each bin, and its derivatives."""
-        parts = self._spans * np.exp(np.clip(theta[3 : 3 + len(self._cuts)], -40, 10))
+        parts = self._spans * np.exp(np.clip(theta[1 : 1 + len(self._cuts)], -40, 10))
         totals = parts.sum(2) + 1e-30
         return np.log(totals), parts / totals[..., None]
 
-    def _eta(self, theta: Floats, design: Design) -> Floats:
-        return np.clip(design.centre @ theta[3 + len(self._cuts) :], -30, 30)
-
-    @staticmethod
-    def _surviving(theta: Floats, ends: Floats, eta: Floats) -> tuple[Floats, ...]:
-        """The chance of surviving; and z, log(1 + z), G(z) and the exponent of H."""
-        power, r = np.exp(np.clip(theta[2] * eta, -2, 2)), _transform(theta)
-        z = np.exp(np.clip(power * ends + eta + theta[1] * eta**2, -70, 30))
-        logs = np.log1p(z)
-        G = np.expm1(r * logs) / r
-        return np.exp(-np.minimum(G, 200)), z, logs, G, power
+    def _effects(self, theta: Floats, design: Design) -> tuple[Floats, Floats]:
+        """Each row's centre, and the exponent of H."""
+        centre, spread = np.split(theta, self._parts)[2:]
+        power = np.exp(np.clip(design.spread @ spread, -3, 3))
+        return np.clip(design.centre @ centre, -30, 30), power
 
     def table(self, theta: Floats, design: Design) -> Floats:
-        ends, eta = self._ends(theta)[0], self._eta(theta, design)[:, None]
-        chances = self._surviving(theta, ends[0], eta)[0]
-        chances[:, self._closed] -= self._surviving(theta, ends[1, self._closed], eta)[0]
-        return chances * self._scales + _LEAST_CHANCE
+        (centre, power), ends = self._effects(theta, design), self._ends(theta)[0]
+        lower, upper = (
+            _surviving(power[:, None] * end + centre[:, None], _transform(theta))[0]
+            for end in (ends[0], ends[1, self._closed])
+        )
+        lower[:, self._closed] -= upper
+        return lower * self._scales + _LEAST_CHANCE
 
     def chances(
         self, theta: Floats, design: Design, bins: Ints, rows: Ints | slice = slice(None)
     ) -> Chances:
-        (ends, slopes), eta, r = (
-            self._ends(theta),
-            self._eta(theta, design)[rows],
-            _transform(theta),
-        )
-        ends = ends[:, bins]
-        terms, z, logs, G, power = self._surviving(theta, ends, eta)
+        (ends, slopes), r = self._ends(theta), _transform(theta)
+        centre, power = (part[rows] for part in self._effects(theta, design))
+        ends = ends[:, bins] * power
+        terms, z, logs, G = _surviving(ends + centre, r)
         terms *= np.array([self._scales, -self._scales * self._closed])[:, bins]
         by_log = -terms * (r * G + 1) * z / (1 + z)
-        by_power, total = (by_log * ends).sum(0) * power, by_log.sum(0)
-        by_r = (terms * ((r * G + 1) * logs - G)).sum(0) / r
         return Chances(
-            terms.sum(0) + _LEAST_CHANCE, design.centre, rows, bins,
-            np.array([by_r, total * eta**2, by_power * eta]),
-            total * (1 + 2 * theta[1] * eta) + by_power * theta[2], by_log * power, slopes,
+            terms.sum(0) + _LEAST_CHANCE, design, rows, bins,
+            (terms * ((r * G + 1) * logs - G)).sum(0) / r,
+            (by_log.sum(0), (by_log * ends).sum(0)), by_log * power, slopes,
         )  # fmt: skip
+
+
+def _surviving(log_z: Floats, r: float) -> tuple[Floats, ...]:
+    """The chance of surviving; and z, log(1 + z) and G(z)."""
+    z = np.exp(np.clip(log_z, -70, 30))
+    logs = np.log1p(z)
+    G = np.expm1(r * logs) / r
+    return np.exp(-np.minimum(G, 200)), z, logs, G
 
 
 def _transform(theta: Floats) -> float:
