@@ -25,7 +25,9 @@ def test_docstring_examples(name):
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/mixups.md", "docs/api.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/linked.md", "docs/mixups.md", "docs/api.md"]
+)
 def test_the_manuals_code(page, command):
     shutil.copytree(ROOT / "examples", "examples")
     blocks, names = (

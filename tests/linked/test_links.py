@@ -88,7 +88,7 @@ def test_three_columns_are_ids_and_probabilities(linked):
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_a_file_gives_what_the_matrix_gives(suffix, linked, tmp_path):
     data, path = linked(200), tmp_path / f"links.{suffix}"
-    getattr(as_splink(data.pairs, prefixes="pq"), f"to_{suffix}")(path)
+    getattr(as_splink(data.pairs, prefixes="pq").rename(columns=str.upper), f"to_{suffix}")(path)
     ours, plain = fit(*with_ids(data, "pq"), links=path), fit(data.X, data.Y, links=data.odds)
     assert (ours.pairing == plain.pairing).mean() > 0.98
     assert_allclose(ours.coef, plain.coef, atol=0.01)

@@ -31,12 +31,15 @@ class Roles:
     def of(cls, names: Sequence[str]) -> "Roles":
         by_letters = {name.casefold(): name for name in names}
         score = next((by_letters[name] for name in _SCORES if name in by_letters), None)
-        stems = [name[:-2] for name in names if name[-2:] == "_l" and f"{name[:-2]}_r" in names]
-        sources = (f"{SOURCE}_l", f"{SOURCE}_r") if SOURCE in stems else ()
-        if stems := [stem for stem in stems if stem != SOURCE]:
-            stem = "unique_id" if "unique_id" in stems else stems[0]  # Splink puts its ids first
-            if score is not None or len(names) > 3:
-                return cls((f"{stem}_l", f"{stem}_r"), sources, _required(score, names), False)
+        twins = {
+            name[:-2]: (by_letters[name], by_letters[f"{name[:-2]}_r"])
+            for name in by_letters
+            if name.endswith("_l") and f"{name[:-2]}_r" in by_letters
+        }
+        sources = twins.pop(SOURCE, ())
+        if twins and (score is not None or len(names) > 3):
+            first = twins.get("unique_id") or next(iter(twins.values()))  # Splink's ids come first
+            return cls(first, sources, _required(score, names), False)
         ids = next((pair for pair in _NAMED_SIDES if set(pair) <= set(by_letters)), None)
         named = [] if ids is None else [by_letters[name] for name in ids]
         rest = [name for name in names if name != score and name not in named]
@@ -50,7 +53,7 @@ class Roles:
     def key_names(self) -> list[tuple[str, str]]:
         """What the ids may be called in X and in Y, the likeliest first."""
         first, second = self.ids
-        stem = first.removesuffix("_l")
+        stem = first.removesuffix("_l").removesuffix("_L")
         return [(first, second), (second, first), (stem, stem), ("id", "id"), ("unique_id",) * 2]
 
 
