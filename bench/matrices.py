@@ -51,3 +51,95 @@ DEGENERATE: dict[str, Maker] = {
     "30 distinct columns": lambda n, rng: rng.random((n, 30)).take(rng.integers(0, 30, n), 1),
     "a row term plus a column term": lambda n, rng: rng.random((n, 1)) + rng.random(n),
 }
+
+
+def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.sqrt(sum((a[:, k, None] - b[:, k]) ** 2 for k in range(a.shape[1])))
+
+
+def _frames(n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Objects one unit apart on average, and the next frame, in which a tenth are new."""
+    before = rng.random((n, 2)) * np.sqrt(n)
+    after = before + rng.normal(0, 0.15, (n, 2))
+    after[: n // 10] = rng.random((n // 10, 2)) * np.sqrt(n)
+    return before, rng.permutation(after)
+
+
+def _gated(n: int, rng: np.random.Generator) -> np.ndarray:
+    distances = _euclidean(*_frames(n, rng))
+    return np.where(distances < 0.8, distances, 1e5)
+
+
+def _boxes(n: int, rng: np.random.Generator) -> np.ndarray:
+    a, b = _frames(n, rng)
+    shared = np.maximum(0.6 - np.abs(a[:, :1] - b[:, 0]), 0)
+    shared *= np.maximum(0.6 - np.abs(a[:, 1:] - b[:, 1]), 0)
+    return 1 - shared / (2 * 0.6**2 - shared)
+
+
+def _linkage(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Minus Fellegi and Sunter's weights on six fields, of which one in seven is mistyped."""
+    weights, order = np.zeros((n, n)), rng.permutation(n)
+    for levels in (2, 5, 12, 30, 80, 200):
+        a = rng.integers(0, levels, n)
+        b = np.where(rng.random(n) < 1 / 7, rng.integers(0, levels, n), a)[order]
+        weights += np.where(a[:, None] == b, np.log2(levels * 6 / 7), np.log2(1 / 7))
+    return -weights
+
+
+def _embeddings(n: int, rng: np.random.Generator) -> np.ndarray:
+    centres = rng.normal(size=(max(n // 30, 3), 32))
+    a, b = centres[rng.integers(0, len(centres), (2, n))] + rng.normal(0, 0.4, (2, n, 32))
+    return 1 - a @ b.T / np.outer(np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1))
+
+
+def _propensity(n: int, rng: np.random.Generator) -> np.ndarray:
+    return np.abs(rng.beta(4, 3, (n // 2, 1)) - rng.beta(2, 5, 2 * n))
+
+
+def _confusion(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Minus the counts that two clusterings share."""
+    counts = rng.poisson(3 / n, (n, n)) + np.diag(rng.poisson(rng.gamma(1, 20, n)))
+    return -counts[rng.permutation(n)]
+
+
+def _queries(n: int, rng: np.random.Generator) -> np.ndarray:
+    """A detector's training: class scores plus distances between boxes, for n / 5 targets."""
+    targets, guesses = rng.random((n // 5, 4)), rng.random((n, 4))
+    scores = rng.dirichlet(np.full(20, 0.2), n)[:, rng.integers(0, 20, n // 5)]
+    return (5 * np.abs(guesses[:, None] - targets).sum(2) - scores).astype(np.float32)
+
+
+def _rides(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Whole seconds through a grid of streets, from scattered cars to riders near the centre."""
+    cars, riders = rng.normal(0, 400, (n, 2)), rng.normal(100, 200, (n, 2))
+    return sum(np.abs(cars[:, k, None] - riders[:, k]) for k in (0, 1)).astype(np.int32)
+
+
+def _preferences(n: int, rng: np.random.Generator) -> np.ndarray:
+    """Each student ranks five projects, and each project has five places."""
+    projects = -(-n // 5)
+    liking = rng.gumbel(size=(n, projects)) + rng.normal(size=projects)
+    ranks = (-liking).argsort(1).argsort(1)
+    return np.where(ranks < 5, ranks**2, 100.0).repeat(5, axis=1)
+
+
+def _covariates(n: int, rng: np.random.Generator) -> np.ndarray:
+    return _euclidean(rng.normal(0.4, 1, (n // 2, 6)), rng.normal(0, 1, (3 * n // 2, 6)))
+
+
+# Simulated, in the shapes and types that these uses give.
+REAL_USES: dict[str, Maker] = {
+    "propensity scores": _propensity,
+    "float32 distances": lambda n, rng: _euclidean(*rng.random((2, n, 3))).astype(np.float32),
+    "float32 uniform": lambda n, rng: rng.random((n, n), np.float32),
+    "tracking, gated": _gated,
+    "tracking, boxes": _boxes,
+    "linkage weights": _linkage,
+    "clustered embeddings": _embeddings,
+    "cluster labels, int64": _confusion,
+    "detection queries, float32": _queries,
+    "rides, int32": _rides,
+    "ranked preferences": _preferences,
+    "covariate matching": _covariates,
+}
