@@ -1,6 +1,7 @@
 """Side-by-side speed cases. Each section is a generator, so that one input is alive at a time."""
 
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +15,8 @@ from scipy.optimize import linear_sum_assignment
 
 import baseline
 import unshuffle
-from matrices import DEGENERATE, MATRICES, Maker
-from peers import FITTERS, SOLVERS
+from matrices import DEGENERATE, MATRICES, REAL_USES, Maker
+from peers import FITTERS, SOLVERS, Solve, as_columns
 from timing import Contender
 from unshuffle._cli.arguments import build_parser
 from unshuffle._cli.inputs import read_job
@@ -43,32 +44,57 @@ def on_threads(
 
 
 def _same_total(cost: np.ndarray) -> Callable[[np.ndarray, np.ndarray], bool]:
+    """Of two answers that give each row's column, or -1."""
+
     def agree(a: np.ndarray, b: np.ndarray) -> bool:
-        first, second = (cost[np.arange(len(cost)), columns].sum() for columns in (a, b))
-        return len(set(b.tolist())) == len(cost) and abs(first - second) <= 1e-11 * abs(first)
+        first, second = (cost[c >= 0, c[c >= 0]].sum(dtype=float) for c in (a, b))
+        complete = len(set(b[b >= 0].tolist())) == min(cost.shape)
+        return complete and abs(first - second) <= 1e-11 * abs(first)
 
     return agree
 
 
 def _against_solvers(matrices: dict[str, Maker], n: int) -> Iterator[Case]:
+    """Small matrices come fifty at a time, so that branch prediction cannot learn the answer."""
     for kind, make in matrices.items():
-        cost = make(n, np.random.default_rng(n))
-        ours = on_threads(
-            OURS, lambda t, c=cost: unshuffle.linear_sum_assignment(c, n_threads=t)[1]
-        )
-        peers = [
-            Contender(name, lambda s=s, c=cost: partial(s(), c)) for name, s in SOLVERS.items()
+        rng = np.random.default_rng(n)
+        costs = [make(n, rng) for _ in range(50 if n < 100 else 3 if n < 1000 else 1)]
+
+        def solve_all(solver: Callable[[], Solve], costs: list[np.ndarray] = costs) -> Any:
+            solve = solver()
+            return lambda: [solve(cost) for cost in costs]
+
+        def agree(a: list[Any], b: list[Any], costs: list[np.ndarray] = costs) -> bool:
+            answers = zip(costs, a, b, strict=True)
+            return all(_same_total(c)(as_columns(c, x), as_columns(c, y)) for c, x, y in answers)
+
+        # Below 512 rows the drop-in takes one thread unless it is told otherwise.
+        ours = {t: partial(unshuffle.linear_sum_assignment, n_threads=t) for t in THREADS}
+        ours = ours if n >= 1000 else {1: unshuffle.linear_sum_assignment}
+        loops = 5 if n < 100 else 1
+        contenders = [
+            *(
+                Contender(OURS, partial(solve_all, lambda s=s: s), t, loops)
+                for t, s in ours.items()
+            ),
+            *(Contender(name, partial(solve_all, s), 1, loops) for name, s in SOLVERS.items()),
         ]
-        yield Case(f"{kind}, n = {n:,}", ours + peers, _same_total(cost), limit=6)
+        yield Case(f"{kind}, n = {n:,}", contenders, agree, limit=6)
 
 
 def assignment(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (300, 1000, 4000):
+    for n in (300,) if quick else (30, 300, 1000, 4000):
         yield from _against_solvers(MATRICES, n)
 
 
 def degenerate(quick: bool) -> Iterator[Case]:
-    return _against_solvers(DEGENERATE, 300 if quick else 1000)
+    for n in (300,) if quick else (30, 300, 1000, 4000):
+        yield from _against_solvers(DEGENERATE, n)
+
+
+def uses(quick: bool) -> Iterator[Case]:
+    for n in (300,) if quick else (30, 300, 1000, 2000, 4000):
+        yield from _against_solvers(REAL_USES, n)
 
 
 def small(quick: bool) -> Iterator[Case]:
@@ -138,18 +164,20 @@ def study(quick: bool) -> Iterator[Case]:
         (1,),
     )
 
+    def loglik(pairing: np.ndarray, data: unshuffle.Simulation) -> float:
+        fitted = unshuffle.fit_glm(data.X[pairing], data.Y, fit_intercept=False)
+        return -float(fitted.deviance.sum()) / 2
+
     def agree(a: list[np.ndarray], b: list[np.ndarray]) -> bool:
-        """SoftImpute is solved differently, so with gaps only the recovery rates must match.
-        Identical rows of Y may trade partners."""
-        rates = [
-            np.mean([(p == d.pairing).all() for p, d in zip(found, tables, strict=True)])
-            for found in (a, b)
-        ]
-        same = [
-            np.isnan(d.Y).any() or np.array_equal(d.Y[np.argsort(p)], d.Y[np.argsort(q)])
-            for p, q, d in zip(a, b, tables, strict=True)
-        ]
-        return all(same) and abs(rates[0] - rates[1]) < 0.02
+        """With gaps, SoftImpute is solved differently, and a few points end at other local optima.
+        Their likelihoods must then be within 2%."""
+        answers = zip(a, b, tables, strict=True)
+        with warnings.catch_warnings(action="ignore"):
+            return all(
+                np.isclose(loglik(p, d), loglik(q, d), 0.02 if np.isnan(d.Y).any() else 1e-6)
+                for p, q, d in answers
+                if not np.array_equal(p, q)
+            )
 
     yield Case(f"Study 1, {len(tables)} points", ours + plain, agree)
 

@@ -1,17 +1,27 @@
 """Other packages, behind one signature each. They are imported only when called for."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-Solve = Callable[[np.ndarray], np.ndarray]  # from a cost matrix to each row's column
+Solve = Callable[[np.ndarray], Any]  # to each row's column, or to the chosen rows and columns
 FitOne = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from X and one response to its slopes
+
+
+def as_columns(cost: np.ndarray, answer: Any) -> np.ndarray:
+    """Each row's column, or -1."""
+    if not isinstance(answer, tuple):
+        return np.where(answer < cost.shape[1], answer, -1)
+    columns = np.full(len(cost), -1)
+    columns[answer[0]] = answer[1]
+    return columns
 
 
 def _scipy() -> Solve:
     from scipy.optimize import linear_sum_assignment
 
-    return lambda cost: linear_sum_assignment(cost)[1]
+    return linear_sum_assignment
 
 
 def _lap() -> Solve:
@@ -35,7 +45,7 @@ def _lap1015() -> Solve:
 def _lapcpp() -> Solve:
     import lapcpp
 
-    return lambda cost: lapcpp.lapjv(cost, extend_cost=cost.shape[0] != cost.shape[1])[2]
+    return lambda cost: lapcpp.lapjv(cost, extend_cost=cost.shape[0] != cost.shape[1])[1:]
 
 
 def _glum() -> FitOne:

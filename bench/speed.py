@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import cases
+import pipelines
 import scale
 from cases import OURS, Case
 from timing import Timing, race
@@ -16,7 +17,12 @@ from timing import Timing, race
 SECTIONS = {
     "assignment": cases.assignment,
     "degenerate": cases.degenerate,
+    "uses": cases.uses,
     "small": cases.small,
+    "sparse": pipelines.sparse_matrices,
+    "limits": pipelines.limits,
+    "batches": pipelines.batches,
+    "import": pipelines.importing,
     "glm": cases.glm,
     "estimators": cases.estimators,
     "study": cases.study,
@@ -69,8 +75,8 @@ def table_line(row: Row) -> str:
 def geometric_means(rows: list[Row]) -> list[str]:
     groups: dict[tuple[str, int], list[float]] = {}
     for row in rows:
-        if row["section"] == "assignment" and "ratio" in row:
-            key = row["case"].rpartition(", ")[2], row["threads"]
+        if row["section"] in ("assignment", "uses") and "ratio" in row:
+            key = f"{row['section']}, {row['case'].rpartition(', ')[2]}", row["threads"]
             groups.setdefault(key, []).append(row["ratio"])
     return [
         f"{size}, {threads} thread(s): geometric mean {statistics.geometric_mean(r):.3g}x"

@@ -102,5 +102,5 @@ def test_limits_of_nested_control_groups(membership, files, tmp_path, monkeypatc
 
 
 def test_joblibs_count_of_cores_holds(python):
-    code = "from unshuffle._runtime import thread_count; print(thread_count(None), thread_count(5))"
+    code = "from unshuffle._threads import thread_count; print(thread_count(None), thread_count(5))"
     assert python(code, LOKY_MAX_CPU_COUNT="1").stdout.split() == ["1", "5"]

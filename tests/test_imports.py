@@ -20,6 +20,15 @@ def imported_by(file):
                 yield next(path for path in candidates if path.is_file())
 
 
+def test_the_drop_in_loads_no_scipy(python):
+    code = """
+import sys
+from unshuffle import linear_sum_assignment, solve_assignments
+linear_sum_assignment([[1, 2], [3, 4]], n_threads=1)
+print({"scipy", "pandas"} & set(sys.modules))"""
+    assert python(code).stdout == "set()\n"
+
+
 def test_no_files_import_each_other_even_through_others():
     graph = {file: set(imported_by(file)) for file in PACKAGE.rglob("*.py")}
     order = list(graphlib.TopologicalSorter(graph).static_order())

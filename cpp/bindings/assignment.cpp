@@ -1,8 +1,9 @@
 #include "bindings/bindings.hpp"
-#include "core/assignment/adjusted_costs.hpp"
+#include "bindings/stored.hpp"
 #include "core/assignment/blocks.hpp"
 #include "core/assignment/matrix.hpp"
-#include "core/assignment/sparse_costs.hpp"
+#include "core/assignment/sources/adjusted_costs.hpp"
+#include "core/assignment/sources/sparse_costs.hpp"
 
 namespace unshuffle {
 namespace {
@@ -14,17 +15,20 @@ py::tuple solved(Index rows, Index columns, py::handle runtime, Solve solve) {
   auto row_duals = filled({rows}, 0.0), column_duals = filled({columns}, 0.0);
   const Assignment out{column_of.mutable_data(), row_duals.mutable_data(),
                        column_duals.mutable_data()};
-  Market::Effort effort;
+  Effort effort;
   run_core(runtime, [&](Context& context) { effort = solve(out, context); });
+  py::list routes;
+  for (std::size_t k = 0; k < std::size(kRouteNames); ++k) {
+    if (effort.routes >> k & 1) routes.append(kRouteNames[k]);
+  }
   return py::make_tuple(column_of, row_duals, column_duals,
-                        py::make_tuple(effort.scans, effort.bids, effort.steps));
+                        py::make_tuple(effort.scans, effort.bids, effort.steps, routes));
 }
 
-py::tuple dense(const AnyLayout& matrix, double sign, bool always_auction, py::handle runtime) {
-  const Index rows = matrix.shape(0), columns = matrix.shape(1);
-  const Strided entries = strided(matrix);
-  return solved(rows, columns, runtime, [&](Assignment out, Context& context) {
-    return solve_matrix(entries, rows, columns, sign, {nullptr, always_auction}, out, context);
+py::tuple dense(const py::array& matrix, double sign, bool always_auction, py::handle runtime) {
+  const Stored entries = as_stored(matrix).value();
+  return solved(entries.rows, entries.columns, runtime, [&](Assignment out, Context& context) {
+    return solve_matrix(entries, sign, {nullptr, always_auction}, out, context);
   });
 }
 
@@ -38,9 +42,13 @@ py::tuple factored(const SideArrays& left, const SideArrays& right, const GroupA
   });
 }
 
-py::tuple sparse(const Packed<Id>& listed, const Array& costs, Index columns, py::handle runtime) {
-  const SparseCosts source(view(listed), view(costs), columns);
-  return solved(source.rows, columns, runtime, [&](Assignment out, Context& context) {
+// With a finite limit, the columns go on with one for each row to stay out.
+py::tuple sparse(const Packed<std::int64_t>& starts, const Packed<Id>& listed, const Array& entries,
+                 Index columns, double sign, double limit, py::handle runtime) {
+  const SparseMatrix matrix{starts.data(), listed.data(), entries.data(), starts.size() - 1,
+                            columns};
+  const SparseCosts source(matrix, sign, limit);
+  return solved(source.rows, source.columns, runtime, [&](Assignment out, Context& context) {
     return solve_assignment(source, {}, out, context);
   });
 }

@@ -11,8 +11,8 @@
 #include <optional>
 
 #include "bindings/interpreter.hpp"
-#include "core/assignment/factors.hpp"
-#include "core/assignment/grouping.hpp"
+#include "core/pairs/factors.hpp"
+#include "core/pairs/grouping.hpp"
 
 namespace unshuffle {
 
@@ -72,6 +72,7 @@ void run_core(py::handle runtime, Task task) {
 }
 
 void bind_assignment(py::module_& module);
+void bind_batch(py::module_& module);
 void bind_drop_in(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_fit(py::module_& module);

@@ -1,10 +1,10 @@
 // linear_sum_assignment. A 5 x 5 problem takes less time than one call of a Python function, so
-// small float64 matrices are answered here, and every other call goes on to the Python version.
+// small arrays are answered here, and every other call goes on to the Python version.
 #include <string>
 
 #include "bindings/bindings.hpp"
+#include "bindings/stored.hpp"
 #include "core/assignment/matrix.hpp"
-#include "core/assignment/small.hpp"
 #include "core/runtime/scratch.hpp"
 
 namespace unshuffle {
@@ -13,14 +13,15 @@ namespace {
 // Below this many entries, releasing Python's lock would take longer than the solve.
 constexpr Index kEntriesUnderLock = 400;
 
-bool is_small_doubles(py::handle object) {
-  static PyObject* const float64 = py::dtype::of<double>().release().ptr();
-  if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return false;
-  const auto* array = py::detail::array_proxy(object.ptr());
-  if (array->nd != 2 || array->descr != float64) return false;
-  const auto [shorter, longer] = std::minmax(array->dimensions[0], array->dimensions[1]);
-  return (array->flags & py::detail::npy_api::NPY_ARRAY_ALIGNED_) != 0 && shorter > 0 &&
-         longer < (1 << 20) && is_small(shorter, longer);
+// Up to this many, a solve is over too soon to need threads, progress or Ctrl-C.
+constexpr Index kMostEntries = 512 * 512;
+
+std::optional<Stored> as_small_matrix(py::handle object) {
+  if (Py_TYPE(object.ptr()) != py::detail::npy_api::get().PyArray_Type_) return std::nullopt;
+  const auto matrix = as_stored(object);
+  const bool small = matrix && std::max(matrix->rows, matrix->columns) <= kMostEntries &&
+                     matrix->rows * matrix->columns <= kMostEntries;
+  return small ? matrix : std::nullopt;
 }
 
 // py::array_t would allocate vectors for the shape and the strides.
@@ -34,17 +35,15 @@ py::array new_indices(Py_intptr_t length) {
   return py::reinterpret_steal<py::array>(array);
 }
 
-PyObject* solve(const py::array& matrix, double sign) {
-  const Index rows = matrix.shape(0), columns = matrix.shape(1);
+PyObject* solve(const Stored& matrix, double sign) {
+  const Index rows = matrix.rows, columns = matrix.columns;
   Scratch<std::int64_t> column_of(rows);
   Scratch<double> duals(rows + columns);
-  const Strided entries = strided(matrix);
   {
     std::optional<Unlocked> unlocked;
     if (rows * columns > kEntriesUnderLock) unlocked.emplace();
     Context context;
-    solve_matrix(entries, rows, columns, sign, {},
-                 {column_of.data(), duals.data(), duals.data() + rows}, context);
+    solve_matrix(matrix, sign, {}, {column_of.data(), duals.data(), duals.data() + rows}, context);
   }
   py::array first = new_indices(std::min(rows, columns));
   py::array second = new_indices(std::min(rows, columns));
@@ -67,8 +66,9 @@ PyObject* call(PyObject*, PyObject* const* arguments, Py_ssize_t count, PyObject
                        (named == 0 || PyUnicode_CompareWithASCIIString(PyTuple_GET_ITEM(names, 0),
                                                                        "maximize") == 0);
     PyObject* maximize = plain && count + named == 2 ? arguments[1] : Py_False;
-    if (plain && PyBool_Check(maximize) && is_small_doubles(arguments[0])) {
-      return solve(py::reinterpret_borrow<py::array>(arguments[0]), maximize == Py_True ? -1 : 1);
+    if (plain && PyBool_Check(maximize)) {
+      const auto matrix = as_small_matrix(arguments[0]);
+      if (matrix) return solve(*matrix, maximize == Py_True ? -1 : 1);
     }
     return PyObject_Vectorcall(general_version, arguments, count, names);
   } catch (py::error_already_set& error) {

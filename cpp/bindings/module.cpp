@@ -9,6 +9,7 @@ PYBIND11_MODULE(_core, module) {
     blas = {reinterpret_cast<Gemm<float>>(sgemm), reinterpret_cast<Gemm<double>>(dgemm)};
   });
   bind_assignment(module);
+  bind_batch(module);
   bind_drop_in(module);
   bind_glm(module);
   bind_fit(module);

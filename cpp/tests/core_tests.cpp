@@ -6,9 +6,9 @@
 #include <random>
 
 #include "core/assignment/blocks.hpp"
-#include "core/assignment/both_ends.hpp"
-#include "core/assignment/factored_costs.hpp"
 #include "core/assignment/matrix.hpp"
+#include "core/assignment/solvers/both_ends.hpp"
+#include "core/assignment/sources/factored_costs.hpp"
 #include "core/filter/pair_filter.hpp"
 #include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
@@ -114,7 +114,8 @@ void test_dense(Index rows, Index columns, int kind, bool auction) {
   const Strided matrix{entries.data(), columns, 1};
   Answer answer(rows, columns);
   Context context(kThreads);
-  solve_matrix(matrix, rows, columns, 1, {nullptr, auction}, answer.out(), context);
+  solve_matrix(Stored::of({entries.data(), rows, columns}), 1, {nullptr, auction}, answer.out(),
+               context);
   check(answer.is_proved(matrix), "a dense solution is proved");
 }
 

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
-from ._runtime import Runtime
+from ._threads import Runtime
 from ._types import Floats, Ints, Mask
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -9,7 +9,7 @@ _Side: TypeAlias = tuple[Floats, Floats, Floats]
 _Groups: TypeAlias = tuple[Ints, Ints]
 _Responses: TypeAlias = tuple[Floats, Ints, Floats | None, Floats | None]
 _CostModel: TypeAlias = tuple[Ints, Floats, Floats, Floats, Ints]
-_Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int]]
+_Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int, list[str]]]
 
 def simd() -> str: ...
 def set_blas(sgemm: int, dgemm: int, /) -> None: ...
@@ -27,7 +27,19 @@ def solve_factored(
     runtime: Runtime,
     /,
 ) -> _Solution: ...
-def solve_sparse(listed: Ints, costs: Floats, columns: int, runtime: Runtime, /) -> _Solution: ...
+def solve_sparse(
+    starts: Ints,
+    listed: Ints,
+    entries: Floats,
+    columns: int,
+    sign: float,
+    limit: float,
+    runtime: Runtime,
+    /,
+) -> _Solution: ...
+def solve_many(
+    costs: Any, sign: float, limit: float, runtime: Runtime, /
+) -> tuple[Ints, Floats, Floats, Floats, tuple[int, str]]: ...
 def solve_adjusted(
     left: _Side,
     right: _Side,

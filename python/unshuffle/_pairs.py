@@ -90,6 +90,14 @@ class PairCosts:
         return Solution(pairing)
 
 
+def best_of_listed(listed: Ints, gains: Floats, alone: Floats, runtime: Runtime) -> Ints:
+    """The pairing of greatest total gain. `listed` is padded with -1, which gains `alone`."""
+    kept, columns = listed >= 0, int(listed.max(initial=0)) + 1
+    starts, surplus = np.r_[0, kept.sum(1).cumsum()], (gains - alone[:, None])[kept]
+    found = _core.solve_sparse(starts, listed[kept], surplus, columns, -1.0, 0.0, runtime)[0]
+    return np.where(found < columns, found, -1)
+
+
 def _root(matrix: Floats, power: float) -> Floats:
     """A power of a covariance matrix, on the directions in which it does not vanish."""
     values, vectors = np.linalg.eigh(matrix)

@@ -1,95 +1,22 @@
-"""Threads and progress for one call."""
+"""What an estimator runs with: threads, SciPy's BLAS, and the optional libraries."""
 
 import importlib
-import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, TypeVar
 
 from . import _blas, _core
 from ._blas_threads import single_threaded_blas
-from ._machine import usable_cores
-from ._scalars import whole_number
+from ._threads import Runtime as Runtime
+from ._threads import attended
 
 _core.set_blas(*_blas.addresses())
 
-_QUIET_SECONDS = 1.0  # a shorter call shows no bar
-_CELLS_FOR_THREADS = 200_000
-_MOST_NUMPY_THREADS = 8  # more would only wait for Python's lock
-
-T = TypeVar("T")
-
-
-@dataclass
-class Runtime:
-    """What the core reads to run a task. `report` takes the share of the stage that is done."""
-
-    threads: int = 1
-    report: Callable[[float], None] | None = None
-    bar: Any = None
-
-    @property
-    def gets_signals(self) -> bool:
-        return threading.get_ident() == threading.main_thread().ident
-
-    def stage(self, name: str) -> None:
-        if self.bar is not None:
-            self.bar.set_postfix_str(name, refresh=False)
-            self.bar.update(-self.bar.n)
-
-    def map(self, task: Callable[..., T], cells: int, *arguments: Iterable[Any]) -> list[T]:
-        """Runs NumPy or Arrow tasks, on threads if together they handle enough `cells`."""
-        if self.threads == 1 or cells < _CELLS_FOR_THREADS:
-            return list(map(task, *arguments))
-        with ThreadPoolExecutor(min(self.threads, _MOST_NUMPY_THREADS)) as pool:
-            return list(pool.map(task, *arguments))
-
-
-def thread_count(n_threads: int | None) -> int:
-    """None and -1 mean every core that this process may use."""
-    if n_threads is not None and n_threads != -1:
-        return min(whole_number("n_threads", n_threads, least=1), 1024)
-    return usable_cores()
-
-
-def shows_progress(progress: bool | None) -> bool:
-    """None means only on a terminal."""
-    if progress is None:
-        return sys.stderr is not None and sys.stderr.isatty()
-    return bool(progress)
-
 
 @contextmanager
-def running(
-    name: str, n_threads: int | None, progress: bool | None, *, blas: bool = True
-) -> Iterator[Runtime]:
-    """Set up one call. `blas=False` spares the thread limit to calls that multiply nothing."""
-    runtime = Runtime(thread_count(n_threads))
-    if shows_progress(progress):
-        from tqdm import tqdm
-
-        runtime.bar = bar = tqdm(
-            desc=name,
-            total=1.0,
-            miniters=0,
-            delay=0 if progress else _QUIET_SECONDS,
-            leave=False,
-            bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
-        )
-        runtime.report = lambda done: bar.update(done - bar.n)
-    try:
-        if blas:
-            with single_threaded_blas():
-                yield runtime
-        else:
-            yield runtime
-    finally:
-        if runtime.bar is not None:
-            runtime.bar.close()
+def running(name: str, n_threads: int | None, progress: bool | None) -> Iterator[Runtime]:
+    with attended(name, n_threads, progress) as runtime, single_threaded_blas():
+        yield runtime
 
 
 def optional_module(module: str, extra: str) -> ModuleType:

@@ -30,7 +30,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
-def generator(random_state: Seed) -> np.random.Generator:
+def generator(random_state: Seed) -> "np.random.Generator":
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31))
     try:

@@ -15,4 +15,7 @@ Table: TypeAlias = Any
 PerRow: TypeAlias = Any
 FamilySpec: TypeAlias = str | list[str] | tuple[str, ...] | dict[Any, str]
 Solver: TypeAlias = Literal["auction", "scipy"]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
+#: As text, because NumPy loads its random module only when it is used.
+Seed: TypeAlias = (
+    "int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None"
+)

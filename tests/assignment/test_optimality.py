@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment as scipy_solver
 
-from unshuffle import _core, solve_assignment
+from unshuffle import _core, linear_sum_assignment, solve_assignment
 from unshuffle._inputs.blocks import Blocks
 from unshuffle._pairs import Side
 from unshuffle._runtime import Runtime
@@ -32,10 +32,13 @@ KINDS = {
     "a best row for most columns": lambda r, n, m: (
         r.random((n, m)) + 1e3 * r.random(m) - np.eye(n, m)[r.permutation(n)] * (r.random(m) < 0.95)
     ),
+    "a row term plus a column term": lambda r, n, m: r.random((n, 1)) + r.random(m),
+    "a shifted line": lambda r, n, m: np.abs(r.normal(1, 1, (n, 1)) - r.normal(size=m)),
+    "a grid": lambda r, n, m: np.abs(r.normal(3, 1, (n, 1, 2)) - r.normal(0, 2, (m, 2))).sum(2),
     "scaled rows": lambda r, n, m: r.random((n, m)) * 10 ** r.uniform(-6, 6, (n, 1)),
 }
-# The second range is beyond the solver for small matrices.
-sizes, seeds = st.integers(1, 256) | st.integers(257, 340), st.integers(0, 2**32)
+# Chains and copies are sought first in the second range.
+sizes, seeds = st.integers(1, 199) | st.integers(200, 340), st.integers(0, 2**32)
 
 
 def assert_proved(cost, column_of, row_duals, col_duals, cancelled=0):
@@ -83,6 +86,55 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
     assert_solves_dense(np.ascontiguousarray(cost.T if flip else cost))
 
 
+@pytest.mark.parametrize(
+    ("kind", "shape", "routes"),
+    [
+        ("floats", (150, 150), {"dense paths"}),
+        ("column terms", (150, 150), {"column minima"}),
+        ("rank one", (40, 40), {"chain"}),
+        ("a shifted line", (250, 700), {"chain"}),
+        ("repeats", (250, 250), {"copies"}),
+        ("low rank", (400, 400), {"dense auction"}),
+        ("floats", (1250, 1250), {"shortlists"}),
+        ("floats", (1250, 1300), {"shortlists"}),
+        ("a row term plus a column term", (1250, 1250), {"shortlists", "dense paths"}),
+    ],
+)
+def test_each_route_is_taken(kind, shape, routes, rng):
+    assert routes <= set(assert_solves_dense(KINDS[kind](rng, *shape))[3])
+
+
+@given(n=st.integers(200, 260), spare=st.sampled_from([0, 1, 90]), seed=seeds)
+def test_a_chain_with_one_flaw_is_not_trusted(n, spare, seed):
+    """The flaw is the last digit of whole numbers that are large."""
+    rng = np.random.default_rng(seed)
+    cost = 2**44 + np.abs(rng.integers(500, 1500, (n, 1)) - rng.integers(0, 1000, n + spare))
+    cost[rng.integers(n), rng.integers(n)] -= 1
+    assert cost[linear_sum_assignment(cost)].sum() == cost[scipy_solver(cost - 2**44)].sum()
+
+
+def test_column_minima_that_dwarf_the_answer_are_given_up(rng):
+    cost = rng.random((60, 60)) + 5 * rng.random(60)
+    cost[:, 0], cost[59] = np.inf, -1e20
+    cost[59, 0] = 0
+    assert "restart" in assert_solves_dense(cost)[3]
+
+
+@given(
+    n=sizes, m=sizes, square=st.booleans(), dtype=st.sampled_from(list("?bBhHiIlLf")),
+    maximize=st.booleans(), order=st.sampled_from("CF"), seed=seeds,
+)  # fmt: skip
+@settings(max_examples=200)
+def test_every_type_gives_what_its_float64_copy_gives(n, m, square, dtype, maximize, order, seed):
+    rng, shape, dtype = np.random.default_rng(seed), (n, n if square else m), np.dtype(dtype)
+    cost = np.frombuffer(rng.bytes(shape[0] * shape[1] * dtype.itemsize), dtype).reshape(shape)
+    if dtype.kind in "bf":
+        cost = (rng.normal(size=shape) * (rng.random(shape) < 0.7)).astype(dtype)
+    cost = np.asarray(cost, order=order)
+    ours, wide = (solve_assignment(c, maximize=maximize) for c in (cost, cost.astype(float)))
+    np.testing.assert_equal(vars(ours), vars(wide))
+
+
 def test_rows_that_differ_in_one_entry_are_not_taken_for_copies(rng):
     for _ in range(20):
         cost = rng.random((5, 300))[rng.integers(0, 5, 300)]
@@ -101,7 +153,7 @@ def test_rows_that_differ_in_one_entry_are_not_taken_for_copies(rng):
     ],
 )
 def test_chains_and_copies_need_no_auction(make, rng):
-    scans, bids, _ = assert_solves_dense(make(rng, 400))
+    scans, bids, _, _ = assert_solves_dense(make(rng, 400))
     assert bids == 0
     assert scans < 2 * 400
 
@@ -140,7 +192,7 @@ def test_factors_with_few_kinds_on_one_side(spare, order, rng):
     few = rng.normal(size=(130, 3))[rng.integers(0, 130, 3000)]
     left, right = (few, rng.normal(size=(3000 + spare, 3)))[::order]
     cost, blocks = left @ right.T, Blocks.single(len(right), len(left))
-    column_of, row_duals, col_duals, (_, bids, _) = _core.solve_factored(
+    column_of, row_duals, col_duals, (_, bids, _, _) = _core.solve_factored(
         Side.of(left), Side.of(right), blocks.y_groups, blocks.x_groups, None, False, Runtime(2)
     )
     rows = np.flatnonzero(column_of >= 0)

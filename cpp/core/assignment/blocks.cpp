@@ -4,10 +4,9 @@
 #include <mutex>
 #include <utility>
 
-#include "core/assignment/dense_costs.hpp"
-#include "core/assignment/duplicates.hpp"
-#include "core/assignment/factored_costs.hpp"
-#include "core/assignment/small.hpp"
+#include "core/assignment/presolves/kinds.hpp"
+#include "core/assignment/sources/dense_costs.hpp"
+#include "core/assignment/sources/factored_costs.hpp"
 
 namespace unshuffle {
 namespace {
@@ -20,37 +19,38 @@ struct Part {
   double* duals;
 };
 
-Transport solve_whole(const OwnedSide& left, const OwnedSide& right) {
-  const Index rows = left.term.size(), columns = right.term.size();
-  Vector<double> matrix(rows * columns);
-  fill_costs(left.view(), 0, rows, right.view(), matrix.data());
-  Vector<std::int64_t> column_of(rows);
-  Transport plan{{}, Vector<double>(rows), Vector<double>(columns), {}};
-  solve_small({matrix.data(), columns, 1}, rows, columns, 1,
-              {column_of.data(), plan.row_duals.data(), plan.column_duals.data()});
-  for (Id i = 0; i < rows; ++i) plan.flows.push_back({i, static_cast<Id>(column_of[i]), 1, 0});
-  return plan;
+// The filter repays its set-up only on long rows; a block of a few megabytes is multiplied out.
+bool is_multiplied_out(Index rows, Index columns, const SolveOptions& options) {
+  return rows * columns <= 600 * 600 && !options.always_auction;
 }
 
-// The filter repays its set-up only on long rows; a block of a few megabytes is multiplied out.
 std::unique_ptr<Costs> costs_of(OwnedSide left, OwnedSide right, const SolveOptions& options) {
-  constexpr Index kMostEntries = 600 * 600;
   const Index rows = left.term.size(), columns = right.term.size();
-  if (rows * columns > kMostEntries || options.always_auction) {
+  if (!is_multiplied_out(rows, columns, options)) {
     return std::make_unique<FactoredCosts>(std::move(left), std::move(right));
   }
-  std::unique_ptr<double[]> matrix(new double[rows * columns]);
-  fill_costs(left.view(), 0, rows, right.view(), matrix.get());
-  return std::make_unique<DenseCosts>(std::move(matrix), rows, columns, 1);
+  return DenseCosts::filled(rows, columns, [&](Table<double> out) {
+    fill_costs(left.view(), 0, rows, right.view(), out.data, out.columns);
+  });
+}
+
+Transport solve_whole(const Costs& costs, Context& context) {
+  Vector<std::int64_t> column_of(costs.rows);
+  Transport plan{{}, Vector<double>(costs.rows), Vector<double>(costs.columns), {}};
+  plan.effort = solve_assignment(
+      costs, {}, {column_of.data(), plan.row_duals.data(), plan.column_duals.data()}, context);
+  for (Id i = 0; i < costs.rows; ++i)
+    plan.flows.push_back({i, static_cast<Id>(column_of[i]), 1, 0});
+  return plan;
 }
 
 // `rows` is the shorter side. Returns each of its rows' partner, as a position in `columns`.
 Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Context& context,
-                       Market::Effort& effort) {
+                       Effort& effort) {
   // Every row is placed, so its own term cannot change the answer.
-  const Duplicates row_kinds(rows.side, rows.members, rows.count, /*by_term=*/false);
-  const Duplicates column_kinds(columns.side, columns.members, columns.count, /*by_term=*/true);
-  const bool whole = is_small(rows.count, columns.count) && !options.always_auction;
+  const Kinds row_kinds(rows.side, rows.members, rows.count, /*by_term=*/false);
+  const Kinds column_kinds(columns.side, columns.members, columns.count, /*by_term=*/true);
+  const bool whole = is_multiplied_out(rows.count, columns.count, options);
   OwnedSide left = whole ? OwnedSide(rows.side, rows.members, rows.count)
                          : OwnedSide(rows.side, row_kinds.examples);
   OwnedSide right = whole ? OwnedSide(columns.side, columns.members, columns.count)
@@ -59,7 +59,7 @@ Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Con
 
   Transport plan;
   if (whole) {
-    plan = solve_whole(left, right);
+    plan = solve_whole(*costs_of(std::move(left), std::move(right), options), context);
     for (Flow& flow : plan.flows) {
       flow.row = row_kinds.kind_of[flow.row];
       flow.column = column_kinds.kind_of[flow.column];
@@ -87,15 +87,15 @@ Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Con
 
 }  // namespace
 
-Market::Effort solve_blocks(const Side& left, const Side& right, Grouping rows, Grouping columns,
-                            const SolveOptions& options, Assignment out, Context& context) {
-  Market::Effort total;
+Effort solve_blocks(const Side& left, const Side& right, Grouping rows, Grouping columns,
+                    const SolveOptions& options, Assignment out, Context& context) {
+  Effort total;
   std::mutex mutex;
   for_each_block(rows, context, [&](Index b) {
     const Part y{left, rows.of(b), rows.size(b), out.row_duals};
     const Part x{right, columns.of(b), columns.size(b), out.column_duals};
     if (x.count == 0) return;
-    Market::Effort effort;
+    Effort effort;
     if (y.count <= x.count) {
       const Vector<Id> partner = solve_block(y, x, options, context, effort);
       for (Index k = 0; k < y.count; ++k) out.column_of[y.members[k]] = x.members[partner[k]];
@@ -105,9 +105,7 @@ Market::Effort solve_blocks(const Side& left, const Side& right, Grouping rows, 
       for (Index k = 0; k < x.count; ++k) out.column_of[y.members[partner[k]]] = x.members[k];
     }
     const std::lock_guard lock(mutex);
-    total.scans += effort.scans;
-    total.bids += effort.bids;
-    total.steps += effort.steps;
+    total += effort;
   });
   return total;
 }

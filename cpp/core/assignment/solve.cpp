@@ -2,130 +2,187 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 
-#include "core/assignment/auction.hpp"
-#include "core/assignment/bins.hpp"
-#include "core/assignment/both_ends.hpp"
-#include "core/assignment/opening_prices.hpp"
+#include "core/assignment/presolves/chain.hpp"
+#include "core/assignment/presolves/copies.hpp"
+#include "core/assignment/solvers/dense_auction.hpp"
+#include "core/assignment/solvers/dense_paths.hpp"
 
 namespace unshuffle {
 namespace {
 
-// Paths alone finish easy problems within this many steps a row.
-constexpr Index kEasyStepsPerRow = 2;
-// If they leave only one row in this many, they get a further step a row for every so many columns.
-constexpr Index kRowsPerStraggler = 20;
-constexpr Index kColumnsPerPatientStep = 500;
-// Prices may exceed the costs in use by this factor before their rounding error matters.
-constexpr double kPriceHeadroom = 64;
+// Up to this size a matrix stays in the cache, and reading whole rows beats keeping shortlists.
+constexpr Index kMostCachedEntries = 1200 * 1200;
+// With a spare column for every so many rows, even the last paths are short.
+constexpr Index kRowsPerSpare = 4;
+// From this many rows, looking for a chain or for copies costs nothing beside the solve.
+constexpr Index kRowsToPresolveFirst = 200;
+// Below these, nothing repays starting again, from other prices or from an auction's.
+constexpr Index kFewestCrowdedRows = 20;
+constexpr Index kFewestHardRows = 100;
+// An auction and the paths after it take about as long as this many steps a row.
+constexpr double kAuctionSteps = 8;
+// Shortlists that need more scans a row than this are of no use.
+constexpr Index kMostScansPerRow = 10;
+// A path that is this short beside the prices only follows their rounding.
+constexpr double kRoundingLength = 0x1p-40;
 
-Transport read_solution(const Market& market, Vector<Flow> flows) {
-  Transport plan{std::move(flows), Vector<double>(market.rows()), market.prices, market.effort};
-  for (const Flow& flow : plan.flows) {
-    plan.row_duals[flow.row] = flow.cost + market.prices[flow.column];
-  }
-  const double level = market.padded() ? plan.row_duals.back() : 0;
-  plan.row_duals.resize(market.costs.rows);
-  for (double& dual : plan.row_duals) dual -= level;
-  for (double& dual : plan.column_duals) dual = level - dual;
-  if (market.padded()) {
-    const auto padding = [&](const Flow& flow) { return flow.row == market.costs.rows; };
-    for (double& dual : plan.column_duals) dual = std::min(dual, 0.0);
-    for (const Flow& flow : plan.flows) {
-      if (padding(flow)) plan.column_duals[flow.column] = 0;
-    }
-    plan.flows.erase(std::remove_if(plan.flows.begin(), plan.flows.end(), padding),
-                     plan.flows.end());
-  }
-  return plan;
-}
-
-// Guessed and auctioned prices can take the size of entries that the optimum never uses, and then
-// the costs that it does use are lost to rounding.
-std::optional<Transport> unless_drowned(const Market& market, Vector<Flow> flows,
-                                        double largest_price) {
-  Transport plan = read_solution(market, std::move(flows));
-  double costs = 0;
-  for (const Flow& flow : plan.flows) costs += std::abs(flow.cost) * flow.amount;
-  if (!(largest_price <= kPriceHeadroom * costs)) return std::nullopt;
-  return plan;
-}
-
-std::optional<Transport> unless_drowned(const Market& market, const PathSearch& paths) {
-  return unless_drowned(market, paths.flows(), paths.largest_price());
-}
-
-// Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
-bool try_paths(Market& market, PathSearch& paths) {
-  const Index easy = kEasyStepsPerRow * market.units;
-  if (market.costs.scans_are_dear()) {
-    // The auction unsettles every row, which here costs several passes over all pairs.
-    const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
-    const auto persist = [&](Index spent) {
-      const bool few_left = paths.unplaced() * kRowsPerStraggler < market.rows();
-      return spent < easy + (few_left ? patience : 0);
-    };
-    if (search_from_both_ends(market, paths, market.units, persist)) return true;
-  } else {
-    // Paths grow longer as they go, so a quarter of the steps must place half of the rows.
-    const Index conflicts = paths.unplaced();
-    if (paths.run(easy / 4) || (2 * paths.unplaced() < conflicts && paths.run(easy))) return true;
-  }
-  // While every path has length zero, the task is a plain matching, which prices cannot help.
-  for (Index budget = easy; paths.longest() == 0 && !has_bins(market); budget *= 2) {
-    if (paths.run(budget)) return true;
-  }
-  return false;
-}
-
-std::optional<Transport> solve_from_prices(Market& market, bool always_auction) {
-  double scale = 1;
-  if (!always_auction) {
-    PathSearch paths(market);
-    if (try_paths(market, paths)) return unless_drowned(market, paths);
-    scale = paths.longest();
-  }
-  if (!always_auction && has_bins(market)) {
-    auto [flows, largest_price] = fill_bins(market);
-    return unless_drowned(market, std::move(flows), largest_price);
-  }
-  run_auction(market, scale);
-  PathSearch paths(market);
-  if (market.costs.scans_are_dear()) {
-    search_from_both_ends(market, paths, always_auction ? 0 : market.units,
-                          [](Index) { return true; });
-  } else {
-    paths.run(kNoBudget);
-  }
-  return unless_drowned(market, paths);
-}
-
-}  // namespace
-
-Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
-                          const SolveOptions& options, Context& context) {
-  Market market(costs, supply, capacity, context);
-  if (options.prices) std::copy_n(options.prices, costs.columns, market.prices.begin());
-  open_prices(market);
-  if (auto plan = solve_from_prices(market, options.always_auction)) return std::move(*plan);
-  // From zero, paths alone raise each price no further than they must.
-  Vector<double> zeros(costs.columns, 0.0);
-  market.swap_prices(zeros);
-  market.scan_all();
-  PathSearch paths(market);
-  paths.run(kNoBudget);
-  return read_solution(market, paths.flows());
-}
-
-Market::Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,
-                                Context& context) {
+Effort solve_by_shortlists(const Costs& costs, const SolveOptions& options, Assignment out,
+                           Context& context) {
   const Transport plan = solve_transport(costs, Vector<Id>(costs.rows, 1),
                                          Vector<Id>(costs.columns, 1), options, context);
   for (const Flow& flow : plan.flows) out.column_of[flow.row] = flow.column;
   std::copy(plan.row_duals.begin(), plan.row_duals.end(), out.row_duals);
   std::copy(plan.column_duals.begin(), plan.column_duals.end(), out.column_duals);
   return plan.effort;
+}
+
+// Whether a third of the sampled shortlists end in the middle of a long run of equal costs.
+bool lists_end_in_ties(const DenseCosts& costs, Context& context) {
+  constexpr Index kSample = 12;
+  const Vector<Id> rows = spread_over(costs.rows, kSample);
+  const Vector<double> zeros(costs.columns, 0.0);
+  Shortlists lists(costs.rows, 0);
+  lists.make_room(rows, costs.list_width());
+  costs.scan(rows, zeros.data(), lists, context);
+  Vector<double> entries(costs.columns);
+  const auto tied = [&](Id i) {
+    costs.read_row(i, entries.data());
+    const double bound = lists.bound(i);
+    return bound < kInfinity && std::count(entries.begin(), entries.end(), bound) > 4;
+  };
+  return 3 * std::count_if(rows.begin(), rows.end(), tied) >= rows.size();
+}
+
+class DenseSolve {
+ public:
+  DenseSolve(const DenseCosts& costs, Assignment out, Context& context)
+      : costs_(costs),
+        out_(out),
+        context_(context),
+        paths_(costs, kInfinity, out, effort_, context) {}
+
+  Effort run() {
+    const bool square = costs_.rows == costs_.columns;
+    const bool presolve_first = costs_.rows >= kRowsToPresolveFirst;
+    if (presolve_first && (by_chain() || by_copies())) return effort_;
+    if (suits_shortlists() && by_shortlists()) return effort_;
+
+    effort_.took(Route::dense_paths);
+    const bool crowded = costs_.rows >= kFewestCrowdedRows && first_rows_crowd();
+    if (crowded && !presolve_first && by_chain()) return effort_;
+    if (crowded && square) paths_.restart_from_column_minima();
+    if (square && costs_.rows >= kFewestHardRows) {
+      if (const double length = place_while_easy(); length > 0) by_auction(length);
+    }
+    finish();
+    return effort_;
+  }
+
+ private:
+  bool suits_shortlists() const {
+    return costs_.rows * costs_.columns > kMostCachedEntries &&
+           kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows &&
+           !lists_end_in_ties(costs_, context_);
+  }
+
+  bool by_chain() {
+    const Chain chain =
+        walk_chain(costs_, Vector<Id>(costs_.rows, 1), Vector<Id>(costs_.columns, 1), context_);
+    if (!chain.exact) return false;
+    effort_.took(Route::chain);
+    paths_.restart(chain.prices.data());
+    for (Index i = 0; i < costs_.rows; ++i) paths_.try_place(i, chain.partners[i], chain.rounding);
+    if (paths_.unplaced() == 0) return finish(), true;
+    paths_.restart(nullptr);
+    return false;
+  }
+
+  bool by_copies() {
+    const auto effort = solve_without_copies(costs_, out_, context_);
+    if (effort) effort_ += *effort;
+    return effort.has_value();
+  }
+
+  bool by_shortlists() {
+    try {
+      SolveOptions options;
+      options.most_scans = kMostScansPerRow * costs_.columns;
+      effort_ += solve_by_shortlists(costs_, options, out_, context_);
+      return true;
+    } catch (const ListsAreUseless&) {
+      effort_.took(Route::shortlists);
+      return false;
+    }
+  }
+
+  // Whether they want the same columns far more often than chance would have it.
+  bool first_rows_crowd() {
+    constexpr Index kClashes = 16;  // chance gives about six among this many rows
+    const Index rows = std::lround(3.5 * std::sqrt(costs_.columns));
+    Index clashes = 0;
+    for (Index k = 0; k < rows && paths_.unplaced() > 0 && clashes < kClashes; ++k) {
+      clashes += paths_.place_next() - 1;
+    }
+    return clashes >= kClashes && 3 * paths_.unplaced() > costs_.columns;
+  }
+
+  // Stops if the rest would take longer than an auction, at the present pace, and then returns the
+  // typical length of the last paths. Those that ties alone decide do not count: no price helps.
+  double place_while_easy() {
+    constexpr double kMemory = 8;  // searches
+    const double allowed = kAuctionSteps * static_cast<double>(costs_.rows);
+    double pace = 0, length = 0;
+    while (paths_.unplaced() > 0) {
+      if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
+      const auto steps = static_cast<double>(paths_.place_next());
+      const bool priced = paths_.last_length() > kRoundingLength * paths_.last_size();
+      pace += ((priced ? steps : 0) - pace) / kMemory;
+      length += (paths_.last_length() - length) / kMemory;
+    }
+    return 0;
+  }
+
+  void by_auction(double length) {
+    Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
+    run_dense_auction(costs_, length, prices, effort_, context_);
+    paths_.restart(prices.data());
+  }
+
+  void finish() {
+    paths_.place_all();
+    if (paths_.write_duals()) return;
+    // From zero, paths alone raise each price no further than they must.
+    effort_.took(Route::restart);
+    paths_.restart(nullptr);
+    paths_.place_all();
+    paths_.write_duals();
+  }
+
+  const DenseCosts& costs_;
+  const Assignment out_;
+  Context& context_;
+  Effort effort_;
+  DensePaths paths_;
+};
+
+}  // namespace
+
+Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,
+                        Context& context) {
+  if (costs.rows == 0) return std::fill_n(out.column_duals, costs.columns, 0.0), Effort{};
+  if (costs.dense() && options.limit < kInfinity) {
+    // Every other route would give a price to a column that may then be left.
+    Effort effort;
+    effort.took(Route::dense_paths);
+    DensePaths paths(*costs.dense(), options.limit, out, effort, context);
+    paths.place_all();
+    paths.write_duals();
+    return effort;
+  }
+  if (costs.dense() && !options.always_auction)
+    return DenseSolve(*costs.dense(), out, context).run();
+  return solve_by_shortlists(costs, options, out, context);
 }
 
 }  // namespace unshuffle

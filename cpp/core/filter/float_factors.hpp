@@ -1,7 +1,7 @@
 // Both sides' factors in float32, arranged so that rounding and bounds on distances lose little.
 #pragma once
 
-#include "core/assignment/factors.hpp"
+#include "core/pairs/factors.hpp"
 #include "core/runtime/context.hpp"
 
 namespace unshuffle {

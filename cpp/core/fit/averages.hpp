@@ -2,7 +2,7 @@
 // partner. No pair is stored.
 #pragma once
 
-#include "core/assignment/factors.hpp"
+#include "core/pairs/factors.hpp"
 #include "core/runtime/context.hpp"
 
 namespace unshuffle {

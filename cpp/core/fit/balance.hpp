@@ -5,7 +5,7 @@
 // propagation: scaling alone would take the square root of its odds, and overstate mismatch.
 #pragma once
 
-#include "core/assignment/grouping.hpp"
+#include "core/pairs/grouping.hpp"
 
 namespace unshuffle {
 

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "core/assignment/factored_costs.hpp"
-#include "core/assignment/selector.hpp"
+#include "core/assignment/sources/factored_costs.hpp"
+#include "core/assignment/sources/selector.hpp"
 #include "core/fit/pool.hpp"
 
 namespace unshuffle {

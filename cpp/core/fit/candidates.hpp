@@ -5,8 +5,8 @@
 // over the candidates are unbiased, whether a row has one plausible partner or thousands.
 #pragma once
 
-#include "core/assignment/factors.hpp"
-#include "core/assignment/grouping.hpp"
+#include "core/pairs/factors.hpp"
+#include "core/pairs/grouping.hpp"
 
 namespace unshuffle {
 

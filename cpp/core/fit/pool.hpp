@@ -5,7 +5,7 @@
 #include <cmath>
 #include <optional>
 
-#include "core/assignment/factors.hpp"
+#include "core/pairs/factors.hpp"
 
 namespace unshuffle {
 

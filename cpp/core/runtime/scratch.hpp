@@ -38,7 +38,10 @@ template <class T>
 class Scratch {
  public:
   explicit Scratch(Index count)
-      : large_(count > kOnStack ? new T[count + kCacheLine / sizeof(T)] : nullptr) {}
+      : large_(count > kOnStack ? new T[count + kCacheLine / sizeof(T)] : nullptr) {
+    const std::size_t bytes = static_cast<std::size_t>(count) * sizeof(T);
+    if (bytes >= kLargeArray) advise_huge_pages(large_.get(), bytes);
+  }
   T* data() { return large_ ? next_line(large_.get()) : small_; }
 
  private:

@@ -33,6 +33,4 @@ const Kernels& kernels() {
   return chosen;
 }
 
-const Kernels& narrow_kernels() { return baseline_kernels; }
-
 }  // namespace unshuffle

@@ -6,6 +6,7 @@
 #include "core/simd/filter_kernels.hpp"
 #include "core/simd/pair_kernels.hpp"
 #include "core/simd/row_kernels.hpp"
+#include "core/simd/stored_kernels.hpp"
 
 namespace unshuffle {
 
@@ -22,9 +23,10 @@ const Kernels UNSHUFFLE_KERNELS = {
     fold_minima,
     ranked,
     below,
-    lower_envelope,
-    copy_valid,
-    relax,
+    {kStoredKernels<double>, kStoredKernels<float>, kStoredKernels<std::int64_t>,
+     kStoredKernels<std::int32_t>, kStoredKernels<std::int16_t>, kStoredKernels<std::int8_t>,
+     kStoredKernels<std::uint64_t>, kStoredKernels<std::uint32_t>, kStoredKernels<std::uint16_t>,
+     kStoredKernels<std::uint8_t>},
     dot,
     coupled,
     exp_in_place,

@@ -96,13 +96,43 @@ struct ShellBounds {
 // fold_minima keeps a multiple of this many running minima.
 constexpr Index kFoldMultiple = 32;
 
-// The working arrays of one Dijkstra search on a small dense matrix.
+// The types of a stored matrix's entries.
+enum class Entry { float64, float32, int64, int32, int16, int8, uint64, uint32, uint16, uint8 };
+constexpr int kEntryTypes = 10;
+
+// A stored row is read in blocks of this many columns, and must have at least one.
+constexpr Index kBlock = 16;
+constexpr Index kNoColumn = -1, kInvalidEntry = -2;
+
+// The working arrays of one Dijkstra search over whole rows.
 struct Frontier {
   const double* prices;  // +inf once a column is settled
   const double* taken;   // 0 for a free column and +inf for the others
   double* distance;      // +inf once a column is settled
-  std::int64_t* parent;
+  double* block_minima;  // room for the widest vector for each block
   Index count;
+};
+
+struct Bid {
+  Index column;
+  double best;
+  double second;  // which may be too low, if the best is in two blocks
+};
+
+// In these, a cost is sign * row[j], and it is invalid if it is NaN or -inf.
+struct StoredKernels {
+  // Writes the costs. Returns false if one is invalid.
+  bool (*widen)(const void* row, double sign, Index count, double* out);
+  // minima = min(minima, costs - shift), and `owner` owns those that fall. Returns the same.
+  bool (*lower_envelope)(const void* row, double sign, double shift, Index count,
+                         std::int64_t owner, double* minima, std::int64_t* owners);
+  // Sets the distances to cost + price. Returns the nearest column, a free one if there is a tie;
+  // or kNoColumn, or kInvalidEntry.
+  Index (*relax_first)(const void* row, double sign, double, const Frontier& frontier);
+  // Lowers the distances to (cost + price) + shift, and returns the nearest column or kNoColumn.
+  Index (*relax)(const void* row, double sign, double shift, const Frontier& frontier);
+  // The two least values of cost + price.
+  Bid (*best_two)(const void* row, double sign, const double* prices, Index count);
 };
 
 // Row-major, with the distance between rows.
@@ -142,14 +172,7 @@ struct Kernels {
   double (*ranked)(const double* values, Index count, Index rank);
   // Writes the positions of the values below `limit`, and returns how many there are.
   Index (*below)(const double* values, Index count, double limit, Id* positions);
-  // minima = min(minima, sign * costs - shift), and `row` owns those that fall. Returns false if a
-  // cost is NaN or -inf.
-  bool (*lower_envelope)(const double* costs, double sign, double shift, Index count,
-                         std::int64_t row, double* minima, std::int64_t* owners);
-  // out = sign * costs. Returns false if a result is NaN or -inf.
-  bool (*copy_valid)(const double* costs, double sign, Index count, double* out);
-  // Relaxes a row's edges and returns the nearest unsettled column, a free one if there is a tie.
-  Index (*relax)(const double* costs, double shift, std::int64_t row, const Frontier& frontier);
+  StoredKernels stored[kEntryTypes];
 
   double (*dot)(const double* a, const double* b, Index count);
   // The sum of a_weight * b_weight * log(1 + a_rate * b_rate).
@@ -189,6 +212,8 @@ struct Kernels {
   // Replaces eta by the part of the loss that is not linear in it.
   void (*cumulant)(Family family, double size, double* eta, Index count);
 
+  const StoredKernels& of(Entry entry) const { return stored[static_cast<int>(entry)]; }
+
   template <class T>
   const DesignKernels<T>& in() const {
     if constexpr (sizeof(T) == sizeof(float)) {
@@ -201,7 +226,5 @@ struct Kernels {
 
 // The best table for this processor, unless UNSHUFFLE_SIMD names a narrower one.
 const Kernels& kernels();
-// For rows that fill one wide vector at most, where its latency costs more than it saves.
-const Kernels& narrow_kernels();
 
 }  // namespace unshuffle

@@ -6,10 +6,10 @@ from functools import partial
 import pandas as pd
 
 from .._atomic import write_atomically
-from .._runtime import shows_progress, thread_count
 from .._studies.figures import study_figure
 from .._studies.runner import run_study
 from .._studies.settings import plan
+from .._threads import shows_progress, thread_count
 from .._warnings import UnshuffleWarning, warn
 from .outputs import write_csv
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .. import _core
 from .._fit.conclusions.duplicates import Duplicates
 from .._fit.priors.shifts import SHORTEST_RUN
 from .._fit.wide.check import Check
 from .._inputs.keys import natural_order
+from .._pairs import best_of_listed
 from .._results.events import Status
 from .._results.results import SURE
 from .._runtime import Runtime
@@ -125,16 +125,14 @@ def _samples(entries: _Entries) -> tuple[Ints, Floats, Mask]:
 
 def _elect(entries: _Entries, sample: Ints, votes: Floats, runtime: Runtime) -> Ints:
     """Each row's sample's label, or -1. `votes` has a weight for each table."""
-    count, labels = sample.max() + 1, entries.seats.max() + 1
+    count = sample.max() + 1
     voters = np.flatnonzero(entries.twins < 0)
     listed = np.full((count, len(votes)), -1)
     listed[sample[voters], entries.table[voters]] = entries.seats[voters]
     same = listed[:, :, None] == listed[:, None, :]
-    gains = np.column_stack([same @ votes, np.zeros(count)])
     listed[np.tril(same, -1).any(2)] = -1
-    listed = np.column_stack([listed, labels + np.arange(count)])  # to take no label
-    chosen = _core.solve_sparse(listed, -gains, labels + count, runtime)[0]
-    return np.where(chosen < labels, chosen % (entries.labels.max() + 1), -1)[sample]
+    chosen = best_of_listed(listed, same @ votes, np.zeros(count), runtime)
+    return np.where(chosen >= 0, chosen % (entries.labels.max() + 1), -1)[sample]
 
 
 def _runs(labels: Ints, corrected: Ints, checked: Mask, line: Ints) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import _core
+from ..._pairs import best_of_listed
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs
@@ -39,18 +39,14 @@ def pair_chances(beliefs: Beliefs) -> Floats:
 
 def _likeliest_pairing(layout: Layout, beliefs: Beliefs, margin: float, runtime: Runtime) -> Ints:
     """The pairing with the greatest expected number of right rows."""
-    x_rows, columns = len(layout.blocks.x), beliefs.candidates.columns
+    columns = beliefs.candidates.columns
     gains = pair_chances(beliefs)
     gains[:, 0] += np.where(np.isfinite(beliefs.prior.logits), margin, _TIE) * (columns[:, 0] >= 0)
-    # Each row also gets a column of its own, which stands for taking none of its candidates.
-    listed = np.column_stack([np.where(gains > 0, columns, -1), x_rows + np.arange(layout.n)])
     alone = beliefs.alone
     if layout.open_ended:  # a row is not stripped of a label that nobody else claims, on a hunch
         hunch = (alone < (1 + margin) / 2) & (columns[:, 0] >= 0)
         alone = np.where(hunch, np.minimum(alone, gains[:, 0] - _TIE), alone)
-    costs = -np.column_stack([gains, alone])
-    pairing = _core.solve_sparse(listed, costs, x_rows + layout.n, runtime)[0]
-    pairing[pairing >= x_rows] = -1
+    pairing = best_of_listed(np.where(gains > 0, columns, -1), gains, alone, runtime)
     return layout.completed(pairing) if layout.overlap is None else pairing
 
 

@@ -1,0 +1,168 @@
+#include "core/assignment/presolves/opening_prices.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/assignment/presolves/chain.hpp"
+#include "core/assignment/solvers/bins.hpp"
+#include "core/assignment/solvers/transport.hpp"
+
+namespace unshuffle {
+namespace {
+
+// Rows that choose at random have a crowding of 1, and the sample's estimate scatters around it.
+constexpr double kAcceptableCrowding = 2.5;
+// The smaller problem keeps one row and column in this many.
+constexpr Index kCoarsening = 4;
+constexpr Index kFewestCoarseRows = 24;
+
+// Below this crowding nearly every row gets its first choice, and short lists make scans cheaper.
+constexpr double kUncontested = 0.2;
+constexpr Index kShortWidth = 6;
+
+// How often two sampled rows want the same column, relative to chance.
+double crowding(Market& market, const Vector<Id>& sample) {
+  const Index size = sample.size();
+  market.scan(sample);
+  Vector<Id> wanted(market.columns(), 0);
+  double clashes = 0;
+  for (const Id i : sample) {
+    const Id j = market.lists.choose(i, market.prices.data()).column;
+    if (j != kNone) clashes += static_cast<double>(wanted[j]++) / market.capacity[j];
+  }
+  return 2 * clashes * static_cast<double>(market.units) / static_cast<double>(size * size);
+}
+
+// The lead over their second column that nine sampled rows in ten have. It is infinite unless that
+// is a good part of the median lead: otherwise many rows are close calls, and need their lists.
+double common_lead(const Market& market, const Vector<Id>& sample) {
+  Vector<double> leads;
+  for (const Id i : sample) {
+    const auto choice = market.lists.choose(i, market.prices.data());
+    leads.push_back(choice.second < kInfinity ? choice.second - choice.best : kInfinity);
+  }
+  std::sort(leads.begin(), leads.end());
+  const double common = leads[leads.size() / 10];
+  return 4 * common > leads[leads.size() / 2] ? common : kInfinity;
+}
+
+// Each column's price becomes the highest at which its owner would still take it.
+Vector<double> prices_from(const ColumnMinima& minima) {
+  Vector<double> prices = minima.values;
+  double lowest = kInfinity;
+  for (double& price : prices) {
+    price = -price;
+    if (std::isfinite(price)) lowest = std::min(lowest, price);
+  }
+  for (double& price : prices) {
+    if (!std::isfinite(price)) price = lowest < kInfinity ? lowest : 0;
+  }
+  return prices;
+}
+
+// At the prices of the column minima no value is below zero, so a column that a row owns is a
+// whole shortlist. If nearly every row owns one, that spares reading the costs a second time.
+bool open_from_owners(Market& market, const ColumnMinima& minima) {
+  Vector<Id> owned(market.rows(), kNone), rest;
+  for (Id j = 0; j < market.columns(); ++j) {
+    if (minima.owners[j] != kNone) owned[minima.owners[j]] = j;
+  }
+  for (Id i = 0; i < market.rows(); ++i) {
+    if (owned[i] == kNone) rest.push_back(i);
+  }
+  if (static_cast<double>(rest.size()) > kUncontested / 2 * static_cast<double>(market.rows()))
+    return false;
+  Vector<double> prices = prices_from(minima);
+  market.swap_prices(prices);
+  for (Id i = 0; i < market.rows(); ++i) {
+    if (owned[i] == kNone) continue;
+    *market.lists.columns(i) = owned[i];
+    *market.lists.costs(i) = minima.values[owned[i]];
+    market.lists.close(i, 1, 0);
+  }
+  market.scan(rest);
+  return true;
+}
+
+// Every kCoarsening-th unit: the kept positions, and how many units each keeps.
+std::pair<Vector<Id>, Vector<Id>> coarsen(const Vector<Id>& counts, Index length) {
+  const Vector<Id> shares = thin(counts, kCoarsening);
+  Vector<Id> kept, kept_counts;
+  for (Id k = 0; k < length; ++k) {
+    if (shares[k] == 0) continue;
+    kept.push_back(k);
+    kept_counts.push_back(shares[k]);
+  }
+  return {kept, kept_counts};
+}
+
+Vector<double> coarse_prices(Market& market) {
+  const auto [rows, supply] = coarsen(market.supply, market.costs.rows);
+  const auto [columns, capacity] = coarsen(market.capacity, market.columns());
+  if (rows.size() < kFewestCoarseRows) return {};
+  const auto smaller = market.costs.subset(rows, columns);
+  if (!smaller) return {};
+  try {
+    const Transport plan = solve_transport(*smaller, supply, capacity, {}, market.context);
+    return prices_from(market.costs.column_minima(rows, plan.row_duals, market.context));
+  } catch (const Infeasible&) {
+    return {};  // which says nothing about the whole problem
+  }
+}
+
+}  // namespace
+
+void open_prices(Market& market) {
+  if (market.costs.is_listed_in_full()) return market.scan_all();
+  Vector<Id> sample = scattered(market.costs.rows);
+  sample.resize(std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units))));
+  double least = crowding(market, sample);
+  bool sample_is_current = true;
+  const auto try_prices = [&](Vector<double> other) {
+    if (other.empty()) return;
+    market.swap_prices(other);
+    const double crowded = crowding(market, sample);
+    sample_is_current = crowded < least;
+    least = std::min(least, crowded);
+    if (!sample_is_current) market.swap_prices(other);
+  };
+  if (least > kUncontested && !market.padded()) {
+    Chain chain = walk_chain(market.costs, market.supply, market.capacity, market.context);
+    if (chain.exact) {  // ties may crowd the rows even at optimal prices
+      market.effort.took(Route::chain);
+      market.swap_prices(chain.prices);
+      market.scan_all();
+      for (Id i = 0; i < market.rows(); ++i) {
+        const Id j = chain.partners[i];
+        market.lists.put_first(i, j, market.costs.at(i, j), market.prices.data());
+      }
+      return;
+    }
+    try_prices(std::move(chain.prices));
+  }
+  if (least > kAcceptableCrowding && !market.padded() && market.costs.dense()) {
+    const ColumnMinima minima = market.costs.column_minima(
+        sequence(market.rows()), Vector<double>(market.rows(), 0.0), market.context);
+    if (open_from_owners(market, minima)) return;
+    try_prices(prices_from(minima));
+  }
+  if (least > kAcceptableCrowding && !has_bins(market)) try_prices(coarse_prices(market));
+
+  Vector<Id> rest = sequence(market.rows());
+  for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;
+  rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
+  const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
+  bool calm = least < kUncontested;
+  if (calm && market.costs.scans_are_dear()) {
+    market.lists.set_reach(common_lead(market, sample));
+    calm = market.lists.reach() < kInfinity;
+  }
+  const Index width = market.costs.list_width();
+  if (calm || roomy) market.lists.set_width(std::min(kShortWidth, width));
+  market.scan(rest);
+  market.lists.set_reach(kInfinity);
+  market.lists.set_width(width);
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,71 @@
+#include "core/assignment/solvers/dense_auction.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace unshuffle {
+namespace {
+
+constexpr double kScaling = 5;
+// A phase that needs more bids than this for each row is a price war: epsilon was too small.
+constexpr Index kBidsPerRow = 30;
+// The last few rows of a phase take most of its bids and teach the prices little.
+constexpr Index kRowsPerUnplaced = 100;
+// It ends when no more than this share of the rows have a second column within epsilon.
+constexpr double kCloseCalls = 0.5;
+// Among ties that never happens, and later phases would only blur them.
+constexpr int kMostFinished = 4;
+constexpr int kMostPhases = 12;
+// One bid raises a price by at most this many epsilons, so that a row with one huge alternative
+// does not drown the other rows' digits.
+constexpr double kLargestRaise = 1e4;
+
+struct Phase {
+  bool ended;
+  double close_calls;
+};
+
+Phase bid(const DenseCosts& costs, double epsilon, double* prices, Effort& effort,
+          Context& context) {
+  const Index n = costs.rows, last_bid = effort.bids + kBidsPerRow * n;
+  const StoredKernels& simd = kernels().of(costs.matrix.entry);
+  Vector<Id> owners(n, kNone), waiting = scattered(n), outbid;
+  Vector<char> close(n, false);
+  while (waiting.size() > n / kRowsPerUnplaced && effort.bids < last_bid) {
+    context.poll();
+    for (const Id row : waiting) {
+      const Bid offer = simd.best_two(costs.matrix.row(row), costs.sign, prices, n);
+      if (offer.column == kNoColumn) return {false, 0};
+      const double margin = offer.second - offer.best;
+      close[row] = margin < epsilon;
+      prices[offer.column] += std::min(margin, kLargestRaise * epsilon) + epsilon;
+      if (const Id loser = std::exchange(owners[offer.column], row); loser != kNone) {
+        outbid.push_back(loser);
+      }
+    }
+    effort.bids += waiting.size();
+    waiting.swap(outbid);
+    outbid.clear();
+  }
+  const auto calls = static_cast<double>(std::count(close.begin(), close.end(), true));
+  return {effort.bids < last_bid, calls / static_cast<double>(n)};
+}
+
+}  // namespace
+
+void run_dense_auction(const DenseCosts& costs, double scale, Vector<double>& prices,
+                       Effort& effort, Context& context) {
+  effort.took(Route::dense_auction);
+  double epsilon = scale / 2;
+  int finished = 0;
+  for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
+    const auto [ended, close_calls] = bid(costs, epsilon, prices.data(), effort, context);
+    std::printf("  eps %g ended %d close %.2f bids %ld\n", epsilon, ended, close_calls,
+                effort.bids / costs.rows);
+    if (ended ? close_calls < kCloseCalls || ++finished == kMostFinished : finished > 0) return;
+    epsilon = ended ? epsilon / kScaling : epsilon * kScaling * kScaling;
+  }
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,65 @@
+#include "core/assignment/sources/costs.hpp"
+
+#include <algorithm>
+#include <mutex>
+#include <tuple>
+
+#include "core/assignment/sources/selector.hpp"
+#include "core/simd/kernels.hpp"
+
+namespace unshuffle {
+namespace {
+
+constexpr Index kRowsPerTask = 32;
+constexpr double kNanosecondsPerEntry = 0.6;
+
+}  // namespace
+
+void Costs::scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                 Context& context) const {
+  const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
+  context.for_ranges(which.size(), kRowsPerTask, work, [&](Index begin, Index end) {
+    Selector selector(columns, lists.width());
+    Vector<double> scratch;
+    for (Index k = begin; k < end; ++k) {
+      const Index i = which[k];
+      const RowView row = view_row(i, scratch);
+      Id* listed = lists.columns(i);
+      const auto [count, bound] =
+          selector.select(row.entries, row.sign, prices, columns, i % columns, listed);
+      for (Index e = 0; e < count; ++e) lists.costs(i)[e] = row.sign * row.entries[listed[e]];
+      lists.close(i, count, bound);
+    }
+  });
+}
+
+ColumnMinima Costs::column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                  Context& context) const {
+  ColumnMinima minima(columns);
+  std::mutex mutex;
+  const double work = kNanosecondsPerEntry * static_cast<double>(which.size() * columns);
+  // Minima seldom fall late in a long run of rows, which is when the kernel is fast.
+  const Index run = 16 * kRowsPerTask;
+  context.for_ranges(which.size(), run, work, [&](Index begin, Index end) {
+    ColumnMinima partial(columns);
+    Vector<double> scratch;
+    for (Index k = begin; k < end; ++k) {
+      const RowView row = view_row(which[k], scratch);
+      if (!kernels()
+               .of(Entry::float64)
+               .lower_envelope(row.entries, row.sign, duals[k], columns, which[k],
+                               partial.values.data(), partial.owners.data())) {
+        throw InvalidCost();
+      }
+      if (k % kRowsPerTask == 0) context.poll();
+    }
+    const std::lock_guard lock(mutex);
+    for (Index j = 0; j < columns; ++j) {
+      const auto own = std::tie(partial.values[j], partial.owners[j]);
+      if (auto least = std::tie(minima.values[j], minima.owners[j]); own < least) least = own;
+    }
+  });
+  return minima;
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,95 @@
+// What the solver asks of a cost matrix, however it is stored.
+#pragma once
+
+#include <memory>
+#include <stdexcept>
+
+#include "core/arrays.hpp"
+#include "core/assignment/sources/shortlists.hpp"
+#include "core/runtime/context.hpp"
+
+namespace unshuffle {
+
+// Both messages are SciPy's, because callers match on them.
+struct InvalidCost : std::invalid_argument {
+  InvalidCost() : std::invalid_argument("matrix contains invalid numeric entries") {}
+};
+struct Infeasible : std::invalid_argument {
+  Infeasible() : std::invalid_argument("cost matrix is infeasible") {}
+};
+
+// Each column's least value, and the row that has it, or kNone if every value is +inf.
+struct ColumnMinima {
+  explicit ColumnMinima(Index columns) : values(columns, kInfinity), owners(columns, kNone) {}
+  Vector<double> values;
+  Vector<std::int64_t> owners;
+};
+
+class DenseCosts;
+
+class Costs {
+ public:
+  Costs(Index row_count, Index column_count) : rows(row_count), columns(column_count) {}
+  virtual ~Costs() = default;
+
+  // One cost, or a whole row or column of them. +inf forbids a pair.
+  virtual double at(Index row, Index column) const = 0;
+  virtual void read_row(Index row, double* out) const = 0;
+  virtual void read_column(Index column, double* out) const {
+    for (Index i = 0; i < rows; ++i) out[i] = at(i, column);
+  }
+
+  // Renews the shortlists of the given rows at these prices.
+  virtual void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                    Context& context) const;
+
+  // A source may keep what it learns from the prices of one scan for the next. This tells it that
+  // some have fallen since.
+  virtual void forget_prices() const {}
+
+  // For each column, the least of cost(which[k], column) - duals[k].
+  virtual ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                                     Context& context) const;
+
+  // A smaller problem on the given rows and columns, or null if one would not be worth solving.
+  virtual std::unique_ptr<Costs> subset(const Vector<Id>& /*rows*/,
+                                        const Vector<Id>& /*columns*/) const {
+    return nullptr;
+  }
+
+  // The same costs with rows and columns exchanged. It borrows from this, and is null unless
+  // scans are dear.
+  virtual std::unique_ptr<Costs> transposed() const { return nullptr; }
+
+  // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
+  virtual Index list_width() const { return 24; }
+
+  // How many more rows a scan of one row can take along for little extra time.
+  virtual Index free_riders() const { return 0; }
+  // Whether a scan computes its costs, and so takes far longer than reading them would.
+  bool scans_are_dear() const { return free_riders() > 0; }
+
+  // Whether every shortlist holds all of its row's allowed pairs.
+  virtual bool is_listed_in_full() const { return false; }
+
+  // Null unless the costs are stored in full.
+  virtual const DenseCosts* dense() const { return nullptr; }
+
+  const Index rows;
+  const Index columns;
+
+ protected:
+  // A row whose costs are sign * entries.
+  struct RowView {
+    const double* entries;
+    double sign;
+  };
+  // Stored rows are viewed in place; others are written to `scratch`.
+  virtual RowView view_row(Index row, Vector<double>& scratch) const {
+    scratch.resize(columns);
+    read_row(row, scratch.data());
+    return {scratch.data(), 1};
+  }
+};
+
+}  // namespace unshuffle

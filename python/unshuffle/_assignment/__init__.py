@@ -1,0 +1,1 @@
+"""The linear assignment problem. Importing it loads nothing but NumPy and the core."""

@@ -1,0 +1,161 @@
+"""`solve_assignment`, `solve_assignments` and the drop-in for SciPy's solver."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._scalars import number
+from .._threads import attended
+from .._types import Ints
+from .dense import as_matrix, is_readable, is_sparse
+from .results import Assignment, Assignments, Objective
+from .sparse import solve_sparse
+
+
+def _objective(maximize: bool, unmatched_cost: float | None) -> Objective:
+    if unmatched_cost is not None:
+        unmatched_cost = number("unmatched_cost", unmatched_cost, -1e290, 1e290)
+    return Objective(-1.0 if maximize else 1.0, unmatched_cost)
+
+
+def solve_assignment(
+    cost: Any,
+    *,
+    maximize: bool = False,
+    unmatched_cost: float | None = None,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Assignment:
+    """Solve the assignment problem and return the proof of optimality with it.
+
+    Chooses min(rows, columns) entries, no two in one row or column, with the least total.
+
+    Parameters
+    ----------
+    cost : array_like or SciPy sparse matrix, 2-D
+        +inf forbids a pair (-inf when maximising). So does an absent entry of a sparse matrix; a
+        stored 0 is a cost like any other.
+    maximize : bool
+        Choose the greatest total instead.
+    unmatched_cost : float, optional
+        Lets any row or column stay out, and adds this to the total for each that does. So a pair
+        is chosen only if it beats twice this, which other solvers call the cost limit.
+    n_threads, progress
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> solution = unshuffle.solve_assignment([[4, 1, 3], [2, 0, 5], [3, 2, 2]])
+    >>> solution.cols.tolist(), solution.cost, solution.gap
+    ([1, 0, 2], 5.0, 0.0)
+    >>> unshuffle.solve_assignment([[1, 9], [9, 7]], unmatched_cost=3).rows.tolist()
+    [0]
+    """
+    objective = _objective(maximize, unmatched_cost)
+    with attended("assignment", n_threads, progress) as runtime:
+        if is_sparse(cost):
+            return solve_sparse(cost, objective, runtime)
+        found = _core.solve_many([as_matrix(cost)], objective.sign, objective.limit, runtime)
+    if error := found[4][1]:
+        raise ValueError(error)
+    return objective.solved(*found[:4])
+
+
+def _matrices(costs: Any) -> tuple[Any, Ints]:
+    """A stack or a list, as the core reads them, and their shapes."""
+    if isinstance(costs, np.ndarray) and costs.ndim == 3 and len(costs) and is_readable(costs):
+        as_matrix(costs[0])
+        return costs, np.tile(costs.shape[1:], (len(costs), 1))
+    matrices = []
+    for k, cost in enumerate(costs):
+        try:
+            matrices.append(as_matrix(cost))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"costs[{k}]: {error}") from None
+    return matrices, np.array([matrix.shape for matrix in matrices], np.int64).reshape(-1, 2)
+
+
+def solve_assignments(
+    costs: Iterable[ArrayLike],
+    *,
+    maximize: bool = False,
+    unmatched_cost: float | None = None,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Assignments:
+    """Solve many assignment problems, side by side on all cores.
+
+    Parameters
+    ----------
+    costs : array of shape (k, rows, columns), or a list of dense matrices of any shapes
+    maximize, unmatched_cost, n_threads, progress
+        As in `solve_assignment`.
+
+    Returns
+    -------
+    Assignments
+        A sequence with an `Assignment` for each matrix. Its `column_of` has all the pairs at once.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> solved = unshuffle.solve_assignments([[[1, 2], [0, 5]], [[3, 1, 2]]])
+    >>> solved[0].cost, solved.column_of.tolist()
+    (2.0, [[1, 0], [1, -1]])
+    """
+    objective, (matrices, shapes) = _objective(maximize, unmatched_cost), _matrices(costs)
+    with attended("assignments", n_threads, progress) as runtime:
+        *found, (k, error) = _core.solve_many(matrices, objective.sign, objective.limit, runtime)
+    if error:
+        raise ValueError(f"costs[{k}]: {error}")
+    return Assignments(objective, shapes, *found)
+
+
+def _linear_sum_assignment(
+    cost_matrix: ArrayLike,
+    maximize: bool = False,
+    *,
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> tuple[Ints, Ints]:
+    """Solve the assignment problem: a drop-in for ``scipy.optimize.linear_sum_assignment``.
+
+    Parameters
+    ----------
+    cost_matrix : array_like, 2-D
+        +inf forbids a pair (-inf when maximising).
+    maximize : bool
+        Choose the greatest total instead of the least.
+    n_threads, progress
+        As in `fit`.
+
+    Returns
+    -------
+    rows, cols : ndarray of int64
+        The chosen pairs, sorted by row. Among equally good answers, the choice may differ from
+        SciPy's.
+
+    Examples
+    --------
+    >>> import unshuffle
+    >>> unshuffle.linear_sum_assignment([[4, 1, 3], [2, 0, 5], [3, 2, 2]])
+    (array([0, 1, 2]), array([1, 0, 2]))
+    """
+    matrix, sign = as_matrix(cost_matrix), -1.0 if maximize else 1.0
+    with attended("assignment", n_threads, progress) as runtime:
+        column_of = _core.solve_dense(matrix, sign, False, runtime)[0]
+    rows = (column_of >= 0).nonzero()[0]
+    return rows, column_of[rows]
+
+
+# Python reads a built-in function's signature from the head of its docstring.
+linear_sum_assignment = _core.with_short_cut(
+    _linear_sum_assignment,
+    "linear_sum_assignment(cost_matrix, maximize=False, *, n_threads=None, progress=None)\n--\n\n"
+    + (inspect.getdoc(_linear_sum_assignment) or ""),
+)

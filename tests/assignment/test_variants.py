@@ -1,0 +1,107 @@
+"""Sparse matrices, rows and columns that may stay out, and many matrices at once."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment as scipy_solver
+
+from unshuffle import linear_sum_assignment, solve_assignment, solve_assignments
+
+sizes = st.integers(0, 12) | st.integers(13, 150)
+
+
+def with_ways_out(cost, price):
+    """The textbook square problem, in which each row and column has a partner of its own."""
+    n, m = cost.shape
+    own = (np.where(np.eye(size), price, np.inf) for size in (n, m))
+    return np.block([[cost, next(own)], [next(own), np.zeros((m, n))]])
+
+
+@settings(max_examples=400)
+@given(
+    n=sizes, m=sizes, square=st.booleans(), density=st.sampled_from([0.03, 0.3, 1]),
+    price=st.sampled_from([None, -1, 0, 0.5, 2, 1000]), whole=st.booleans(),
+    form=st.sampled_from([None, None, "csr", "csc", "coo"]), sign=st.sampled_from([1, -1]),
+    seed=st.integers(0, 2**32),
+)  # fmt: skip
+def test_the_optimum_is_scipys_and_the_duals_prove_it(
+    n, m, square, density, price, whole, sign, form, seed
+):
+    rng, m = np.random.default_rng(seed), n if square else m
+    cost = rng.normal(1, 3, (n, m)).round(0 if whole else 15)
+    cost[rng.random((n, m)) > density] = np.inf
+    given = sign * cost
+    if form:
+        places = np.isfinite(cost).nonzero()
+        given = sparse.coo_array((given[places], places), (n, m)).asformat(form)
+    options = {"maximize": sign < 0, "unmatched_cost": None if price is None else sign * price}
+    whole_problem = cost if price is None else with_ways_out(cost, price)
+    try:
+        best = whole_problem[scipy_solver(whole_problem)].sum()
+    except ValueError:
+        with pytest.raises(ValueError, match="infeasible"):
+            solve_assignment(given, **options)
+        return
+    found = solve_assignment(given, **options)
+    assert len(set(found.rows)) == len(set(found.cols)) == len(found.rows)
+    total = cost[found.rows, found.cols].sum() + (price or 0) * (n + m - 2 * len(found.rows))
+    u, v = sign * found.row_duals, sign * found.col_duals
+    np.testing.assert_allclose([total, sign * found.cost, u.sum() + v.sum()], best, atol=1e-8)
+    assert (u[:, None] + v <= cost + 1e-9).all()
+    assert found.gap < 1e-8
+    if price is not None:
+        assert (np.r_[u, v] <= price + 1e-9).all()
+    elif n != m:
+        assert (max(u, v, key=len) <= 0).all()
+
+
+@pytest.mark.parametrize("price", [None, 0.1, 50])
+@pytest.mark.parametrize("spare", [0, 40])
+def test_a_long_sparse_matrix(price, spare, rng):
+    n = 4000
+    rows, columns = np.repeat(np.arange(n), 8), rng.integers(0, n + spare, 8 * n)
+    columns[::8] = np.arange(n)
+    cost = sparse.csr_array((rng.random(8 * n), (rows, columns)), (n, n + spare)).tocoo()
+    found = solve_assignment(cost, unmatched_cost=price)
+    assert (found.row_duals[cost.row] + found.col_duals[cost.col] - cost.data).max() < 1e-10
+    assert np.r_[found.row_duals, found.col_duals].max() <= (price or np.inf) + 1e-10
+    assert len(set(found.cols)) == len(found.rows)
+    assert found.gap < 1e-8
+
+
+def test_repeated_sparse_entries_add_up_and_the_input_is_left_alone():
+    cost = sparse.csr_array(([2.0, 3, 2, 0], [1, 0, 1, 1], [0, 3, 4]), (2, 2))
+    assert solve_assignment(cost, maximize=True, unmatched_cost=-0.1).cost == 3.8
+    assert cost.indices.tolist() == [1, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: solve_assignment(sparse.eye(2) * np.nan), "invalid numeric"),
+        (lambda: solve_assignment([[np.nan]], unmatched_cost=1), "invalid numeric"),
+        (lambda: solve_assignment(sparse.eye(2) * 1e308), "scale them down"),
+        (lambda: solve_assignment(sparse.csr_array(([1], [7], [0, 1]), (1, 2))), "ind"),
+        (lambda: solve_assignment([[1]], unmatched_cost=np.nan), "unmatched_cost"),
+        (lambda: linear_sum_assignment(sparse.eye(2)), "goes to unshuffle.solve_assignment"),
+        (lambda: solve_assignments(np.eye(2)), r"costs\[0\]: expected a matrix"),
+        (lambda: solve_assignments([[[1]], [[np.inf]], [[np.nan]]]), r"costs\[1\]: .* infeasible"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("options", [{}, {"maximize": True}, {"unmatched_cost": 0.1}])
+def test_many_matrices_give_what_each_gives(options, rng):
+    stack = rng.random((300, 24, 20), np.float32)
+    ragged = [rng.random(rng.integers(0, 30, 2)) for _ in range(50)]
+    for costs in (stack, stack.transpose(0, 2, 1)[::-1], stack.astype(">f8")[:5], ragged, []):
+        solved = solve_assignments(costs, n_threads=2, **options)
+        assert len(solved) == len(costs)
+        for found, columns, cost in zip(solved, solved.column_of, costs, strict=True):
+            np.testing.assert_equal(vars(found), vars(solve_assignment(cost, **options)))
+            assert columns[columns >= 0].tolist() == found.cols.tolist()
