@@ -61,8 +61,6 @@ void run_dense_auction(const DenseCosts& costs, double scale, Vector<double>& pr
   int finished = 0;
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
     const auto [ended, close_calls] = bid(costs, epsilon, prices.data(), effort, context);
-    std::printf("  eps %g ended %d close %.2f bids %ld\n", epsilon, ended, close_calls,
-                effort.bids / costs.rows);
     if (ended ? close_calls < kCloseCalls || ++finished == kMostFinished : finished > 0) return;
     epsilon = ended ? epsilon / kScaling : epsilon * kScaling * kScaling;
   }
