@@ -76,5 +76,6 @@ void bind_batch(py::module_& module);
 void bind_drop_in(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_fit(py::module_& module);
+void bind_sandwich(py::module_& module);
 
 }  // namespace unshuffle

@@ -36,19 +36,31 @@ Array costs(const SideArrays& left, const SideArrays& right, const std::optional
   return result;
 }
 
+Array totals(const Array& pair_costs, double power, const std::optional<Array>& log_weights,
+             py::handle runtime) {
+  Array result(pair_costs.shape(0));
+  double* out = result.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    log_sums(view(pair_costs), power, data_or_null(log_weights), out, context);
+  });
+  return result;
+}
+
 // `scales` is overwritten.
-py::tuple beliefs(const Packed<Id>& listed, const Array& move, const Array& stay,
-                  const Array& alone, const GroupArrays& rows, const GroupArrays& columns,
-                  Array scales, Index max_iterations, double tolerance, bool optional,
-                  py::handle runtime) {
+py::tuple beliefs(const Packed<Id>& listed, const Array& log_weights, const Array& pair_costs,
+                  const Array& moving, const Array& stay, const Array& alone,
+                  const GroupArrays& rows, const GroupArrays& columns, Array scales,
+                  Index max_iterations, double tolerance, bool optional, py::handle runtime) {
   const Index n = listed.shape(0), column_count = scales.size();
-  auto pair = filled({n, listed.shape(1)}, 0.0);
+  Array pair({n, listed.shape(1)});
   auto stays = filled({n}, 0.0), lone = filled({n}, 0.0);
   const Beliefs out{writable(pair), stays.mutable_data(), lone.mutable_data(),
                     scales.mutable_data()};
   run_core(runtime, [&](Context& context) {
-    balance({view(listed), view(move), stay.data(), alone.data()}, view(rows), view(columns),
-            column_count, {max_iterations, tolerance, optional}, out, context);
+    balance({view(listed), view(log_weights), view(pair_costs), moving.data(), stay.data(),
+             alone.data()},
+            view(rows), view(columns), column_count, {max_iterations, tolerance, optional}, out,
+            context);
   });
   return py::make_tuple(pair, stays, lone, scales);
 }
@@ -122,6 +134,7 @@ Array matchings(const Packed<std::int64_t>& starts, const Packed<Id>& columns,
 void bind_fit(py::module_& module) {
   module.def("sample_candidates", sample);
   module.def("score_candidates", costs);
+  module.def("log_sums", totals);
   module.def("average_over_windows", averages);
   module.def("balance", beliefs);
   module.def("score_edges", edge_costs);

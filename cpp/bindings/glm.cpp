@@ -1,4 +1,4 @@
-#include "bindings/bindings.hpp"
+#include "bindings/responses.hpp"
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/dispersion.hpp"
 #include "core/glm/irls.hpp"
@@ -7,25 +7,8 @@
 namespace unshuffle {
 namespace {
 
-// Y, the family codes, the weights and the trials.
-using ResponseArrays =
-    std::tuple<AnyLayout, Packed<Id>, std::optional<AnyLayout>, std::optional<AnyLayout>>;
 // The family codes, coef, intercept, dispersion and slots.
 using CostArrays = std::tuple<Packed<Id>, Array, Array, Array, Packed<Id>>;
-
-const Family* families(const Packed<Id>& codes) {
-  return reinterpret_cast<const Family*>(codes.data());
-}
-
-Responses responses_of(const ResponseArrays& arrays) {
-  const auto& [y, codes, weights, trials] = arrays;
-  return {strided(y),
-          weights ? strided(*weights) : Strided{},
-          trials ? strided(*trials) : Strided{},
-          families(codes),
-          y.shape(0),
-          y.shape(1)};
-}
 
 CostModel model_of(const CostArrays& arrays) {
   const auto& [codes, coef, intercept, dispersion, slots] = arrays;
@@ -112,6 +95,16 @@ py::tuple survey(const AnyLayout& table, py::handle runtime) {
   return py::make_tuple(summary, empty);
 }
 
+// NumPy has a vector version of this only for AVX-512.
+Array log_one_plus(const Array& values) {
+  Array result(std::vector<Index>(values.shape(), values.shape() + values.ndim()));
+  double* out = result.mutable_data();
+  const Unlocked unlocked;
+  std::copy_n(values.data(), values.size(), out);
+  kernels().log1p(out, values.size());
+  return result;
+}
+
 }  // namespace
 
 void bind_glm(py::module_& module) {
@@ -120,6 +113,7 @@ void bind_glm(py::module_& module) {
   module.def("response_side", left_side);
   module.def("design_side", right_side);
   module.def("survey", survey);
+  module.def("log1p", log_one_plus);
 }
 
 }  // namespace unshuffle

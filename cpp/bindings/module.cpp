@@ -13,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   bind_drop_in(module);
   bind_glm(module);
   bind_fit(module);
+  bind_sandwich(module);
 }

@@ -18,6 +18,7 @@
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/irls.hpp"
 #include "core/runtime/blas.hpp"
+#include "core/sandwich/sums.hpp"
 
 namespace unshuffle {
 namespace {
@@ -216,6 +217,37 @@ void test_cancellation() {
   check(stopped, "the observer's error stops every thread");
 }
 
+// The model fits each row exactly, and its first response is Gaussian with row 0 missing.
+void test_sandwich(const Fitted& model) {
+  const Index n = model.responses.rows, m = model.beta.rows, rank = model.rank();
+  const Vector<Id> own = sequence(n), blocks(n, 0);
+  const Vector<double> halves(n, 0.5), steps(2 * m * rank, 0.0);
+  Vector<std::int64_t> starts(n + 1);
+  std::iota(starts.begin(), starts.end(), 0);
+  const Pairs pairs{starts.data(), own.data(), halves.data(), n};
+  const Strided mean{halves.data(), 0, 0};
+  const Mixed mixed{own.data(),    own.data(), halves.data(), halves.data(),
+                    blocks.data(), mean,       mean,          n};
+  const ScoreLayout layout{3, false, {halves.data(), n, 1}};
+  const Index size = layout.size(rank), square = rank * rank;
+  Vector<double> plain(m * (rank + square)), both(m * (2 * rank + square)),
+      products(3 * m * square);
+  Vector<double> scatters(ceil_div(m, 3) * 2 * size * size);
+  Context context(kThreads);
+  sum_equations(model, pairs, {plain.data(), m, rank + square}, context);
+  sum_mixed_equations(model, mixed, {both.data(), m, 2 * rank + square}, context);
+  sum_mixed_products(model, mixed, {steps.data(), m, 2 * rank}, {products.data(), m, 3 * square},
+                     context);
+  sum_scatters(model, pairs, layout, {scatters.data(), ceil_div(m, 3), 2 * size * size}, context);
+  const double squares =
+      std::inner_product(model.basis[0] + 1, model.basis[0] + n, model.basis[0] + 1, 0.0);
+  check(std::abs(plain[rank] - squares / 2) + std::abs(both[2 * rank] - squares / 2) < 1e-8,
+        "the information is the weighted scatter of X");
+  check(std::abs(plain[0]) + products[0] + scatters[0] < 1e-8, "an exact fit has no score");
+  check(scatters[size * size - 1] == 2 * scatters[2 * size * size - 1],
+        "a pair's chance counts once in its scatter, and twice in its row's");
+}
+
 // Responses equal to their means must be fitted exactly, and cost nothing on their own rows.
 void test_glm(Index rows, Index rank) {
   constexpr Index m = 10;
@@ -251,6 +283,12 @@ void test_glm(Index rows, Index rank) {
   check(std::equal(beta.begin(), beta.end(), truth.begin(),
                    [](double a, double b) { return std::abs(a - b) < 1e-6; }),
         "IRLS recovers the coefficients");
+  test_sandwich({{basis.data(), rank, rows},
+                 nullptr,
+                 responses,
+                 nullptr,
+                 {truth.data(), m, rank},
+                 dispersion.data()});
 
   const Vector<Id> slots = sequence(m);
   std::fill(dispersion.begin(), dispersion.end(), 1.0);
@@ -283,15 +321,20 @@ void test_candidates(Index n, Index pool, Index width) {
                     {{columns.data(), n, width}, {weights.data(), n, width}}, context);
   score_candidates(score, listed, {move.data(), n, width}, context);
   double sampled = 0, exact = 0;
-  for (Index k = 0; k < move.size(); ++k) sampled += std::exp(move[k] = weights[k] - move[k]);
+  for (Index k = 0; k < move.size(); ++k) sampled += std::exp(weights[k] - move[k]);
   for (Index k = 0; k < n * pool; ++k)
     exact += std::exp(-pair_cost(left.side, k / pool, right.side, k % pool));
   check(std::abs(sampled / exact - 1) < 0.05, "the candidates stand for all pairs");
   if (pool > n) return;
 
-  balance({listed, {move.data(), n, width}, zeros.data(), never.data()}, all.view(), all.view(), n,
-          {2000, 1e-9, false}, {{pair.data(), n, width}, stay.data(), alone.data(), scales.data()},
-          context);
+  balance({listed,
+           {weights.data(), n, width},
+           {move.data(), n, width},
+           zeros.data(),
+           zeros.data(),
+           never.data()},
+          all.view(), all.view(), n, {2000, 1e-9, false},
+          {{pair.data(), n, width}, stay.data(), alone.data(), scales.data()}, context);
   for (Index k = 0; k < pair.size(); ++k) totals[std::max(columns[k], 0)] += pair[k];
   check(std::all_of(totals.begin(), totals.end(), [](double t) { return std::abs(t - 1) < 1e-3; }),
         "each column is used once");

@@ -9,6 +9,9 @@ _Side: TypeAlias = tuple[Floats, Floats, Floats]
 _Groups: TypeAlias = tuple[Ints, Ints]
 _Responses: TypeAlias = tuple[Floats, Ints, Floats | None, Floats | None]
 _CostModel: TypeAlias = tuple[Ints, Floats, Floats, Floats, Ints]
+_Fitted: TypeAlias = tuple[Floats, Floats | None, _Responses, Floats | None, Floats, Floats]
+_Pairs: TypeAlias = tuple[Ints, Ints, Floats]
+_Mixed: TypeAlias = tuple[Ints, Ints, Floats, Floats, Ints, Floats, Floats]
 _Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int, list[str]]]
 
 def simd() -> str: ...
@@ -81,6 +84,24 @@ def design_side(
     model: _CostModel, design: Floats, rank: int, coupled: int, runtime: Runtime, /
 ) -> _Side: ...
 def survey(table: Floats, runtime: Runtime, /) -> tuple[Floats, Mask]: ...
+def log1p(values: Floats, /) -> Floats: ...
+def sum_equations(fitted: _Fitted, by_x: _Pairs, runtime: Runtime, /) -> Floats: ...
+def sum_mixed_equations(fitted: _Fitted, rows: _Mixed, runtime: Runtime, /) -> Floats: ...
+def sum_mixed_products(
+    fitted: _Fitted, rows: _Mixed, steps: Floats, runtime: Runtime, /
+) -> Floats: ...
+def sum_scatters(
+    fitted: _Fitted,
+    by_y: _Pairs,
+    together: int,
+    with_dispersion: bool,
+    others: Floats,
+    runtime: Runtime,
+    /,
+) -> Floats: ...
+def log_sums(
+    costs: Floats, power: float, log_weights: Floats | None, runtime: Runtime, /
+) -> Floats: ...
 def sample_candidates(
     left: _Side,
     right: _Side,
@@ -113,7 +134,9 @@ def follow_offsets(
 ) -> tuple[Ints, Floats, float]: ...
 def balance(
     listed: Ints,
-    move: Floats,
+    log_weights: Floats,
+    costs: Floats,
+    moving: Floats,
     stay: Floats,
     alone: Floats,
     rows: _Groups,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import _core
 from ._scalars import one_of
 from ._types import FamilySpec, Floats, Ints
 from ._warnings import listing
@@ -56,7 +57,7 @@ FAMILIES = {
         values="at least 0",
         mean=_exp,
         variance=lambda mean, _: mean,
-        smoothed_link=lambda y, _: np.log1p(y),
+        smoothed_link=lambda y, _: _core.log1p(y),
         natural=lambda eta, _: (eta, _exp(eta)),
         ratio="rate",
     ),
@@ -89,7 +90,7 @@ FAMILIES = {
         values="at least 0",
         mean=_exp,
         variance=lambda mean, d: mean + d * mean**2,
-        smoothed_link=lambda y, _: np.log1p(y),
+        smoothed_link=lambda y, _: _core.log1p(y),
         natural=lambda eta, d: (
             -np.logaddexp(0, -eta - np.log(d)),
             np.logaddexp(0, eta + np.log(d)) / d,

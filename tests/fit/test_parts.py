@@ -195,7 +195,7 @@ def test_moments_are_least_squares_on_the_unbiased_responses(rng):
     y = X @ [1, 2, 0] + blocks + rng.exponential(size=300)
     problem = posed(X, y, family="gaussian", blocks=blocks)
     fit = AsGiven(problem, Runtime()).estimate.fit
-    found = replace(fit, beta=correct(problem, fit, np.full(300, 0.3)).beta(1))
+    found = replace(fit, beta=correct(problem, fit, np.full(300, 0.3), Runtime()).beta(1))
     unbiased = (y - 0.3 * (np.bincount(blocks, y) / 75)[blocks]) / 0.7
     expected = np.linalg.lstsq(np.column_stack([np.ones(300), X]), unbiased)[0]
     assert_allclose([*found.intercept, *found.coef[:, 0]], expected)

@@ -13,6 +13,9 @@ namespace {
 constexpr double kNegligible = 1e-30;
 // Scales stay within [kTiny, 1 / kTiny], so that products of three are finite.
 constexpr double kTiny = 1e-90;
+// A pair with less than this share of its row's moves, and of its column's offers, is left as it is
+// until the last pass.
+constexpr double kIdle = 1e-9;
 constexpr Index kEdgesPerSlab = 100000;
 constexpr Index kMostSlabs = 8;
 
@@ -27,11 +30,14 @@ class Block {
     for (Index j = 0; j < column_count; ++j) scales_[j] = bounded(out.column_scales[columns[j]]);
     for (Index r = 0; r < row_count; ++r) {
       const Id i = rows[r];
-      const double* move = evidence.move[i];
-      const double top = std::max({*std::max_element(move, move + width), evidence.stay[i],
-                                   evidence.alone[i], std::numeric_limits<double>::lowest()});
       double* weights = out.pair[i];
-      for (Index k = 0; k < width; ++k) weights[k] = move[k] - top;
+      double top =
+          std::max({evidence.stay[i], evidence.alone[i], std::numeric_limits<double>::lowest()});
+      for (Index k = 0; k < width; ++k) {
+        weights[k] = evidence.log_weights[i][k] - evidence.costs[i][k] + evidence.moving[i];
+        top = std::max(top, weights[k]);
+      }
+      for (Index k = 0; k < width; ++k) weights[k] -= top;
       kernels().exp(weights, width);
       for (Index k = 0; k < width; ++k) {
         // The row's own column always stays in, so that a complete pairing exists.
@@ -43,7 +49,7 @@ class Block {
         weights[k] = 0;
       }
       Row& row = rows_[r];
-      row.end = edges_.size();
+      row.busy = row.end = edges_.size();
       row.stay = std::exp(evidence.stay[i] - top);
       row.alone = std::exp(evidence.alone[i] - top);
       if (evidence.columns[i][0] != kNone) row.home = position[evidence.columns[i][0]];
@@ -65,7 +71,9 @@ class Block {
         free_ = std::max(static_cast<double>(scales_.size() - rows_.size()) + alone, 0.0) + 0.5;
       }
       if (std::max(scale_columns(), sharpened) < options.tolerance && iteration > 0) break;
+      if (iteration == 1 || iteration == 4) set_idle_aside(context);
     }
+    for (Row& row : rows_) row.busy = row.end;
     scale_rows(/*sharpening=*/false, context);
     write();
   }
@@ -78,6 +86,7 @@ class Block {
     Id slot;
   };
   struct Row {
+    Index busy = 0;  // the end of the edges that are not idle
     Index end = 0;
     Id home = kNone;
     double stay = 0;
@@ -110,7 +119,7 @@ class Block {
       gathered.assign(scales_.size(), 0.0);
       for (Index r = s * rows / count; r < (s + 1) * rows / count; ++r) {
         Row& row = rows_[r];
-        Edge *first = edges_.data() + first_edge(r), *last = edges_.data() + row.end;
+        Edge *first = edges_.data() + first_edge(r), *last = edges_.data() + row.busy;
         double options = row.alone;
         for (const Edge* e = first; e != last; ++e) options += e->weight * scales_[e->column];
         row.options = std::max(options, kTiny * kTiny);
@@ -132,6 +141,21 @@ class Block {
              std::max(all.change, totals.change)};
     }
     return all;
+  }
+
+  void set_idle_aside(Context& context) {
+    const auto work = 5.0 * static_cast<double>(edges_.size());
+    context.for_ranges(rows_.size(), 4096, work, [&](Index begin, Index end) {
+      for (Index r = begin; r < end; ++r) {
+        Row& row = rows_[r];
+        const auto is_busy = [&](const Edge& edge) {
+          return edge.weight * scales_[edge.column] > kIdle * row.options ||
+                 edge.weight * row.scale > kIdle * offers_[edge.column];
+        };
+        Edge* edges = edges_.data();
+        row.busy = std::partition(edges + first_edge(r), edges + row.busy, is_busy) - edges;
+      }
+    });
   }
 
   // Scaling alone is too unsure between two rival pairs: it takes the root of their odds. Dividing

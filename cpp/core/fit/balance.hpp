@@ -9,10 +9,13 @@
 
 namespace unshuffle {
 
-// Logs of prior times likelihood. A row's first candidate is its own column, or kNone.
+// Logs of prior times likelihood. That of a move is moving[i] + log_weights[i][k] - costs[i][k].
+// A row's first candidate is its own column, or kNone.
 struct Evidence {
   Table<const Id> columns;
-  Matrix move;
+  Matrix log_weights;
+  Matrix costs;
+  const double* moving;
   const double* stay;
   const double* alone;
 };

@@ -66,8 +66,13 @@ class Sampler {
       const double *handicaps = &pool_.handicaps[first], sharpness = proposal_.sharpness;
       for (Index r = 0; r < rows; ++r) {
         double *costs = &tile[r * count], *target = out[r] + done;
-        score_.convert(ids[r], costs, count);
-        for (Index j = 0; j < count; ++j) target[j] = sharpness * costs[j] + handicaps[j];
+        // The weights of a sample allow for any error in the costs that drew it.
+        if (score_.scales) {
+          kernels().rough_student(costs, count, sharpness * score_.scales[ids[r]], score_.width,
+                                  handicaps, target);
+        } else {
+          for (Index j = 0; j < count; ++j) target[j] = sharpness * costs[j] + handicaps[j];
+        }
       }
     }
   }
@@ -102,7 +107,8 @@ class Sampler {
     };
     if (home != kNone) strike(home);
     // The keys of one window's rows are close together, and its noise must not be.
-    std::copy_n(&pool_.noise[(pool_.thin() ? scramble(key) : key) % window], window, noise);
+    const double* all_noise = &pool_.noise[(pool_.thin() ? scramble(key) : key) % window];
+    if (near > 0) all_noise = std::copy_n(all_noise, window, noise) - window;
     score_.convert(i, near_costs, near);
     for (Index k = 0; k < near; ++k) {
       const Id slot = near_slots[k];
@@ -113,7 +119,7 @@ class Sampler {
     }
 
     Id* chosen = out_.columns[i] + 1;
-    const auto [found, bound] = selector.select(costs, 1, noise, window + near, 0, chosen);
+    const auto [found, bound] = selector.select(costs, 1, all_noise, window + near, 0, chosen);
     const double thinning = -std::log(pool_.share);
     if (starved(near_costs, near, bound + thinning)) {
       std::fill_n(chosen, found, kNone);
@@ -197,6 +203,17 @@ void score_candidates(const PairScore& score, Table<const Id> columns, Table<dou
         out[i][k] = j == kNone ? kInfinity : pair_cost(score.left, i, score.right, j);
       }
       score.convert(i, out[i], columns.columns);
+    }
+  });
+}
+
+void log_sums(Matrix costs, double power, const double* log_weights, double* out,
+              Context& context) {
+  const auto work = static_cast<double>(2 * costs.rows * costs.columns);
+  context.for_ranges(costs.rows, kRowsPerTask, work, [&](Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      const double* own = log_weights ? log_weights + i * costs.columns : nullptr;
+      out[i] = kernels().log_sum(costs[i], power, own, costs.columns);
     }
   });
 }

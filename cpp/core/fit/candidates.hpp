@@ -45,4 +45,8 @@ void sample_candidates(const PairScore& score, Grouping rows, Grouping columns,
 void score_candidates(const PairScore& score, Table<const Id> columns, Table<double> out,
                       Context& context);
 
+// For each row, the log of the sum of exp(log_weights - power * costs), or about -1e300 if that is
+// 0. `log_weights` may be null.
+void log_sums(Matrix costs, double power, const double* log_weights, double* out, Context& context);
+
 }  // namespace unshuffle

@@ -47,6 +47,34 @@ void narrow(const double* values, Index count, float* out) {
   for (Index i = 0; i < count; ++i) out[i] = static_cast<float>(values[i]);
 }
 
+void gram(Panel<const double> runs, Index size, const double* weights, Index count,
+          double* square) {
+  constexpr Index kRows = kGramRows;
+  for (Index a = 0; a < size; a += kRows) {
+    for (Index b = a; b < size; b += kRows) {
+      const double *left = runs.data + a * runs.step, *right = runs.data + b * runs.step;
+      Doubles sums[kRows * kRows] = {};
+      const auto add = [&](Index k, Doubles weight) {
+        Doubles weighted[kRows];
+#pragma GCC unroll 3
+        for (Index i = 0; i < kRows; ++i) weighted[i] = weight * load(left + i * runs.step + k);
+#pragma GCC unroll 9
+        for (Index e = 0; e < kRows * kRows; ++e) {
+          sums[e] += weighted[e % kRows] * load(right + e / kRows * runs.step + k);
+        }
+      };
+      Index k = 0;
+      for (; k + kLanes <= count; k += kLanes) add(k, load(weights + k));
+      if (k < count) add(k, load_some(weights + k, count - k));
+#pragma GCC unroll 9
+      for (Index e = 0; e < kRows * kRows; ++e) {
+        const Index i = a + e % kRows, j = b + e / kRows;
+        if (i <= j && j < size) square[i * size + j] += sum(sums[e]);
+      }
+    }
+  }
+}
+
 // How many vectors of sums fit in registers beside the operands.
 constexpr Index kHeld = kBytes == 64 ? 24 : 12;
 

@@ -43,7 +43,18 @@ inline Doubles log(Doubles x) {
   return x < kHuge ? result : x;
 }
 
-// The same two in float32, where they only steer: good to about 2e-7, and not at the extremes.
+// For finite x of at least 1: a fitted quintic in the fraction, good to about 2e-5.
+inline Doubles rough_log(Doubles x) {
+  const Bits bits = load_as<Bits>(&x);
+  const Bits fraction = (bits & 0x000fffffffffffff) | 0x3ff0000000000000;
+  const Bits exponent = (bits >> 52) | 0x4330000000000000;
+  const Doubles f = load_as<Doubles>(&fraction) - 1, f2 = f * f;
+  const Doubles series = (0.0000098 + f * 0.9992376) +
+                         f2 * ((-0.4902408 + f * 0.2852910) + f2 * (-0.1315954 + f * 0.0304522));
+  return (load_as<Doubles>(&exponent) - (0x1p52 + 1023)) * 0.6931471805599453 + series;
+}
+
+// The first two in float32, where they only steer: good to about 2e-7, and not at the extremes.
 inline Floats exp(Floats x) {
   constexpr float kRound = 0x1.8p23F;
   x = max(all_floats(-80), min(all_floats(80), x));

@@ -38,6 +38,9 @@ using Run = RunOf<double>;
 // Rows handled together: their runs, for a hundred responses, fit in the second-level cache.
 constexpr Index kTileRows = 256;
 
+// `gram` reads its runs so many at a time, and so up to one fewer past the last.
+constexpr Index kGramRows = 3;
+
 struct FitSums {
   double deviance;
   double pearson;  // only where the dispersion scales the loss
@@ -180,8 +183,15 @@ struct Kernels {
                     const double* b_rate, Index count);
 
   void (*exp)(double* values, Index count);
+  void (*log1p)(double* values, Index count);
+  // The log of the sum of exp(log_weights - power * costs). Without log_weights, they are 0.
+  double (*log_sum)(const double* costs, double power, const double* log_weights, Index count);
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
+
+  // out = that cost + extra, with the logarithm good to only about 2e-5.
+  void (*rough_student)(const double* values, Index count, double scale, double width,
+                        const double* extra, double* out);
 
   // Lists the pairs of kFilterRows rows whose values are below their limits.
   Index (*filter)(const float* const* rows, const float* limits, const Panels& panels,
@@ -202,6 +212,10 @@ struct Kernels {
   // A 16-bit copy. Returns false unless every value is NaN or a small count.
   bool (*pack_counts)(const double* values, Index count, std::uint16_t* out);
   void (*narrow)(const double* values, Index count, float* out);
+  // square[a * size + b] += the sum of weights * runs[a] * runs[b], for a <= b. It reads the runs
+  // to the end of a vector, and they must be finite.
+  void (*gram)(Panel<const double> runs, Index size, const double* weights, Index count,
+               double* square);
   DesignKernels<double> doubles;
   DesignKernels<float> floats;
 

@@ -36,6 +36,36 @@ void exp_in_place(double* values, Index count) {
   transform(values, count, [](Doubles x) { return exp(x); });
 }
 
+void log1p_in_place(double* values, Index count) {
+  transform(values, count, [](Doubles x) { return log1p(x); });
+}
+
+double log_sum(const double* costs, double power, const double* log_weights, Index count) {
+  constexpr double kLowest = -1e300;  // stands for the log of 0, and can still be added to
+  const auto term = [&](Index j) { return (log_weights ? log_weights[j] : 0) - power * costs[j]; };
+  const auto terms = [&](Index j) {
+    return (log_weights ? load(log_weights + j) : Doubles{}) - power * load(costs + j);
+  };
+  const Index whole = count - count % kLanes;
+  Doubles rest = all(-kHuge);
+  for (Index j = whole; j < count; ++j) rest[j - whole] = term(j);
+  Doubles tops = max(rest, all(kLowest));
+  for (Index j = 0; j < whole; j += kLanes) tops = max(terms(j), tops);
+  const double top = -least(-tops);
+  Doubles total = exp(rest - top);
+  for (Index j = 0; j < whole; j += kLanes) total += exp(terms(j) - top);
+  return top + log(all(sum(total)))[0];
+}
+
+void rough_student(const double* values, Index count, double scale, double width,
+                   const double* extra, double* out) {
+  const double inverse = 1 / width;
+  const auto cost = [=](Doubles x) { return scale * rough_log(1 + max(x, Doubles{}) * inverse); };
+  Index j = 0;
+  for (; j + kLanes <= count; j += kLanes) store(out + j, cost(load(values + j)) + load(extra + j));
+  for (; j < count; ++j) out[j] = cost(all(values[j]))[0] + extra[j];
+}
+
 void student(double* values, Index count, double scale, double width) {
   const double inverse = 1 / width;
   transform(values, count, [=](Doubles x) { return scale * log(1 + max(x, Doubles{}) * inverse); });

@@ -13,6 +13,8 @@ from .keys import Labels
 from .knowledge import Knowledge
 from .survival import Survival
 
+_CELLS_AT_ONCE = 1 << 23
+
 
 @dataclass(frozen=True)
 class Kept:
@@ -94,6 +96,12 @@ class Data:
             gamma, exposure = self.families.among("gamma")[columns], self.exposure[rows, None]
             y, size = np.where(gamma, y / exposure, y), np.where(gamma, size, size * exposure)
         return y if self.complete else np.where(seen, y, 0), size
+
+    def column_groups(self) -> list[slice]:
+        """Runs of responses that are small enough to copy."""
+        n, m = self.Y.shape
+        step = max(_CELLS_AT_ONCE // max(n, 1), 8)
+        return [slice(first, first + step) for first in range(0, m, step)]
 
     def linked(self) -> Floats:
         """Y on the scale of the linear predictor, without its exposure."""

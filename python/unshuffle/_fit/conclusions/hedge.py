@@ -68,7 +68,7 @@ def hedged_estimate(
     # A wrong model can only mislead about rows that are in doubt.
     stay = beliefs.stay[free]
     doubt = min((stay * (1 - stay)).sum() / (rates * (1 - rates)).sum(), 1)
-    moments = correct(problem, fit, rates)
+    moments = correct(problem, fit, rates, runtime)
     unbiased = Estimate(replace(fit, beta=moments.beta(1)), moments.covariance(1))
     by_rate = moments.steps[1] / (rate * (1 - rate))
     return hedged(weighted, unbiased, free.sum(), doubt, by_rate * rate_error)

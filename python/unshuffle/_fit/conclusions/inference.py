@@ -7,39 +7,21 @@ the mismatch rate and the dispersion are part of C and O, so their uncertainty c
 """
 
 import numpy as np
-from scipy import sparse
 
 from ..._glm.basis import orthogonalise
 from ..._glm.irls import Fit
-from ..._inputs.data import Data
+from ..._glm.sandwich import for_few_pairs, inverse_hessians, sum_equations, sum_scatters
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import NEGLIGIBLE, Beliefs
 from ..priors.order import SLOPE_PRECISION, Prior, prior_counts
 from ..problem import Problem
-from ..scores.family import FamilyScore, pooled
+from ..scores.family import FamilyScore
 from ..solution import Estimate
-from .entries import (
-    CELLS_AT_ONCE,
-    Entries,
-    for_few_pairs,
-    inverse_hessians,
-    stretches,
-    weighted_grams,
-)
 
 # Responses are taken jointly up to this many parameters. That matters when there are few of them,
 # because only then do they trade off against the mismatch rate.
 _JOINT_PARAMETERS = 32
-
-
-def _inverse_information(pool: Data, weights: Floats, fit: Fit) -> Floats:
-    m, rank = fit.beta.shape
-    hessians = np.zeros((m, rank, rank))
-    for rows in stretches(len(pool.Y), fit):
-        entries = Entries(pool, fit, rows, rows)
-        hessians += weighted_grams(entries.x, entries.information * weights[rows])
-    return inverse_hessians(hessians, fit)
 
 
 def _rate_design(problem: Problem, prior: Prior, fitted: bool) -> tuple[Floats, Floats]:
@@ -58,74 +40,52 @@ def _rate_design(problem: Problem, prior: Prior, fitted: bool) -> tuple[Floats, 
     return design[:, first:], precision[first:]
 
 
+def _rate_scores(beliefs: Beliefs, design: Floats) -> tuple[Floats, Floats]:
+    """Each pair's expected score for the prior, and the scatter that this expectation hides.
+
+    A row that is with its own partner has stayed, or has drawn it by chance.
+    """
+    chances, stay, own = beliefs.matrix, beliefs.stay, np.maximum(beliefs.pair[:, 0], NEGLIGIBLE)
+    rows = np.repeat(np.arange(len(stay)), np.diff(chances.indptr))
+    at_home = chances.indices == beliefs.candidates.columns[rows, 0]
+    surprise = 1 - at_home * (stay / own)[rows] - beliefs.prior.rate[rows]
+    return design[rows] * surprise[:, None], design.T * (stay * (1 - stay / own)) @ design
+
+
 def weighted_estimate(
-    problem: Problem, beliefs: Beliefs, runtime: Runtime, *, rate_is_fitted: bool
+    problem: Problem,
+    beliefs: Beliefs,
+    runtime: Runtime,
+    *,
+    rate_is_fitted: bool,
+    start: Fit | None = None,
 ) -> Estimate:
     """The GLM on all pairs, weighted by their probabilities."""
     runtime.stage("standard errors")
-    family = FamilyScore(problem, runtime)
+    family = FamilyScore(problem, runtime, start)
     family.update(beliefs)
-    fit, prior = family.fit, beliefs.prior
-    data, (m, rank) = problem.data, fit.beta.shape
-    # Staying is a case of its own, apart from drawing one's own row by chance.
-    chances = np.column_stack([beliefs.stay, beliefs.pair])
-    chances[:, 1] -= beliefs.stay
-    y_rows, slots = np.nonzero(chances > NEGLIGIBLE)
-    x_rows = beliefs.candidates.columns[y_rows, np.maximum(slots - 1, 0)]
-    chances = chances[y_rows, slots]
-    starts = np.searchsorted(y_rows, np.arange(problem.n + 1))
-    design, precision = _rate_design(problem, prior, rate_is_fitted)
-    surprise = (slots > 0) - prior.rate[y_rows]
-    spread = data.families.among("gaussian", "gamma")
+    fit, data, (m, rank) = family.fit, problem.data, family.fit.beta.shape
+    design, precision = _rate_design(problem, beliefs.prior, rate_is_fitted)
+    rate_scores, hidden = _rate_scores(beliefs, design)
 
-    inverse = _inverse_information(*pooled(data, beliefs.matrix), fit)
-    covariance = np.empty((m, rank, rank))
-    together = max(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1)
+    together = int(np.clip(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1, m))
+    scatters, each = sum_scatters(data, fit, beliefs.matrix, together, rate_scores, runtime)
+    of_rate = slice(together * each, None)
+    scatters[..., of_rate, of_rate] += np.diag(precision)
+    scatters[0, :, of_rate, of_rate] += hidden
+    joint = inflated(*scatters)
+    own = (slice(k * each, k * each + rank) for k in range(together))
+    meats = np.stack([joint[:, part, part] for part in own], 1).reshape(-1, rank, rank)[:m]
 
-    def fill_covariances(first: int) -> None:
-        columns = slice(first, min(first + together, m))
-        count = columns.stop - first
-        size = count * rank + spread[columns].sum() + len(precision)
-        complete, observed = np.zeros((2, size, size))
-        step = max(CELLS_AT_ONCE * problem.n // (size * max(len(chances), 1)), 1)
-        for row in range(0, problem.n, step):
-            bounds = starts[row : row + step + 1]
-            pairs = slice(bounds[0], bounds[-1])
-            y, x, chance = y_rows[pairs], x_rows[pairs], chances[pairs]
-            entries = Entries(data, fit, y, x, columns)
-            score, information = entries.score, entries.information
-            scores = np.empty((size, len(y)))
-            np.multiply(
-                score.T[:, None],
-                entries.x,
-                out=scores[: count * rank].reshape(count, rank, -1),
-            )
-            scores[count * rank :] = np.vstack(
-                [
-                    (score**2 - information * fit.dispersion[columns]).T[spread[columns]],
-                    design[y].T * surprise[pairs],
-                ]
-            )
-            by_row = sparse.csr_array(
-                (chance, np.arange(len(y)), bounds - bounds[0]), (len(bounds) - 1, len(y))
-            )
-            expected = by_row @ scores.T
-            observed += expected.T @ expected
-            complete += scores * chance @ scores.T
-        prior_part = np.diag(np.r_[np.zeros(size - len(precision)), precision])
-        meat = inflated(complete + prior_part, observed + prior_part)
-        for k in range(count):
-            own = slice(k * rank, (k + 1) * rank)
-            covariance[first + k] = inverse[first + k] @ meat[own, own] @ inverse[first + k]
-
-    runtime.map(fill_covariances, data.Y.size, range(0, m, together))
-    return Estimate(fit, for_few_pairs(covariance, data.observed * (1 - beliefs.alone).mean(), fit))
+    inverse = inverse_hessians(sum_equations(data, fit, beliefs.matrix, runtime)[1], fit)
+    pairs = data.observed * (1 - beliefs.alone).mean()
+    return Estimate(fit, for_few_pairs(inverse @ meats @ inverse, pairs, fit))
 
 
 def inflated(complete: Floats, observed: Floats) -> Floats:
     """C O^-1 C, written so that it stays exact when O is singular and nothing is missing."""
-    scale = np.sqrt(np.diag(complete))
+    scale = np.sqrt(np.einsum("...aa->...a", complete))[..., None]
     scale[scale == 0] = 1
-    missing = (complete - observed) / scale[:, None]
-    solved = np.linalg.solve(observed / np.outer(scale, scale) + 1e-9 * np.eye(len(scale)), missing)
-    return 2 * complete - observed + missing.T @ solved
+    missing = (complete - observed) / scale
+    unit = observed / scale / scale.swapaxes(-1, -2) + 1e-9 * np.eye(complete.shape[-1])
+    return 2 * complete - observed + missing.swapaxes(-1, -2) @ np.linalg.solve(unit, missing)

@@ -12,9 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from ..._glm.irls import Fit
+from ..._glm.sandwich import (
+    Mixed,
+    for_few_pairs,
+    inverse_hessians,
+    sum_mixed_equations,
+    sum_mixed_products,
+)
+from ..._inputs.data import Data
+from ..._runtime import Runtime
 from ..._types import Floats
 from ..problem import Problem
-from .entries import Entries, for_few_pairs, inverse_hessians, stretches, weighted_grams
 
 
 @dataclass(frozen=True)
@@ -34,46 +42,42 @@ class Correction:
         return for_few_pairs(total, self.pairs, self.fit)
 
 
-def correct(problem: Problem, fit: Fit, rates: Floats, *, as_given: bool = False) -> Correction:
+def _block_means(data: Data, shares: sparse.csr_array) -> tuple[Floats, Floats]:
+    """Of y and of its size. `shares` has a row for each block, and weighs the rows of Y."""
+    if data.complete and data.trials is None and data.exposure is None:
+        mean_y = shares @ data.Y
+        mean_y /= np.maximum(shares.sum(1), 1e-300)[:, None]
+        return mean_y, np.broadcast_to(1.0, mean_y.shape)
+    means = np.empty((2, shares.shape[0], data.Y.shape[1]))
+    for columns in data.column_groups():
+        y, size = data.sized(slice(None), columns)
+        total = np.maximum(shares @ (size > 0).astype(float), 1e-300)
+        means[..., columns] = shares @ y / total, shares @ size / total
+    return means[0], means[1]
+
+
+def correct(
+    problem: Problem, fit: Fit, rates: Floats, runtime: Runtime, *, as_given: bool = False
+) -> Correction:
     """One step from `fit`, on the rows as given. `rates` has each row's chance, below 1.
 
     Rows that are likelier to have moved are noisier, and count for less, unless t = 0 is to be the
     fit `as_given`.
     """
     data, rows = problem.data, np.flatnonzero(problem.given >= 0)
-    rates, (m, rank) = rates[rows], fit.beta.shape
+    rates = rates[rows]
     weights = np.ones(len(rows)) if as_given else ((1 - rates) / (1 - rates).mean()) ** 2
-    odds = rates / (1 - rates)
-    labels, runs = (
-        np.unique(problem.blocks.y[rows], return_inverse=True)[1],
-        stretches(len(rows), fit),
-    )
-    shares = sparse.csr_array((rates, (labels, np.arange(len(rows)))))
-    y, size = data.sized(rows)
-    total = np.maximum(shares @ (size > 0).astype(float), 1e-300)
-    mean_y, mean_size = shares @ y / total, shares @ size / total
+    # Rows that cannot have moved need no mean, so they share one.
+    found, blocks = np.unique(np.where(rates > 0, problem.blocks.y[rows], -1), return_inverse=True)
+    means = _block_means(data, sparse.csr_array((rates, (blocks, rows)), (len(found), problem.n)))
+    pairs = Mixed(rows, problem.given[rows], weights, rates / (1 - rates), blocks, *means)
 
-    def terms(run: slice) -> tuple[Floats, Floats, Floats, Floats]:
-        """The regressors, and the weighted score, its change with t, and its information."""
-        entries, block = Entries(data, fit, rows[run], problem.given[rows[run]]), labels[run]
-        typical = entries.weight * (mean_y[block] - mean_size[block] * entries.mean)
-        change = (entries.score - typical) * (size[run] > 0) * odds[run, None]
-        weight = weights[run, None]
-        return entries.x, weight * entries.score, weight * change, weight * entries.information
-
-    hessians, sums = np.zeros((m, rank, rank)), np.zeros((2, m, rank))
-    for x, score, change, information in map(terms, runs):
-        hessians += weighted_grams(x, information)
-        sums += [score.T @ x.T, change.T @ x.T]
+    sums, hessians = sum_mixed_equations(data, fit, pairs, runtime)
     if fit.basis.penalty.size:
         sums[0] -= fit.beta @ fit.basis.penalty
     inverse = inverse_hessians(hessians, fit)
     # Where the fit itself ran off to infinity, a step would only follow it.
     steps = np.einsum("lab,tlb->tla", inverse, sums) * (fit.status == "converged")[:, None]
-
-    meats = np.zeros((3 * m, rank, rank))
-    for x, score, change, information in map(terms, runs):
-        a, b = score - information * (steps[0] @ x).T, change - information * (steps[1] @ x).T
-        meats += weighted_grams(x, np.hstack([a * a, a * b, b * b]))
-    covariances = inverse @ meats.reshape(3, m, rank, rank) @ inverse
-    return Correction(fit, steps, covariances, (size > 0).sum(0, float))
+    covariances = inverse @ sum_mixed_products(data, fit, pairs, steps, runtime) @ inverse
+    unpaired = data.Y[problem.given < 0]
+    return Correction(fit, steps, covariances, data.observed - (unpaired == unpaired).sum(0))

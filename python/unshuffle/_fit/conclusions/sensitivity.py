@@ -59,7 +59,7 @@ class AsGiven:
         fit = replace(fit, basis=problem.basis, dispersion=dispersion)
         # At a rate of a half, t is the odds.
         halves = np.where(problem.pool > 1, 0.5, 0)
-        self._correction = correct(problem, fit, halves, as_given=True)
+        self._correction = correct(problem, fit, halves, runtime, as_given=True)
         self.estimate = Estimate(fit, self._correction.covariance(0))
 
     def by_rate(self) -> Floats:

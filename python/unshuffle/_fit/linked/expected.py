@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._glm.irls import Fit
+from ..._glm.sandwich import for_few_pairs, inverse_hessians
 from ..._types import Floats, Ints
-from ..conclusions.entries import for_few_pairs, inverse_hessians
 from ..problem import Problem
 from ..solution import Estimate
 

@@ -33,8 +33,8 @@ def _block_evidence(score: Score) -> float:
     repeats = np.broadcast_to(np.arange(_DRAWS_A_BLOCK) % sizes, decoys.shape)
     columns = np.concatenate([own, np.take_along_axis(decoys, repeats, 2)], 1)
     costs = score.listed_costs(columns.reshape(len(rows), -1), rows)
-    fits = log_sum(-costs.reshape(columns.shape))
-    gains = np.log((1 + (_DECOYS + 1) * np.exp(fits[:, 0] - log_sum(fits))) / 2)
+    fits = log_sum(costs.reshape(columns.shape), score.runtime)
+    gains = np.log((1 + (_DECOYS + 1) * np.exp(fits[:, 0] - log_sum(fits, score.runtime, -1))) / 2)
     # A wrong solution can be bent to fit as many known pairs as there are coefficients.
     bent = np.sort(gains[problem.known[rows]])[::-1][: problem.basis.rank]
     return float(gains.sum() - bent[bent > 0].sum())

@@ -23,7 +23,7 @@ def is_blunt(state: State[Learner]) -> bool:
     """Whether the pairs stand out so little that only the score's shape could show mismatch."""
     problem, beliefs = state.score.problem, state.beliefs
     fits, free = Likelihoods(state.score, beliefs.candidates), problem.pool > 1
-    gains = fits.listed - beliefs.candidates.log_weights - fits.average[:, None]
+    gains = -fits.costs - fits.average[:, None]
     gain = (beliefs.pair * np.maximum(gains, np.log(ODDITIES)))[free].sum()
     return bool(gain < np.minimum(_BLUNT_SHARE * np.log(problem.pool[free]), _BLUNT).sum())
 
@@ -48,7 +48,7 @@ def weigh_order(state: State[Learner], allowance: float) -> Evidence:
     excess = costs - costs[:, :1]
 
     def ratios(power: float) -> Floats:
-        return np.log(1 + _DECOYS) - log_sum(-power * excess)
+        return np.log(1 + _DECOYS) - log_sum(excess, state.score.runtime, power)
 
     def best(stay: float | None) -> tuple[float, float]:
         """The greatest log-likelihood with this logit of staying, or with any; and the logit."""

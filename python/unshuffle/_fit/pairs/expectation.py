@@ -55,9 +55,10 @@ class Likelihoods:
 
     def __init__(self, score: Score, candidates: Candidates) -> None:
         self.score, self.candidates = score, candidates
-        self.listed = candidates.log_weights - score.costs(candidates)
-        self.average = log_sum(self.listed) - np.log(np.maximum(score.problem.pool, 1))
-        self.home = self.listed[:, 0]
+        self.costs = score.costs(candidates)
+        total = log_sum(self.costs, score.runtime, log_weights=candidates.log_weights)
+        self.average = total - np.log(np.maximum(score.problem.pool, 1))
+        self.home = -self.costs[:, 0]
         if odd := score.oddities:
             self.home = np.logaddexp(self.home + np.log1p(-odd), self.average + np.log(odd))
 
@@ -75,7 +76,9 @@ class Likelihoods:
         problem = self.score.problem
         found = _core.balance(
             self.candidates.columns,
-            self.listed + log_expit(-prior.logits)[:, None],
+            self.candidates.log_weights,
+            self.costs,
+            log_expit(-prior.logits),
             home + log_expit(prior.logits),
             alone,
             problem.blocks.y_groups,

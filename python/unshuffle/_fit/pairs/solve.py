@@ -81,8 +81,9 @@ def solve_by_pairs(
     beliefs, allowance = state.beliefs, joint_allowance(problem.data.Y.shape[1])
     evidence = weigh_order(state, min(allowance, exact_allowance(problem)) if exact else allowance)
     estimate = partial(
-        weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
-    )
+        weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None,
+        start=family.start,
+    )  # fmt: skip
     iterations = robust.iterations + state.iterations
     # A blurred solution that the rows as given hardly support may be EM's echo of its own choices.
     echoed = relation < STRONGLY_RELATED and not is_heavy(problem, beliefs.prior)

@@ -62,7 +62,7 @@ class Blend(Learner):
             # The total weight, the root of the family's share, and a shift of the rate.
             total, root, shift = point
             scores = weights - np.tensordot(total * np.array([1 - root**2, root**2]), excess, 1)
-            average = log_sum(scores)
+            average = log_sum(scores, self.runtime, -1)
             logits = prior.logits[rows] + shift * free
             ratios = np.logaddexp(ordinary - average, np.log(self.oddities))
             stay = expit(logits + ratios)

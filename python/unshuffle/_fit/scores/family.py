@@ -9,6 +9,7 @@ from scipy import sparse
 from ..._families import FAMILIES
 from ..._glm.costs import factor_costs
 from ..._glm.irls import Fit, fit_pairs
+from ..._glm.sandwich import inverse_hessians, sum_equations
 from ..._inputs.data import Data
 from ..._parameters import Parameters
 from ..._runtime import Runtime
@@ -17,7 +18,9 @@ from ..beliefs import Beliefs
 from ..problem import LARGE, Problem
 from .protocol import Learner, Part, Score
 
-_HELD_OUT_STEPS = 2  # Newton steps from the fit to all rows
+# A fold is left out by one Newton step from the fit to all rows. If that could change a linear
+# predictor by more than this, as in a small table, IRLS takes a few guarded steps instead.
+_SAFE_STEP, _GUARDED_STEPS = 0.5, 2
 _FOLDS = 5
 _FOLDS_WHEN_LARGE = 2  # each fold costs a pass over X, and with many rows few are needed
 _DISPERSION_DRAWS = 8192  # in all, and at least one a row
@@ -79,13 +82,13 @@ class FamilyScore(Learner):
 
     oddities = 0.0
 
-    def __init__(self, problem: Problem, runtime: Runtime) -> None:
+    def __init__(self, problem: Problem, runtime: Runtime, start: Fit | None = None) -> None:
         super().__init__(problem, runtime)
         self.folds = problem.folds(_FOLDS if problem.n <= LARGE else _FOLDS_WHEN_LARGE)
         self.fit: Fit
         self._beliefs: Beliefs | None = None
         self._held_out: list[Parameters] = []
-        self._start: Fit | None = None
+        self.start = start
 
     def _dispersion(self, beliefs: Beliefs) -> Floats:
         """Pooling would average the spread away, so it is measured on drawn pairs."""
@@ -97,30 +100,40 @@ class FamilyScore(Learner):
         if not len(partners):
             return np.ones(len(problem.data.families))
         basis = replace(basis, rows=basis.rows[:, partners])
-        found = fit_pairs(paired, basis, self.runtime, start=self._start).dispersion
+        found = fit_pairs(paired, basis, self.runtime, start=self.start).dispersion
         fitted = np.minimum(basis.rank * draws / np.maximum(paired.observed, 1), 0.9)
         return found / np.where(paired.families.among("gaussian", "gamma"), 1 - fitted, 1)
 
     def _fit(self, chances: sparse.csr_array, dispersion: Floats, max_iter: int) -> Fit:
         pool, weights = pooled(self.problem.data, chances)
         return fit_pairs(
-            pool, self.problem.basis, self.runtime, weights=weights, start=self._start,
+            pool, self.problem.basis, self.runtime, weights=weights, start=self.start,
             dispersion=dispersion, max_iter=max_iter,
         )  # fmt: skip
 
     def _learn(self, beliefs: Beliefs) -> None:
         if beliefs is not self._beliefs:
-            self.fit = self._start = self._fit(beliefs.matrix, self._dispersion(beliefs), 100)
+            self.fit = self.start = self._fit(beliefs.matrix, self._dispersion(beliefs), 100)
             self._beliefs, self._held_out = beliefs, []
 
-    def _without(self, rows: Ints) -> Parameters:
+    def _without_each_fold(self) -> Iterator[Parameters]:
         assert self._beliefs is not None
-        others = np.ones((self.problem.n, 1))
-        others[rows] = 0
-        chances = self._beliefs.weighted(self._beliefs.pair * others)
-        return self._fit(chances, self.fit.dispersion, _HELD_OUT_STEPS).parameters
+        problem, fit, chances = self.problem, self.fit, self._beliefs.matrix
+        sums = [sum_equations(problem.data, fit, chances, self.runtime, f) for f in self.folds]
+        scores, hessians = map(np.array, zip(*sums, strict=True))
+        pull = fit.beta @ fit.basis.penalty if fit.basis.penalty.size else 0
+        reach = np.sqrt(np.einsum("aj,aj->j", fit.basis.rows, fit.basis.rows).max())
+        for rows, score, hessian in zip(self.folds, scores, hessians, strict=True):
+            inverse = inverse_hessians(hessians.sum(0) - hessian, fit)
+            step = np.einsum("lab,lb->la", inverse, scores.sum(0) - score - pull)
+            units = np.where(problem.data.families.among("gaussian"), np.sqrt(fit.dispersion), 1)
+            if (reach * np.linalg.norm(step, axis=1) <= _SAFE_STEP * units).all():
+                yield replace(fit, beta=fit.beta + step).parameters
+            else:
+                others = sparse.diags_array(1.0 - np.isin(np.arange(problem.n), rows)) @ chances
+                yield self._fit(others, fit.dispersion, _GUARDED_STEPS).parameters
 
     def parts(self) -> Iterator[Part]:
-        self._held_out = self._held_out or [self._without(rows) for rows in self.folds]
+        self._held_out = self._held_out or list(self._without_each_fold())
         for rows, model in zip(self.folds, self._held_out, strict=True):
             yield Part(rows, factor_costs(self.problem.data.take(rows), model, self.runtime)[0])

@@ -85,8 +85,9 @@ class Learner(Score):
         return self.updates > 1 and self.updates.bit_count() == 1
 
 
-def log_sum(values: Floats) -> Floats:
-    """log(sum(exp)) along the last axis; -inf where every value is."""
-    top = np.maximum(values.max(-1), -1e300)
-    shifted = np.maximum(values - top[..., None], -700)
-    return np.log(np.exp(shifted, out=shifted).sum(-1)) + top
+def log_sum(
+    costs: Floats, runtime: Runtime, power: float = 1.0, log_weights: Floats | None = None
+) -> Floats:
+    """log(sum(exp(log_weights - power * costs))) along the last axis, and -1e300 for log(0)."""
+    lines = costs.reshape(-1, costs.shape[-1])
+    return _core.log_sums(lines, power, log_weights, runtime).reshape(costs.shape[:-1])

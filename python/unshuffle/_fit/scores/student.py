@@ -135,7 +135,9 @@ class StudentScore(Learner):
         if len(rows):
             steps = np.arange(_STRANGERS) * x_rows // _STRANGERS
             costs = self.listed_costs((problem.keys[rows, None] + steps) % x_rows, rows)
-            loglik[rows] = np.minimum(loglik[rows], log_sum(-costs) - np.log(_STRANGERS))
+            loglik[rows] = np.minimum(
+                loglik[rows], log_sum(costs, self.runtime) - np.log(_STRANGERS)
+            )
         return loglik
 
     def log_constant(self) -> float:

@@ -53,8 +53,8 @@ def balance(
     if x_out is not None and y_out is not None:
         values = np.where(x_out | y_out[:, None], np.float32(NEVER), values)
     prior = estimate_prior(layout, home)
-    listed = values[np.arange(layout.n)[:, None], candidates.columns] + candidates.log_weights
-    listed = np.where(candidates.columns >= 0, listed, -np.inf)
+    listed = values[np.arange(layout.n)[:, None], candidates.columns].astype(float)
+    costs = np.where(candidates.columns >= 0, -listed, np.inf)
     moving, keyed = log_expit(-prior.logits), layout.recorded >= 0
     # A row that fits one row far better than all others is unlikely to lack a partner.
     stranger = np.maximum(1 - np.exp(values.max(1)) / np.maximum(layout.pool, 1), _LEAST_ALONE)
@@ -64,7 +64,9 @@ def balance(
         lone = np.where(keyed, share, _UNKEYED)
         pair, stay, alone, scales = _core.balance(
             candidates.columns,
-            listed + (moving + np.log1p(-lone))[:, None],
+            candidates.log_weights,
+            costs,
+            moving + np.log1p(-lone),
             home + log_expit(prior.logits),
             moving + np.log(lone * stranger),
             layout.blocks.y_groups,

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.optimize import minimize, nnls
 from scipy.special import expit, log_expit
 
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..layout import Layout
 from ..priors.order import PRIOR_MOVED, PRIOR_STAYED, mixture_gain
@@ -80,7 +81,7 @@ class _Labels:
     def ratios(self, weights: Floats) -> tuple[Floats, Floats]:
         """Each row's log-likelihood ratio at home, and its chance of picking each row."""
         terms = (weights @ self._excess).reshape(self._log_shares.shape) + self._log_shares
-        ratios = -log_sum(terms)
+        ratios = -log_sum(terms, Runtime(), -1)
         return ratios, np.exp(np.maximum(terms + ratios[:, None], -700))
 
     def fit(self, centre: Floats, precision: float) -> tuple[Floats, float]:
