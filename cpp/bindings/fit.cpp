@@ -13,14 +13,15 @@ py::tuple sample(const SideArrays& left, const SideArrays& right,
                  const std::optional<Array>& scales, double width, const GroupArrays& rows,
                  const GroupArrays& columns, const Packed<Id>& homes,
                  const Packed<std::int64_t>& keys, const Array& handicaps, double sharpness,
-                 Index count, py::handle runtime) {
+                 bool hasty, Index count, py::handle runtime) {
   const PairScore score{view(left), view(right), data_or_null(scales), width};
   auto listed = filled<Id>({score.left.rows(), count}, kNone);
   auto log_weights = filled({score.left.rows(), count}, 0.0);
   const Candidates out{writable(listed), writable(log_weights)};
   run_core(runtime, [&](Context& context) {
     sample_candidates(score, view(rows), view(columns),
-                      {homes.data(), keys.data(), handicaps.data(), sharpness}, out, context);
+                      {homes.data(), keys.data(), handicaps.data(), sharpness, hasty}, out,
+                      context);
   });
   return py::make_tuple(listed, log_weights);
 }

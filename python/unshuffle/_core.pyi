@@ -113,6 +113,7 @@ def sample_candidates(
     keys: Ints,
     handicaps: Floats,
     sharpness: float,
+    hasty: bool,
     count: int,
     runtime: Runtime,
     /,

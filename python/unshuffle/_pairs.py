@@ -90,11 +90,13 @@ class PairCosts:
         return Solution(pairing)
 
 
-def best_of_listed(listed: Ints, gains: Floats, alone: Floats, runtime: Runtime) -> Ints:
-    """The pairing of greatest total gain. `listed` is padded with -1, which gains `alone`."""
-    kept, columns = listed >= 0, int(listed.max(initial=0)) + 1
-    starts, surplus = np.r_[0, kept.sum(1).cumsum()], (gains - alone[:, None])[kept]
-    found = _core.solve_sparse(starts, listed[kept], surplus, columns, -1.0, 0.0, runtime)[0]
+def best_of_listed(starts: Ints, listed: Ints, gains: Floats, runtime: Runtime) -> Ints:
+    """The pairing of greatest total gain, with -1 for a row that is better off alone.
+
+    Row i may take `listed[starts[i] : starts[i + 1]]`.
+    """
+    columns = int(listed.max(initial=0)) + 1
+    found = _core.solve_sparse(starts, listed, gains, columns, -1.0, 0.0, runtime)[0]
     return np.where(found < columns, found, -1)
 
 

@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from unshuffle import linear_sum_assignment, solve_assignment, solve_assignments
+from unshuffle import _core, linear_sum_assignment, solve_assignment, solve_assignments
+from unshuffle._runtime import Runtime
 
 sizes = st.integers(0, 12) | st.integers(13, 150)
 
@@ -68,6 +70,25 @@ def test_a_long_sparse_matrix(price, spare, rng):
     assert (found.row_duals[cost.row] + found.col_duals[cost.col] - cost.data).max() < 1e-10
     assert np.r_[found.row_duals, found.col_duals].max() <= (price or np.inf) + 1e-10
     assert len(set(found.cols)) == len(found.rows)
+    assert found.gap < 1e-8
+
+
+@pytest.mark.parametrize(("spare", "limit"), [(2, np.inf), (0, 100), (0, 0.7), (-300, 5)])
+def test_long_paths_among_spare_columns_go_through_the_mirror(spare, limit, rng):
+    n = 3000
+    rows, columns = np.repeat(np.arange(n), 20), rng.integers(0, n + spare, 20 * n)
+    cost = sparse.csr_array((rng.random(20 * n), (rows, columns)), (n, n + spare))
+    *_, effort = _core.solve_sparse(
+        cost.indptr, cost.indices, cost.data, n + spare, 1, limit, Runtime()
+    )
+    assert "mirror" in effort[3]
+    found = solve_assignment(cost, unmatched_cost=limit / 2 if limit < np.inf else None)
+    wide = sparse.hstack([cost, sparse.eye_array(n) * min(limit, 1e3)], "csr")
+    best = wide[min_weight_full_bipartite_matching(wide)].sum()
+    assert found.cost == pytest.approx(best + (spare * limit / 2 if limit < np.inf else 0))
+    pairs = cost.tocoo()
+    assert (found.row_duals[pairs.row] + found.col_duals[pairs.col] - pairs.data).max() < 1e-10
+    assert np.r_[found.row_duals, found.col_duals].max() <= limit / 2 + 1e-10
     assert found.gap < 1e-8
 
 

@@ -13,9 +13,18 @@ struct Assignment {
 };
 
 // The methods that a solve may use. kRouteNames has them in the same order.
-enum class Route { dense_paths, column_minima, chain, copies, dense_auction, shortlists, restart };
+enum class Route {
+  dense_paths,
+  column_minima,
+  chain,
+  copies,
+  dense_auction,
+  shortlists,
+  mirror,
+  restart
+};
 constexpr const char* kRouteNames[] = {"dense paths",   "column minima", "chain",  "copies",
-                                       "dense auction", "shortlists",    "restart"};
+                                       "dense auction", "shortlists",    "mirror", "restart"};
 
 // Work done, for the benchmarks and for tests that a given route was taken.
 struct Effort {

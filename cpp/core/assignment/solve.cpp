@@ -5,6 +5,7 @@
 
 #include "core/assignment/presolves/chain.hpp"
 #include "core/assignment/presolves/copies.hpp"
+#include "core/assignment/presolves/mirror.hpp"
 #include "core/assignment/solvers/dense_auction.hpp"
 #include "core/assignment/solvers/dense_paths.hpp"
 
@@ -182,7 +183,11 @@ Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignm
   }
   if (costs.dense() && !options.always_auction)
     return DenseSolve(*costs.dense(), out, context).run();
-  return solve_by_shortlists(costs, options, out, context);
+  try {
+    return solve_by_shortlists(costs, options, out, context);
+  } catch (const ListsAreUseless&) {
+    return solve_mirrored(*costs.sparse(), out, context);
+  }
 }
 
 }  // namespace unshuffle

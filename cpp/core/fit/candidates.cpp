@@ -17,10 +17,14 @@ constexpr Index kRowsPerTask = 256;
 
 // In a large pool a row scores only its nearest columns, which the filter finds, and a random
 // window of the others, each of which then stands for many.
-constexpr Index kSmallestThinnedPool = 12000;
+constexpr Index kSmallestThinnedPool = 4096;
 constexpr Index kFewestThinnedRows = 128;
-constexpr Index kThinning = 16;
+constexpr Index kThinning = 16, kShortestWindow = 768;
 constexpr Index kSpareNearest = 32;  // beyond the number of candidates
+constexpr Index kHastyNearest = 6;
+// The window also stands for the columns that cost this much more than a row's best, or than its
+// home, which the prior favours over any one of them.
+constexpr double kBeyondBest = 15, kBeyondHome = 4;
 // A list of nearest columns is flat if its last has this share of their mean weight.
 constexpr double kFlat = 0.3;
 
@@ -32,12 +36,16 @@ class Sampler {
         proposal_(proposal),
         out_(out),
         rows_(std::move(rows)),
-        pool_(score.right, members, size, proposal.handicaps, thin ? size / kThinning : size),
-        nearest_(rows_.size(), thin ? out.columns.columns + kSpareNearest : 0) {
+        pool_(score.right, members, size, proposal.handicaps,
+              thin ? std::max(proposal.hasty ? 0 : size / kThinning, kShortestWindow) : size),
+        nearest_(rows_.size(), !thin            ? 0
+                               : proposal.hasty ? kHastyNearest
+                                                : out.columns.columns + kSpareNearest) {
     if (!thin) return;
     // Neighbours share a window, so they must have nothing else in common.
     std::sort(rows_.begin(), rows_.end(),
               [&](Id a, Id b) { return proposal.keys[a] < proposal.keys[b]; });
+    limit_nearest();
     const Vector<double> prices(size, 0.0);
     FactoredCosts(OwnedSide(score.left, rows_), OwnedSide(score.right, pool_.members.data(), size))
         .scan(sequence(rows_.size()), prices.data(), nearest_, context);
@@ -55,6 +63,20 @@ class Sampler {
   }
 
  private:
+  void limit_nearest() {
+    Vector<double> ceilings;
+    double reach = 0;
+    for (const Id i : rows_) {
+      const Id home = proposal_.homes[i];
+      const double own = home == kNone ? kInfinity : pair_cost(score_.left, i, score_.right, home);
+      ceilings.push_back(score_.raised(i, own, kBeyondHome));
+      const double typical = score_.scales ? 2 * score_.scales[i] : 0;  // of a true pair
+      reach = std::max(reach, score_.raised(i, typical, kBeyondBest) - typical);
+    }
+    nearest_.set_ceilings(std::move(ceilings));
+    nearest_.set_reach(reach);
+  }
+
   // Writes the proposal's cost of every pair of these rows and the window that starts at `start`.
   void score_window(const Id* ids, Index rows, Index start, Table<double> out) const {
     const OwnedSide left(score_.left, ids, rows);
@@ -109,6 +131,9 @@ class Sampler {
     // The keys of one window's rows are close together, and its noise must not be.
     const double* all_noise = &pool_.noise[(pool_.thin() ? scramble(key) : key) % window];
     if (near > 0) all_noise = std::copy_n(all_noise, window, noise) - window;
+    const bool cut_short =
+        near > 0 &&
+        nearest_.bound(line) < std::min(nearest_.ceiling(line), near_costs[0] + nearest_.reach());
     score_.convert(i, near_costs, near);
     for (Index k = 0; k < near; ++k) {
       const Id slot = near_slots[k];
@@ -121,7 +146,7 @@ class Sampler {
     Id* chosen = out_.columns[i] + 1;
     const auto [found, bound] = selector.select(costs, 1, all_noise, window + near, 0, chosen);
     const double thinning = -std::log(pool_.share);
-    if (starved(near_costs, near, bound + thinning)) {
+    if (cut_short && !proposal_.hasty && starved(near_costs, near, bound + thinning)) {
       std::fill_n(chosen, found, kNone);
       return false;
     }
@@ -136,7 +161,6 @@ class Sampler {
   // Whether columns past the nearest both matter and deserve more draws than the window gives, as
   // when a few hundred are alike. Those that cost less than `limit` do deserve more.
   bool starved(const double* near_costs, Index count, double limit) const {
-    if (count == 0) return false;
     const double last = proposal_.sharpness * near_costs[count - 1];
     if (last + pool_.least_handicap >= limit) return false;
     double total = 0;
@@ -199,6 +223,9 @@ void score_candidates(const PairScore& score, Table<const Id> columns, Table<dou
   context.for_ranges(columns.rows, kRowsPerTask, work, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) {
       for (Index k = 0; k < columns.columns; ++k) {
+        if (const Id next = columns[std::min(i + 1, end - 1)][k]; next != kNone) {
+          score.right.prefetch(next);
+        }
         const Id j = columns[i][k];
         out[i][k] = j == kNone ? kInfinity : pair_cost(score.left, i, score.right, j);
       }

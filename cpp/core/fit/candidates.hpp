@@ -5,6 +5,9 @@
 // over the candidates are unbiased, whether a row has one plausible partner or thousands.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "core/pairs/factors.hpp"
 #include "core/pairs/grouping.hpp"
 
@@ -22,6 +25,11 @@ struct PairScore {
   void convert(Index i, double* values, Index count) const {
     if (scales) kernels().student(values, count, scales[i], width);
   }
+  // What the factors give for a pair of row i that costs `more` than one for which they give
+  // `value`.
+  double raised(Index i, double value, double more) const {
+    return value + (scales ? (width + std::max(value, 0.0)) * std::expm1(more / scales[i]) : more);
+  }
 };
 
 // A row's first candidate is the column beside it, or kNone. Unused places hold kNone.
@@ -36,6 +44,7 @@ struct Proposal {
   const std::int64_t* keys;  // distinct numbers, which give each row its own random draws
   const double* handicaps;
   double sharpness;
+  bool hasty = false;  // in a large pool, look at fewer pairs: the sums are unbiased, but noisier
 };
 
 void sample_candidates(const PairScore& score, Grouping rows, Grouping columns,

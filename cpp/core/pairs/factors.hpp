@@ -19,6 +19,11 @@ struct Side {
   Matrix coupled;
 
   Index rows() const { return factors.rows; }
+  void prefetch(Index row) const {
+    __builtin_prefetch(term + row);
+    __builtin_prefetch(factors[row]);
+    __builtin_prefetch(factors[row] + std::min<Index>(factors.columns, 8));
+  }
   Side slice(Index first, Index count) const {
     return {{factors[first], count, factors.columns},
             term + first,

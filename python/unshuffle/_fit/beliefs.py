@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .layout import Layout
 from .priors.order import Prior
 
@@ -28,6 +29,21 @@ class Candidates:
     @property
     def width(self) -> int:
         return self.columns.shape[1]
+
+
+class Edges(NamedTuple):
+    """Some candidates, row by row. Indexing a table of candidates with `at` gives their entries."""
+
+    starts: Ints
+    rows: Ints
+    at: tuple[Ints, Ints]
+    columns: Ints
+
+    @classmethod
+    def where(cls, kept: Mask, candidates: Candidates) -> "Edges":
+        at = np.divmod(np.flatnonzero(kept), candidates.width)
+        starts = np.r_[0, np.bincount(at[0], minlength=len(kept)).cumsum()]
+        return cls(starts, at[0], at, candidates.columns[at])
 
 
 @dataclass(frozen=True)
@@ -69,15 +85,14 @@ class Beliefs:
             prior,
         )
 
+    def edges(self, least: float = NEGLIGIBLE) -> Edges:
+        return Edges.where(self.pair > least, self.candidates)
+
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        return self.weighted(self.pair)
-
-    def weighted(self, weights: Floats) -> sparse.csr_array:
-        kept = (self.pair > NEGLIGIBLE) & (weights > 0)
-        starts = np.concatenate([[0], kept.sum(1).cumsum()])
-        shape = len(self.pair), len(self.column_scales)
-        return sparse.csr_array((weights[kept], self.candidates.columns[kept], starts), shape)
+        """The probabilities of `edges()`, with Y's rows by X's."""
+        edges, shape = self.edges(), (len(self.pair), len(self.column_scales))
+        return sparse.csr_array((self.pair[edges.at], edges.columns, edges.starts), shape)
 
     def anchored(self) -> "Beliefs":
         """For an M-step: the moved rows count for less, the less sure their partners are.
@@ -91,7 +106,8 @@ class Beliefs:
         trust = max((moved.max(1).sum() / moved.sum()) ** 2, _LEAST_TRUST)
         pair = self.pair * trust
         pair[:, 0] += self.stay * (1 - trust)
-        return replace(self, pair=pair / max(pair.sum(1).max(), _LEAST_TRUST))
+        pair /= max(pair.sum(1).max(), _LEAST_TRUST)
+        return replace(self, pair=pair)
 
     def without(self, absent: Floats) -> "Beliefs":
         """With each row given this further chance of having no partner."""

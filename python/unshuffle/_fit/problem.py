@@ -16,7 +16,7 @@ from .layout import Layout
 from .scores.canonical import Cloud, whitened
 
 FEW = 8  # responses, up to which each row may be taken on its own
-LARGE = 20_000  # from this many rows on, a pass over all pairs costs many steps of EM
+LARGE = 20_000  # from this many rows on, fewer folds and candidates are enough
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class White:
         data, x = self.data, self.regressors[:, 1:]
         return (
             Cloud(x, np.ones(x.shape[1])),
-            whitened(lambda rows: data.take(rows, rows[:0]).linked(), len(data.Y)),
+            whitened(data.linked, len(data.Y)),
         )
 
 

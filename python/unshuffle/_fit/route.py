@@ -18,7 +18,7 @@ from .rows.pilot import is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
 from .rows.survival import solve_by_hazards
 from .scores.compress import is_wide
-from .scores.normal import standardised_folds
+from .scores.folds import standardised_folds
 from .solution import Estimate, Evidence, Failure, Solution
 from .wide.check import check_labels
 from .wide.table import Wide

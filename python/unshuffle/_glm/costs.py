@@ -9,6 +9,8 @@ from .._parameters import Parameters
 from .._runtime import Runtime
 from .._types import Floats, Ints
 
+_CELLS_AT_ONCE = 1 << 21
+
 
 def _slots(data: Data) -> Ints:
     """Where each response's cumulant goes: see cost_factors.hpp in the core."""
@@ -31,8 +33,13 @@ def _slots(data: Data) -> Ints:
     return slots
 
 
-def factor_costs(data: Data, model: Parameters, runtime: Runtime) -> tuple[PairCosts, Floats]:
-    """Half the scaled deviance of each pair, and the row terms that make it the paper's cost."""
+def factor_costs(
+    data: Data, model: Parameters, runtime: Runtime, rows: Ints | None = None
+) -> tuple[PairCosts, Floats]:
+    """Half the scaled deviance of each pair, and the row terms that make it the paper's cost.
+
+    `rows` picks some of Y's.
+    """
     design, coef = data.X, model.coef
     if data.offset is not None:
         design = np.column_stack([design, data.offset])
@@ -46,9 +53,18 @@ def factor_costs(data: Data, model: Parameters, runtime: Runtime) -> tuple[PairC
     slots = _slots(data)
     rank, coupled = len(coef) + max(int(slots.max()) + 1, 0), int((slots < -1).sum())
     core_model = (data.families.codes, coef.T, intercept, model.dispersion, slots)
-    *left, saturated = _core.response_side(
-        core_model, data.responses, data.exposure, rank, coupled, runtime
-    )
+
+    def response_side(part: Data) -> tuple[Floats, Floats, Floats, Floats]:
+        return _core.response_side(
+            core_model, part.responses, part.exposure, rank, coupled, runtime
+        )
+
+    if rows is None:
+        *left, saturated = response_side(data)
+    else:
+        pieces = np.array_split(rows, 1 + len(rows) * len(slots) // _CELLS_AT_ONCE)
+        sides = [response_side(data.take(some, some[:0])) for some in pieces]
+        *left, saturated = map(np.concatenate, zip(*sides, strict=True))
     right = _core.design_side(core_model, design, rank, coupled, runtime)
     costs = PairCosts(Side(*left), Side(*right))
     if not costs.bound() < 1e290:

@@ -1,6 +1,7 @@
 """The call into the core's IRLS."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _EXPLANATIONS = {
     "not_converged": "did not converge within the iterations allowed",
     "no_data": "has no entry with positive weight",
 }
+_BY_RESPONSE = "beta", "dispersion", "codes", "iterations", "deviance", "variance"
 # An exact fit has dispersion 0. This floor, relative to the response, keeps its costs finite.
 _LEAST_NOISE = 1e-9
 _MOST_COVARIANCES = 1 << 24  # over all responses; more would outweigh the rest of a result
@@ -53,6 +55,15 @@ class Fit:
     @property
     def status(self) -> np.ndarray:
         return STATUSES[self.codes]
+
+    def of_responses(self, columns: slice) -> "Fit":
+        return replace(self, **{name: getattr(self, name)[columns] for name in _BY_RESPONSE})
+
+    @classmethod
+    def joined(cls, fits: Sequence["Fit"]) -> "Fit":
+        """Of several runs of responses."""
+        parts = {name: [getattr(fit, name) for fit in fits] for name in _BY_RESPONSE}
+        return cls(fits[0].basis, **{name: np.concatenate(own) for name, own in parts.items()})
 
     def penalties(self) -> Floats:
         if not self.basis.penalty.size:

@@ -13,7 +13,7 @@ from .keys import Labels
 from .knowledge import Knowledge
 from .survival import Survival
 
-_CELLS_AT_ONCE = 1 << 23
+_CELLS_AT_ONCE = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -103,14 +103,27 @@ class Data:
         step = max(_CELLS_AT_ONCE // max(n, 1), 8)
         return [slice(first, first + step) for first in range(0, m, step)]
 
-    def linked(self) -> Floats:
+    def of_responses(self, columns: slice) -> "Data":
+        return replace(
+            self,
+            Y=self.Y[:, columns],
+            families=Families(self.families[columns]),
+            y_names=self.y_names[columns],
+            observed=self.observed[columns],
+            magnitude=self.magnitude[columns],
+            trials=None if self.trials is None else self.trials[:, columns],
+            weights=None if self.weights is None else self.weights[:, columns],
+        )
+
+    def linked(self, rows: Ints | slice = slice(None)) -> Floats:
         """Y on the scale of the linear predictor, without its exposure."""
-        Z = np.empty(self.Y.shape)
+        Y = self.Y[rows]
+        Z = np.empty(Y.shape)
         for family, columns in self.families.groups():
-            trials = 1.0 if self.trials is None else self.trials[:, columns]
-            Z[:, columns] = family.smoothed_link(self.Y[:, columns], trials)
+            trials = 1.0 if self.trials is None else self.trials[rows][:, columns]
+            Z[:, columns] = family.smoothed_link(Y[:, columns], trials)
         if self.exposure is not None:
-            Z -= np.log(self.exposure)[:, None]
+            Z -= np.log(self.exposure[rows])[:, None]
         return Z
 
     def require_aligned(self, caller: str) -> None:

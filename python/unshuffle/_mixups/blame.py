@@ -131,7 +131,9 @@ def _elect(entries: _Entries, sample: Ints, votes: Floats, runtime: Runtime) -> 
     listed[sample[voters], entries.table[voters]] = entries.seats[voters]
     same = listed[:, :, None] == listed[:, None, :]
     listed[np.tril(same, -1).any(2)] = -1
-    chosen = best_of_listed(listed, same @ votes, np.zeros(count), runtime)
+    kept = listed >= 0
+    starts = np.r_[0, kept.sum(1).cumsum()]
+    chosen = best_of_listed(starts, listed[kept], (same @ votes)[kept], runtime)
     return np.where(chosen >= 0, chosen % (entries.labels.max() + 1), -1)[sample]
 
 

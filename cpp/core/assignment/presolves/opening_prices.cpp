@@ -114,7 +114,7 @@ Vector<double> coarse_prices(Market& market) {
 }  // namespace
 
 void open_prices(Market& market) {
-  if (market.costs.is_listed_in_full()) return market.scan_all();
+  if (market.costs.sparse()) return market.scan_all();
   Vector<Id> sample = scattered(market.costs.rows);
   sample.resize(std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units))));
   double least = crowding(market, sample);
@@ -154,7 +154,7 @@ void open_prices(Market& market) {
   rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
   const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
   bool calm = least < kUncontested;
-  if (calm && market.costs.scans_are_dear()) {
+  if (calm && market.costs.is_computed()) {
     market.lists.set_reach(common_lead(market, sample));
     calm = market.lists.reach() < kInfinity;
   }

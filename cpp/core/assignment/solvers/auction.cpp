@@ -32,6 +32,7 @@ constexpr Index kScansPerColumn = 16;
 constexpr double kSteepCut = 3;
 constexpr Index kLargestBatch = 8192;
 constexpr Index kSample = 512;
+constexpr double kOutlying = 4;  // times the median
 
 double median(Vector<double>& values) {
   if (values.empty()) return 0;
@@ -39,16 +40,21 @@ double median(Vector<double>& values) {
   return values[values.size() / 2];
 }
 
-// The median gap between a row's best value and its bound, over the rows that have one.
+// The median gap between a row's best listed value and its worst, over the rows that have one. A
+// few outlying values on a list do not count.
 double typical_spread(const Market& market) {
-  Vector<double> spreads;
+  Vector<double> spreads, gaps;
   for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
-    const auto choice = market.lists.choose(i, market.prices.data());
-    double worst = choice.best;
+    const double best = market.lists.choose(i, market.prices.data()).best;
+    gaps.clear();
     for (Index k = 0; k < market.lists.count(i); ++k) {
-      worst = std::max(worst, market.lists.costs(i)[k] + market.prices[market.lists.columns(i)[k]]);
+      const double gap =
+          market.lists.costs(i)[k] + market.prices[market.lists.columns(i)[k]] - best;
+      if (gap > 0) gaps.push_back(gap);
     }
-    const double spread = worst - choice.best;
+    if (gaps.empty()) continue;
+    const double worst = *std::max_element(gaps.begin(), gaps.end());
+    const double spread = std::min(worst, kOutlying * median(gaps));
     if (spread > 0 && spread < kInfinity) spreads.push_back(spread);
   }
   return median(spreads);

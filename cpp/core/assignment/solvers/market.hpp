@@ -52,7 +52,7 @@ class Market {
   Index units = 0;  // the total capacity
   Vector<double> prices;
   Shortlists lists;
-  // Where scans are dear, the rows that outgrow their shortlists get a second, longer one.
+  // Where costs are computed, the rows that outgrow their shortlists get a second, longer one.
   std::optional<Shortlists> long_lists;
 
   Effort effort;

@@ -189,7 +189,7 @@ void PathSearch::relax_rest(Id row) {
     from.list = Row::tried;
     return relax_list(row, *market_.long_lists);
   }
-  const bool narrow = real && !market_.costs.scans_are_dear() && from.list != Row::narrowed;
+  const bool narrow = real && !market_.costs.is_computed() && from.list != Row::narrowed;
   if (needs_scan(row) && !(narrow && settled_.size() > kLongSearch)) rescan(row);
   if (from.list == Row::scanned) {
     from.list = Row::relaxed;
@@ -228,7 +228,7 @@ void PathSearch::relax_whole(Id row) {
 // Scans the row, and with it the rows near the top of the heap that will need it next.
 void PathSearch::rescan(Id row) {
   const Costs& costs = market_.costs;
-  const Index riders = row < costs.rows ? costs.free_riders() : 0;
+  const Index riders = row < costs.rows ? costs.spare_batch() : 0;
   Vector<Event> waiting;
   for (Index k = 0; k < std::min(heap_.size(), 64 * riders); ++k) {
     const Id other = ~heap_[k].target;

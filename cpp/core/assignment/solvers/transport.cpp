@@ -17,6 +17,8 @@ constexpr Index kEasyStepsPerRow = 2;
 // If they leave only one row in this many, they get a further step a row for every so many columns.
 constexpr Index kRowsPerStraggler = 20;
 constexpr Index kColumnsPerPatientStep = 500;
+// A sparse auction with spare columns needs a larger problem, which takes about this long.
+constexpr Index kSparseStepsPerRow = 20;
 
 Transport read_solution(const Market& market, Vector<Flow> flows) {
   Transport plan{std::move(flows), Vector<double>(market.rows()), market.prices, market.effort};
@@ -55,7 +57,7 @@ std::optional<Transport> if_precise(const Market& market, const PathSearch& path
 // Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
 bool try_paths(Market& market, PathSearch& paths) {
   const Index easy = kEasyStepsPerRow * market.units;
-  if (market.costs.scans_are_dear()) {
+  if (market.costs.is_computed()) {
     // The auction unsettles every row, which here costs several passes over all pairs.
     const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
     const auto persist = [&](Index spent) {
@@ -80,6 +82,10 @@ std::optional<Transport> solve_from_prices(Market& market, bool always_auction) 
   if (!always_auction) {
     PathSearch paths(market);
     if (try_paths(market, paths)) return if_precise(market, paths);
+    if (market.costs.sparse() && market.padded()) {
+      if (paths.run(kSparseStepsPerRow * market.rows())) return if_precise(market, paths);
+      throw ListsAreUseless();
+    }
     scale = paths.longest();
   }
   if (!always_auction && has_bins(market)) {
@@ -88,7 +94,7 @@ std::optional<Transport> solve_from_prices(Market& market, bool always_auction) 
   }
   run_auction(market, scale);
   PathSearch paths(market);
-  if (market.costs.scans_are_dear()) {
+  if (market.costs.is_computed()) {
     search_from_both_ends(market, paths, always_auction ? 0 : market.units,
                           [](Index) { return true; });
   } else {

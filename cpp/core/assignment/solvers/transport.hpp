@@ -22,7 +22,8 @@ struct Transport {
   Effort effort;
 };
 
-// The total supply must not exceed the total capacity. Throws InvalidCost and Infeasible.
+// The total supply must not exceed the total capacity. Throws InvalidCost and Infeasible, and
+// ListsAreUseless if sparse costs with spare columns need an auction.
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                           const SolveOptions& options, Context& context);
 

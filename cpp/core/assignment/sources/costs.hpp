@@ -26,6 +26,7 @@ struct ColumnMinima {
 };
 
 class DenseCosts;
+class SparseCosts;
 
 class Costs {
  public:
@@ -58,19 +59,19 @@ class Costs {
   }
 
   // The same costs with rows and columns exchanged. It borrows from this, and is null unless
-  // scans are dear.
+  // the costs are computed.
   virtual std::unique_ptr<Costs> transposed() const { return nullptr; }
 
   // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
   virtual Index list_width() const { return 24; }
 
-  // How many more rows a scan of one row can take along for little extra time.
-  virtual Index free_riders() const { return 0; }
   // Whether a scan computes its costs, and so takes far longer than reading them would.
-  bool scans_are_dear() const { return free_riders() > 0; }
+  virtual bool is_computed() const { return false; }
+  // How many more rows a scan of one row can take along for little extra time.
+  virtual Index spare_batch() const { return 0; }
 
-  // Whether every shortlist holds all of its row's allowed pairs.
-  virtual bool is_listed_in_full() const { return false; }
+  // Null unless every shortlist holds all of its row's allowed pairs.
+  virtual const SparseCosts* sparse() const { return nullptr; }
 
   // Null unless the costs are stored in full.
   virtual const DenseCosts* dense() const { return nullptr; }

@@ -112,6 +112,7 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
     filter_->guess_bounds(queries, count, prices, clustered ? width : Leaders::slack(width),
                           bounds.data());
   }
+  for (Index k = 0; k < count; ++k) bounds[k] = std::min(bounds[k], lists.ceiling(queries[k].row));
   Index checks = 0;
   filter_->sweep(queries, count, bounds.data(), context, [&](Index k, Id j, double seen) {
     const double cost = pair_cost(left_, queries[k].row, right_, j);

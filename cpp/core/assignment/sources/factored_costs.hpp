@@ -32,7 +32,8 @@ class FactoredCosts : public Costs {
   std::unique_ptr<Costs> transposed() const override {
     return std::make_unique<FactoredCosts>(right_, left_);
   }
-  Index free_riders() const override { return std::max(4 * kFilterRows - 1, columns / 1024); }
+  bool is_computed() const override { return true; }
+  Index spare_batch() const override { return std::max(4 * kFilterRows - 1, columns / 1024); }
 
  private:
   static constexpr Index kAlwaysDue = Index{1} << 60;

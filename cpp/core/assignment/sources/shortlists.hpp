@@ -38,6 +38,9 @@ class Shortlists {
   // A scan may leave out the columns whose value is this far above the row's best.
   double reach() const { return reach_; }
   void set_reach(double reach) { reach_ = reach; }
+  // It may also leave out those whose value is above the row's own ceiling.
+  double ceiling(Index row) const { return ceilings_.empty() ? kInfinity : ceilings_[row]; }
+  void set_ceilings(Vector<double> ceilings) { ceilings_ = std::move(ceilings); }
   Index room(Index row) const { return lines_[row].room; }
   Index count(Index row) const { return lines_[row].count; }
   Id* columns(Index row) const { return lines_[row].columns; }
@@ -128,6 +131,7 @@ class Shortlists {
 
   Index wanted_ = 0;
   double reach_ = kInfinity;
+  Vector<double> ceilings_;
   Vector<Line> lines_;
   Vector<std::unique_ptr<Id[]>> column_store_;
   Vector<std::unique_ptr<double[]>> cost_store_;

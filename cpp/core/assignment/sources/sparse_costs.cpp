@@ -6,6 +6,7 @@ namespace unshuffle {
 
 SparseCosts::SparseCosts(const SparseMatrix& matrix, double sign, double limit)
     : Costs(matrix.rows, matrix.columns + (limit < kInfinity ? matrix.rows : 0)),
+      shared_columns(matrix.columns),
       starts_(rows + 1),
       listed_(matrix.starts[rows] + rows),
       costs_(listed_.size()) {

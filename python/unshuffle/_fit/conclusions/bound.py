@@ -14,6 +14,7 @@ from scipy.special import betaincinv
 from ..._types import Floats, Ints
 from ..problem import Problem
 from ..scores.compress import compressed, is_wide
+from ..scores.normal import Moments
 from ..scores.ranks import normal_scores, per_unit
 
 _CELLS = 1 << 21  # of Y that are read; but at least _FEWEST_ROWS, and at most _MOST_ROWS
@@ -31,13 +32,12 @@ class Bound:
     rate: float  # of the rows that can move that were shuffled, even onto their own place
 
 
-def _directions(x: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
+def _directions(sums: Moments, n: int) -> tuple[Floats, Floats, Floats]:
     """Maps of z and of x whose difference is white noise in true pairs, and the signal's power."""
-    n, m = z.shape
-    gram = x.T @ x + np.eye(x.shape[1])
-    pull = x.T @ z
-    coef = np.linalg.solve(gram, pull)
-    noise = (z.T @ z - pull.T @ coef) / max(n - x.shape[1], 1)
+    p, m = sums.xz.shape
+    gram = sums.xx + np.eye(p)
+    coef = np.linalg.solve(gram, sums.xz)
+    noise = (sums.zz - sums.xz.T @ coef) / max(n - p, 1)
     noise += np.diag(np.diag(noise) * m / n + 1e-6)
     whitener = np.linalg.inv(np.linalg.cholesky(noise)).T
     root = np.linalg.cholesky(gram / n).T
@@ -62,9 +62,13 @@ def _misfits(problem: Problem, rows: Ints) -> Floats:
         z = compressed(problem, rows, z)
     x, folds = problem.regressors[:, 1:], problem.keys[rows] % _FOLDS
     partners = np.column_stack([problem.given[rows], _others(problem, rows)])
-    own, misfits = x[partners[:, 0]], np.empty(partners.shape)
-    for fold in (folds == k for k in np.unique(folds)):
-        to_white, to_signal, power = _directions(own[~fold], z[~fold])
+    parts = [np.flatnonzero(folds == k) for k in np.unique(folds)]
+    sums = [
+        Moments(a.T @ a, a.T @ b, b.T @ b) for a, b in ((x[partners[f, 0]], z[f]) for f in parts)
+    ]
+    total, misfits = sum(sums[1:], sums[0]), np.empty(partners.shape)
+    for fold, own in zip(parts, sums, strict=True):
+        to_white, to_signal, power = _directions(total - own, max(len(rows) - len(fold), 1))
         white = z[fold] @ to_white
         gaps = white[:, None] - x[partners[fold]] @ to_signal
         misfits[fold] = (gaps * gaps).sum(2) - (white * white @ (1 / (1 + power)))[:, None]

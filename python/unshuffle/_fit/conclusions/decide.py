@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ... import _core
 from ..._pairs import best_of_listed
 from ..._runtime import Runtime
-from ..._types import Floats, Ints
-from ..beliefs import Beliefs
+from ..._types import Floats, Ints, Mask
+from ..beliefs import Beliefs, Edges
 from ..layout import Layout
 
 ALTERNATIVES = 3
+_IMPOSSIBLE = 1e-12
 # What a move must gain in probability. Unless the family is exact, a row that fits nobody well may
 # be a freak in its right place, and moving it to a long shot would lose more pairs than it finds.
 _TIE, _MARGIN = 1e-9, 0.1
@@ -29,30 +31,40 @@ class Decision:
     alternative_probability: Floats
 
 
-def pair_chances(beliefs: Beliefs) -> Floats:
+class _Chances:
     """Each candidate's own probability, with no row of X promised more than once."""
-    columns = beliefs.candidates.columns
-    chances = beliefs.pair * np.exp(-beliefs.candidates.log_weights)
-    totals = np.bincount(columns.ravel() + 1, chances.ravel())
-    return np.minimum(chances / np.maximum(totals, 1)[columns + 1], 1)
+
+    def __init__(self, beliefs: Beliefs) -> None:
+        candidates, kept = beliefs.candidates, beliefs.pair > _IMPOSSIBLE
+        kept[:, 0] = candidates.columns[:, 0] >= 0
+        self.edges = edges = Edges.where(kept, candidates)
+        values = beliefs.pair[edges.at] * np.exp(-candidates.log_weights[edges.at])
+        totals = np.bincount(edges.columns, values)
+        self.values = np.minimum(values / np.maximum(totals, 1)[edges.columns], 1)
+        self.alone, self.is_home = beliefs.alone, edges.at[1] == 0
+
+    def total(self, which: Mask) -> Floats:
+        """For each row, over these edges."""
+        return np.bincount(self.edges.rows, self.values * which, len(self.alone)).astype(float)
+
+    def among(self, pairing: Ints) -> Mask:
+        return self.edges.columns == pairing[self.edges.rows]
+
+    def of(self, pairing: Ints) -> Floats:
+        return np.where(pairing < 0, self.alone, self.total(self.among(pairing)))
 
 
 def _likeliest_pairing(layout: Layout, beliefs: Beliefs, margin: float, runtime: Runtime) -> Ints:
     """The pairing with the greatest expected number of right rows."""
-    columns = beliefs.candidates.columns
-    gains = pair_chances(beliefs)
-    gains[:, 0] += np.where(np.isfinite(beliefs.prior.logits), margin, _TIE) * (columns[:, 0] >= 0)
-    alone = beliefs.alone
+    chances, alone = _Chances(beliefs), beliefs.alone
+    edges, margins = chances.edges, np.where(np.isfinite(beliefs.prior.logits), margin, _TIE)
+    gains = chances.values + margins[edges.rows] * chances.is_home
     if layout.open_ended:  # a row is not stripped of a label that nobody else claims, on a hunch
-        hunch = (alone < (1 + margin) / 2) & (columns[:, 0] >= 0)
-        alone = np.where(hunch, np.minimum(alone, gains[:, 0] - _TIE), alone)
-    pairing = best_of_listed(np.where(gains > 0, columns, -1), gains, alone, runtime)
+        hunch = (alone < (1 + margin) / 2) & (beliefs.candidates.columns[:, 0] >= 0)
+        at_home = chances.total(chances.is_home) + margins
+        alone = np.where(hunch, np.minimum(alone, at_home - _TIE), alone)
+    pairing = best_of_listed(edges.starts, edges.columns, gains - alone[edges.rows], runtime)
     return layout.completed(pairing) if layout.overlap is None else pairing
-
-
-def _chance_of(pairing: Ints, beliefs: Beliefs, chances: Floats) -> Floats:
-    chosen = beliefs.candidates.columns == pairing[:, None]
-    return np.where(pairing < 0, beliefs.alone, (chances * chosen).sum(1))
 
 
 def _is_gamble(decision: Decision, given: Ints) -> bool:
@@ -85,22 +97,18 @@ def decide(
 
 def describe(layout: Layout, beliefs: Beliefs, pairing: Ints) -> Decision:
     """Any pairing, with the probabilities that the beliefs give it."""
-    columns, chances = beliefs.candidates.columns, pair_chances(beliefs)
-    chosen = columns == pairing[:, None]
-    probability = _chance_of(pairing, beliefs, chances)
-    in_place = chances[:, 0] * (columns[:, 0] == layout.recorded)
-
-    padding = (0, 0), (0, ALTERNATIVES)
-    others = np.pad(np.where(chosen, 0, chances), padding)
-    best = np.argsort(-others, axis=1, kind="stable")[:, :ALTERNATIVES]
-    alternative_probability = np.take_along_axis(others, best, 1)
-    alternatives = np.take_along_axis(np.pad(columns, padding), best, 1).astype(np.int64)
-    alternatives[alternative_probability == 0] = -1
-    return Decision(pairing, probability, 1 - in_place, alternatives, alternative_probability)
+    chances = _Chances(beliefs)
+    in_place = chances.total(chances.is_home & chances.among(layout.recorded))
+    others = np.where(chances.among(pairing), 0, chances.values)
+    best = _core.greatest_edges(chances.edges.starts, others, ALTERNATIVES, Runtime())
+    alternatives = np.append(chances.edges.columns, -1)[best].astype(np.int64)
+    return Decision(
+        pairing, chances.of(pairing), 1 - in_place, alternatives, np.append(others, 0)[best]
+    )
 
 
 def tempered(decision: Decision, rivals: Sequence[Beliefs]) -> Decision:
     """Each pair's probability, averaged over this solution and others that fit nearly as well."""
     pairing = decision.pairing
-    chances = [decision.probability] + [_chance_of(pairing, r, pair_chances(r)) for r in rivals]
+    chances = [decision.probability] + [_Chances(r).of(pairing) for r in rivals]
     return replace(decision, probability=np.mean(chances, 0))

@@ -22,7 +22,7 @@ _TYPICAL_GAP = 0.7  # of a copy, whose distance is then half the local scale
 _OWN_PARTNER = 10.0  # the claim from which a row is plainly itself
 _INDEPENDENT = 1 / 3
 _SAMPLE, _OTHERS = 256, 8
-_CELLS_AT_ONCE = 1 << 22
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 1 << 22, 32
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,17 @@ class Duplicates:
 def _gaps(cloud: Floats, rows: Ints) -> tuple[Ints, Floats]:
     """Each row's nearest neighbour, and the log of the local scale over its distance."""
     nearest, gaps = [], []
-    for some in np.array_split(rows, -(-len(rows) * len(cloud) // _CELLS_AT_ONCE)):
-        squares = 1 - cloud[some] @ cloud.T
-        squares[np.arange(len(some)), some] = np.inf
-        nearest.append(squares.argmin(1))
-        squares.partition(_NEIGHBOUR - 1, axis=1)
-        first, scale = squares[:, :_NEIGHBOUR].min(1), np.maximum(squares[:, _NEIGHBOUR - 1], 1e-5)
+    for some in np.array_split(
+        rows, -(-len(rows) // max(_CELLS_AT_ONCE // len(cloud), _FEWEST_AT_ONCE))
+    ):
+        cosines, lines = cloud[some] @ cloud.T, np.arange(len(some))
+        found, squares = [some], []
+        for _ in range(_NEIGHBOUR):
+            cosines[lines, found[-1]] = -np.inf
+            found.append(cosines.argmax(1))
+            squares.append(1 - cosines[lines, found[-1]])
+        nearest.append(found[1])
+        first, scale = squares[0], np.maximum(squares[-1], 1e-5)
         gaps.append(np.log(scale / np.maximum(first, np.maximum(_CLOSEST**2 * scale, 1e-5))) / 2)
     return np.concatenate(nearest), np.concatenate(gaps).astype(float)
 

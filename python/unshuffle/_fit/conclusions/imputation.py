@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._results.posterior import Graph, Numbers, Pools, Posterior, Regression
 from ..._types import Floats
-from ..beliefs import NEGLIGIBLE, Beliefs
+from ..beliefs import Beliefs
 from ..problem import FEW, Problem
 from ..solution import Estimate
 
@@ -14,23 +14,24 @@ _TINY = 1e-35
 
 def _listed(problem: Problem, beliefs: Beliefs) -> Graph:
     """The weights that the core balanced, worked back from the probabilities that it gave."""
-    blocks, columns = problem.blocks, beliefs.candidates.columns
-    moves = beliefs.pair.copy()
-    moves[:, 0] = np.maximum(moves[:, 0] - beliefs.stay, 0)
+    blocks, edges = problem.blocks, beliefs.edges()
+    stays = np.where(edges.at[1] == 0, beliefs.stay[edges.rows], 0)
+    moves = np.maximum(beliefs.pair[edges.at] - stays, 0)
     spare = np.maximum(blocks.x_sizes - blocks.y_sizes, 0.0)
     if problem.overlap is not None:
         lone = np.bincount(blocks.y, beliefs.alone, blocks.count)
         spare = np.maximum(blocks.x_sizes - blocks.y_sizes + lone, 0) + 0.5
     free = np.minimum(spare[blocks.x] * beliefs.column_scales, 1)
-    taken = np.bincount(columns.ravel() + 1, moves.ravel(), len(free) + 1)[1:]
+    taken = np.zeros(len(free) + 1)
+    for slot, columns in enumerate(beliefs.candidates.columns.T):
+        offers = beliefs.pair[:, slot] - (0 if slot else beliefs.stay)
+        taken += np.bincount(columns + 1, np.maximum(offers, 0), len(taken))
     weights = moves * np.where(
         moves > _SLIGHT, np.sqrt(np.maximum(1 + _SLIGHT - moves, _SLIGHT)), 1
     )
-    weights[:, 0] += beliefs.stay * ((taken + free)[columns[:, 0]] + _TINY**0.5)
-    kept = (beliefs.pair > NEGLIGIBLE) & (columns >= 0)
-    starts = np.r_[0, kept.sum(1).cumsum()]
-    log_weights, log_alone = np.log(weights[kept] + _TINY), np.log(beliefs.alone + _TINY)
-    return Graph.of(starts, columns[kept], log_weights, log_alone, free + _TINY)
+    weights += stays * ((taken[1:] + free)[edges.columns] + _TINY**0.5)
+    log_weights, log_alone = np.log(weights + _TINY), np.log(beliefs.alone + _TINY)
+    return Graph.of(edges.starts, edges.columns, log_weights, log_alone, free + _TINY)
 
 
 def _unlisted(problem: Problem, beliefs: Beliefs) -> Graph:

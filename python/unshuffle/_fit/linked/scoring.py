@@ -16,7 +16,7 @@ from ..problem import FEW, LARGE, Problem
 from ..rows.pilot import Pilot, is_related, predictability, run_pilot
 from ..rows.profile import Profile, mixtures
 from ..rows.solve import WINDOW, flexible_score
-from ..scores.normal import standardised_folds
+from ..scores.folds import standardised_folds
 from ..scores.protocol import ODDITIES, Score
 from ..scores.student import StudentScore
 from ..windows import batches

@@ -34,14 +34,16 @@ def run_em(
     slack: float = 1.0,
     drawn: Drawn = Drawn.BY_ANOTHER,
     anchored: bool = False,
+    hasty: bool = False,
 ) -> State[L]:
     """Alternate fitting the score and balancing the pairs. `slack` loosens the tolerance."""
-    stopping, redrawing = Stopping(score.problem, beliefs, slack), Redrawing(score.problem, drawn)
+    stopping = Stopping(score.problem, beliefs, slack, score.least_steps)
+    redrawing = Redrawing(score.problem, drawn)
     for step in range(1, max_iter + 1):
         score.runtime.stage(f"EM step {step}")
         score.update(beliefs.anchored() if anchored else beliefs)
         redraw = redrawing.due(beliefs, stopping.change)
-        candidates = sample_candidates(score, beliefs) if redraw else beliefs.candidates
+        candidates = sample_candidates(score, beliefs, hasty) if redraw else beliefs.candidates
         beliefs = e_step(score, candidates, beliefs)
         stopping.note(beliefs)
         redrawing.note(beliefs, stopping.change, redraw)

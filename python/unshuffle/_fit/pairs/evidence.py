@@ -11,7 +11,7 @@ from ..solution import Evidence
 from .em import State
 from .expectation import Likelihoods
 
-_ROWS = 8192
+_FIRST_ROWS, _ROWS = 1024, 8192
 _DECOYS = 127
 _POWERS = (0.1, 2.0)
 _DECISIVE = 2.7  # the log-likelihood ratio of a one-sided test at 1%
@@ -29,14 +29,23 @@ def is_blunt(state: State[Learner]) -> bool:
 
 
 def weigh_order(state: State[Learner], allowance: float) -> Evidence:
-    """A likelihood-ratio test of the rate against the allowance.
+    """A likelihood-ratio test of the rate against the allowance. A few rows may settle it."""
+    rows = min(int(state.score.problem.movable.sum()), _ROWS)
+    bar = _DECISIVE * (1 + rows / TRUSTED_ROWS)
+    if rows > 2 * _FIRST_ROWS and _test(state, allowance, _FIRST_ROWS, 2 * bar).shows_mismatch:
+        return Evidence.MISMATCH
+    return _test(state, allowance, rows, bar)
+
+
+def _test(state: State[Learner], allowance: float, count: int, bar: float) -> Evidence:
+    """On `count` random rows. Mismatch needs a log-likelihood ratio above the `bar`.
 
     A score that is too sharp makes rows in place look moved, so under each hypothesis it is raised
     to the power that suits that best.
     """
     problem = state.score.problem
     rows = np.flatnonzero(problem.movable)
-    rows = np.sort(rows[np.argsort(problem.keys[rows])[:_ROWS]])
+    rows = np.sort(rows[np.argsort(problem.keys[rows])[:count]])
     if not len(rows):
         return Evidence.NONE
     # EM's candidates were drawn for one power, so each row meets fresh rows of its block instead.
@@ -63,8 +72,7 @@ def weigh_order(state: State[Learner], allowance: float) -> Evidence:
         return -found.fun, level(ratios(found.x))
 
     free, stay = best(None)
-    distrust = 1 + len(rows) / TRUSTED_ROWS
-    if stay < -logit(allowance) and free - best(-logit(allowance))[0] > _DECISIVE * distrust:
+    if stay < -logit(allowance) and free - best(-logit(allowance))[0] > bar:
         return Evidence.MISMATCH
     some = free - best(np.log(4.0 * len(rows)))[0] > _DECISIVE  # against a quarter of a row
     return Evidence.AMBIGUOUS if some else Evidence.NONE

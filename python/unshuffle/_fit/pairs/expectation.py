@@ -21,8 +21,8 @@ _BALANCE_STEPS = 30
 _BALANCE_TOLERANCE = 1e-3
 
 
-def sample_candidates(score: Score, beliefs: Beliefs) -> Candidates:
-    """One pass over all pairs."""
+def sample_candidates(score: Score, beliefs: Beliefs, hasty: bool = False) -> Candidates:
+    """One pass over all pairs. A `hasty` one serves a score that is about to change."""
     problem = score.problem
     blocks, homes = problem.blocks, problem.homes
     width = _WIDTH if problem.n <= LARGE else _WIDTH_WHEN_LARGE
@@ -44,6 +44,7 @@ def sample_candidates(score: Score, beliefs: Beliefs) -> Candidates:
             problem.keys[part.rows],
             handicaps,
             _SHARPNESS * score.sharpness,
+            hasty,
             width,
             score.runtime,
         )

@@ -10,10 +10,13 @@ import numpy as np
 
 from ..._types import Floats
 from ..beliefs import Beliefs
-from ..problem import LARGE, Problem
+from ..problem import Problem
 
 _TOLERANCE = 0.03  # over the root of n, this is a small fraction of a standard error
+_ROUGH_ROWS = 2500  # a stage that only has to get near need not get nearer in a larger table
 _REDRAW_AFTER = 0.1
+# Beyond this, a pass costs many EM steps, so the score first gets what it can from the old sample.
+_DEAR_POOL = 200_000
 _COVERED = 0.005  # a draw that leaves this little probability on sampled pairs has found them all
 # Cross-fitted EM is not an ascent, and may circle among a few borderline rows. It has settled as
 # far as it will when a lap of this many steps ends less than this share of its length away.
@@ -35,9 +38,11 @@ def _distance(a: Floats, b: Floats) -> float:
 
 
 class Stopping:
-    def __init__(self, problem: Problem, beliefs: Beliefs, slack: float) -> None:
+    def __init__(self, problem: Problem, beliefs: Beliefs, slack: float, least: int) -> None:
+        self._least = least
         self._x = problem.regressors[:, 1:]
-        self._tolerance = slack * _TOLERANCE / np.sqrt(problem.n)
+        rows = problem.n if slack == 1 else min(problem.n, _ROUGH_ROWS)
+        self._tolerance = slack * _TOLERANCE / np.sqrt(rows)
         self._expected = self._lap_start = beliefs.matrix @ self._x
         self._lap_length, self._circling = 0.0, False
         self.change, self.steps = np.inf, 0
@@ -54,7 +59,7 @@ class Stopping:
 
     def settled(self, stale: bool) -> bool:
         """`stale` says that the candidates should be drawn again."""
-        quiet = self._circling or (self.steps > 1 and self.change < self._tolerance)
+        quiet = self._circling or (self.steps >= self._least and self.change < self._tolerance)
         return bool(quiet and (self.steps > _PATIENCE or not stale))
 
 
@@ -72,13 +77,14 @@ class Redrawing:
             return bool(largest > candidates.width)
         if self._drift < _REDRAW_AFTER or not candidates.log_weights.any():
             return False
-        # Where a pass costs many EM steps, the score first gets what it can from the old sample.
-        return bool(largest <= LARGE or change < _REDRAW_AFTER / 2)
+        return bool(largest <= _DEAR_POOL or change < _REDRAW_AFTER / 2)
 
     def note(self, beliefs: Beliefs, change: float, redrawn: bool) -> None:
         if not redrawn:
             self._drift += change
-        elif (beliefs.pair * (beliefs.candidates.log_weights > 0)).sum(1).mean() < _COVERED:
+        elif (
+            beliefs.pair.sum(where=beliefs.candidates.log_weights > 0) < _COVERED * self._problem.n
+        ):
             self._drift = 0.0
         else:
             # New candidates alone shift diffuse beliefs, which must not call for newer ones.

@@ -13,7 +13,7 @@ from ..._types import Ints
 from ..beliefs import Beliefs
 from ..priors.order import is_heavy, mixture_gain, order_counts
 from ..problem import Problem
-from ..scores.normal import Fold
+from ..scores.folds import Fold
 from ..scores.student import StudentScore
 from ..solution import Failure
 from .anchoring import RELATED, STRONGLY_RELATED, anchoring

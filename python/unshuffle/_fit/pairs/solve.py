@@ -10,7 +10,7 @@ from ..priors.order import exact_allowance, is_heavy, joint_allowance, order_cou
 from ..problem import Problem
 from ..scores.blend import Blend
 from ..scores.family import FamilyScore, drawn_pairs
-from ..scores.normal import standardised_folds
+from ..scores.folds import standardised_folds
 from ..scores.protocol import Learner
 from ..scores.student import StudentScore
 from ..solution import Failure, Solution
@@ -58,7 +58,7 @@ def solve_by_pairs(
     problem: Problem, effort: float, max_iter: int, runtime: Runtime
 ) -> Solution | Failure:
     student = StudentScore(problem, standardised_folds(problem), runtime)
-    first = run_em(student, Beliefs.certain(problem, problem.given), 1)
+    first = run_em(student, Beliefs.certain(problem, problem.given), 1, hasty=True)
     relation = relation_as_given(first)
     rough = partial(run_em, student, max_iter=max_iter, slack=_ROUGH, drawn=Drawn.BY_A_ROUGH_FIT)
     first = rough(first.beliefs, anchored=True)
@@ -69,6 +69,7 @@ def solve_by_pairs(
         return found
 
     robust, family = found.state, FamilyScore(problem, runtime)
+    robust.score.forget_costs()
     # Only the robust score has a density for rows with no partner.
     exact = None if problem.may_be_alone else _by_family(family, robust.beliefs, max_iter)
     score = robust.score if problem.may_be_alone else Blend(robust.score, family)

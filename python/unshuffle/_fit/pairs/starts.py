@@ -10,7 +10,7 @@ from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..problem import Problem
-from ..scores.normal import Fold
+from ..scores.folds import Fold
 
 _MOST_DIMENSIONS = 24  # for the beam search, whose time grows with their square
 _BEAM_WIDTH = 1000
@@ -34,12 +34,13 @@ class Clouds:
         X = problem.data.X - problem.data.X.mean(0)
         loadings = x.T @ (X / np.where(X.std(0) > 0, X.std(0), 1))
         x = x @ np.linalg.svd(loadings)[0]
-        values, axes = np.linalg.eigh(sum(fold.z.T @ fold.z for fold in folds) / problem.n)
+        pieces = [piece for fold in folds for piece in fold.pieces]
+        values, axes = np.linalg.eigh(sum((z := piece.z).T @ z for piece in pieces) / problem.n)
         values, axes = np.maximum(values[::-1], 1e-12), axes[:, ::-1]
         count = min(x.shape[1], len(values))
         y = np.empty((problem.n, count))
-        for fold in folds:
-            y[fold.rows] = fold.z @ (axes[:, :count] / np.sqrt(values[:count]))
+        for piece in pieces:
+            y[piece.rows] = piece.z @ (axes[:, :count] / np.sqrt(values[:count]))
         noise = values[min(count, len(values) - 1) :].mean()
         return cls(x, y, np.minimum(noise / values[:count], 1))
 

@@ -24,14 +24,15 @@ _SAFE_STEP, _GUARDED_STEPS = 0.5, 2
 _FOLDS = 5
 _FOLDS_WHEN_LARGE = 2  # each fold costs a pass over X, and with many rows few are needed
 _DISPERSION_DRAWS = 8192  # in all, and at least one a row
+_DISPERSION_ROWS = 100_000
 
 
-def pooled(data: Data, chances: sparse.csr_array) -> tuple[Data, Floats]:
+def _pooled(data: Data, by_x: sparse.csr_array) -> tuple[Data, Floats]:
     """Each row of X with the weighted mean of its partners' responses, and the total weight.
 
     Every family's score is linear in y, so a GLM on these is the GLM on all weighted pairs.
     """
-    by_x, Y = chances.T.tocsr(), data.Y
+    Y = data.Y
     sizes: Floats = np.ones((len(Y), 1))
     if not data.complete:
         sizes, Y = sizes * (Y == Y), np.nan_to_num(Y)
@@ -80,7 +81,7 @@ class FixedFamilyScore(Score):
 class FamilyScore(Learner):
     """`fit` is the GLM on all the pairs of the last update, weighted by their probabilities."""
 
-    oddities = 0.0
+    oddities, least_steps = 0.0, 1
 
     def __init__(self, problem: Problem, runtime: Runtime, start: Fit | None = None) -> None:
         super().__init__(problem, runtime)
@@ -96,7 +97,7 @@ class FamilyScore(Learner):
         if not any(FAMILIES[name].has_dispersion for name in problem.data.families):
             return np.ones(len(problem.data.families))
         draws = 1 if beliefs.pair.shape[1] == 1 else min(max(_DISPERSION_DRAWS // problem.n, 1), 8)
-        paired, partners = drawn_pairs(problem, beliefs, problem.sample(LARGE * 5), draws)
+        paired, partners = drawn_pairs(problem, beliefs, problem.sample(_DISPERSION_ROWS), draws)
         if not len(partners):
             return np.ones(len(problem.data.families))
         basis = replace(basis, rows=basis.rows[:, partners])
@@ -105,11 +106,16 @@ class FamilyScore(Learner):
         return found / np.where(paired.families.among("gaussian", "gamma"), 1 - fitted, 1)
 
     def _fit(self, chances: sparse.csr_array, dispersion: Floats, max_iter: int) -> Fit:
-        pool, weights = pooled(self.problem.data, chances)
-        return fit_pairs(
-            pool, self.problem.basis, self.runtime, weights=weights, start=self.start,
-            dispersion=dispersion, max_iter=max_iter,
-        )  # fmt: skip
+        by_x, fits = chances.T.tocsr(), []
+        for columns in self.problem.data.column_groups():
+            pool, weights = _pooled(self.problem.data.of_responses(columns), by_x)
+            found = fit_pairs(
+                pool, self.problem.basis, self.runtime, weights=weights, max_iter=max_iter,
+                start=self.start and self.start.of_responses(columns),
+                dispersion=dispersion[columns],
+            )  # fmt: skip
+            fits.append(found)
+        return Fit.joined(fits)
 
     def _learn(self, beliefs: Beliefs) -> None:
         if beliefs is not self._beliefs:
@@ -136,4 +142,4 @@ class FamilyScore(Learner):
     def parts(self) -> Iterator[Part]:
         self._held_out = self._held_out or list(self._without_each_fold())
         for rows, model in zip(self.folds, self._held_out, strict=True):
-            yield Part(rows, factor_costs(self.problem.data.take(rows), model, self.runtime)[0])
+            yield Part(rows, factor_costs(self.problem.data, model, self.runtime, rows)[0])

@@ -60,6 +60,9 @@ class Score(ABC):
             self._scored = candidates, self.listed_costs(candidates.columns)
         return self._scored[1]
 
+    def forget_costs(self) -> None:
+        self._scored = None
+
     def stranger_loglik(self, average: Floats) -> Floats:
         """Each row's log-likelihood with a partner that X lacks. `average` is that in its block."""
         return average
@@ -69,6 +72,7 @@ class Learner(Score):
     """A score that EM fits. Each row is scored by a model that was fitted without it."""
 
     updates = 0
+    least_steps = 2  # of EM, because the first leaves the slow parameters as they were
 
     @abstractmethod
     def _learn(self, beliefs: Beliefs) -> None: ...
@@ -77,7 +81,7 @@ class Learner(Score):
         """One M-step."""
         self.updates += 1
         self._learn(beliefs)
-        self._scored = None
+        self.forget_costs()
 
     @property
     def due(self) -> bool:

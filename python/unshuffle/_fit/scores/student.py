@@ -7,6 +7,7 @@ fitted to the other folds, so that no row can explain itself.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.special import gammaln
 
 from ..._pairs import PairCosts, Side
@@ -14,7 +15,8 @@ from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs
 from ..problem import Problem
-from .normal import Fold, Moments, Normal, Quadratic, cross_fit
+from .folds import Fold, Quadratic, fold_quadratics, sum_moments
+from .normal import Normal, cross_fit
 from .protocol import Learner, Part, log_sum
 
 _FREEDOMS = np.array([4.0, 6, 9, 14, 22, 40, 100, 1000])
@@ -44,28 +46,30 @@ class StudentScore(Learner):
     def _learn(self, beliefs: Beliefs) -> None:
         weights = beliefs.matrix
         if self.models:
-            costs = self.costs(beliefs.candidates)
-            reach = (self.freedom + self.observed)[:, None]
-            distances = self.freedom * np.expm1(np.minimum(2 * costs / reach, 200))
+            edges, costs = beliefs.edges(), self.costs(beliefs.candidates)
+            distances = self._distances(costs, edges.at)
             if self.due:
-                self._fit_tails(beliefs, distances)
-            reach = (self.freedom + self.observed)[:, None]
-            weights = beliefs.weighted(beliefs.pair * reach / (self.freedom + distances))
+                self._fit_tails(beliefs, costs)
+            factors = (self.freedom + self.observed[edges.rows]) / (self.freedom + distances)
+            scaled = beliefs.pair[edges.at] * factors
+            weights = sparse.csr_array((scaled, edges.columns, edges.starts), weights.shape)
         x, chance = self.problem.regressors, beliefs.pair.sum(1)
-
-        def moments(fold: Fold, model: Normal | None) -> Moments:
-            return fold.moments(x, weights[fold.rows], chance[fold.rows], model)
-
-        cells = self.problem.data.Y.size
         last: Sequence[Normal | None] = self.models or [None for _ in self.folds]
-        self.models = cross_fit(self.runtime.map(moments, cells, self.folds, last))
-        self.quadratics = self.runtime.map(Fold.quadratics, cells, self.folds, self.models)
+        self.models = cross_fit(
+            sum_moments(self.folds, last, x, weights, chance, self.runtime), self.runtime
+        )
+        self.quadratics = fold_quadratics(self.folds, self.models, self.runtime)
 
-    def _fit_tails(self, beliefs: Beliefs, distances: Floats) -> None:
+    def _distances(self, costs: Floats, at: tuple[Ints, Ints]) -> Floats:
+        reach = self.freedom + self.observed[at[0]]
+        return self.freedom * np.expm1(np.minimum(2 * costs[at] / reach, 200))
+
+    def _fit_tails(self, beliefs: Beliefs, costs: Floats) -> None:
         """The degrees of freedom, as a likelihood-weighted mean over a grid: it moves smoothly."""
         rows = self.problem.sample(_TAIL_ROWS)
         rows, slots = beliefs.draw(rows, self.problem.uniforms(rows))
-        squares, observed, freedom = distances[rows, slots], self.observed[rows], _FREEDOMS[:, None]
+        squares, observed = self._distances(costs, (rows, slots)), self.observed[rows]
+        freedom = _FREEDOMS[:, None]
         if not (squares > 0).any() or not observed.any():
             return
         scale = np.ones_like(freedom)
@@ -78,17 +82,17 @@ class StudentScore(Learner):
         self.freedom = float(np.exp(support @ np.log(_FREEDOMS) / support.sum()))
 
     def parts(self) -> Iterator[Part]:
-        for fold, (to_signal, (complete, *others)) in zip(self.folds, self.quadratics, strict=True):
+        for to_signal, (complete, *others) in self.quadratics:
             signal = self.problem.regressors[:, 1:] @ to_signal
             some, c, b, A = complete
             if len(some):
                 right = Side.of(signal, np.einsum("jk,jk->j", signal @ A, signal))
-                yield self._part(fold.rows[some], Side.of(-2 * b, c), right)
+                yield self._part(some, Side.of(-2 * b, c), right)
             if others:
                 some, c, b, A = map(np.concatenate, zip(*others, strict=True))
                 i, j = np.triu_indices(signal.shape[1])
                 left = Side.of(np.hstack([-2 * b, A[:, i, j] * np.where(i == j, 1, 2)]), c)
-                yield self._part(fold.rows[some], left, self._quadratic_side(signal, to_signal))
+                yield self._part(some, left, self._quadratic_side(signal, to_signal))
 
     def _quadratic_side(self, signal: Floats, to_signal: Floats) -> Side:
         """The signal and its products, which are the same in every fold if it is X itself."""
@@ -104,10 +108,10 @@ class StudentScore(Learner):
     def stranger_costs(self) -> Floats:
         """Each row's cost with an unseen partner, whose covariates are normal like those of X."""
         costs = np.empty(self.problem.n)
-        for fold, (to_signal, groups) in zip(self.folds, self.quadratics, strict=True):
+        for to_signal, groups in self.quadratics:
             root = np.linalg.qr(to_signal).R  # the signal's covariance is root' root
-            for some, c, b, A in groups:
-                rows, pull = fold.rows[some], b @ root.T
+            for rows, c, b, A in groups:
+                pull = b @ root.T
                 posterior = np.eye(len(root)) + root @ A @ root.T
                 gain = (np.linalg.inv(posterior) @ pull[..., None])[..., 0]
                 squares = np.maximum(c - (gain * pull).sum(1), 0)
@@ -142,6 +146,6 @@ class StudentScore(Learner):
 
     def log_constant(self) -> float:
         """What turns minus the total cost into a log-density, to compare one fit with another."""
-        share = [fold.observed.sum() / fold.z.shape[1] for fold in self.folds]
+        share = [fold.observed.sum() / fold.width for fold in self.folds]
         log_det = sum(s * model.log_det for s, model in zip(share, self.models, strict=True))
         return float(_log_constant(self.freedom, self.observed).sum() - log_det / 2)
