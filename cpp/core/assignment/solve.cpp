@@ -13,7 +13,7 @@ namespace unshuffle {
 namespace {
 
 // Up to this size a matrix stays in the cache, and reading whole rows beats keeping shortlists.
-constexpr Index kMostCachedEntries = 1200 * 1200;
+constexpr Index kMostCachedBytes = 6 << 20;
 // With a spare column for every so many rows, even the last paths are short.
 constexpr Index kRowsPerSpare = 4;
 // From this many rows, looking for a chain or for copies costs nothing beside the solve.
@@ -21,12 +21,12 @@ constexpr Index kRowsToPresolveFirst = 200;
 // Below these, nothing repays starting again, from other prices or from an auction's.
 constexpr Index kFewestCrowdedRows = 20;
 constexpr Index kFewestHardRows = 100;
+// Rows that choose at random have about six clashes among the first 3.5 sqrt(columns).
+constexpr Index kByChance = 3, kCrowded = 16;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
 // Shortlists that need more scans a row than this are of no use.
 constexpr Index kMostScansPerRow = 10;
-// A path that is this short beside the prices only follows their rounding.
-constexpr double kRoundingLength = 0x1p-40;
 
 Effort solve_by_shortlists(const Costs& costs, const SolveOptions& options, Assignment out,
                            Context& context) {
@@ -55,6 +55,17 @@ bool lists_end_in_ties(const DenseCosts& costs, Context& context) {
   return 3 * std::count_if(rows.begin(), rows.end(), tied) >= rows.size();
 }
 
+// Whether many entries have one value, as where far pairs are all given the same large cost.
+bool has_plateau(const DenseCosts& costs) {
+  constexpr Index kSample = 8;
+  const auto entry = [&](Index k) {
+    return costs.at(k * costs.rows / kSample, (3 * k + 1) % kSample * costs.columns / kSample);
+  };
+  Index repeats = 0;
+  for (Index k = 1; k < kSample; ++k) repeats += entry(k) == entry(k - 1);
+  return repeats >= 2;
+}
+
 class DenseSolve {
  public:
   DenseSolve(const DenseCosts& costs, Assignment out, Context& context)
@@ -70,9 +81,18 @@ class DenseSolve {
     if (suits_shortlists() && by_shortlists()) return effort_;
 
     effort_.took(Route::dense_paths);
-    const bool crowded = costs_.rows >= kFewestCrowdedRows && first_rows_crowd();
-    if (crowded && !presolve_first && by_chain()) return effort_;
-    if (crowded && square) paths_.restart_from_column_minima();
+    // In a small square, column minima cost less than finding out whether they are needed.
+    const bool opened = square && !presolve_first && from_column_minima();
+    if (!opened && costs_.rows >= kFewestCrowdedRows) {
+      const Index clashes = place_first_rows();
+      const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.columns;
+      if (crowded && !presolve_first && by_chain()) return effort_;
+      if (square && crowded) {
+        paths_.restart_from_column_minima(0);
+      } else if (square && presolve_first && clashes >= kByChance) {
+        from_column_minima();
+      }
+    }
     if (square && costs_.rows >= kFewestHardRows) {
       if (const double length = place_while_easy(); length > 0) by_auction(length);
     }
@@ -82,7 +102,8 @@ class DenseSolve {
 
  private:
   bool suits_shortlists() const {
-    return costs_.rows * costs_.columns > kMostCachedEntries &&
+    const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
+    return costs_.rows * costs_.columns * entry_bytes > kMostCachedBytes &&
            kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows &&
            !lists_end_in_ties(costs_, context_);
   }
@@ -117,28 +138,34 @@ class DenseSolve {
     }
   }
 
-  // Whether they want the same columns far more often than chance would have it.
-  bool first_rows_crowd() {
-    constexpr Index kClashes = 16;  // chance gives about six among this many rows
+  // They help unless a few rows are the cheapest for most columns, or they would break up a
+  // plateau.
+  bool from_column_minima() {
+    return !has_plateau(costs_) && paths_.restart_from_column_minima(costs_.rows / 2);
+  }
+
+  // Returns how often they wanted the same columns.
+  Index place_first_rows() {
     const Index rows = std::lround(3.5 * std::sqrt(costs_.columns));
     Index clashes = 0;
-    for (Index k = 0; k < rows && paths_.unplaced() > 0 && clashes < kClashes; ++k) {
+    for (Index k = 0; k < rows && paths_.unplaced() > 0 && clashes < kCrowded; ++k) {
       clashes += paths_.place_next() - 1;
     }
-    return clashes >= kClashes && 3 * paths_.unplaced() > costs_.columns;
+    return clashes;
   }
 
   // Stops if the rest would take longer than an auction, at the present pace, and then returns the
-  // typical length of the last paths. Those that ties alone decide do not count: no price helps.
+  // typical length of the last paths. Long runs of ties do not count: no price spares them.
   double place_while_easy() {
     constexpr double kMemory = 8;  // searches
+    constexpr Index kTiesPerClimb = 4;
     const double allowed = kAuctionSteps * static_cast<double>(costs_.rows);
     double pace = 0, length = 0;
     while (paths_.unplaced() > 0) {
       if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
-      const auto steps = static_cast<double>(paths_.place_next());
-      const bool priced = paths_.last_length() > kRoundingLength * paths_.last_size();
-      pace += ((priced ? steps : 0) - pace) / kMemory;
+      const Index steps = paths_.place_next();
+      const Index priced = std::min(steps, kTiesPerClimb * paths_.last_climbs());
+      pace += (static_cast<double>(priced) - pace) / kMemory;
       length += (paths_.last_length() - length) / kMemory;
     }
     return 0;

@@ -8,6 +8,7 @@ namespace unshuffle {
 
 void fill_costs(const Side& left, Index begin, Index end, const Side& right, double* out,
                 Index step) {
+  constexpr Index kThinRank = 32;  // BLAS would spend longer packing such factors than using them
   const Index columns = right.rows(), rank = left.factors.columns;
   step = std::max(step, columns);
   for (Index i = begin; i < end; ++i) {
@@ -16,6 +17,9 @@ void fill_costs(const Side& left, Index begin, Index end, const Side& right, dou
     for (Index j = 0; j < columns; ++j) row[j] = right.term[j] + term;
     if (left.coupled.columns == 0) continue;
     for (Index j = 0; j < columns; ++j) row[j] += coupled_cost(left, i, right, j);
+  }
+  if (end - begin == 1 && rank <= kThinRank) {
+    return kernels().add_dots(left.factors[begin], right.factors.data, rank, columns, out);
   }
   multiply<double>(end - begin, columns, rank, {left.factors[begin], rank},
                    {right.factors.data, rank, true}, 1, out, step);

@@ -28,6 +28,7 @@ const Kernels UNSHUFFLE_KERNELS = {
      kStoredKernels<std::uint64_t>, kStoredKernels<std::uint32_t>, kStoredKernels<std::uint16_t>,
      kStoredKernels<std::uint8_t>},
     dot,
+    add_dots,
     coupled,
     exp_in_place,
     log1p_in_place,

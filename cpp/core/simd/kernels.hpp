@@ -178,6 +178,8 @@ struct Kernels {
   StoredKernels stored[kEntryTypes];
 
   double (*dot)(const double* a, const double* b, Index count);
+  // Adds the product of `a` with each of `count` packed rows to `out`.
+  void (*add_dots)(const double* a, const double* rows, Index rank, Index count, double* out);
   // The sum of a_weight * b_weight * log(1 + a_rate * b_rate).
   double (*coupled)(const double* a_weight, const double* a_rate, const double* b_weight,
                     const double* b_rate, Index count);

@@ -22,6 +22,19 @@ double dot(const double* a, const double* b, Index count) {
   return sum(even + odd) + rest;
 }
 
+void add_dots(const double* a, const double* rows, Index rank, Index count, double* out) {
+  constexpr Index kTogether = 4;
+  Index j = 0;
+  for (; j + kTogether <= count; j += kTogether, rows += kTogether * rank) {
+    double sums[kTogether] = {};
+    for (Index k = 0; k < rank; ++k) {
+      for (Index r = 0; r < kTogether; ++r) sums[r] += a[k] * rows[r * rank + k];
+    }
+    for (Index r = 0; r < kTogether; ++r) out[j + r] += sums[r];
+  }
+  for (; j < count; ++j, rows += rank) out[j] += dot(a, rows, rank);
+}
+
 double coupled(const double* a_weight, const double* a_rate, const double* b_weight,
                const double* b_rate, Index count) {
   Doubles total{};

@@ -22,6 +22,7 @@ constexpr Index kLaterPatience = 4;
 constexpr Index kMostPatience = 32;
 // The last few rows of a phase take most of its bids and teach the prices little.
 constexpr Index kRowsPerUnplaced = 1000;
+constexpr Index kWideList = 96;
 constexpr int kMostPhases = 60;
 // One bid raises a price by at most this many epsilons, so that a row with one huge alternative
 // does not drown the other rows' digits.
@@ -97,7 +98,7 @@ class Auction {
 
   // Bids until nearly every row is placed, which returns true, or a price war is evident.
   bool bid(double epsilon, Index patience) {
-    const auto tolerated = static_cast<std::size_t>(market_.units / kRowsPerUnplaced);
+    const auto tolerated = static_cast<std::size_t>(market_.units / rows_per_unplaced_);
     const Index last_bid = market_.effort.bids + patience * kBidsPerRow * market_.units;
     const Index last_scan = market_.effort.scans + patience * kScansPerRow * market_.units;
     Index last_markdown = market_.effort.scans;
@@ -118,6 +119,15 @@ class Auction {
     }
     mark_down(epsilon, (market_.effort.scans - last_markdown) / kScansPerColumn);
     return true;
+  }
+
+  // A price war shows that rows must move far, as in few dimensions. Longer lists then last through
+  // a larger epsilon, and each row that is left unplaced would need a path across the problem.
+  void prepare_for_long_moves() {
+    if (!market_.costs.is_computed() || market_.lists.width() >= kWideList) return;
+    market_.lists.make_room(sequence(market_.rows()), kWideList);
+    market_.scan_all();
+    rows_per_unplaced_ *= 4;
   }
 
  private:
@@ -233,6 +243,7 @@ class Auction {
   std::deque<Id> ready_;
   std::deque<Id> stale_;
   Index batch_ = 16;
+  Index rows_per_unplaced_ = kRowsPerUnplaced;
 };
 
 }  // namespace
@@ -253,6 +264,7 @@ void run_auction(Market& market, double fallback_scale) {
   Index patience = 1;
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
     if (!auction.bid(epsilon, patience)) {
+      auction.prepare_for_long_moves();
       epsilon *= kScaling;
       // Without more patience, a phase that is merely long would fail again each time.
       if (patience == kMostPatience) return;

@@ -47,8 +47,7 @@ void DensePaths::restart(const double* prices) {
   unplaced_ = costs_.rows;
 }
 
-void DensePaths::restart_from_column_minima() {
-  effort_.took(Route::column_minima);
+bool DensePaths::restart_from_column_minima(Index fewest) {
   double* const minima = distance_;
   std::fill_n(minima, width_, kInfinity);
   for (Index i = 0; i < costs_.rows; ++i) {
@@ -57,14 +56,29 @@ void DensePaths::restart_from_column_minima() {
       throw InvalidCost();
     }
   }
+  double* const owns = shifts_;
+  std::fill_n(owns, costs_.rows, 0.0);
   for (Index j = 0; j < costs_.columns; ++j) {
     if (minima[j] == kInfinity) throw Infeasible();
     minima[j] = 0 - minima[j];
+    owns[settled_[j]] = 1;
   }
+  if (std::count(owns, owns + costs_.rows, 1.0) < fewest) return false;
+  effort_.took(Route::column_minima);
   restart(minima);
   for (Index j = 0; j < costs_.columns; ++j) {
     if (out_.column_of[settled_[j]] == kNone) place(settled_[j], j, -minima[j]);
   }
+  return true;
+}
+
+Index DensePaths::last_climbs() const {
+  constexpr double kRounding = 0x1p-40;
+  Index climbs = 0;
+  for (Index k = 1; k < last_steps_; ++k) {
+    climbs += settled_at_[k] - settled_at_[k - 1] > kRounding * last_size_;
+  }
+  return climbs;
 }
 
 Index DensePaths::first_step(Index row) {
@@ -116,6 +130,7 @@ Index DensePaths::place_next() {
   } else {
     --unplaced_;
   }
+  last_steps_ = steps;
   last_length_ = steps == 0 ? 0 : reach - settled_at_[0];
   for (Index k = 0; k < steps; ++k) {
     // Rounding can make a reduced cost slightly negative; prices must never fall.

@@ -20,7 +20,8 @@ class DensePaths {
   // Starts again with no row placed, at these prices or at zero.
   void restart(const double* prices);
   // Starts again from each column's least cost, and places the rows that have one. For squares.
-  void restart_from_column_minima();
+  // If those are fewer than `fewest`, it changes nothing and returns false.
+  bool restart_from_column_minima(Index fewest);
   // Puts the row on this free column, if no other is better by more than `tolerance`.
   bool try_place(Index row, Index column, double tolerance);
 
@@ -34,8 +35,8 @@ class DensePaths {
   const double* prices() const { return prices_; }
   // How far the last search raised the price of its row's first choice.
   double last_length() const { return last_length_; }
-  // The size of the terms that its length came from.
-  double last_size() const { return last_size_; }
+  // How many of its steps went farther than the one before, by more than rounding.
+  Index last_climbs() const;
 
   // Writes the duals. Returns false if prices from elsewhere have cost the answer its precision.
   bool write_duals();
@@ -60,7 +61,7 @@ class DensePaths {
   std::int64_t* settled_;
   double *settled_at_, *shifts_;
   Frontier frontier_;
-  Index next_ = 0, unplaced_ = 0, unpolled_ = 0;
+  Index next_ = 0, unplaced_ = 0, unpolled_ = 0, last_steps_ = 0;
   double last_length_ = 0, last_size_ = 0, largest_start_ = 0;
 };
 
