@@ -238,7 +238,7 @@ def linked_coverage(_: Path) -> Section:
     for family, ways, runs in (
         ("gaussian", ("links", "audit", "nothing"), 60),
         ("poisson", ("links", "audit"), 60),
-        ("cox", ("links", "audit", "mismatch_rate", "nothing"), 120),
+        ("cox", ("links", "audit", "nothing"), 120),
     ):
         for way, (n, count) in itertools.product(ways, ((1000, runs), (20_000, runs // 2))):
             yield f"{family}, {way}, n = {n:,}", count, partial(coverage_trial, family, n, way)

@@ -189,7 +189,7 @@ def _mismatched(
 
 
 def coverage_trial(family: str, n: int, way: str, seed: int) -> Figures:
-    """`way` is "links", or says what is known of a shuffle: "audit", "mismatch_rate" or nothing."""
+    """`way` is "links", or says what is known of a shuffle: "audit" or nothing."""
     rng = np.random.default_rng(seed)
     if family == "cox":
         X, y, event, slopes = draw_times(n, rng)

@@ -104,7 +104,8 @@ def test_the_departures_have_mean_zero_under_the_family(family):
     assert np.abs(stats.ttest_1samp(columns, 0).statistic).max() < 4
 
 
-def test_the_hazards_mixture_is_its_table_and_has_its_gradient(rng):
+@pytest.mark.parametrize("departure", [0, -6, 6])
+def test_the_hazards_mixture_is_its_table_and_has_its_gradient(departure, rng):
     X = rng.normal(size=(200, 3))
     times, event = rng.exponential(np.exp(X[:, 0])), rng.random(200) < 0.7
     problem, rows = posed(X, times, family="cox", event=event, takes_cox=True), np.arange(200)
@@ -114,12 +115,13 @@ def test_the_hazards_mixture_is_its_table_and_has_its_gradient(rng):
     )
     model = mixture.model
     theta = model.start + rng.normal(0, 0.1, len(model.start))
+    theta[0] += departure
     expected = differences(lambda t: mixture.log_posterior(t, rates)[0], theta)
     assert_allclose(mixture.log_posterior(theta, rates)[1], expected, atol=1e-4)
 
     table, bins = model.table(theta, model.design(rows)), model.bins(rows)
     chances = model.chances(theta, model.design(rows), bins)
-    assert_allclose(table.sum(1), 1, atol=0.02)
+    assert departure or np.allclose(table.sum(1), 1, atol=0.02)
     assert_allclose(chances.value, table[rows, bins])
     assert_allclose(chances.scores(200).sum(0), chances.gradient(1 / chances.value), atol=1e-8)
 

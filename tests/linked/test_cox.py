@@ -44,6 +44,11 @@ def test_a_shuffle_is_corrected(told, timed, rng):
     assert result.uncorrected_coef[0, 0] < 0.6
     assert np.abs((result.coef[:, 0] - [0.8, -0.5]) / result.std_err[:, 0]).max() < 3
     assert result.std_err.max() < 0.07
+    drawn = [
+        fit_glm(X[pairing], times[order], family="cox", event=event[order]).coef[0, 0]
+        for pairing in result.draw_pairings(16)
+    ]
+    assert abs(np.mean(drawn) - result.coef[0, 0]) < result.std_err[0, 0]
 
 
 @pytest.mark.parametrize("misfit", ["fading", "frailty", "curved"])

@@ -35,7 +35,7 @@ def _excess(wide: Floats, narrow: Floats) -> Floats:
 
 def widened(estimate: Estimate, shift: Floats) -> Estimate:
     """With a further error in beta, whose standard deviation is `shift` and lies along it."""
-    return Estimate(estimate.fit, estimate.covariance + shift[:, :, None] * shift[:, None])
+    return replace(estimate, covariance=estimate.covariance + shift[:, :, None] * shift[:, None])
 
 
 def hedged(

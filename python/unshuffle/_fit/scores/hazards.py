@@ -22,6 +22,9 @@ _STRETCH = 1.35  # the first and last intervals are shorter, because mismatch sh
 # Precisions of normal priors: on 1 - r; on the log of each interval's hazard; and on the log hazard
 # ratio for a standard deviation of each regressor, which is seldom above 1.
 _DEPARTURE, _HAZARD, _EFFECT = 0.25, 0.01, 4.0
+# How far r may fall below 1, and rise above it. Moved rows hide a light tail, so the data alone
+# would let it rise without end.
+_HEAVIEST, _LIGHTEST = 4.0, 0.25
 _LEAST_CHANCE = 1e-9
 
 
@@ -67,7 +70,7 @@ class Chances:
 class Hazards:
     """With K intervals, bin k < K is an event in interval k, and bin K + k is censoring there.
 
-    The parameters are 1 - r, the log of each interval's hazard, and the centre's and the spread's.
+    The parameters are about 1 - r, the log of each interval's hazard, and the centre's and the spread's.
     """
 
     def __init__(self, problem: Problem, y_rows: Ints, x_rows: Ints) -> None:
@@ -136,7 +139,7 @@ class Hazards:
     def table(self, theta: Floats, design: Design) -> Floats:
         (centre, power), ends = self._effects(theta, design), self._ends(theta)[0]
         lower, upper = (
-            _surviving(power[:, None] * end + centre[:, None], _transform(theta))[0]
+            _surviving(power[:, None] * end + centre[:, None], _transform(theta)[0])[0]
             for end in (ends[0], ends[1, self._closed])
         )
         lower[:, self._closed] -= upper
@@ -145,7 +148,7 @@ class Hazards:
     def chances(
         self, theta: Floats, design: Design, bins: Ints, rows: Ints | slice = slice(None)
     ) -> Chances:
-        (ends, slopes), r = self._ends(theta), _transform(theta)
+        (ends, slopes), (r, by_r) = self._ends(theta), _transform(theta)
         centre, power = (part[rows] for part in self._effects(theta, design))
         ends = ends[:, bins] * power
         terms, z, logs, G = _surviving(ends + centre, r)
@@ -153,7 +156,7 @@ class Hazards:
         by_log = -terms * (r * G + 1) * z / (1 + z)
         return Chances(
             terms.sum(0) + _LEAST_CHANCE, design, rows, bins,
-            (terms * ((r * G + 1) * logs - G)).sum(0) / r,
+            (terms * ((r * G + 1) * logs - G)).sum(0) * by_r / r,
             (by_log.sum(0), (by_log * ends).sum(0)), by_log * power, slopes,
         )  # fmt: skip
 
@@ -166,7 +169,9 @@ def _surviving(log_z: Floats, r: float) -> tuple[Floats, ...]:
     return np.exp(-np.minimum(G, 200)), z, logs, G
 
 
-def _transform(theta: Floats) -> float:
-    """r, kept off 0, where G has no formula of this form."""
-    r = float(np.clip(1 - theta[0], -3, 5))
-    return r if abs(r) > 1e-6 else 1e-6
+def _transform(theta: Floats) -> tuple[float, float]:
+    """r, kept off 0, where G has no formula of this form; and minus its slope in the parameter."""
+    reach = _HEAVIEST if theta[0] > 0 else _LIGHTEST
+    share = float(np.tanh(theta[0] / reach))
+    r = 1 - reach * share
+    return r if abs(r) > 1e-6 else 1e-6, 1 - share**2
