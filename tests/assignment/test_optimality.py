@@ -97,7 +97,7 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
         ("low rank", (400, 400), {"dense auction"}),
         ("floats", (1250, 1250), {"shortlists"}),
         ("floats", (1250, 1300), {"shortlists"}),
-        ("a row term plus a column term", (1250, 1250), {"shortlists", "dense paths"}),
+        ("a grid", (1250, 1250), {"shortlists", "dense paths"}),
     ],
 )
 def test_each_route_is_taken(kind, shape, routes, rng):
@@ -133,6 +133,11 @@ def test_every_type_gives_what_its_float64_copy_gives(n, m, square, dtype, maxim
     cost = np.asarray(cost, order=order)
     ours, wide = (solve_assignment(c, maximize=maximize) for c in (cost, cost.astype(float)))
     np.testing.assert_equal(vars(ours), vars(wide))
+
+
+def test_copies_are_found_where_most_entries_tie(rng):
+    cost = np.where(rng.random((300, 60)) < 0.08, rng.integers(0, 5, (300, 60)), 100.0)
+    assert "copies" in assert_solves_dense(cost.repeat(5, axis=1))[3]
 
 
 def test_rows_that_differ_in_one_entry_are_not_taken_for_copies(rng):

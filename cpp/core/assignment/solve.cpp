@@ -66,6 +66,16 @@ bool has_plateau(const DenseCosts& costs) {
   return repeats >= 2;
 }
 
+// Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
+bool is_additive(const DenseCosts& costs) {
+  for (Index k = 1; k <= 4; ++k) {
+    const Index i = scramble(k) % costs.rows, j = scramble(k + 4) % costs.columns;
+    const double sum = costs.at(0, 0) + costs.at(i, j), other = costs.at(i, 0) + costs.at(0, j);
+    if (!(std::abs(sum - other) <= 0x1p-48 * (std::abs(sum) + std::abs(other)))) return false;
+  }
+  return true;
+}
+
 class DenseSolve {
  public:
   DenseSolve(const DenseCosts& costs, Assignment out, Context& context)
@@ -104,7 +114,7 @@ class DenseSolve {
   bool suits_shortlists() const {
     const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
     return costs_.rows * costs_.columns * entry_bytes > kMostCachedBytes &&
-           kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows &&
+           kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows && !is_additive(costs_) &&
            !lists_end_in_ties(costs_, context_);
   }
 

@@ -114,6 +114,9 @@ struct Frontier {
   double* distance;      // +inf once a column is settled
   double* block_minima;  // room for the widest vector for each block
   Index count;
+  // Where the choice among ties starts. Searches that all began alike would meet the same dead
+  // ends.
+  Index turn;
 };
 
 struct Bid {

@@ -85,7 +85,7 @@ bool lower_envelope(const void* row, double sign, double shift, Index count, std
   return rest_valid && lanes(~valid) == 0;
 }
 
-// The first free column at this distance, or else the first column.
+// The first free column at this distance, or else the first from `turn` on, or else the first.
 inline Index column_at(double target, const Frontier& f) {
   Index first = -1;
   for (Index block = 0; block * kBlock < f.count; ++block) {
@@ -99,7 +99,7 @@ inline Index column_at(double target, const Frontier& f) {
       free |= lanes(distance + load(f.taken + start + k) == target) << k;
     }
     if (free != 0) return start + __builtin_ctz(free);
-    if (first < 0) first = start + __builtin_ctz(any);
+    if (first < 0 || (first < f.turn && start >= f.turn)) first = start + __builtin_ctz(any);
   }
   return first;
 }

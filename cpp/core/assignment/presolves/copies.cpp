@@ -1,37 +1,78 @@
 #include "core/assignment/presolves/copies.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <cstring>
+#include <utility>
 
 #include "core/assignment/presolves/kinds.hpp"
 
 namespace unshuffle {
 namespace {
 
-// Lines that agree in this many entries are taken for copies, until `are_copies` checks them.
-constexpr Index kProbes = 16;
-// A sample of 2 sqrt(n) lines holds about two repeats for each further copy that a line has.
-constexpr Index kFewestSampledRepeats = 6;
-
-// Groups the given rows, or columns, by their entries at a few places. `all` is 0, 1, 2, ...
-Kinds probe(const Costs& costs, bool rows, const Vector<Id>& lines, const Vector<Id>& all) {
-  const Vector<Id> places = spread_over(rows ? costs.columns : costs.rows, kProbes);
-  Vector<double> entries, terms(lines.size());
-  entries.reserve(lines.size() * places.size());
-  for (const Id line : lines) {
-    for (const Id k : places) entries.push_back(rows ? costs.at(line, k) : costs.at(k, line));
+// Whether this row, or column, has a copy among the first few that share its least entry.
+bool has_copy(const Costs& costs, bool of_rows, Index line) {
+  constexpr Index kTries = 4;
+  const Index length = of_rows ? costs.columns : costs.rows;
+  Vector<double> own(length), across(of_rows ? costs.rows : costs.columns);
+  const auto read = [&](bool row, Index k, Vector<double>& out) {
+    row ? costs.read_row(k, out.data()) : costs.read_column(k, out.data());
+  };
+  read(of_rows, line, own);
+  const Index least = std::min_element(own.begin(), own.end()) - own.begin();
+  read(!of_rows, least, across);
+  const auto entry = [&](Index k, Index place) {
+    return of_rows ? costs.at(k, place) : costs.at(place, k);
+  };
+  for (Index k = 0, left = kTries * length; k < across.size() && left > 0; ++k) {
+    if (k == line || across[k] != own[least]) continue;
+    Index same = 0;
+    while (same < length && entry(k, same) == own[same]) ++same;
+    if (same == length) return true;
+    left -= same + length / 16;
   }
-  const Side side{{entries.data(), lines.size(), places.size()}, terms.data(), {}};
-  return {side, all.data(), lines.size(), /*by_term=*/false};
+  return false;
 }
 
-bool sample_repeats(const Costs& costs, bool rows, const Vector<Id>& all) {
-  const Index count = rows ? costs.rows : costs.columns;
-  Vector<Id> sample(std::min<Index>(count, std::lround(2 * std::sqrt(count))));
-  for (Index k = 0; k < sample.size(); ++k) sample[k] = static_cast<Id>(scramble(k + 1) % count);
-  std::sort(sample.begin(), sample.end());
-  sample.erase(std::unique(sample.begin(), sample.end()), sample.end());
-  return sample.size() - probe(costs, rows, sample, all).counts.size() >= kFewestSampledRepeats;
+// The best of three sampled lines.
+bool most_have_copies(const Costs& costs, bool of_rows) {
+  const auto sampled = [&](Index k) {
+    return has_copy(costs, of_rows, scramble(k) % (of_rows ? costs.rows : costs.columns));
+  };
+  const bool first = sampled(1);
+  return first == sampled(2) ? first : sampled(3);
+}
+
+// The result refers to `all`, which is 0, 1, 2, ...
+Kinds by_hash(const Vector<std::uint64_t>& hashes, const Vector<Id>& all) {
+  Vector<double> values, terms(hashes.size());
+  for (const std::uint64_t hash : hashes)
+    values.push_back(static_cast<double>(scramble(hash) >> 12));
+  const Side side{{values.data(), values.size(), 1}, terms.data(), {}};
+  return {side, all.data(), hashes.size(), /*by_term=*/false};
+}
+
+// The rows and the columns, grouped by hashes of all their entries. `are_copies` checks them.
+std::pair<Kinds, Kinds> hashed_kinds(const Costs& costs, const Vector<Id>& all, Context& context) {
+  Vector<std::uint64_t> rows(costs.rows), columns(costs.columns, 0);
+  Vector<std::uint32_t> weights(costs.columns);
+  for (Index j = 0; j < costs.columns; ++j)
+    weights[j] = static_cast<std::uint32_t>(scramble(j + 1));
+  Vector<double> row(costs.columns);
+  for (Index i = 0; i < costs.rows; ++i) {
+    context.poll();
+    costs.read_row(i, row.data());
+    const std::uint64_t weight = weights[i];
+    std::uint64_t total = 0;
+    for (Index j = 0, end = costs.columns; j < end; ++j) {
+      std::uint64_t bits;
+      std::memcpy(&bits, &row[j], sizeof bits);
+      const std::uint64_t folded = static_cast<std::uint32_t>(bits ^ (bits >> 32));
+      total += folded * weights[j];
+      columns[j] += folded * weight;
+    }
+    rows[i] = total;
+  }
+  return {by_hash(rows, all), by_hash(columns, all)};
 }
 
 bool are_copies(const Costs& costs, const Kinds& rows, const Kinds& columns, const Costs& distinct,
@@ -51,10 +92,9 @@ bool are_copies(const Costs& costs, const Kinds& rows, const Kinds& columns, con
 }  // namespace
 
 std::optional<Effort> solve_without_copies(const Costs& costs, Assignment out, Context& context) {
+  if (!most_have_copies(costs, true) && !most_have_copies(costs, false)) return std::nullopt;
   const Vector<Id> all = sequence(costs.columns);
-  if (!sample_repeats(costs, true, all) && !sample_repeats(costs, false, all)) return std::nullopt;
-  const Kinds rows = probe(costs, true, sequence(costs.rows), all);
-  const Kinds columns = probe(costs, false, all, all);
+  const auto [rows, columns] = hashed_kinds(costs, all, context);
   // The distinct entries are copied, which must stay small beside the matrix.
   if (4 * rows.counts.size() * columns.counts.size() > costs.rows * costs.columns)
     return std::nullopt;

@@ -205,8 +205,8 @@ class Bins {
       open_prices[bin] = prices_[bin];
       if (room_[bin] > 0) full[bin] = 0;
     }
-    const Frontier frontier{open_prices.data(), full.data(), distance.data(), block_minima.data(),
-                            width_};
+    const Frontier frontier{open_prices.data(),  full.data(), distance.data(),
+                            block_minima.data(), width_,      0};
     Settled settled;
     double reached = 0;
     Id bin = source;

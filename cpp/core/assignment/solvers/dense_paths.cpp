@@ -29,7 +29,7 @@ DensePaths::DensePaths(const DenseCosts& costs, double limit, Assignment out, Ef
   }
   owners_ = ids_.data();
   settled_ = owners_ + width_;
-  frontier_ = {open_prices_, taken_, distance_, next, std::max(costs.columns, kBlock)};
+  frontier_ = {open_prices_, taken_, distance_, next, std::max(costs.columns, kBlock), 0};
   restart(nullptr);
 }
 
@@ -106,6 +106,7 @@ bool DensePaths::try_place(Index row, Index column, double tolerance) {
 Index DensePaths::place_next() {
   while (out_.column_of[next_] != kNone) ++next_;
   const Index source = next_++;
+  frontier_.turn = static_cast<Index>((scramble(source) >> 32) * costs_.columns >> 32);
   Index steps = 0, j = first_step(source);
   // The search may also end with a row giving up its column: that of the step before `leaver`.
   double reach = limit_;
