@@ -1,5 +1,6 @@
 """Cases too large for any peer. Hard pairings are checked by their dual proof."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 import unshuffle
 from cases import OURS, Case, on_threads
+from unshuffle import Simulation
 
 PROOF_ROWS = 200
 
@@ -70,11 +72,40 @@ def _large(n: int, methods: tuple[str, ...], threads: tuple[int, ...]) -> Iterat
         yield _case(f"n = {n:,}", method, data.X, data.Y, threads=threads)
 
 
+def fit(quick: bool) -> Iterator[Case]:
+    """`alternating_ml` is only a yardstick: it gives no probabilities, errors or checks."""
+    for n in (1000,) if quick else (10_000, 100_000):
+        data = unshuffle.simulate(n, 200, 10, random_state=0)
+
+        def pairing(
+            method: Callable[..., unshuffle.Result], threads: int, data: Simulation = data
+        ) -> np.ndarray:
+            return method(data.X, data.Y, n_threads=threads).pairing
+
+        contenders = [
+            *on_threads(OURS, partial(pairing, unshuffle.fit)),
+            *on_threads("alternating_ml", partial(pairing, unshuffle.alternating_ml)),
+        ]
+        yield Case(f"fit, n = {n:,}", contenders, lambda a, b: (a == b).mean() > 0.99)
+
+
+def weak(quick: bool) -> Iterator[Case]:
+    """`match` where most rows are contested, at one size and at ten times that."""
+    for (m, p), n in itertools.product(((20, 2), (10, 10)), (500,) if quick else (5000, 50_000)):
+        data = unshuffle.simulate(n, m, p, random_state=0)
+        match = partial(unshuffle.match, data.X, data.Y, data.coef)
+        yield Case(
+            f"match, m = {m}, p = {p}, n = {n:,}",
+            on_threads(OURS, lambda t, match=match: match(n_threads=t), (1,)),
+            lambda _, found, data=data: proved(data.X, data.Y, None, found),
+        )
+
+
 def scale(quick: bool) -> Iterator[Case]:
     n = 2000 if quick else 100_000
     data = unshuffle.simulate(3 * n // 10, 200, 10, random_state=0)
     yield _case(f"n = {len(data.X):,}", "two_step", data.X, data.Y)
-    yield from _large(n, ("two_step", "alternating_ml", "fit"), (1, 2))
+    yield from _large(n, ("two_step", "alternating_ml"), (1, 2))
 
     rng = np.random.default_rng(0)
     X = np.eye(50)[rng.integers(0, 50, n), 1:]

@@ -28,6 +28,8 @@ SECTIONS = {
     "study": cases.study,
     "reading": cases.reading,
     "pass": cases.pair_pass,
+    "fit": scale.fit,
+    "weak": scale.weak,
     "scale": scale.scale,
     "million": scale.million,
 }

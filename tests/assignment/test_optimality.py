@@ -33,6 +33,9 @@ KINDS = {
         r.random((n, m)) + 1e3 * r.random(m) - np.eye(n, m)[r.permutation(n)] * (r.random(m) < 0.95)
     ),
     "a row term plus a column term": lambda r, n, m: r.random((n, 1)) + r.random(m),
+    "terms, but for one row": lambda r, n, m: np.vstack(
+        [r.random(m), r.random((n - 1, 1)) + r.random(m)]
+    ),
     "a shifted line": lambda r, n, m: np.abs(r.normal(1, 1, (n, 1)) - r.normal(size=m)),
     "a grid": lambda r, n, m: np.abs(r.normal(3, 1, (n, 1, 2)) - r.normal(0, 2, (m, 2))).sum(2),
     "scaled rows": lambda r, n, m: r.random((n, m)) * 10 ** r.uniform(-6, 6, (n, 1)),
@@ -97,7 +100,7 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
         ("low rank", (400, 400), {"dense auction"}),
         ("floats", (1250, 1250), {"shortlists"}),
         ("floats", (1250, 1300), {"shortlists"}),
-        ("a grid", (1250, 1250), {"shortlists", "dense paths"}),
+        ("terms, but for one row", (1250, 1250), {"shortlists", "dense paths"}),
     ],
 )
 def test_each_route_is_taken(kind, shape, routes, rng):

@@ -70,7 +70,7 @@ class Chances:
 class Hazards:
     """With K intervals, bin k < K is an event in interval k, and bin K + k is censoring there.
 
-    The parameters are about 1 - r, the log of each interval's hazard, and the centre's and the spread's.
+    The parameters are about 1 - r, each interval's log hazard, and the centre's and the spread's.
     """
 
     def __init__(self, problem: Problem, y_rows: Ints, x_rows: Ints) -> None:
