@@ -89,7 +89,7 @@ def _limited(name: str, cost: np.ndarray, price: float) -> Callable[[], float]:
 
 
 def limits(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (300, 2000):
+    for n in (300,) if quick else (30, 300, 2000):
         for kind, price in (("tracking, boxes", 0.35), ("clustered embeddings", 0.05)):
             cost = REAL_USES[kind](n, np.random.default_rng(n))
             peers = [Contender(s, partial(_limited, s, cost, price)) for s in ("lapcpp", "lap")]

@@ -43,6 +43,15 @@ def solve_sparse(
 def solve_many(
     costs: Any, sign: float, limit: float, runtime: Runtime, /
 ) -> tuple[Ints, Floats, Floats, Floats, tuple[int, str]]: ...
+def state_answer(
+    column_of: Ints,
+    chosen: Floats,
+    row_duals: Floats,
+    col_duals: Floats,
+    sign: float,
+    price: float,
+    /,
+) -> tuple[Ints, Ints, float, Floats, Floats, float]: ...
 def solve_adjusted(
     left: _Side,
     right: _Side,

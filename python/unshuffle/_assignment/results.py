@@ -7,6 +7,7 @@ from typing import NamedTuple, overload
 
 import numpy as np
 
+from .. import _core
 from .._types import Floats, Ints
 
 
@@ -40,13 +41,6 @@ class Assignment:
     gap: float
 
 
-def _total(values: Floats) -> float:
-    try:
-        return math.fsum(values.tolist())
-    except (OverflowError, ValueError):
-        return sum(values.tolist())
-
-
 class Objective(NamedTuple):
     """The core minimises sign * cost, and a row that stays out pays `limit`, for a column too."""
 
@@ -61,12 +55,10 @@ class Objective(NamedTuple):
         self, column_of: Ints, chosen: Floats, row_duals: Floats, col_duals: Floats
     ) -> Assignment:
         """From what the core wrote. `chosen` has each row's entry."""
-        rows, price = (column_of >= 0).nonzero()[0], self.unmatched_cost or 0.0
-        row_duals, col_duals = self.sign * row_duals - price, self.sign * col_duals + price
-        left_out = len(row_duals) + len(col_duals) - 2 * len(rows)
-        terms = np.append(chosen[rows], price * left_out)
-        gap = abs(_total(np.concatenate([terms, -row_duals, -col_duals])))
-        return Assignment(rows, column_of[rows], _total(terms), row_duals, col_duals, gap)
+        price = self.unmatched_cost or 0.0
+        return Assignment(
+            *_core.state_answer(column_of, chosen, row_duals, col_duals, self.sign, price)
+        )
 
 
 class Assignments(Sequence[Assignment]):
