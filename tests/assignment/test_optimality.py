@@ -38,6 +38,9 @@ KINDS = {
     ),
     "a shifted line": lambda r, n, m: np.abs(r.normal(1, 1, (n, 1)) - r.normal(size=m)),
     "a grid": lambda r, n, m: np.abs(r.normal(3, 1, (n, 1, 2)) - r.normal(0, 2, (m, 2))).sum(2),
+    "ties around a planted pairing": lambda r, n, m: (
+        r.integers(0, 40, (n, m)) - np.eye(n, m) * r.integers(40, 90, m) * (r.random(m) < 0.95)
+    ),
     "scaled rows": lambda r, n, m: r.random((n, m)) * 10 ** r.uniform(-6, 6, (n, 1)),
 }
 # Chains and copies are sought first in the second range.
@@ -94,6 +97,7 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
     [
         ("floats", (150, 150), {"dense paths"}),
         ("column terms", (150, 150), {"column minima"}),
+        ("ties around a planted pairing", (1000, 1000), {"column minima"}),
         ("rank one", (40, 40), {"chain"}),
         ("a shifted line", (250, 700), {"chain"}),
         ("repeats", (250, 250), {"copies"}),

@@ -55,7 +55,7 @@ bool lists_end_in_ties(const DenseCosts& costs, Context& context) {
   return 3 * std::count_if(rows.begin(), rows.end(), tied) >= rows.size();
 }
 
-// Whether many entries have one value, as where far pairs are all given the same large cost.
+// Whether most entries have one value, as where far pairs are all given the same large cost.
 bool has_plateau(const DenseCosts& costs) {
   constexpr Index kSample = 8;
   const auto entry = [&](Index k) {
@@ -63,7 +63,7 @@ bool has_plateau(const DenseCosts& costs) {
   };
   Index repeats = 0;
   for (Index k = 1; k < kSample; ++k) repeats += entry(k) == entry(k - 1);
-  return repeats >= 2;
+  return repeats >= 5;
 }
 
 // Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
@@ -99,7 +99,8 @@ class DenseSolve {
       if (crowded && !presolve_first && by_chain()) return effort_;
       if (square && crowded) {
         paths_.restart_from_column_minima(0);
-      } else if (square && presolve_first && clashes >= kByChance) {
+      } else if (square && presolve_first &&
+                 (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
         from_column_minima();
       }
     }
@@ -111,11 +112,14 @@ class DenseSolve {
   }
 
  private:
-  bool suits_shortlists() const {
+  bool fits_cache() const {
     const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
-    return costs_.rows * costs_.columns * entry_bytes > kMostCachedBytes &&
-           kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows && !is_additive(costs_) &&
-           !lists_end_in_ties(costs_, context_);
+    return costs_.rows * costs_.columns * entry_bytes <= kMostCachedBytes;
+  }
+
+  bool suits_shortlists() const {
+    return !fits_cache() && kRowsPerSpare * (costs_.columns - costs_.rows) < costs_.rows &&
+           !is_additive(costs_) && !lists_end_in_ties(costs_, context_);
   }
 
   bool by_chain() {
@@ -152,6 +156,22 @@ class DenseSolve {
   // plateau.
   bool from_column_minima() {
     return !has_plateau(costs_) && paths_.restart_from_column_minima(costs_.rows / 2);
+  }
+
+  // Whether most of a few placed rows are also their columns' first choice. Then column minima
+  // place the easy rows, and leave prices that shorten the others' paths. Out of the cache, that
+  // pass costs no more than one by rows.
+  bool choices_are_mutual() const {
+    constexpr Index kSample = 6;
+    Index mutual = 0;
+    for (Index i = 0; i < kSample; ++i) {
+      const Index j = out_.column_of[i];
+      const double own = costs_.at(i, j);
+      Index rival = 0;
+      while (rival < costs_.rows && (rival == i || costs_.at(rival, j) > own)) ++rival;
+      mutual += rival == costs_.rows;
+    }
+    return 2 * mutual >= kSample;
   }
 
   // Returns how often they wanted the same columns.
