@@ -169,15 +169,13 @@ def study(quick: bool) -> Iterator[Case]:
         return -float(fitted.deviance.sum()) / 2
 
     def agree(a: list[np.ndarray], b: list[np.ndarray]) -> bool:
-        """With gaps, SoftImpute is solved differently, and a few points end at other local optima.
-        Their likelihoods must then be within 2%."""
+        """With gaps, SoftImpute is solved differently, and points end at other local optima, better
+        or worse. On average their likelihoods must be within 0.5%."""
         answers = zip(a, b, tables, strict=True)
         with warnings.catch_warnings(action="ignore"):
-            return all(
-                np.isclose(loglik(p, d), loglik(q, d), 0.02 if np.isnan(d.Y).any() else 1e-6)
-                for p, q, d in answers
-                if not np.array_equal(p, q)
-            )
+            excess = np.array([loglik(p, d) / loglik(q, d) - 1 for p, q, d in answers])
+        gaps = np.array([np.isnan(data.Y).any() for data in tables])
+        return bool(np.abs(excess[~gaps]).max() < 1e-6 and abs(excess[gaps].mean()) < 0.005)
 
     yield Case(f"Study 1, {len(tables)} points", ours + plain, agree)
 
