@@ -33,9 +33,9 @@ KINDS = {
         r.random((n, m)) + 1e3 * r.random(m) - np.eye(n, m)[r.permutation(n)] * (r.random(m) < 0.95)
     ),
     "a row term plus a column term": lambda r, n, m: r.random((n, 1)) + r.random(m),
-    "terms, but for one row": lambda r, n, m: np.vstack(
-        [r.random(m), r.random((n - 1, 1)) + r.random(m)]
-    ),
+    "terms, but for a few rows": lambda r, n, m: np.vstack(
+        [r.random((3, m)), r.random((n, 1)) + r.random(m)]
+    )[:n],
     "a shifted line": lambda r, n, m: np.abs(r.normal(1, 1, (n, 1)) - r.normal(size=m)),
     "a grid": lambda r, n, m: np.abs(r.normal(3, 1, (n, 1, 2)) - r.normal(0, 2, (m, 2))).sum(2),
     "ties around a planted pairing": lambda r, n, m: (
@@ -104,11 +104,18 @@ def test_few_distinct_rows_or_columns(kind, n, m, square, few, many, flip, seed)
         ("low rank", (400, 400), {"dense auction"}),
         ("floats", (1250, 1250), {"shortlists"}),
         ("floats", (1250, 1300), {"shortlists"}),
-        ("terms, but for one row", (1250, 1250), {"shortlists", "dense paths"}),
+        ("terms, but for a few rows", (1250, 1250), {"shortlists", "dense paths"}),
     ],
 )
 def test_each_route_is_taken(kind, shape, routes, rng):
     assert routes <= set(assert_solves_dense(KINDS[kind](rng, *shape))[3])
+
+
+@given(shift=st.floats(0, 8), spare=st.sampled_from([0, 150]), seed=seeds)
+def test_a_line_is_walked_however_little_its_sides_overlap(shift, spare, seed):
+    rng = np.random.default_rng(seed)
+    cost = np.abs(rng.normal(shift, 1, (200, 1)) - rng.normal(size=200 + spare))
+    assert assert_solves_dense(cost)[3] == ["chain"]
 
 
 @given(n=st.integers(200, 260), spare=st.sampled_from([0, 1, 90]), seed=seeds)

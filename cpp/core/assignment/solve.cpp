@@ -55,15 +55,16 @@ bool lists_end_in_ties(const DenseCosts& costs, Context& context) {
   return 3 * std::count_if(rows.begin(), rows.end(), tied) >= rows.size();
 }
 
-// Whether most entries have one value, as where far pairs are all given the same large cost.
-bool has_plateau(const DenseCosts& costs) {
+// How many of seven sampled entries repeat the one before. Many make a plateau, as where far pairs
+// all have the same large cost.
+Index sampled_repeats(const DenseCosts& costs) {
   constexpr Index kSample = 8;
   const auto entry = [&](Index k) {
     return costs.at(k * costs.rows / kSample, (3 * k + 1) % kSample * costs.columns / kSample);
   };
   Index repeats = 0;
   for (Index k = 1; k < kSample; ++k) repeats += entry(k) == entry(k - 1);
-  return repeats >= 5;
+  return repeats;
 }
 
 // Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
@@ -153,9 +154,10 @@ class DenseSolve {
   }
 
   // They help unless a few rows are the cheapest for most columns, or they would break up a
-  // plateau.
+  // plateau. In a small matrix, whose paths are short, milder ties already make them a waste.
   bool from_column_minima() {
-    return !has_plateau(costs_) && paths_.restart_from_column_minima(costs_.rows / 2);
+    return sampled_repeats(costs_) < (fits_cache() ? 2 : 5) && !is_additive(costs_) &&
+           paths_.restart_from_column_minima(costs_.rows / 2);
   }
 
   // Whether most of a few placed rows are also their columns' first choice. Then column minima

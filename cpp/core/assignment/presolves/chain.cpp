@@ -11,6 +11,7 @@ namespace {
 constexpr Index kSample = 12;
 constexpr double kMostDisorder = 0.01;
 constexpr double kRoundingDisorder = 1e-12;
+constexpr double kKeyRounding = 1e-11;
 constexpr Index kMostTurns = 24;
 
 // Sorts by key(id), and returns false if a key is not finite.
@@ -27,6 +28,7 @@ bool sort_by(Vector<Id>& ids, Key key) {
 }
 
 // Swaps the least key to the front and the greatest to the back. Returns whether either moved.
+// Rounding alone moves neither: it could replace the one end that tells the other side apart.
 template <class Key>
 bool find_ends(Vector<Id>& ids, Key key) {
   const std::pair before{ids.front(), ids.back()};
@@ -34,8 +36,12 @@ bool find_ends(Vector<Id>& ids, Key key) {
   if (least > greatest) std::swap(least, greatest), std::swap(ids.front(), ids.back());
   for (Index k = 1; k + 1 < ids.size(); ++k) {
     const double own = key(ids[k]);
-    if (own < least) least = own, std::swap(ids[k], ids.front());
-    if (own > greatest) greatest = own, std::swap(ids[k], ids.back());
+    const double margin = kKeyRounding * std::abs(own);
+    if (own + margin < least) {
+      least = own, std::swap(ids[k], ids.front());
+    } else if (own - margin > greatest) {
+      greatest = own, std::swap(ids[k], ids.back());
+    }
   }
   return before != std::pair{ids.front(), ids.back()};
 }
@@ -49,6 +55,8 @@ bool line_up(const Costs& costs, Vector<Id>& rows, Vector<Id>& columns) {
     return costs.at(rows.front(), j) - costs.at(rows.back(), j);
   };
   // With costs such as |x - y| a key is flat beyond the two ends, so they are pushed out in turns.
+  // A row's best and worst columns start them where the two sides overlap.
+  find_ends(columns, [&](Id j) { return costs.at(rows.front(), j); });
   for (Index turn = 0; turn < kMostTurns; ++turn) {
     const bool rows_moved = find_ends(rows, row_key);
     if (!find_ends(columns, column_key) && !rows_moved) break;
@@ -57,18 +65,20 @@ bool line_up(const Costs& costs, Vector<Id>& rows, Vector<Id>& columns) {
 }
 
 // In a Monge matrix, two neighbouring rows never gain by crossing over on two neighbouring columns.
-// Returns the gains as a share of the losses.
+// Returns the gains as a share of the losses. Where the two sides of a line do not overlap, both
+// are mere rounding, and the share is 0. If no row cares which column it gets, it is NaN.
 double disorder(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& columns) {
-  double gains = 0, losses = 0;
+  double gains = 0, losses = 0, savings = 0;
   for (Index c = 1; c < columns.size(); ++c) {
     const auto saving = [&](Id i) { return costs.at(i, columns[c - 1]) - costs.at(i, columns[c]); };
     double last = saving(rows[0]);
     for (Index r = 1; r < rows.size(); ++r) {
       const double own = saving(rows[r]), loss = own - std::exchange(last, own);
       (loss < 0 ? gains : losses) += std::abs(loss);
+      savings += std::abs(own);
     }
   }
-  return gains / losses;
+  return gains < kRoundingDisorder * savings ? 0 : gains / losses;
 }
 
 // Units pair off in order. Each column's price lies midway between those that would make the units
