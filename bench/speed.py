@@ -3,6 +3,7 @@
 import argparse
 import json
 import platform
+import re
 import statistics
 import sys
 from pathlib import Path
@@ -91,14 +92,18 @@ def plot(rows: list[Row], path: Path) -> None:
         from matplotlib.figure import Figure
     except ImportError:
         return print("plot skipped: matplotlib is not installed")
-    compared = [row for row in rows if "ratio" in row]
+    compared = [
+        row | {"case": re.sub(r", n = [\d,]*\d", "", row["case"])}  # all sizes share a line
+        for row in rows
+        if "ratio" in row
+    ]
     names = list(dict.fromkeys(row["case"] for row in compared))
     figure = Figure(figsize=(8, 1.2 + 0.2 * len(names)), layout="constrained")
     axes = figure.subplots()
     for threads in cases.THREADS:
         shown = [row for row in compared if row["threads"] == threads]
         heights = [names.index(row["case"]) for row in shown]
-        axes.plot([row["ratio"] for row in shown], heights, "o", label=f"{threads} thread(s)")
+        axes.plot([row["ratio"] for row in shown], heights, ".", label=f"{threads} thread(s)")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel="times faster than the fastest peer", ylim=(len(names), -1))
     axes.set_yticks(range(len(names)), names, fontsize=8)
