@@ -33,6 +33,9 @@ KINDS = {
         r.random((n, m)) + 1e3 * r.random(m) - np.eye(n, m)[r.permutation(n)] * (r.random(m) < 0.95)
     ),
     "a row term plus a column term": lambda r, n, m: r.random((n, 1)) + r.random(m),
+    "terms, but for one row": lambda r, n, m: np.vstack(
+        [r.random(m), r.random((n - 1, 1)) + r.random(m)]
+    ),
     "terms, but for a few rows": lambda r, n, m: np.vstack(
         [r.random((3, m)), r.random((n, 1)) + r.random(m)]
     )[:n],
@@ -125,6 +128,14 @@ def test_a_chain_with_one_flaw_is_not_trusted(n, spare, seed):
     cost = 2**44 + np.abs(rng.integers(500, 1500, (n, 1)) - rng.integers(0, 1000, n + spare))
     cost[rng.integers(n), rng.integers(n)] -= 1
     assert cost[linear_sum_assignment(cost)].sum() == cost[scipy_solver(cost - 2**44)].sum()
+
+
+@given(share=st.sampled_from([0.1, 0.5, 0.9]), seed=seeds)
+def test_huge_columns_do_not_hide_the_disorder_of_the_others(share, seed):
+    rng = np.random.default_rng(seed)
+    cost, huge = rng.random((200, 200)) / 10, rng.random(200) < share
+    cost[:, huge] = 1e15
+    assert "chain" not in assert_solves_dense(cost)[3]
 
 
 def test_column_minima_that_dwarf_the_answer_are_given_up(rng):

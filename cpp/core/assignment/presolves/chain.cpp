@@ -11,7 +11,9 @@ namespace {
 constexpr Index kSample = 12;
 constexpr double kMostDisorder = 0.01;
 constexpr double kRoundingDisorder = 1e-12;
-constexpr double kKeyRounding = 1e-11;
+constexpr double kEntryRounding = 0x1p-51;  // two units in the last place
+constexpr double kKeyRounding =
+    1e-11;  // a key may be far smaller than the entries that it comes from
 constexpr Index kMostTurns = 24;
 
 // Sorts by key(id), and returns false if a key is not finite.
@@ -65,20 +67,31 @@ bool line_up(const Costs& costs, Vector<Id>& rows, Vector<Id>& columns) {
 }
 
 // In a Monge matrix, two neighbouring rows never gain by crossing over on two neighbouring columns.
-// Returns the gains as a share of the losses. Where the two sides of a line do not overlap, both
-// are mere rounding, and the share is 0. If no row cares which column it gets, it is NaN.
-double disorder(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& columns) {
-  double gains = 0, losses = 0, savings = 0;
+struct Crossings {
+  double gains = 0, losses = 0;
+  bool cares = false;  // whether any row prefers one column to another
+
+  // NaN if no row cares.
+  double disorder() const { return cares && gains == 0 ? 0 : gains / losses; }
+};
+
+// A change within the rounding of its own four entries is none, as where the two sides of a line do
+// not overlap.
+Crossings crossings(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& columns) {
+  Crossings sum;
   for (Index c = 1; c < columns.size(); ++c) {
-    const auto saving = [&](Id i) { return costs.at(i, columns[c - 1]) - costs.at(i, columns[c]); };
-    double last = saving(rows[0]);
-    for (Index r = 1; r < rows.size(); ++r) {
-      const double own = saving(rows[r]), loss = own - std::exchange(last, own);
-      (loss < 0 ? gains : losses) += std::abs(loss);
-      savings += std::abs(own);
+    double last = 0, last_size = 0;
+    for (Index r = 0; r < rows.size(); ++r) {
+      const double left = costs.at(rows[r], columns[c - 1]), right = costs.at(rows[r], columns[c]);
+      const double size = std::abs(left) + std::abs(right), saving = left - right;
+      const double loss = saving - std::exchange(last, saving);
+      const double rounding = kEntryRounding * (size + std::exchange(last_size, size));
+      if (!std::isfinite(loss)) return {kInfinity};
+      if (r > 0 && std::abs(loss) > rounding) (loss < 0 ? sum.gains : sum.losses) += std::abs(loss);
+      sum.cares |= saving != 0;
     }
   }
-  return gains < kRoundingDisorder * savings ? 0 : gains / losses;
+  return sum;
 }
 
 // Units pair off in order. Each column's price lies midway between those that would make the units
@@ -153,13 +166,19 @@ Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>&
   Vector<Id> rows = spread_over(costs.rows, kSample),
              columns = spread_over(costs.columns, kSample, 1);
   if (!line_up(costs, rows, columns)) return {};
-  const double sampled = disorder(costs, rows, columns);
+  Crossings sampled = crossings(costs, rows, columns);
   const bool spare = std::accumulate(supply.begin(), supply.end(), Index{0}) <
                      std::accumulate(capacity.begin(), capacity.end(), Index{0});
-  if (!(sampled < (spare ? kRoundingDisorder : kMostDisorder))) return {};
+  if (!(sampled.disorder() < (spare ? kRoundingDisorder : kMostDisorder))) return {};
   rows = sequence(costs.rows);
   columns = sequence(costs.columns);
   if (!line_up(costs, rows, columns)) return {};
+  if (sampled.losses == 0) {  // nothing spoke for an order either, so every column is asked
+    Vector<Id> some(kSample);
+    for (Index k = 0; k < kSample; ++k) some[k] = rows[k * (costs.rows - 1) / (kSample - 1)];
+    sampled = crossings(costs, some, columns);
+    if (!(sampled.disorder() < kRoundingDisorder)) return {};
+  }
 
   Chain chain = spare ? skip_columns(costs, rows, columns_in_use(costs, rows, columns, context))
                       : pair_off(costs, rows, columns, supply, capacity);
@@ -168,7 +187,7 @@ Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>&
     if (!std::isfinite(price)) return {};
     largest = std::max(largest, std::abs(price));
   }
-  chain.exact = sampled < kRoundingDisorder;
+  chain.exact = sampled.disorder() < kRoundingDisorder;
   // The errors of the links add up as a random walk. Whole numbers have none, and differ by 1.
   chain.rounding = std::min(0x1p-51 * largest * std::sqrt(costs.rows), 0.25);
   return chain;
