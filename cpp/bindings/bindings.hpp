@@ -71,6 +71,7 @@ void run_core(py::handle runtime, Task task) {
   task(context);
 }
 
+void bind_answer(py::module_& module);
 void bind_assignment(py::module_& module);
 void bind_batch(py::module_& module);
 void bind_drop_in(py::module_& module);

@@ -8,6 +8,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("set_blas", [](std::uintptr_t sgemm, std::uintptr_t dgemm) {
     blas = {reinterpret_cast<Gemm<float>>(sgemm), reinterpret_cast<Gemm<double>>(dgemm)};
   });
+  bind_answer(module);
   bind_assignment(module);
   bind_batch(module);
   bind_drop_in(module);

@@ -23,6 +23,8 @@ constexpr Index kFewestCrowdedRows = 20;
 constexpr Index kFewestHardRows = 100;
 // Rows that choose at random have about six clashes among the first 3.5 sqrt(columns).
 constexpr Index kByChance = 3, kCrowded = 16;
+// Of seven sampled entries, this many repeat where about a third have one value, and where most do.
+constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
 // Shortlists that need more scans a row than this are of no use.
@@ -156,8 +158,8 @@ class DenseSolve {
   // They help unless a few rows are the cheapest for most columns, or they would break up a
   // plateau. In a small matrix, whose paths are short, milder ties already make them a waste.
   bool from_column_minima() {
-    return sampled_repeats(costs_) < (fits_cache() ? 2 : 5) && !is_additive(costs_) &&
-           paths_.restart_from_column_minima(costs_.rows / 2);
+    return sampled_repeats(costs_) < (fits_cache() ? kTiedRepeats : kPlateauRepeats) &&
+           !is_additive(costs_) && paths_.restart_from_column_minima(costs_.rows / 2);
   }
 
   // Whether most of a few placed rows are also their columns' first choice. Then column minima
