@@ -1,6 +1,6 @@
 // A solved assignment as the package states it, with its total and its gap.
 #include "bindings/bindings.hpp"
-#include "core/compensated_sum.hpp"
+#include "core/exact_sum.hpp"
 
 namespace unshuffle {
 namespace {
@@ -15,7 +15,7 @@ py::tuple state_answer(const Packed<std::int64_t>& column_of, const Array& chose
   const Index pairs = rows - std::count(partner, partner + rows, kNone);
   Packed<std::int64_t> paired_rows(pairs), paired_columns(pairs);
   std::int64_t *next_row = paired_rows.mutable_data(), *next_column = paired_columns.mutable_data();
-  CompensatedSum cost;
+  ExactSum cost;
   for (Index i = 0; i < rows; ++i) {
     if (partner[i] == kNone) continue;
     *next_row++ = i;
@@ -23,7 +23,7 @@ py::tuple state_answer(const Packed<std::int64_t>& column_of, const Array& chose
     cost.add(chosen.data()[i]);
   }
   cost.add(price * static_cast<double>(rows + columns - 2 * pairs));
-  CompensatedSum gap = cost;
+  ExactSum gap = cost;
   const auto restated = [&](const Array& duals, double shift) {
     Array result(duals.size());
     double* const out = result.mutable_data();

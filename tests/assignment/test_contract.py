@@ -147,3 +147,13 @@ def test_scipys_own_tests_pass(monkeypatch):
         marks = [mark for mark in getattr(test, "pytestmark", []) if mark.name == "parametrize"]
         for arguments in marks[0].args[1] if marks else [()]:
             test(*arguments)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_cost_is_rounded_once_however_the_entries_cancel(seed):
+    rng = np.random.default_rng(seed)
+    huge = rng.normal(size=6) * 10.0 ** rng.integers(0, 200, 6)
+    # The last three are a tie in rounding, which the smallest breaks.
+    entries = rng.permutation([*huge, *-huge, 1.0, 2.0**-53, (-1) ** seed * 2.0**-200])
+    cost = np.where(np.eye(len(entries), dtype=bool), entries, inf)
+    assert solve_assignment(cost).cost == float(sum(map(Fraction, entries)))

@@ -1,0 +1,59 @@
+// A sum that is rounded only once, at the end (Shewchuk, 1997).
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+namespace unshuffle {
+
+class ExactSum {
+ public:
+  ExactSum() { pieces_.reserve(8); }
+
+  void add(double term) {
+    plain_ += term;
+    if (!std::isfinite(plain_)) return;
+    std::size_t kept = 0;
+    for (const double piece : pieces_) {
+      const auto [sum, lost] = split_sum(term, piece);
+      if (lost != 0) pieces_[kept++] = lost;
+      term = sum;
+    }
+    pieces_.resize(kept);
+    if (std::isfinite(term)) return pieces_.push_back(term);
+    plain_ = term;
+  }
+
+  // After an overflow, the pieces mean nothing.
+  double value() const {
+    if (!std::isfinite(plain_)) return plain_;
+    double total = 0;
+    for (std::size_t k = pieces_.size(); k-- > 0;) {
+      const auto [sum, lost] = split_sum(total, pieces_[k]);
+      total = sum;
+      if (lost == 0) continue;
+      // A tie went to the even neighbour, but a smaller piece may lean toward the other.
+      const bool leans = k > 0 && (pieces_[k - 1] > 0) == (lost > 0);
+      const double other = total + 2 * lost;
+      return leans && other - total == 2 * lost ? other : total;
+    }
+    return total;
+  }
+
+ private:
+  struct Split {
+    double sum;
+    double lost;
+  };
+
+  static Split split_sum(double a, double b) {
+    const double sum = a + b, kept = sum - a;
+    return {sum, (a - (sum - kept)) + (b - kept)};
+  }
+
+  std::vector<double> pieces_;  // ascending in size, with no bits in common
+  double plain_ = 0;
+};
+
+}  // namespace unshuffle
