@@ -1,7 +1,6 @@
 #include "bindings/responses.hpp"
 #include "core/glm/cost_factors.hpp"
 #include "core/glm/dispersion.hpp"
-#include "core/glm/irls.hpp"
 #include "core/glm/survey.hpp"
 
 namespace unshuffle {
@@ -13,33 +12,6 @@ using CostArrays = std::tuple<Packed<Id>, Array, Array, Array, Packed<Id>>;
 CostModel model_of(const CostArrays& arrays) {
   const auto& [codes, coef, intercept, dispersion, slots] = arrays;
   return {families(codes), view(coef), intercept.data(), dispersion.data(), slots.data()};
-}
-
-// `beta` and `dispersion` are overwritten.
-py::tuple fit(const Array& basis, const ResponseArrays& responses,
-              const std::optional<Array>& offset, const Array& penalty, const Array& total_weight,
-              const Array& observed, Array beta, Array dispersion,
-              const std::optional<Array>& contrasts, bool with_roots, Index max_iterations,
-              bool warm, bool estimate_dispersion, py::handle runtime) {
-  const Model model{view(basis), responses_of(responses), data_or_null(offset), view(penalty)};
-  const Index m = model.responses.columns;
-  const Matrix wanted = contrasts ? view(*contrasts) : Matrix{};
-  auto deviance = filled({m}, 0.0), variance = filled({m, wanted.rows}, kNaN);
-  auto roots = filled({m, with_roots ? wanted.rows * wanted.columns : 0}, kNaN);
-  auto status = filled<Id>({m}, 0), iterations = filled<Id>({m}, 0);
-  const Fits fits{writable(beta),
-                  dispersion.mutable_data(),
-                  deviance.mutable_data(),
-                  writable(variance),
-                  reinterpret_cast<Status*>(status.mutable_data()),
-                  iterations.mutable_data(),
-                  writable(roots)};
-  run_core(runtime, [&](Context& context) {
-    fit_glms(model, total_weight.data(), observed.data(),
-             {max_iterations, warm, estimate_dispersion, contrasts ? &wanted : nullptr}, fits,
-             context);
-  });
-  return py::make_tuple(beta, dispersion, deviance, variance, roots, status, iterations);
 }
 
 Array saturated(const ResponseArrays& arrays, const Array& dispersion, py::handle runtime) {
@@ -108,7 +80,6 @@ Array log_one_plus(const Array& values) {
 }  // namespace
 
 void bind_glm(py::module_& module) {
-  module.def("fit_glms", fit);
   module.def("saturated_loglik", saturated);
   module.def("response_side", left_side);
   module.def("design_side", right_side);

@@ -13,6 +13,7 @@ PYBIND11_MODULE(_core, module) {
   bind_batch(module);
   bind_drop_in(module);
   bind_glm(module);
+  bind_irls(module);
   bind_fit(module);
   bind_sandwich(module);
 }

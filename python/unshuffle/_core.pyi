@@ -76,9 +76,30 @@ def fit_glms(
     max_iterations: int,
     warm: bool,
     estimate_dispersion: bool,
+    parts: object | None,
     runtime: Runtime,
     /,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints]: ...
+def sum_glm_pass(
+    basis: Floats,
+    responses: _Responses,
+    offset: Floats | None,
+    beta: Floats,
+    dispersion: Floats,
+    request: tuple[list[int], int, int, int],
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Floats, Floats]: ...
+def sum_size_scores(
+    basis: Floats,
+    responses: _Responses,
+    offset: Floats | None,
+    beta: Floats,
+    chosen: list[int],
+    sizes: Floats,
+    runtime: Runtime,
+    /,
+) -> Floats: ...
 def saturated_loglik(responses: _Responses, dispersion: Floats, runtime: Runtime, /) -> Floats: ...
 def response_side(
     model: _CostModel,

@@ -2,9 +2,10 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, TypeVar
 
 from ._machine import usable_cores
@@ -15,6 +16,7 @@ _CELLS_FOR_THREADS = 200_000
 _MOST_NUMPY_THREADS = 8  # more would only wait for Python's lock
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass
@@ -42,6 +44,36 @@ class Runtime:
 
         with ThreadPoolExecutor(min(self.threads, _MOST_NUMPY_THREADS)) as pool:
             return list(pool.map(task, *arguments))
+
+    def share_out(
+        self,
+        task: Callable[[U, "Runtime"], T],
+        items: Sequence[U],
+        at_once: int = _MOST_NUMPY_THREADS,
+    ) -> list[T]:
+        """Runs long tasks side by side, each with its share of the threads.
+
+        Only the main thread sees Ctrl-C, so it tells the others to stop.
+        """
+        from concurrent.futures import ThreadPoolExecutor
+
+        stopping, workers = threading.Event(), min(self.threads, at_once, len(items))
+
+        def check(_: float) -> None:
+            if stopping.is_set():
+                raise InterruptedError
+
+        found: list[T] = []
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                for own in pool.map(task, items, repeat(Runtime(self.threads // workers, check))):
+                    found.append(own)
+                    if self.report is not None:
+                        self.report(len(found) / len(items))
+            finally:
+                stopping.set()
+                pool.shutdown(cancel_futures=True)
+        return found
 
 
 def thread_count(n_threads: int | None) -> int:

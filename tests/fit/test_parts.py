@@ -24,6 +24,7 @@ from unshuffle._fit.windows import batches, one_window
 from unshuffle._glm.basis import design_basis
 from unshuffle._inputs.prepare import prepare
 from unshuffle._parameters import Parameters
+from unshuffle._parts.parts import Parts
 from unshuffle._runtime import Runtime
 
 
@@ -119,8 +120,11 @@ def test_the_hazards_mixture_is_its_table_and_has_its_gradient(departure, rng):
     expected = differences(lambda t: mixture.log_posterior(t, rates)[0], theta)
     assert_allclose(mixture.log_posterior(theta, rates)[1], expected, atol=1e-4)
 
-    table, bins = model.table(theta, model.design(rows)), model.bins(rows)
-    chances = model.chances(theta, model.design(rows), bins)
+    table, bins = (
+        model.table(theta, model.design(problem.data, rows)),
+        model.bins(problem.data, rows),
+    )
+    chances = model.chances(theta, model.design(problem.data, rows), bins)
     assert departure or np.allclose(table.sum(1), 1, atol=0.02)
     assert_allclose(chances.value, table[rows, bins])
     assert_allclose(chances.scores(200).sum(0), chances.gradient(1 / chances.value), atol=1e-8)
@@ -141,13 +145,16 @@ def test_the_ordinal_mixture_is_its_table_and_has_its_gradient(blocked, rng):
         gradient, differences(lambda t: mixture.log_posterior(t, rates)[0], theta), atol=1e-4
     )
 
-    table, bins = model.table(theta, model.design(np.arange(200))), model.bins(rows)
+    table, bins = (
+        model.table(theta, model.design(problem.data, np.arange(200))),
+        model.bins(problem.data, rows),
+    )
     assert_allclose(table.sum(1), 1, atol=1e-5)
     anywhere = table.reshape(25, 8, -1).mean(1)[rows // 8, bins] if blocked else model.shares[bins]
     loglik = np.log((1 - rates) * table[rows, bins] + rates * anywhere).sum()
     assert value == pytest.approx(loglik - model.precisions @ (theta - model.means) ** 2 / 2)
 
-    chances = model.chances(theta, model.design(rows), bins)
+    chances = model.chances(theta, model.design(problem.data, rows), bins)
     assert_allclose(chances.scores(200).sum(0), chances.gradient(1 / chances.value), atol=1e-8)
 
 
@@ -181,7 +188,7 @@ def test_probabilities_are_near_enumeration_on_six_rows(rate, rng):
         problem, Runtime(), Parameters(1.5 * np.eye(2), np.zeros(2), np.ones(2))
     )
     start = Beliefs.certain(problem, problem.given)
-    beliefs = e_step(score, sample_candidates(score, start), start)
+    beliefs = e_step(score, sample_candidates(score, start.stay), start)
 
     exact = []
     for rows in np.arange(600).reshape(-1, 6):
@@ -197,7 +204,8 @@ def test_moments_are_least_squares_on_the_unbiased_responses(rng):
     y = X @ [1, 2, 0] + blocks + rng.exponential(size=300)
     problem = posed(X, y, family="gaussian", blocks=blocks)
     fit = AsGiven(problem, Runtime()).estimate.fit
-    found = replace(fit, beta=correct(problem, fit, np.full(300, 0.3), Runtime()).beta(1))
+    moments = correct(Parts.of((problem, np.full(300, 0.3))), fit, Runtime())
+    found = replace(fit, beta=moments.beta(1))
     unbiased = (y - 0.3 * (np.bincount(blocks, y) / 75)[blocks]) / 0.7
     expected = np.linalg.lstsq(np.column_stack([np.ones(300), X]), unbiased)[0]
     assert_allclose([*found.intercept, *found.coef[:, 0]], expected)

@@ -12,35 +12,63 @@ namespace {
 constexpr double kLeastSize = 1e-6;
 constexpr double kGreatestSize = 1e8;
 
-struct Slope {
-  double value;
-  double derivative;
-};
-
-// The root in [low, high] of a function that is positive below it, or the end nearer to the root.
-// Newton's method on log x, with a bracket to fall back on.
 template <class Function>
-double find_root(Function function, double guess, double low, double high) {
-  constexpr double kLongestStep = 3;
-  double below = -kInfinity, above = kInfinity, at = std::log(std::clamp(guess, low, high));
-  for (int iteration = 0; iteration < 100; ++iteration) {
-    const double x = std::exp(at);
-    const Slope slope = function(x);
-    (slope.value > 0 ? below : above) = at;
-    double step = slope.derivative < 0 ? -slope.value / (slope.derivative * x)
-                                       : std::copysign(kLongestStep, slope.value);
-    step = std::clamp(step, -kLongestStep, kLongestStep);
-    if (!(at + step >= below && at + step <= above)) step = (below + above) / 2 - at;
-    if (!std::isfinite(step)) break;
-    const double next = std::clamp(at + step, std::log(low), std::log(high));
-    const bool done = std::abs(next - at) < 1e-7;
-    at = next;
-    if (done) break;
-  }
-  return std::exp(at);
+double find_root(Function function, RootSearch search) {
+  while (!search.done()) search.advance(function(search.point()));
+  return search.point();
 }
 
 }  // namespace
+
+RootSearch::RootSearch(double guess, double low, double high)
+    : low_(std::log(low)), high_(std::log(high)), at_(std::log(std::clamp(guess, low, high))) {}
+
+RootSearch RootSearch::of_size(double dispersion) {
+  return {1 / dispersion, kLeastSize, kGreatestSize};
+}
+
+void RootSearch::advance(Slope slope) {
+  constexpr double kLongestStep = 3;
+  constexpr int kMostSteps = 100;
+  (slope.value > 0 ? below_ : above_) = at_;
+  double step = slope.derivative < 0 ? -slope.value / (slope.derivative * point())
+                                     : std::copysign(kLongestStep, slope.value);
+  step = std::clamp(step, -kLongestStep, kLongestStep);
+  if (!(at_ + step >= below_ && at_ + step <= above_)) step = (below_ + above_) / 2 - at_;
+  const double next = std::isfinite(step) ? std::clamp(at_ + step, low_, high_) : at_;
+  done_ = std::abs(next - at_) < 1e-7 || ++steps_ == kMostSteps;
+  at_ = next;
+}
+
+SizeScore::SizeScore(const Model& model, Index response, const double* beta)
+    : means_(model.responses.rows, 0.0), counts_(means_.size()), weights_(means_.size(), 1.0) {
+  const Responses& data = model.responses;
+  if (model.offset) std::copy_n(model.offset, data.rows, means_.begin());
+  for (Index a = 0; a < model.rank(); ++a) {
+    for (Index i = 0; i < data.rows; ++i) means_[i] += beta[a] * model.basis[a][i];
+  }
+  kernels().exp(means_.data(), data.rows);
+  for (Index i = 0; i < data.rows; ++i) {
+    counts_[i] = data.y(i, response);
+    if (data.weights) weights_[i] = data.weights(i, response);
+    if (std::isnan(counts_[i])) weights_[i] = 0;
+  }
+}
+
+Slope SizeScore::operator()(double size) const {
+  Tabulated tail([size](double y) { return digamma_tail(y + size); });
+  const DigammaTail base = tail(0);
+  Slope total{0, 0};
+  for (Index i = 0; i < means_.size(); ++i) {
+    if (weights_[i] == 0) continue;
+    const DigammaTail own = tail(counts_[i]);
+    const double excess = (counts_[i] - means_[i]) / (size + means_[i]);
+    total.value += weights_[i] * (own.value - base.value + (std::log1p(excess) - excess));
+    total.derivative +=
+        weights_[i] * (own.slope - base.slope + excess * excess / (size + counts_[i]));
+  }
+  return total;
+}
 
 double likeliest_dispersion(Family family, double mean_deviance) {
   if (family == Family::gaussian || !(mean_deviance > 1e-12)) return mean_deviance;
@@ -48,38 +76,12 @@ double likeliest_dispersion(Family family, double mean_deviance) {
     const DigammaTail tail = digamma_tail(shape);
     return Slope{-tail.value - mean_deviance / 2, -tail.slope};
   };
-  return 1 / find_root(slope, 1 / mean_deviance, 1e-12, 1e14);
+  return 1 / find_root(slope, {1 / mean_deviance, 1e-12, 1e14});
 }
 
 double negative_binomial_dispersion(const Model& model, Index response, const double* beta,
                                     double guess) {
-  const Responses& data = model.responses;
-  Vector<double> means(data.rows, 0.0), counts(data.rows), weights(data.rows, 1.0);
-  if (model.offset) std::copy_n(model.offset, data.rows, means.begin());
-  for (Index a = 0; a < model.rank(); ++a) {
-    for (Index i = 0; i < data.rows; ++i) means[i] += beta[a] * model.basis[a][i];
-  }
-  kernels().exp(means.data(), data.rows);
-  for (Index i = 0; i < data.rows; ++i) {
-    counts[i] = data.y(i, response);
-    if (data.weights) weights[i] = data.weights(i, response);
-    if (std::isnan(counts[i])) weights[i] = 0;
-  }
-  const auto slope = [&](double size) {
-    Tabulated tail([size](double y) { return digamma_tail(y + size); });
-    const DigammaTail base = tail(0);
-    Slope total{0, 0};
-    for (Index i = 0; i < data.rows; ++i) {
-      if (weights[i] == 0) continue;
-      const DigammaTail own = tail(counts[i]);
-      const double excess = (counts[i] - means[i]) / (size + means[i]);
-      total.value += weights[i] * (own.value - base.value + (std::log1p(excess) - excess));
-      total.derivative +=
-          weights[i] * (own.slope - base.slope + excess * excess / (size + counts[i]));
-    }
-    return total;
-  };
-  return 1 / find_root(slope, 1 / guess, kLeastSize, kGreatestSize);
+  return 1 / find_root(SizeScore(model, response, beta), RootSearch::of_size(guess));
 }
 
 void saturated_loglik(const Responses& data, const double* dispersion, double* out,

@@ -4,8 +4,6 @@
 #include <cmath>
 
 #include "core/glm/approach.hpp"
-#include "core/glm/dispersion.hpp"
-#include "core/glm/sums.hpp"
 
 namespace unshuffle {
 namespace {
@@ -52,6 +50,7 @@ class GroupFitter {
         fits_(fits),
         context_(context),
         rank_(model.rank()),
+        rows_(options.parts ? options.parts->rows : model.responses.rows),
         cache_(model.responses.rows, begin, end - begin) {
     for (Index l = begin; l < end; ++l) {
       fits_.iterations[l] = 0;
@@ -63,7 +62,7 @@ class GroupFitter {
   void fit() {
     // A Gaussian loss is quadratic: one solve fits it, and the final pass polishes that.
     for (Newton& s : states_) s.exact = family(s) == Family::gaussian;
-    if (options_.max_iterations > 2 * kMostApproachSteps) draw_near();
+    if (!options_.parts && options_.max_iterations > 2 * kMostApproachSteps) draw_near();
     sweep(Pass::start,
           [&](Newton& s) { return s.exact || (!options_.warm && s.length == kInfinity); });
     iterate();
@@ -116,8 +115,10 @@ class GroupFitter {
       request.exact += tier(s) == 0;
       request.rough += tier(s) == 1;
     }
-    Sums sums = accumulate<double>(model_, request, pass, {fits_.beta.data, fits_.beta.rows, rank_},
-                                   fits_.dispersion, cache_, context_);
+    const Matrix beta{fits_.beta.data, fits_.beta.rows, rank_};
+    Sums sums = options_.parts ? options_.parts->sums(request, pass)
+                               : accumulate<double>(model_, request, pass, beta, fits_.dispersion,
+                                                    cache_, context_);
     const double work = 0.2 * static_cast<double>((request.exact + request.rough) * rank_) *
                         static_cast<double>(rank_ * rank_);
     context_.for_each(list.size(), work, [&](Index r) {
@@ -172,7 +173,7 @@ class GroupFitter {
 
     const double decrement = s.hessian.solve(score) * observed_[l] / total_weight_[l];
     const double length = norm(score, rank_), size = norm(beta, rank_);
-    const double moved = length * std::sqrt(static_cast<double>(model_.responses.rows));
+    const double moved = length * std::sqrt(static_cast<double>(rows_));
     const bool done = (decrement < kConverged && moved < 1e-3) || length <= 1e-14 * size;
     if (!done && hessian && decrement < kFlat && moved > kFarStep) {
       return stop(s, Status::separated);
@@ -203,18 +204,41 @@ class GroupFitter {
     if (hopeless) stop(s, Status::not_converged);
   }
 
+  // The searches for theta advance together, so that each step costs one pass over the parts.
+  Vector<double> dispersions_in_parts(const Vector<Newton*>& list) const {
+    Vector<RootSearch> searches;
+    for (const Newton* s : list)
+      searches.push_back(RootSearch::of_size(fits_.dispersion[s->response]));
+    while (true) {
+      Vector<Index> open, responses;
+      Vector<double> sizes, found;
+      for (Index r = 0; r < list.size(); ++r) {
+        found.push_back(1 / searches[r].point());
+        if (searches[r].done()) continue;
+        open.push_back(r);
+        responses.push_back(list[r]->response);
+        sizes.push_back(searches[r].point());
+      }
+      if (open.empty()) return found;
+      const Vector<Slope> slopes = options_.parts->slopes(responses, sizes);
+      for (Index k = 0; k < open.size(); ++k) searches[open[k]].advance(slopes[k]);
+    }
+  }
+
   // Re-estimates each negative binomial's theta, and reopens the fits whose theta moved.
   bool renew_sizes(int round) {
     Vector<Newton*> list;
     for (Newton& s : states_) {
       if (family(s) == Family::negative_binomial && !s.size_settled) list.push_back(&s);
     }
+    const Vector<double> found = options_.parts ? dispersions_in_parts(list) : Vector<double>{};
     const double work = 100.0 * static_cast<double>(list.size() * model_.responses.rows);
     context_.for_each(list.size(), work, [&](Index r) {
       Newton& s = *list[r];
       const Index l = s.response;
       const double old = fits_.dispersion[l];
-      const double best = negative_binomial_dispersion(model_, l, fits_.beta[l], old);
+      const double best =
+          options_.parts ? found[r] : negative_binomial_dispersion(model_, l, fits_.beta[l], old);
       s.size_settled = true;
       if (std::abs(best / old - 1) < 1e-8 || fits_.status[l] == Status::not_converged) return;
       if (round == kMostDispersionRounds) return stop(s, Status::not_converged);
@@ -263,6 +287,7 @@ class GroupFitter {
   const Fits& fits_;
   Context& context_;
   const Index rank_;
+  const Index rows_;
   CountCache cache_;
   Vector<Newton> states_;
 };

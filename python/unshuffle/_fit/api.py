@@ -1,47 +1,16 @@
 """`fit`, the recommended estimator."""
 
 import os
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from .._families import DEFAULT_FAMILY
-from .._glm.basis import design_basis
-from .._inputs.data import Data
-from .._inputs.ids import refuse_ids
 from .._inputs.prepare import prepare
 from .._results.results import Result
-from .._runtime import Runtime, running
+from .._runtime import running
 from .._scalars import generator, number, whole_number
 from .._types import FamilySpec, PerRow, Seed, Table
-from .._warnings import AssumptionWarning, listing, warn
-from .conclusions.bound import mismatch_bound
-from .conclusions.conclude import conclude
-from .conclusions.sensitivity import AsGiven, Given
-from .problem import Problem, White, pose
-from .realign import left_over, shifts_of
-from .report import report
-from .route import solve
-from .rows.survival import CoxAsGiven
-
-_ROWS_CHECKED = 4096  # a response that is not a count soon shows it
-
-
-def _warn_unless_counts(data: Data, family: FamilySpec) -> None:
-    """Poisson regression suits rates too, but only if someone chose it."""
-    if data.survival is not None:
-        return
-    chosen = family if isinstance(family, dict) else dict.fromkeys(data.y_names, family)
-    columns = (k for k, name in enumerate(data.y_names) if chosen.get(name) is DEFAULT_FAMILY)
-    Y = data.Y[:: max(len(data.Y) // _ROWS_CHECKED, 1)]
-    if odd := [data.y_names[k] for k in columns if (Y[:, k] % 1 > 0).any()]:
-        warn(
-            f"response {listing(odd)} has values that are not counts, but the default family is "
-            "'poisson'. Choose a family, such as 'gaussian' or 'gamma', or name 'poisson' to "
-            "keep it.",
-            AssumptionWarning,
-        )
+from .driver import Settings, fit_in_memory, warn_unless_counts
 
 
 def _opened(links: Any) -> Any:
@@ -173,26 +142,5 @@ def fit(
             mismatch_rate=mismatch_rate, match_covariates=match_covariates, id=id, on=on,
             links=_opened(links), audit=audit, event=event, missing=missing, takes_cox=True,
         )  # fmt: skip
-        basis = design_basis(data, ridge)
-        refuse_ids(data)
-        _warn_unless_counts(data, family)
-        keys, recorded = rng.permutation(len(data.Y)), data.labels.recorded
-        # A row with no link, or whose key X lacks, is not forced on a row of X that is left over.
-        keyed = data.labels.x_keys is not None and overlap is None
-        unkeyed = (recorded < 0) & (keyed or links is not None)
-        as_given: Callable[[Problem, Runtime], Given] = (
-            AsGiven if data.survival is None else CoxAsGiven
-        )
-        problem = pose(White(data), basis, overlap, keys, recorded, unkeyed)
-        given, shifts = as_given(problem, runtime), shifts_of(problem, runtime)
-        uncorrected = given.estimate
-        if shifts.any:
-            problem = pose(
-                problem.white, basis, overlap, keys, shifts.homes, left_over(problem, shifts)
-            )
-            problem = replace(problem, audit=None)  # it was of the rows before they were realigned
-            given = as_given(problem, runtime)
-        bound = mismatch_bound(problem)
-        outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
-        found = conclude(problem, outcome, given, bound, runtime)
-        return report(problem, found, shifts, uncorrected, runtime)
+        warn_unless_counts(data, family)
+        return fit_in_memory(data, Settings(ridge, overlap, effort, max_iter, rng), runtime)

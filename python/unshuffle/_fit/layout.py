@@ -24,10 +24,16 @@ class Layout:
     overlap: float | str | None = None
     audit: Audit | None = None
     open_ended: bool = False  # rows with no home are given no partner
+    share: float = 1.0  # of the table's rows, if these are only one part of it
+    dealt: bool = False  # the table has one block, whose rows were dealt among the parts
 
     @property
     def n(self) -> int:
         return len(self.homes)
+
+    @property
+    def rows_in_all(self) -> float:
+        return self.n / self.share
 
     @cached_property
     def movable(self) -> Mask:

@@ -10,6 +10,7 @@ from .._glm.basis import Basis, orthogonalise
 from .._inputs.blocks import Blocks
 from .._inputs.data import Data
 from .._inputs.links.graph import Links
+from .._parts.parts import Parts
 from .._scalars import number
 from .._types import Floats, Ints, Mask
 from .layout import Layout
@@ -24,13 +25,22 @@ class White:
     """The tables whitened, which no pairing affects."""
 
     data: Data
+    shared: Basis | None = None  # of the whole table, if `data` is one part
 
     @cached_property
+    def _whitened(self) -> tuple[Basis, Floats]:
+        X = self.data.with_offset
+        basis = orthogonalise(X, intercept=True) if self.shared is None else self.shared.on(X)
+        return basis.bare, np.ascontiguousarray(basis.rows.T)
+
+    @property
+    def basis(self) -> Basis:
+        return self._whitened[0]
+
+    @property
     def regressors(self) -> Floats:
         """X and any offset, after a constant."""
-        data = self.data
-        X = data.X if data.offset is None else np.column_stack([data.X, data.offset])
-        return np.ascontiguousarray(orthogonalise(X, intercept=True).rows.T)
+        return self._whitened[1]
 
     @cached_property
     def clouds(self) -> tuple[Cloud, Cloud]:
@@ -46,6 +56,12 @@ class Problem(Layout):
     data: Data  # with the caller's own blocks
     basis: Basis
     white: White
+    leads: bool = True  # it is the whole table or its first part, which the routes learn from
+    every_part: "Parts[Problem] | None" = None  # only the first has them
+
+    @property
+    def parts(self) -> "Parts[Problem]":
+        return Parts.of(self) if self.every_part is None else self.every_part
 
     @property
     def regressors(self) -> Floats:
@@ -56,7 +72,7 @@ class Problem(Layout):
         return self.data.knowledge.links
 
 
-def _overlap(value: Any, blocks: Blocks) -> float | str | None:
+def resolve_overlap(value: Any, blocks: Blocks) -> float | str | None:
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     if isinstance(value, str):
@@ -76,7 +92,7 @@ def pose(
     if overlap is not None and str(overlap) != "auto" and data.knowledge.links is not None:
         raise ValueError("overlap is estimated from the links, so leave it out")
     blocks, given, n = data.blocks, data.knowledge, len(data.Y)
-    homes = blocks.within(recorded)
+    homes = blocks.within(np.where(recorded < len(data.X), recorded, -1))
     y_known, x_known, rates = given.y_known, given.x_known, given.rates
     if rates is not None and overlap is None:
         sure = np.flatnonzero((rates == 0) & (homes >= 0) & ~np.isin(homes, x_known))
@@ -103,7 +119,7 @@ def pose(
         keys=keys,
         rates=rates,
         covariates=given.covariates,
-        overlap=_overlap(overlap, blocks) if given.links is None else "auto",
+        overlap=resolve_overlap(overlap, blocks) if given.links is None else "auto",
         audit=given.audit,
         open_ended=given.links is not None,
     )

@@ -7,15 +7,16 @@ import numpy as np
 from .._glm.costs import factor_costs, loglik
 from .._glm.cox import Pairs, Partial
 from .._glm.irls import Fit, keeps_covariances
-from .._inputs.data import Data
 from .._results.events import Status
 from .._results.gaps import renumbered
+from .._results.posterior import Posterior
 from .._results.results import SURE, Result
 from .._runtime import Runtime
 from .._types import Ints
 from .._warnings import ConvergenceWarning, IdentificationWarning, warn
 from .conclusions.conclude import Conclusions
 from .conclusions.decide import Decision
+from .conclusions.review import Review
 from .conclusions.verdict import verdict
 from .priors.shifts import Shifts
 from .problem import Problem
@@ -37,39 +38,61 @@ def _before_shifts(decision: Decision, shifts: Shifts, recorded: Ints) -> Decisi
     )
 
 
-def _status(found: Conclusions, decision: Decision) -> Ints:
-    doubted = (decision.probability < SURE) | found.reviewed.outlying
+def _status(found: Conclusions, reviewed: Review, decision: Decision) -> Ints:
+    doubted = (decision.probability < SURE) | reviewed.outlying
     if found.finding.failure is not None:
         doubted = np.ones_like(doubted)
-    flags = [found.reviewed.flagged, doubted & (decision.pairing >= 0)]
+    flags = [reviewed.flagged, doubted & (decision.pairing >= 0)]
     return np.select(flags, [Status.FITS_NOBODY, Status.UNSURE], Status.PLACED).astype(np.int8)
 
 
-def _loglik(data: Data, fit: Fit, pairing: Ints, runtime: Runtime) -> float:
+def _loglik(problem: Problem, fit: Fit, pairing: Ints, runtime: Runtime) -> float:
+    data = problem.data
     if data.survival is None:
         costs, _ = factor_costs(data, fit.parameters, runtime)
         return loglik(data, costs, pairing, fit.dispersion, runtime)
     offset = 0.0 if data.offset is None else data.offset[pairing]
-    pairs = Pairs(data.survival, fit.basis.rows[:, pairing], offset, (pairing >= 0).astype(float))
+    pairs = Pairs(
+        data.survival, problem.basis.rows[:, pairing], offset, (pairing >= 0).astype(float)
+    )
     return Partial(pairs, fit.beta[0]).loglik
 
 
-def report(
-    problem: Problem, found: Conclusions, shifts: Shifts, uncorrected: Estimate, runtime: Runtime
-) -> Result:
-    data, finding, glm = problem.data, found.finding, found.estimate.fit
-    labels, message = data.labels, verdict(problem, finding, found.reviewed, found.bound, shifts)
-    decision = _before_shifts(found.reviewed.decision, shifts, labels.recorded)
-    counted = problem.counted | (labels.recorded >= 0)
-    rate, displaced = (
-        decision.mismatch_probability[counted].mean(),
-        (shifts.runs >= 0)[counted].mean(),
-    )
+def announce(problem: Problem, found: Conclusions, shifts: Shifts) -> str:
+    """Returns the verdict, and gives the warnings that go with it."""
+    finding = found.finding
+    message = verdict(problem, finding, found.tally, found.bound, shifts)
     if finding.failure is not None or (finding.disputed and finding.corrects):
         warn(message, IdentificationWarning)
     if finding.failure is None and not found.converged:
         warn("fit has not settled within max_iter steps.", ConvergenceWarning)
-    glm.warn_of_trouble(data.y_names)
+    found.estimate.fit.warn_of_trouble(problem.data.y_names)
+    return message
+
+
+def report(
+    problem: Problem,
+    found: Conclusions,
+    reviewed: Review,
+    message: str,
+    shifts: Shifts,
+    uncorrected: Estimate,
+    posterior: Posterior | None,
+    runtime: Runtime,
+) -> Result:
+    """Of the whole table, or of one part with the figures of all but the log-likelihood."""
+    data, finding, glm, labels = (
+        problem.data,
+        found.finding,
+        found.estimate.fit,
+        problem.data.labels,
+    )
+    decision = _before_shifts(reviewed.decision, shifts, labels.recorded)
+    rate, displaced = found.tally.mismatch_rate, 0.0
+    if shifts.any:
+        counted = problem.counted | (labels.recorded >= 0)
+        rate = decision.mismatch_probability[counted].mean()
+        displaced = (shifts.runs >= 0)[counted].mean()
     names = ("Intercept", *data.knowledge.covariate_names)
     link = () if found.match_coef is None else zip(names, found.match_coef.tolist(), strict=True)
     small = keeps_covariances(len(data.y_names), len(glm.basis.to_coef))
@@ -79,13 +102,13 @@ def report(
         method="fit",
         n_x=len(data.X),
         **vars(decision),
-        loglik=_loglik(data, glm, decision.pairing, runtime),
+        loglik=_loglik(problem, glm, decision.pairing, runtime),
         converged=found.converged and "not_converged" not in glm.status,
         n_iter=found.iterations,
         mismatch_rate=float(rate),
         mismatch_bound=float(max(displaced + (1 - displaced) * found.bound, rate)),
         mismatch_detected=finding.detected or shifts.any,
-        overlap=found.overlap,
+        overlap=found.tally.partnered / found.tally.rows,
         std_err=found.estimate.std_err[1:],
         intercept_std_err=found.estimate.std_err[0],
         uncorrected_coef=uncorrected.fit.coef,
@@ -100,10 +123,10 @@ def report(
         _recorded=None if labels.x_keys is None and problem.links is None else labels.recorded,
         _x_ids=labels.x_ids,
         _y_ids=labels.y_ids,
-        _status=_status(found, decision),
+        _status=_status(found, reviewed, decision),
         _runs=np.where(decision.pairing == shifts.homes, shifts.runs, -1),
-        _twins=found.reviewed.twins,
+        _twins=reviewed.twins,
         _covariance=found.estimate.coef_covariance if small else None,
-        _posterior=found.posterior,
+        _posterior=posterior,
     )
     return result if data.kept is None else renumbered(result, data.kept)

@@ -19,7 +19,7 @@ from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
 from .rows.survival import solve_by_hazards
 from .scores.compress import is_wide
 from .scores.folds import standardised_folds
-from .solution import Estimate, Evidence, Failure, Solution
+from .solution import Believed, Estimate, Evidence, Failure, Solution
 from .wide.check import check_labels
 from .wide.table import Wide
 
@@ -60,28 +60,44 @@ def _solve_times(problem: Problem, limit: float, runtime: Runtime) -> Solution |
     if not (problem.pool > 1).any():
         beliefs = Beliefs.certain(problem, problem.given)
         estimate = cox_estimate(problem, beliefs.matrix, runtime)
-        return Solution(beliefs, Evidence.NONE, lambda _: estimate, 0, True)
-    if not _vouched(problem) and not is_related(predictability(problem)):
+        return Solution(Believed(problem, beliefs), Evidence.NONE, lambda _: estimate, 0, True)
+    if _seems_unrelated(problem):
         return Failure.UNRELATED
     return solve_by_hazards(problem, run_pilot(problem, np.arange(1), limit), limit, runtime)
+
+
+def _seems_unrelated(problem: Problem) -> bool:
+    return not _vouched(problem) and not is_related(predictability(problem))
+
+
+def _worth_searching(problem: Problem) -> bool:
+    return Clouds.of(problem, standardised_folds(problem)).worth_searching(problem)
+
+
+def could_be_paired(problem: Problem) -> bool:
+    """Whether a few responses could restore the pairs of one long block."""
+    if _seems_unrelated(problem):
+        return _worth_searching(problem)
+    responses = np.arange(problem.data.Y.shape[1])
+    return _is_sharp(problem, run_pilot(problem, responses, 1.0).information)
 
 
 def _solve_by_rows(
     problem: Problem, given: Estimate, limit: float, runtime: Runtime
 ) -> Solution | Failure | None:
-    """None hands the problem to EM over pairings."""
-    if not _vouched(problem) and not is_related(predictability(problem)):
-        clouds = Clouds.of(problem, standardised_folds(problem))
-        hopeless = problem.unblocked and not clouds.worth_searching(problem)
+    """None hands the problem to EM over pairings, which rows that were dealt out cannot have."""
+    if _seems_unrelated(problem):
+        hopeless = problem.dealt or (problem.unblocked and not _worth_searching(problem))
         return Failure.UNRELATED if hopeless else None
     responses = np.arange(problem.data.Y.shape[1])
-    pilot, several = run_pilot(problem, responses, limit), len(responses) > 1
+    pilot = run_pilot(problem, responses, limit)
+    several = len(responses) > 1 and not problem.dealt
     if _is_sharp(problem, pilot.information):
-        return None
+        return solve_by_ranks(problem, pilot, limit, runtime) if problem.dealt else None
     exact = shown_by_family(problem, pilot, limit, runtime)
     if exact and (solution := solve_by_family(exact, pilot, given, limit)):
         return None if several and _gains_from_pairing(problem, solution) else solution
-    if several and pilot.information > _JOINT_INFORMATION and problem.n <= _JOINT_ROWS:
+    if several and pilot.information > _JOINT_INFORMATION and problem.rows_in_all <= _JOINT_ROWS:
         return None
     found = solve_by_ranks(problem, pilot, limit, runtime)
     if isinstance(found, Failure):
@@ -114,7 +130,7 @@ def _solve_as_wide(problem: Problem, runtime: Runtime) -> Solution | None:
     estimate = partial(
         weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
     )
-    return Solution(check.beliefs, check.evidence, estimate, check.rounds, True)
+    return Solution(Believed(problem, check.beliefs), check.evidence, estimate, check.rounds, True)
 
 
 def solve(
@@ -130,11 +146,11 @@ def solve(
     few = problem.data.Y.shape[1] <= FEW
     if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
         return found
-    found = solve_by_pairs(problem, effort, max_iter, runtime)
+    found = solve_by_pairs(problem, given, effort, max_iter, runtime)
     if (
         isinstance(found, Failure)
         and is_wide(problem)
-        and problem.n <= _JOINT_ROWS
+        and problem.rows_in_all <= _JOINT_ROWS
         and (wide := _solve_as_wide(problem, runtime))
     ):
         return wide

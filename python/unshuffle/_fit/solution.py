@@ -1,15 +1,19 @@
 """What either way of fitting hands to the conclusions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 
 import numpy as np
+from scipy import sparse
 
 from .._glm.irls import Fit
+from .._parts.parts import Parts
 from .._results.posterior import Graph
 from .._types import Floats
 from .beliefs import Beliefs
+from .problem import Problem
+from .weights import Weighed
 
 
 class Failure(Enum):
@@ -38,6 +42,10 @@ class Estimate:
     exposure: Floats | None = None  # in a Cox model, each row's cumulative baseline hazard
 
     @property
+    def bare(self) -> "Estimate":
+        return replace(self, fit=self.fit.bare)
+
+    @property
     def coef_covariance(self) -> Floats:
         """Of shape (m, 1 + p, 1 + p), the intercept's first."""
         return self.fit.basis.to_coef @ self.covariance @ self.fit.basis.to_coef.T
@@ -53,14 +61,38 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Believed:
+    """One part's share of a solution."""
+
+    problem: Problem
     beliefs: Beliefs
+    graph: Graph | None = None  # of a linker's pairs, which has more than the beliefs keep
+    unscored: sparse.csr_array | None = None  # as in `Weights`
+    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
+
+
+@dataclass(frozen=True)
+class Extension:
+    """What was learnt on the first part, carried to them all."""
+
+    parts: Parts[Believed]
+    iterations: int = 0
+    converged: bool = True
+    match_coef: Floats | None = None  # if it has changed
+
+
+@dataclass(frozen=True)
+class Solution:
+    believed: Believed
     evidence: Evidence  # from the responses, apart from single moves
-    estimate: Callable[[Beliefs], Estimate]  # called only if the finding is to correct
+    estimate: Callable[[Parts[Weighed]], Estimate]  # called only if the finding is to correct
     iterations: int
     converged: bool
     exact: bool = False  # the probabilities come from a family that passed its checks
     blunt: bool = False  # they come from a robust score that hardly tells rows apart
-    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
-    graph: Graph | None = None  # of a linker's pairs, which has more than the beliefs keep
     remarks: tuple[str, ...] = ()  # for the verdict
+    extend: Callable[[], Extension] | None = None  # called only if there are other parts
+
+    @property
+    def beliefs(self) -> Beliefs:
+        return self.believed.beliefs

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._inputs.data import Data
 from .._parameters import Parameters
+from .._parts.parts import Greatest, Parts
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .._warnings import ConvergenceWarning, listing, warn
@@ -56,6 +59,14 @@ class Fit:
     def status(self) -> np.ndarray:
         return STATUSES[self.codes]
 
+    @property
+    def bare(self) -> "Fit":
+        """Without the basis's rows, to be sent elsewhere."""
+        return self.on(self.basis.bare)
+
+    def on(self, basis: Basis) -> "Fit":
+        return replace(self, basis=basis)
+
     def of_responses(self, columns: slice) -> "Fit":
         return replace(self, **{name: getattr(self, name)[columns] for name in _BY_RESPONSE})
 
@@ -80,30 +91,74 @@ def keeps_covariances(responses: int, terms: int) -> bool:
     return responses == 1 or responses * terms**2 <= _MOST_COVARIANCES
 
 
-def fit_pairs(
-    data: Data,
-    basis: Basis,
+class Paired(NamedTuple):
+    """Y beside X[pairing], or beside the rows as given."""
+
+    data: Data
+    basis: Basis
+    pairing: Ints | None = None
+    weights: Floats | None = None
+
+    def arrays(self) -> tuple[Floats, Any, Floats | None]:
+        """The regressors, the responses and the offset, as the core reads them."""
+        data, rows, offset = self.data, self.basis.rows, self.data.offset
+        if self.pairing is not None:
+            rows = rows.take(self.pairing, axis=1)
+            offset = None if offset is None else offset[self.pairing]
+        if data.exposure is not None:
+            offset = np.log(data.exposure) + (0 if offset is None else offset)
+        return rows, (data.Y, data.families.codes, self.weights, data.trials), offset
+
+    def counts(self) -> tuple[Floats, Floats]:
+        """Each response's total weight, and its number of entries."""
+        if self.weights is None:
+            return self.data.observed, self.data.observed
+        counted = (self.weights > 0) & (self.data.Y == self.data.Y)
+        return self.weights.sum(0, where=counted), counted.sum(0, float)
+
+
+def _part_counts(part: Paired, _: Runtime) -> tuple[int, tuple[Floats, Floats], Greatest]:
+    return len(part.data.Y), part.counts(), Greatest(part.data.magnitude)
+
+
+def _part_sums(arguments: tuple[Any, ...], part: Paired, runtime: Runtime) -> tuple[Floats, ...]:
+    beta, dispersion, request = arguments
+    return _core.sum_glm_pass(*part.arrays(), beta, dispersion, request, runtime)
+
+
+def _part_slopes(arguments: tuple[Any, ...], part: Paired, runtime: Runtime) -> Floats:
+    beta, chosen, sizes = arguments
+    return _core.sum_size_scores(*part.arrays(), beta, chosen, sizes, runtime)
+
+
+@dataclass(frozen=True)
+class _Passes:
+    """What the core calls for each pass over rows that it does not hold."""
+
+    parts: Parts[Paired]
+    rows: int
+    runtime: Runtime
+
+    def sums(self, beta: Floats, dispersion: Floats, request: Any) -> tuple[Floats, ...]:
+        arguments = beta.copy(), dispersion.copy(), request
+        return self.parts.total(partial(_part_sums, arguments), self.runtime)
+
+    def slopes(self, beta: Floats, chosen: list[int], sizes: Floats) -> Floats:
+        return self.parts.total(partial(_part_slopes, (beta.copy(), chosen, sizes)), self.runtime)
+
+
+def _irls(
+    paired: Paired,
+    counts: tuple[Floats, Floats],
+    passes: _Passes | None,
     runtime: Runtime,
-    pairing: Ints | None = None,
     *,
-    weights: Floats | None = None,
     start: Fit | None = None,
     dispersion: Floats | None = None,
     summarise: bool = False,
     max_iter: int = 100,
 ) -> Fit:
-    """Fit Y on X[pairing], or on the rows as given. A given `dispersion` is held fixed."""
-    m = data.Y.shape[1]
-    rows, offset = basis.rows, data.offset
-    if pairing is not None:
-        rows = rows.take(pairing, axis=1)
-        offset = None if offset is None else offset[pairing]
-    if data.exposure is not None:
-        offset = np.log(data.exposure) + (0 if offset is None else offset)
-    total, observed = data.observed, data.observed
-    if weights is not None:
-        counted = (weights > 0) & (data.Y == data.Y)
-        total, observed = weights.sum(0, where=counted), counted.sum(0, float)
+    (total, observed), data, basis, m = counts, paired.data, paired.basis, len(counts[0])
     # The core's tolerances take a Poisson response's unit to be one count; small rates have less.
     small = data.families.among("poisson") & (data.magnitude > 0)
     total = total * np.where(small, np.minimum(data.magnitude, 1), 1)
@@ -113,9 +168,7 @@ def fit_pairs(
         guess = np.ones(m) if start is None else start.dispersion
     with_roots = summarise and keeps_covariances(m, len(basis.to_coef))
     beta, found, deviance, variance, roots, codes, iterations = _core.fit_glms(
-        rows,
-        (data.Y, data.families.codes, weights, data.trials),
-        offset,
+        *paired.arrays(),
         basis.penalty,
         total,
         observed,
@@ -126,6 +179,7 @@ def fit_pairs(
         max_iter,
         start is not None,
         dispersion is None,
+        passes,
         runtime,
     )
     if not summarise and dispersion is None:
@@ -134,3 +188,38 @@ def fit_pairs(
     roots = roots.reshape(m, len(basis.to_coef), -1)
     covariance = roots @ roots.swapaxes(1, 2) if with_roots else None
     return Fit(basis, beta, found, codes, iterations, deviance, variance, covariance)
+
+
+def fit_pairs(
+    data: Data,
+    basis: Basis,
+    runtime: Runtime,
+    pairing: Ints | None = None,
+    *,
+    weights: Floats | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit Y on X[pairing], or on the rows as given. A given `dispersion` is held fixed."""
+    paired = Paired(data, basis, pairing, weights)
+    return _irls(paired, paired.counts(), None, runtime, **options)
+
+
+def _fit_part(options: dict[str, Any], part: Paired, runtime: Runtime) -> Fit:
+    return _irls(part, part.counts(), None, runtime, **options).bare
+
+
+def _opening(options: dict[str, Any], part: Paired, runtime: Runtime) -> tuple[Fit, Data]:
+    return options.get("start") or _fit_part(options, part, runtime), part.data.bare
+
+
+def fit_parts(parts: Parts[Paired], runtime: Runtime, **options: Any) -> Fit:
+    """The same Newton steps, on the sums of the parts. The fit is bare, as any start must be."""
+    if len(parts) == 1:
+        return parts.of_first(partial(_fit_part, options), runtime)
+    start, data = parts.of_first(partial(_opening, options), runtime)
+    rows, counts, magnitude = parts.total(_part_counts, runtime)
+    # A category that is rare in the first part may have sent its coefficient far away.
+    usable = np.isin(start.status, ("converged", "rank_deficient")).all()
+    options["start"] = start if usable and np.isfinite(start.dispersion).all() else None
+    nothing = Paired(replace(data, magnitude=magnitude.value), start.basis)
+    return _irls(nothing, counts, _Passes(parts, rows, runtime), runtime, **options)

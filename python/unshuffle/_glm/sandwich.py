@@ -66,16 +66,16 @@ def sum_mixed_products(
 
 def sum_scatters(
     data: Data, fit: Fit, chances: sparse.csr_array, together: int, others: Floats, runtime: Runtime
-) -> tuple[Floats, int]:
+) -> Floats:
     """For each group of responses, the scatter of the pairs' scores and of their mean in each row.
 
-    Also returns how many scores a response has. Its coefficients' come first, and `others`, which
+    A response's scores are those of its coefficients, then any of its dispersion. `others`, which
     has a row for each pair, follows the group's last.
     """
     spread = bool(data.families.among("gaussian", "gamma").any())
     pairs, each = (chances.indptr, chances.indices, chances.data), fit.basis.rank + spread
     sums = _core.sum_scatters(_fitted(data, fit), pairs, together, spread, others, runtime)
-    return _squares(sums, together * each + others.shape[1]), each
+    return _squares(sums, together * each + others.shape[1])
 
 
 def inverse_hessians(hessians: Floats, fit: Fit) -> Floats:

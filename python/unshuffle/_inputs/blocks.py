@@ -31,6 +31,7 @@ class Blocks:
     x: Ints
     y: Ints
     count: int
+    labels: np.ndarray | None = None  # the caller's name for each block
 
     @classmethod
     def single(cls, x_rows: int, y_rows: int) -> "Blocks":
@@ -56,6 +57,13 @@ class Blocks:
         """The rows of Y and of X in each block."""
         y, x = (np.split(g.members, g.starts[1:-1]) for g in (self.y_groups, self.x_groups))
         return zip(y, x, strict=True)
+
+    def renumbered(self) -> "Blocks":
+        """Those that have rows, in the order in which they first appear."""
+        import pandas as pd
+
+        codes, found = pd.factorize(np.concatenate([self.x, self.y]))
+        return Blocks(codes[: len(self.x)], codes[len(self.x) :], len(found))
 
     def within(self, pairing: Ints) -> Ints:
         """The pairing, with -1 for each pair that crosses blocks."""
@@ -134,7 +142,8 @@ def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels | None = N
         spellings = [composed(label) if isinstance(label, str) else label for label in labels]
         merged = {label: k for k, label in enumerate(dict.fromkeys(spellings))}
         codes = np.array([merged[label] for label in spellings])[codes]
-    blocks = Blocks(codes[:x_rows], codes[x_rows:], int(codes.max()) + 1)
+        labels = np.fromiter(merged, object, len(merged))
+    blocks = Blocks(codes[:x_rows], codes[x_rows:], len(labels), labels)
     if not np.minimum(blocks.x_sizes, blocks.y_sizes).any():
         raise ValueError(
             f"blocks: no label is in both tables (X starts with {x[:1].tolist()[0]!r} and Y with "

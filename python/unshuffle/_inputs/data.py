@@ -24,6 +24,7 @@ class Kept:
     y_rows: Ints
     x_count: int
     labels: Labels  # of all the caller's rows
+    blocks: Blocks  # likewise
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,17 @@ class Data:
     def responses(self) -> tuple[Floats, Ints, Floats | None, Floats | None]:
         """Y as the core reads it."""
         return self.Y, self.families.codes, None, self.trials
+
+    @property
+    def with_offset(self) -> Floats:
+        return self.X if self.offset is None else np.column_stack([self.X, self.offset])
+
+    @property
+    def bare(self) -> "Data":
+        """What describes the columns, without any rows, to be sent elsewhere."""
+        none = np.empty(0, int)
+        knowledge = Knowledge(none, none, None, None, self.knowledge.covariate_names)
+        return replace(self.take(none, none), knowledge=knowledge, labels=Labels(none), kept=None)
 
     def take(self, y_rows: Ints | slice, x_rows: Ints | slice = slice(None)) -> "Data":
         """Some rows of each table."""
@@ -139,13 +151,12 @@ class Data:
                 "cannot pair. Use unshuffle.fit or unshuffle.match."
             )
 
-    def require_estimable(self, ridge: float) -> None:
+    def require_estimable(self, ridge: float, n: int) -> None:
         """For estimators that fit coefficients."""
         if len(empty := np.flatnonzero(self.observed == 0)):
             names = listing([self.y_names[k] for k in empty])
             raise ValueError(f"Y has nothing observed in column {names}; drop it")
-        n, p = min(len(self.X), len(self.Y)), self.X.shape[1]
-        if p >= n and ridge == 0:
+        if (p := self.X.shape[1]) >= n and ridge == 0:
             raise ValueError(
                 f"X has p = {p} columns for n = {n} rows, so any pairing fits exactly. "
                 "Use fewer columns or set ridge. To check the labels of wide tables, use "

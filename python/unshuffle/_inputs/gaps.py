@@ -86,5 +86,5 @@ def without_gaps(data: Data, complete: Mask) -> Data:
         data.take(y_rows, x_rows),
         knowledge=_knowledge(data.knowledge, x_new, _numbers(staying), y_rows),
         labels=Labels(x_new[labels.recorded[y_rows]], x_ids, y_ids, x_keys),
-        kept=Kept(x_rows, y_rows, len(complete), labels),
+        kept=Kept(x_rows, y_rows, len(complete), labels, data.blocks),
     )

@@ -7,10 +7,12 @@ regression makes the limit loose, never wrong.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
 
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..problem import Problem
 from ..scores.compress import compressed, is_wide
@@ -75,31 +77,59 @@ def _misfits(problem: Problem, rows: Ints) -> Floats:
     return misfits
 
 
-def _wrong_share(problem: Problem, risk: float) -> float:
-    """The limit for the given pairs of the rows that can move."""
-    size = int(np.clip(_CELLS // problem.data.Y.shape[1], _FEWEST_ROWS, _MOST_ROWS))
-    rows = problem.paired_sample(size)
+class _Counts(NamedTuple):
+    """Those of two parts of the table add up."""
+
+    counted: int
+    in_order: int  # of those
+    free_in_order: int
+    free: int  # rows that are given a partner, and could have another
+    leaving: float  # the expected number of those that a shuffle would move
+    tested: int
+    found: Ints | None  # the tested pairs in each set
+    expected: Floats | None  # and how many would be there if all were random
+
+
+def _test_pairs(problem: Problem) -> tuple[int, Ints | None, Floats | None]:
+    size = min(_CELLS // problem.data.Y.shape[1], _MOST_ROWS) * problem.share
+    rows = problem.paired_sample(int(max(size, _FEWEST_ROWS)))
     free = problem.pool[rows] > 1
     if free.sum() < _FOLDS or problem.regressors.shape[1] == 1:
-        return 1.0
+        return 0, None, None
     misfits = _misfits(problem, rows)[free]
     given, random = np.sort(misfits[:, 0]), np.sort(misfits[:, 1:], axis=None)
     edges = random[((1 - _SHARES) * len(random)).astype(int)]
     shares = 1 - np.searchsorted(random, edges) / len(random)
-    counts = len(given) - np.searchsorted(given, edges)
-    # Clopper and Pearson's limits, with the risk split among the sets.
-    limits = betaincinv(counts + 1, np.maximum(len(given) - counts, 1e-9), 1 - risk / len(edges))
-    return float(min((limits / shares).min(), 1))
+    return len(given), len(given) - np.searchsorted(given, edges), len(given) * shares
 
 
-def mismatch_bound(problem: Problem) -> Bound:
+def _count(problem: Problem, _: Runtime) -> _Counts:
     free = (problem.pool > 1) & (problem.given >= 0)
-    wrong = _wrong_share(problem, _RISK if problem.audit is None else _RISK / 2)
-    if problem.audit is not None and free.any():
+    in_order = (problem.given == problem.recorded) & (problem.given >= 0) & problem.counted
+    return _Counts(
+        int(problem.counted.sum()), int(in_order.sum()), int((free & in_order).sum()),
+        int(free.sum()), (1 - 1 / problem.pool[free]).sum(), *_test_pairs(problem),
+    )  # fmt: skip
+
+
+def _wrong_share(counts: _Counts, risk: float) -> float:
+    """The limit for the given pairs of the rows that can move."""
+    if counts.found is None or counts.expected is None:
+        return 1.0
+    # Clopper and Pearson's limits, with the risk split among the sets.
+    others = np.maximum(counts.tested - counts.found, 1e-9)
+    limits = betaincinv(counts.found + 1, others, 1 - risk / len(_SHARES))
+    return float(min((limits * counts.tested / counts.expected).min(), 1))
+
+
+def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:
+    runtime.stage("bounding the rate")
+    counts = problem.parts.total(_count, runtime)
+    wrong = _wrong_share(counts, _RISK if problem.audit is None else _RISK / 2)
+    if problem.audit is not None and counts.free:
         checked, found = problem.audit
         most = betaincinv(found + 1, max(checked - found, 1e-9), 1 - _RISK / 2)
-        wrong = min(wrong, most * problem.counted.sum() / free.sum())
-    in_order = ((problem.given == problem.recorded) & (problem.given >= 0))[problem.counted]
-    share = 1 - in_order.mean() + wrong * (free[problem.counted] & in_order).mean()
-    leaving = (1 - 1 / problem.pool[free]).mean() if free.any() else 1.0
+        wrong = min(wrong, most * counts.counted / counts.free)
+    share = 1 - (counts.in_order - wrong * counts.free_in_order) / counts.counted
+    leaving = counts.leaving / counts.free if counts.free else 1.0
     return Bound(float(min(share, 1)), float(min(wrong / leaving, 1)))

@@ -1,41 +1,40 @@
 """From a solution, or the lack of one, to all that is reported."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ..._parts.parts import Parts
 from ..._results.model import normal_quantile
-from ..._results.posterior import Posterior
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
 from ..layout import Layout
 from ..priors.order import estimate_prior, even_prior
 from ..problem import Problem
-from ..solution import Estimate, Failure, Solution
+from ..solution import Believed, Estimate, Extension, Failure, Solution
+from ..weights import Weighed
 from .bound import Bound
-from .decide import decide, describe, tempered
-from .finding import Finding, weigh, weigh_flags
+from .finding import Finding
 from .hedge import widened
-from .imputation import posterior_of
-from .review import Review, review
+from .judge import Judge, Judged, discount_of
 from .sensitivity import Given, Sensitivity
-
-_DISPUTED = 0.75  # rival solutions that cut the mean probability to this share call for a warning
+from .tally import Tally
 
 
 @dataclass(frozen=True)
 class Conclusions:
+    """About all the rows together."""
+
     finding: Finding
-    reviewed: Review
+    tally: Tally
     estimate: Estimate
     bound: float
     sensitivity: Sensitivity
-    overlap: float
     match_coef: Floats | None
     iterations: int
     converged: bool
-    posterior: Posterior | None  # None if every draw is the reported pairing
 
 
 def without_solution(layout: Layout, failure: Failure) -> Beliefs:
@@ -46,56 +45,63 @@ def without_solution(layout: Layout, failure: Failure) -> Beliefs:
     return Beliefs.unlisted(layout, prior, 1 - prior.rate)
 
 
-def _judge(problem: Problem, solution: Solution, runtime: Runtime) -> tuple[Finding, Review]:
-    best = decide(problem, solution.beliefs, runtime, exact=solution.exact)
-    decision = tempered(best, solution.rivals)
-    disputed = decision.probability.mean() < _DISPUTED * best.probability.mean()
-    finding = Finding(
-        weigh(problem, solution.evidence, best), None, problem.stated, disputed, solution.remarks
+def _unsolved(failure: Failure, problem: Problem, _: Runtime) -> Believed:
+    return Believed(problem, without_solution(problem, failure))
+
+
+def _everywhere(
+    problem: Problem, outcome: Solution | Failure, runtime: Runtime
+) -> tuple[Judge, Extension]:
+    if isinstance(outcome, Failure):
+        parts = problem.parts.viewed(partial(_unsolved, outcome))
+        return Judge(Finding(failure=outcome)), Extension(parts, 0, outcome is Failure.UNRELATED)
+    judge = Judge(Finding(outcome.evidence, remarks=outcome.remarks), outcome.exact)
+    found = Extension(Parts.of(outcome.believed))
+    if problem.every_part is not None:
+        assert outcome.extend is not None
+        judge = replace(judge, discount=discount_of(outcome.believed, outcome.exact, runtime))
+        found = outcome.extend()
+    return judge, Extension(
+        found.parts,
+        outcome.iterations + found.iterations,
+        outcome.converged and found.converged,
+        outcome.beliefs.prior.match_coef if found.match_coef is None else found.match_coef,
     )
-    if not finding.corrects:
-        decision = describe(problem, solution.beliefs, problem.given)
-    if disputed:
-        return finding, Review.of_nothing(decision)
-    reviewed = review(problem, *problem.white.clouds, decision)
-    flagged = weigh_flags(reviewed.absent, reviewed.decision.pairing != decision.pairing)
-    return replace(finding, evidence=max(finding.evidence, flagged)), reviewed
+
+
+def _weighed(part: tuple[Problem, Judged], _: Runtime) -> Weighed:
+    problem, judged = part
+    assert judged.weights is not None
+    return problem, judged.weights
 
 
 def conclude(
-    problem: Problem, outcome: Solution | Failure, given: Given, bound: Bound, runtime: Runtime
-) -> Conclusions:
+    problem: Problem,
+    outcome: Solution | Failure,
+    given: Given,
+    bound: Bound,
+    drawable: bool,
+    runtime: Runtime,
+) -> tuple[Conclusions, Parts[Judged]]:
+    judge, solved = _everywhere(problem, outcome, runtime)
+    judge = replace(judge, drawable=drawable)
     runtime.stage("deciding")
-    estimate, iterations, posterior = given.estimate, 0, None
-    if isinstance(outcome, Failure):
-        beliefs, converged = without_solution(problem, outcome), outcome is Failure.UNRELATED
-        finding = Finding(failure=outcome)
-        reviewed = Review.of_nothing(describe(problem, beliefs, problem.given))
-        if problem.stated or outcome is not Failure.UNRELATED:
-            posterior = posterior_of(problem, beliefs, None, None, estimate)
-    else:
-        beliefs, iterations, converged = outcome.beliefs, outcome.iterations, outcome.converged
-        finding, reviewed = _judge(problem, outcome, runtime)
-        if finding.corrects:
-            estimate = outcome.estimate(present := beliefs.without(reviewed.absent))
-            posterior = posterior_of(problem, beliefs, outcome.graph, estimate, given.estimate)
-            beliefs = present
-        elif problem.audit is not None:  # it found nothing, but might have missed a few
-            estimate = widened(estimate, given.by_rate() * bound.rate / normal_quantile(0.05))
-    decision = reviewed.decision
+    judged, ruled = solved.parts.step(judge, runtime)
+    if ruled.before_review.corrects and ruled.left_as_given:  # what one part shows holds for all
+        judged, ruled = solved.parts.step(replace(judge, finding=ruled.before_review), runtime)
+
+    estimate = given.estimate
+    if isinstance(outcome, Solution) and ruled.finding.corrects:
+        estimate = outcome.estimate(problem.parts.beside(judged).viewed(_weighed))
+    elif isinstance(outcome, Solution) and problem.audit is not None:
+        # It found nothing, but might have missed a few.
+        estimate = widened(estimate, given.by_rate() * bound.rate / normal_quantile(0.05))
     # The limit may be raised at no risk, and so never contradicts the estimate.
-    share = max(bound.share, float(decision.mismatch_probability[problem.counted].mean()))
+    share = max(bound.share, ruled.tally.mismatch_rate)
     if bound.share > 0:
         bound = Bound(share, min(bound.rate * share / bound.share, 1))
-    return Conclusions(
-        finding,
-        reviewed,
-        estimate,
-        share,
-        given.sensitivity(bound),
-        float(1 - beliefs.alone.mean()),
-        beliefs.prior.match_coef,
-        iterations,
-        converged,
-        posterior,
-    )
+    found = Conclusions(
+        ruled.finding, ruled.tally, estimate.bare, share, given.sensitivity(bound),
+        solved.match_coef, solved.iterations, solved.converged,
+    )  # fmt: skip
+    return found, judged

@@ -20,8 +20,15 @@ class Finding:
     failure: Failure | None = None
     stated: bool = False  # the caller said that rows have moved, or lack partners
     disputed: bool = False  # other solutions fit nearly as well
-
     remarks: tuple[str, ...] = ()
+
+    def __add__(self, other: "Finding") -> "Finding":
+        """What either finds."""
+        return Finding(
+            max(self.evidence, other.evidence), self.failure or other.failure,
+            self.stated or other.stated, self.disputed or other.disputed,
+            self.remarks or other.remarks,
+        )  # fmt: skip
 
     @property
     def detected(self) -> bool:
@@ -33,8 +40,8 @@ class Finding:
         return self.failure is None and (self.detected or self.stated)
 
 
-def weigh(layout: Layout, overall: Evidence, decision: Decision) -> Evidence:
-    """Adds what the blocks, the known pairs and single moves show."""
+def weigh(layout: Layout, decision: Decision) -> Evidence:
+    """What the blocks, the known pairs and single moves show."""
     if layout.displaced.any() or layout.audited_wrong:
         return Evidence.MISMATCH
     moved = (decision.pairing != layout.given) & (decision.pairing >= 0)
@@ -42,7 +49,7 @@ def weigh(layout: Layout, overall: Evidence, decision: Decision) -> Evidence:
     if surest >= _CERTAIN:
         return Evidence.MISMATCH
     doubted = max(surest, np.max(decision.mismatch_probability[layout.movable], initial=0)) >= SURE
-    return max(overall, Evidence.AMBIGUOUS if doubted and not layout.stated else Evidence.NONE)
+    return Evidence.AMBIGUOUS if doubted and not layout.stated else Evidence.NONE
 
 
 def weigh_flags(absent: Floats, rejoined: Mask) -> Evidence:

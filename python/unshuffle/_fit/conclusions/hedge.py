@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats
-from ..beliefs import Beliefs
 from ..priors.order import HEAVY, TRUSTED_ROWS
 from ..problem import Problem
 from ..solution import Estimate
+from ..weights import Weighed
 from .inference import weighted_estimate
 from .moments import correct
 
@@ -55,20 +56,30 @@ def hedged(
     return widened(blend, by_rate * (doubt + share * (1 - doubt)))
 
 
+def _rates(part: Weighed, _: Runtime) -> tuple[Problem, Floats]:
+    problem, weights = part
+    free = (problem.pool > 1) & (problem.given >= 0)
+    return problem, np.where(free, np.minimum(weights.prior.rate, _HIGHEST_RATE), 0)
+
+
+def _doubts(part: Weighed, runtime: Runtime) -> tuple[int, float, float, float]:
+    """The rows that may have moved, their total rate, and its variance after and before."""
+    problem, rates = _rates(part, runtime)
+    stay = part[1].stay[(problem.pool > 1) & (problem.given >= 0)]
+    return len(stay), rates.sum(), (stay * (1 - stay)).sum(), (rates * (1 - rates)).sum()
+
+
 def hedged_estimate(
-    problem: Problem, beliefs: Beliefs, rate_error: float, runtime: Runtime
+    problem: Problem, parts: Parts[Weighed], rate_error: float, runtime: Runtime
 ) -> Estimate:
     """`rate_error` is the standard error of the mean rate, or 0 if that was stated."""
-    weighted = weighted_estimate(problem, beliefs, runtime, rate_is_fitted=False)
-    free, fit = (problem.pool > 1) & (problem.given >= 0), weighted.fit
-    rates = np.where(free, np.minimum(beliefs.prior.rate, _HIGHEST_RATE), 0)
-    rate = float(rates[free].mean()) if free.any() else 0.0
+    weighted = weighted_estimate(problem, parts, runtime, rate_is_fitted=False)
+    rows, moved, after, before = parts.total(_doubts, runtime)
+    rate, fit = moved / max(rows, 1), weighted.fit
     if rate == 0 or (rate > HEAVY and not problem.unblocked):
         return weighted  # moments see only the rows in place, and these blocks say more
     # A wrong model can only mislead about rows that are in doubt.
-    stay = beliefs.stay[free]
-    doubt = min((stay * (1 - stay)).sum() / (rates * (1 - rates)).sum(), 1)
-    moments = correct(problem, fit, rates, runtime)
+    doubt, moments = min(after / before, 1), correct(parts.viewed(_rates), fit, runtime)
     unbiased = Estimate(replace(fit, beta=moments.beta(1)), moments.covariance(1))
     by_rate = moments.steps[1] / (rate * (1 - rate))
-    return hedged(weighted, unbiased, free.sum(), doubt, by_rate * rate_error)
+    return hedged(weighted, unbiased, rows, doubt, by_rate * rate_error)

@@ -7,6 +7,7 @@ from ..._types import Floats
 from ..beliefs import Beliefs
 from ..problem import FEW, Problem
 from ..solution import Estimate
+from .tally import Tally
 
 _SLIGHT = 0.01  # as in the core's balance.cpp
 _TINY = 1e-35
@@ -43,7 +44,11 @@ def _unlisted(problem: Problem, beliefs: Beliefs) -> Graph:
     return Graph.of(starts, homes[homes >= 0], odds, 0.0, np.ones(len(problem.data.X)))
 
 
-def _by_error(problem: Problem, beliefs: Beliefs, estimate: Estimate, given: Estimate) -> Floats:
+def graph_of(problem: Problem, beliefs: Beliefs) -> Graph:
+    return (_listed if beliefs.candidates.width > 1 else _unlisted)(problem, beliefs)
+
+
+def _by_error(problem: Problem, tally: Tally, estimate: Estimate, given: Estimate) -> Floats:
     """The rows as given fix (1 - rate) * beta, so steeper slopes go with a higher rate.
 
     They do so as far as their variance exceeds what a known rate would leave.
@@ -52,15 +57,13 @@ def _by_error(problem: Problem, beliefs: Beliefs, estimate: Estimate, given: Est
     slopes[:, : len(slopes.T) - len(problem.data.encoding.names) + len(problem.basis.aliased)] = 0
     if problem.rates is not None or problem.links is not None or not problem.movable.any():
         return 0 * slopes
-    kept, size = beliefs.stay[problem.movable].mean(), (slopes * slopes).sum() + 1e-300
+    kept, size = tally.staying / max(tally.movable, 1), (slopes * slopes).sum() + 1e-300
     total, known = (np.einsum("la,lab,lb", slopes, e.covariance, slopes) for e in (estimate, given))
     return slopes / size * kept * np.clip(1 - known / (total + 1e-300), 0, 1)
 
 
-def _regression(
-    problem: Problem, beliefs: Beliefs, estimate: Estimate, given: Estimate
-) -> Regression:
-    data, fit = problem.data, estimate.fit
+def _regression(problem: Problem, tally: Tally, estimate: Estimate, given: Estimate) -> Regression:
+    data, fit = problem.data, estimate.fit.on(problem.basis)
     y, size = data.sized(slice(None))
     eta = (fit.beta @ fit.basis.rows).T + (0 if data.offset is None else data.offset[:, None])
     if data.survival is not None and estimate.exposure is not None:
@@ -73,27 +76,27 @@ def _regression(
     )
     return Regression(
         np.array(y), np.array(size), eta, fit.basis.rows.astype(np.float32), roots,
-        _by_error(problem, beliefs, estimate, given), problem.homes.astype(np.int32),
+        _by_error(problem, tally, estimate, given), problem.homes.astype(np.int32),
     )  # fmt: skip
 
 
 def posterior_of(
     problem: Problem,
-    beliefs: Beliefs,
-    graph: Graph | None,
+    graph: Graph,
+    tally: Tally,
     estimate: Estimate | None,
     given: Estimate,
 ) -> Posterior:
     """`estimate` is None if the responses are not to be used."""
-    listed, kept = beliefs.candidates.width > 1 or graph is not None, problem.data.kept
+    kept = problem.data.kept
     # Many responses fix the coefficients so well that their error hardly changes the pairs.
-    modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not listed)
-    whole = graph is None and problem.overlap is None
+    modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not tally.listed)
+    whole = problem.links is None and problem.overlap is None
     return Posterior(
-        graph or (_listed if listed else _unlisted)(problem, beliefs),
+        graph,
         Pools(problem.blocks.x.astype(np.int32), problem.blocks.y.astype(np.int32))
         if whole
         else None,
-        _regression(problem, beliefs, estimate, given) if estimate and modelled else None,
+        _regression(problem, tally, estimate, given) if estimate and modelled else None,
         None if kept is None else Numbers(kept.x_rows, kept.y_rows),
     )

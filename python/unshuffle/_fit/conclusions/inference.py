@@ -6,55 +6,76 @@ the share C^-1 O of the information is observed, and it becomes H^-1 C O^-1 C H^
 the mismatch rate and the dispersion are part of C and O, so their uncertainty counts too.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..._glm.basis import orthogonalise
 from ..._glm.irls import Fit
 from ..._glm.sandwich import for_few_pairs, inverse_hessians, sum_equations, sum_scatters
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats
-from ..beliefs import NEGLIGIBLE, Beliefs
-from ..priors.order import SLOPE_PRECISION, Prior, prior_counts
+from ..beliefs import NEGLIGIBLE
+from ..priors.order import SLOPE_PRECISION, Prior, prior_counts, prior_design
 from ..problem import Problem
-from ..scores.family import FamilyScore
 from ..solution import Estimate
+from ..weights import Weighed, Weights, fit_weighed_parts
 
 # Responses are taken jointly up to this many parameters. That matters when there are few of them,
 # because only then do they trade off against the mismatch rate.
 _JOINT_PARAMETERS = 32
 
 
-def _rate_design(problem: Problem, prior: Prior, fitted: bool) -> tuple[Floats, Floats]:
-    """The regressors of the estimated part of the prior, and the precision of its own prior."""
-    movable = problem.movable
-    design = np.zeros((problem.n, 1))
-    design[movable] = 1
-    if problem.covariates is not None and prior.match_coef is not None:
-        whitened = orthogonalise(problem.covariates[movable], intercept=True).rows.T
-        design = np.zeros((problem.n, whitened.shape[1]))
-        design[movable] = whitened
+def _rate_map(problem: Problem, prior: Prior, fitted: bool) -> tuple[Floats, Floats]:
+    """From a constant and any covariates to the regressors of the estimated part of the prior.
+
+    With the precision of its own prior.
+    """
+    movable, covariates = problem.movable, problem.covariates
+    to_match: Floats = np.eye(1 + (0 if covariates is None else covariates.shape[1]), 1)
+    if covariates is not None and prior.match_coef is not None:
+        to_match = orthogonalise(covariates[movable], intercept=True).to_coef
     rate = prior.rate[movable].mean() if movable.any() else 0.5
-    precision = np.full(design.shape[1], SLOPE_PRECISION)
+    precision = np.full(to_match.shape[1], SLOPE_PRECISION)
     precision[0] = sum(prior_counts(problem)) * rate * (1 - rate)
     first = int(not fitted)
-    return design[:, first:], precision[first:]
+    return to_match[:, first:], precision[first:]
 
 
-def _rate_scores(beliefs: Beliefs, design: Floats) -> tuple[Floats, Floats]:
+def _rate_scores(weights: Weights, design: Floats) -> tuple[Floats, Floats]:
     """Each pair's expected score for the prior, and the scatter that this expectation hides.
 
     A row that is with its own partner has stayed, or has drawn it by chance.
     """
-    chances, stay, own = beliefs.matrix, beliefs.stay, np.maximum(beliefs.pair[:, 0], NEGLIGIBLE)
+    chances, stay, own = weights.matrix, weights.stay, np.maximum(weights.at_home, NEGLIGIBLE)
     rows = np.repeat(np.arange(len(stay)), np.diff(chances.indptr))
-    at_home = chances.indices == beliefs.candidates.columns[rows, 0]
-    surprise = 1 - at_home * (stay / own)[rows] - beliefs.prior.rate[rows]
+    at_home = chances.indices == weights.homes[rows]
+    surprise = 1 - at_home * (stay / own)[rows] - weights.prior.rate[rows]
     return design[rows] * surprise[:, None], design.T * (stay * (1 - stay / own)) @ design
+
+
+def _sums(
+    fit: Fit, to_match: Floats, together: int, part: Weighed, runtime: Runtime
+) -> tuple[Floats, Floats, Floats]:
+    """The scatters C and O, the Hessians, and each response's number of pairs."""
+    problem, weights = part
+    data, fit = problem.data, fit.on(problem.basis)
+    rate_scores, hidden = _rate_scores(weights, prior_design(problem, to_match))
+    scatters = sum_scatters(data, fit, weights.matrix, together, rate_scores, runtime)
+    of_rate = slice(scatters.shape[-1] - len(hidden), None)
+    scatters[0, :, of_rate, of_rate] += hidden
+    hessians = sum_equations(data, fit, weights.matrix, runtime)[1]
+    return scatters, hessians, data.observed * weights.paired / problem.n
+
+
+def _prior_of(fitted: bool, part: Weighed, _: Runtime) -> tuple[Floats, Floats]:
+    return _rate_map(part[0], part[1].prior, fitted)
 
 
 def weighted_estimate(
     problem: Problem,
-    beliefs: Beliefs,
+    parts: Parts[Weighed],
     runtime: Runtime,
     *,
     rate_is_fitted: bool,
@@ -62,23 +83,18 @@ def weighted_estimate(
 ) -> Estimate:
     """The GLM on all pairs, weighted by their probabilities."""
     runtime.stage("standard errors")
-    family = FamilyScore(problem, runtime, start)
-    family.update(beliefs)
-    fit, data, (m, rank) = family.fit, problem.data, family.fit.beta.shape
-    design, precision = _rate_design(problem, beliefs.prior, rate_is_fitted)
-    rate_scores, hidden = _rate_scores(beliefs, design)
-
+    fit = fit_weighed_parts(parts, start, runtime)
+    m, rank = fit.beta.shape
+    to_match, precision = parts.of_first(partial(_prior_of, rate_is_fitted), runtime)
     together = int(np.clip(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1, m))
-    scatters, each = sum_scatters(data, fit, beliefs.matrix, together, rate_scores, runtime)
-    of_rate = slice(together * each, None)
-    scatters[..., of_rate, of_rate] += np.diag(precision)
-    scatters[0, :, of_rate, of_rate] += hidden
+    scatters, hessians, pairs = parts.total(partial(_sums, fit, to_match, together), runtime)
+
+    each = (scatters.shape[-1] - len(precision)) // together
+    scatters[..., together * each :, together * each :] += np.diag(precision)
     joint = inflated(*scatters)
     own = (slice(k * each, k * each + rank) for k in range(together))
     meats = np.stack([joint[:, part, part] for part in own], 1).reshape(-1, rank, rank)[:m]
-
-    inverse = inverse_hessians(sum_equations(data, fit, beliefs.matrix, runtime)[1], fit)
-    pairs = data.observed * (1 - beliefs.alone).mean()
+    inverse = inverse_hessians(hessians, fit)
     return Estimate(fit, for_few_pairs(inverse @ meats @ inverse, pairs, fit))
 
 

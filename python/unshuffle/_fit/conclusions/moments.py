@@ -7,6 +7,7 @@ order. Unlike their exact solution, that step is always finite.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,7 @@ from ..._glm.sandwich import (
     sum_mixed_products,
 )
 from ..._inputs.data import Data
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..problem import Problem
@@ -56,28 +58,46 @@ def _block_means(data: Data, shares: sparse.csr_array) -> tuple[Floats, Floats]:
     return means[0], means[1]
 
 
-def correct(
-    problem: Problem, fit: Fit, rates: Floats, runtime: Runtime, *, as_given: bool = False
-) -> Correction:
-    """One step from `fit`, on the rows as given. `rates` has each row's chance, below 1.
-
-    Rows that are likelier to have moved are noisier, and count for less, unless t = 0 is to be the
-    fit `as_given`.
-    """
+def _mixed(as_given: bool, part: tuple[Problem, Floats], _: Runtime) -> tuple[Problem, Mixed]:
+    problem, rates = part
     data, rows = problem.data, np.flatnonzero(problem.given >= 0)
     rates = rates[rows]
     weights = np.ones(len(rows)) if as_given else ((1 - rates) / (1 - rates).mean()) ** 2
     # Rows that cannot have moved need no mean, so they share one.
     found, blocks = np.unique(np.where(rates > 0, problem.blocks.y[rows], -1), return_inverse=True)
     means = _block_means(data, sparse.csr_array((rates, (blocks, rows)), (len(found), problem.n)))
-    pairs = Mixed(rows, problem.given[rows], weights, rates / (1 - rates), blocks, *means)
+    return problem, Mixed(rows, problem.given[rows], weights, rates / (1 - rates), blocks, *means)
 
-    sums, hessians = sum_mixed_equations(data, fit, pairs, runtime)
+
+def _equations(
+    fit: Fit, part: tuple[Problem, Mixed], runtime: Runtime
+) -> tuple[Floats, Floats, Floats]:
+    """With each response's number of pairs."""
+    (problem, pairs), data = part, part[0].data
+    sums, hessians = sum_mixed_equations(data, fit.on(problem.basis), pairs, runtime)
+    unpaired = data.Y[problem.given < 0]
+    return sums, hessians, data.observed - (unpaired == unpaired).sum(0)
+
+
+def _products(fit: Fit, steps: Floats, part: tuple[Problem, Mixed], runtime: Runtime) -> Floats:
+    problem, pairs = part
+    return sum_mixed_products(problem.data, fit.on(problem.basis), pairs, steps, runtime)
+
+
+def correct(
+    parts: Parts[tuple[Problem, Floats]], fit: Fit, runtime: Runtime, *, as_given: bool = False
+) -> Correction:
+    """One step from `fit`, on the rows as given. Each part has its rows' chances, below 1.
+
+    Rows that are likelier to have moved are noisier, and count for less, unless t = 0 is to be the
+    fit `as_given`.
+    """
+    mixed, fit = parts.viewed(partial(_mixed, as_given)), fit.bare
+    sums, hessians, pairs = mixed.total(partial(_equations, fit), runtime)
     if fit.basis.penalty.size:
         sums[0] -= fit.beta @ fit.basis.penalty
     inverse = inverse_hessians(hessians, fit)
     # Where the fit itself ran off to infinity, a step would only follow it.
     steps = np.einsum("lab,tlb->tla", inverse, sums) * (fit.status == "converged")[:, None]
-    covariances = inverse @ sum_mixed_products(data, fit, pairs, steps, runtime) @ inverse
-    unpaired = data.Y[problem.given < 0]
-    return Correction(fit, steps, covariances, data.observed - (unpaired == unpaired).sum(0))
+    covariances = inverse @ mixed.total(partial(_products, fit, steps), runtime) @ inverse
+    return Correction(fit, steps, covariances, pairs)

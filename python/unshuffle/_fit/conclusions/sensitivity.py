@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._glm.irls import fit_pairs
+from ..._glm.irls import Paired, fit_parts
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..problem import Problem
@@ -44,22 +44,28 @@ def assumed_shares(bound: Bound) -> Floats:
     return shares[: 1 if bound.share == 0 else None]
 
 
+def _as_given(problem: Problem, _: Runtime) -> Paired:
+    data, basis, rows = problem.data, problem.basis, np.flatnonzero(problem.given >= 0)
+    if len(rows) == len(data.X) and np.array_equal(problem.given, np.arange(problem.n)):
+        return Paired(data, basis)
+    partners = problem.given[rows]
+    return Paired(data.take(rows, partners), replace(basis, rows=basis.rows[:, partners]))
+
+
+def _at_half(problem: Problem, _: Runtime) -> tuple[Problem, Floats]:
+    """At a rate of a half, t is the odds."""
+    return problem, np.where(problem.pool > 1, 0.5, 0)
+
+
 class AsGiven:
     def __init__(self, problem: Problem, runtime: Runtime) -> None:
-        data, basis, rows = problem.data, problem.basis, np.flatnonzero(problem.given >= 0)
-        if len(rows) != len(data.X) or (problem.given != np.arange(problem.n)).any():
-            partners = problem.given[rows]
-            data, basis = data.take(rows, partners), replace(basis, rows=basis.rows[:, partners])
-        fit = fit_pairs(data, basis, runtime)
+        runtime.stage("fitting the rows as given")
+        fit = fit_parts(problem.parts.viewed(_as_given), runtime)
+        self._correction = correct(problem.parts.viewed(_at_half), fit, runtime, as_given=True)
         # Like `fit_glm`'s, the dispersion allows for the coefficients that were fitted.
-        fitted = np.minimum(basis.rank / np.maximum(data.observed, 1), 0.9)
-        dispersion = fit.dispersion / np.where(
-            data.families.among("gaussian", "gamma"), 1 - fitted, 1
-        )
-        fit = replace(fit, basis=problem.basis, dispersion=dispersion)
-        # At a rate of a half, t is the odds.
-        halves = np.where(problem.pool > 1, 0.5, 0)
-        self._correction = correct(problem, fit, halves, runtime, as_given=True)
+        fitted = np.minimum(fit.basis.rank / np.maximum(self._correction.pairs, 1), 0.9)
+        scaled = problem.data.families.among("gaussian", "gamma")
+        fit = replace(fit, dispersion=fit.dispersion / np.where(scaled, 1 - fitted, 1))
         self.estimate = Estimate(fit, self._correction.covariance(0))
 
     def by_rate(self) -> Floats:

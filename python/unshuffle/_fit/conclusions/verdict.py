@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._results.results import SURE
 from ..._warnings import listing
 from ..priors.shifts import Shifts
 from ..problem import Problem
 from ..solution import Evidence, Failure
-from .decide import Decision
 from .finding import Finding
-from .review import Review
+from .tally import Tally
 
 _RESTORED, _PARTLY_RESTORED = 0.8, 0.2  # shares of the misplaced rows
 _AS_GIVEN = "The pairing and the coefficients are those of the rows as given."
@@ -49,9 +47,8 @@ def _unchanged(finding: Finding, bound: float) -> str:
     )
 
 
-def _corrected(problem: Problem, finding: Finding, decision: Decision) -> str:
-    moved = decision.mismatch_probability[problem.counted]
-    extent = f"about {_share(moved.mean())} of the rows"
+def _corrected(problem: Problem, finding: Finding, tally: Tally) -> str:
+    extent = f"about {_share(tally.mismatch_rate)} of the rows"
     opening = f"There is evidence of mismatch: {extent} are out of place."
     if finding.evidence is Evidence.LIKELY:
         opening = (
@@ -68,28 +65,23 @@ def _corrected(problem: Problem, finding: Finding, decision: Decision) -> str:
         opening = (
             f"The data alone do not show mismatch. On what was stated, {extent} are out of place."
         )
-    restored = np.average(
-        (decision.probability * (decision.pairing != problem.recorded))[problem.counted],
-        weights=moved + 1e-300,
-    )
+    restored = tally.restored / max(tally.misplaced, 1e-300)
     if restored >= _RESTORED:
         return f"{opening} The data can restore the pairs, and the coefficients are corrected."
     if restored >= _PARTLY_RESTORED:
         return (
             f"{opening} The data can restore some of the pairs: about {restored:.0%} of the "
             "misplaced rows. The coefficients are corrected, and "
-            f"{(decision.probability < SURE).sum():,} rows need review."
+            f"{tally.unsure:,} rows need review."
         )
     return f"{opening} The data cannot restore the pairs; they can only correct the coefficients."
 
 
-def _linked(problem: Problem, finding: Finding, decision: Decision) -> str:
-    wrong = decision.mismatch_probability[problem.counted].mean()
-    changed = (decision.pairing != problem.recorded) & (decision.pairing >= 0)
+def _linked(problem: Problem, finding: Finding, tally: Tally) -> str:
     basis = "" if finding.detected else "By the linker's scores alone, "
-    opening = f"{basis}about {_share(wrong)} of the rows' best links are false."
+    opening = f"{basis}about {_share(tally.mismatch_rate)} of the rows' best links are false."
     return (
-        f"{opening[0].upper()}{opening[1:]} With one partner each, {changed.sum():,} rows get "
+        f"{opening[0].upper()}{opening[1:]} With one partner each, {tally.changed:,} rows get "
         "another. The coefficients and their intervals allow for the links that are in doubt."
     )
 
@@ -107,36 +99,29 @@ def _shifted(shifts: Shifts, ids: np.ndarray | None) -> str:
     )
 
 
-def _flags(reviewed: Review, linked: bool) -> Iterator[str]:
-    copies = reviewed.twins >= 0
-    if copies.any():
-        yield f"{copies.sum():,} row(s) of Y look like second measurements of others."
-    if strangers := (reviewed.flagged & ~copies).sum():
-        yield f"{strangers:,} row(s) of Y fit nobody."
-    if lone := (reviewed.decision.pairing < 0).sum():
+def _flags(tally: Tally, linked: bool) -> Iterator[str]:
+    if tally.copies:
+        yield f"{tally.copies:,} row(s) of Y look like second measurements of others."
+    if tally.strangers:
+        yield f"{tally.strangers:,} row(s) of Y fit nobody."
+    if tally.lone:
         fate = "get no link" if linked else "have no partner"
-        yield f"{lone:,} of Y's {len(copies):,} rows {fate}."
+        yield f"{tally.lone:,} of Y's {tally.rows:,} rows {fate}."
 
 
-def verdict(
-    problem: Problem, finding: Finding, reviewed: Review, bound: float, shifts: Shifts
-) -> str:
+def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shifts: Shifts) -> str:
     """The finding is about the rows as the shifts leave them."""
-    decision = reviewed.decision
     if finding.failure is not None:
         sentences = [_FAILURES[finding.failure]]
     elif finding.corrects:
         words = _corrected if problem.links is None else _linked
-        # With links, -1 stands for any partner that is not listed, so it is no pair.
-        pairs = (decision.pairing >= 0) | (problem.links is None)
-        right = decision.probability[pairs].sum() / max(pairs.sum(), 1)
         sentences = [
-            _DISPUTED if finding.disputed else words(problem, finding, decision),
-            f"About {right:.0%} of the reported pairs should be right.",
+            _DISPUTED if finding.disputed else words(problem, finding, tally),
+            f"About {tally.right / max(tally.pairs, 1):.0%} of the reported pairs should be right.",
         ]
     else:
         sentences = [_unchanged(finding, bound)]
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"
-    return " ".join([*sentences, *finding.remarks, *_flags(reviewed, problem.links is not None)])
+    return " ".join([*sentences, *finding.remarks, *_flags(tally, problem.links is not None)])

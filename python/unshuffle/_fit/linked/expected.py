@@ -6,15 +6,17 @@ estimator. One Newton step solves these equations.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from ..._glm.irls import Fit
 from ..._glm.sandwich import for_few_pairs, inverse_hessians
+from ..._parts.parts import Parts
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..problem import Problem
 from ..solution import Estimate
+from ..weights import Weighed
 
 _EVERY_ROW = 0.02  # counts this much toward what is typical, however sure its link
 
@@ -26,10 +28,9 @@ def _typical(values: Floats, weights: Floats, blocks: Ints) -> Floats:
     return (total + _EVERY_ROW * overall) / (mass + _EVERY_ROW)
 
 
-def expected_estimate(
-    problem: Problem, chances: sparse.csr_array, fit: Fit
-) -> tuple[Estimate, Floats]:
-    """Also returns the change in beta for each share of the chances that is really false."""
+def _sums(fit: Fit, part: Weighed, _: Runtime) -> tuple[Floats, ...]:
+    problem, chances = part[0], part[1].unscored
+    assert chances is not None
     data, x, (m, rank) = problem.data, problem.basis.rows.T, fit.beta.shape
     linked = chances.sum(1)
     instruments, unlinked = chances @ x, np.maximum(1 - linked, 0)
@@ -63,11 +64,15 @@ def expected_estimate(
         residuals = y - size * expected - unlinked * typical
         sums[:, k] = residuals @ z, (size * expected - linked * typical) @ z
         meats[k] = z.T * residuals**2 @ z
+    return sums, hessians, meats, data.observed * linked.mean()
+
+
+def expected_estimate(parts: Parts[Weighed], fit: Fit, runtime: Runtime) -> tuple[Estimate, Floats]:
+    """Also returns the change in beta for each share of the chances that is really false."""
+    sums, hessians, meats, pairs = parts.total(partial(_sums, fit), runtime)
     if fit.basis.penalty.size:
         sums[0] -= fit.beta @ fit.basis.penalty
     inverse = inverse_hessians(hessians, fit)
     step, by_share = np.einsum("lab,tlb->tla", inverse, sums) * (fit.status == "converged")[:, None]
-    covariance = for_few_pairs(
-        inverse @ meats @ inverse.swapaxes(1, 2), data.observed * linked.mean(), fit
-    )
+    covariance = for_few_pairs(inverse @ meats @ inverse.swapaxes(1, 2), pairs, fit)
     return Estimate(replace(fit, beta=fit.beta + step), covariance), by_share

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ... import _core
 from ..._inputs.links.graph import Links
+from ..._parts.parts import Parts
 from ..._results.posterior import Graph
 from ..._runtime import Runtime
 from ..._types import Floats
@@ -15,12 +16,13 @@ from ..beliefs import Beliefs
 from ..conclusions.cox import cox_estimate
 from ..conclusions.hedge import hedged, widened
 from ..conclusions.inference import weighted_estimate
-from ..priors.linker import LinkSampler, calibrate
+from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrate
 from ..problem import Problem
 from ..scores.protocol import ODDITIES
-from ..solution import Estimate, Evidence, Solution
+from ..solution import Believed, Estimate, Evidence, Extension, Solution
+from ..weights import Weighed
 from .expected import expected_estimate
-from .scoring import as_beliefs, score_links
+from .scoring import Scorer, as_beliefs, score_links
 from .trust import RATES, Trust, weigh_links
 
 _NO_DOUBT = 0.01  # with less left, the estimate by expected covariates would have no weight
@@ -33,33 +35,33 @@ def _nonzero(links: Links, chances: Floats) -> sparse.csr_array:
     return links.only(kept).matrix(chances[kept])
 
 
-def _uncertainty(chances: sparse.csr_array) -> float:
-    return float(chances.data @ (1 - chances.data))
+def _uncertainties(part: Weighed, _: Runtime) -> tuple[int, float, float]:
+    """The rows, and the variance of their pairs after and before the responses are seen."""
+    problem, weights = part
+    assert weights.unscored is not None
+    after, before = (float(own.data @ (1 - own.data)) for own in (weights.matrix, weights.unscored))
+    return problem.n, after, before
 
 
 def _estimate(
-    problem: Problem,
-    before: sparse.csr_array,
-    trust: Trust,
-    scored: bool,
-    runtime: Runtime,
-    beliefs: Beliefs,
+    problem: Problem, trust: Trust, scored: bool, runtime: Runtime, parts: Parts[Weighed]
 ) -> Estimate:
-    """`before` has the links' chances before the responses are seen."""
-    doubt = min(_uncertainty(beliefs.matrix) / max(_uncertainty(before), 1e-9), 1)
+    rows, after, before = parts.total(_uncertainties, runtime)
+    doubt = min(after / max(before, 1e-9), 1)
     if problem.data.survival is not None:
-        weighted = cox_estimate(problem, beliefs.matrix, runtime)
+        ((_, weights),) = parts.items(runtime)
+        weighted = cox_estimate(problem, weights.matrix, runtime)
         return widened(weighted, weighted.fit.beta * trust.error * doubt)
-    weighted = weighted_estimate(problem, beliefs, runtime, rate_is_fitted=False)
+    weighted = weighted_estimate(problem, parts, runtime, rate_is_fitted=False)
     if scored and doubt < _NO_DOUBT:
         return weighted
-    unbiased, by_share = expected_estimate(problem, before, weighted.fit)
+    unbiased, by_share = expected_estimate(parts, weighted.fit, runtime)
     if not scored:
         return widened(unbiased, by_share * trust.error)
-    return hedged(weighted, unbiased, problem.n, doubt, by_share * trust.error)
+    return hedged(weighted, unbiased, rows, doubt, by_share * trust.error)
 
 
-def _remarks(links: Links, trust: Trust, checked: bool, beliefs: Beliefs) -> Iterator[str]:
+def _remarks(trust: Trust, checked: bool, beliefs: Beliefs) -> Iterator[str]:
     if trust.overruled and abs(trust.rate - trust.claimed) > _WORTH_SAYING:
         yield (
             f"The scores suggest that {trust.claimed:.0%} of the likeliest links are false, but "
@@ -74,8 +76,56 @@ def _remarks(links: Links, trust: Trust, checked: bool, beliefs: Beliefs) -> Ite
         yield f"For about {unlisted:.0%} of Y's rows, the partner is not listed or does not exist."
 
 
+def _believed(
+    problem: Problem,
+    prior: LinkPrior,
+    sampler: LinkSampler,
+    ratios: Floats | None,
+    trust: Trust,
+    runtime: Runtime,
+) -> Believed:
+    links = problem.links
+    assert links is not None
+    # A link that is chosen may still be false, and its responses are then a stranger's.
+    false = np.where(problem.known, 0.0, trust.false_share)[links.rows]
+    odds = prior.odds + trust.boost + _KNOWN * problem.known[links.rows]
+    before = prior.chances
+    if trust.boost > 0:
+        gain = np.exp(trust.boost)
+        before = before * gain / (1 + (gain - 1) * links.totals(before))[links.rows]
+    right = 1 - false
+    if ratios is not None:
+        odd = ODDITIES if problem.data.survival is None else 0
+        right *= np.exp(ratios) * (1 - odd) + odd
+    odds += np.log(right + false)
+    right /= right + false
+    held = sampler.closely(odds)
+    beliefs = as_beliefs(problem, links, held * right, runtime)
+
+    kept = held > 0
+    visited = links.only(kept)
+    graph = Graph.of(
+        visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), right[kept]
+    )
+    return Believed(problem, beliefs, graph, _nonzero(links, before * (1 - false)))
+
+
+def _believed_in_part(
+    rule: Calibration | None,
+    scorer: Scorer | None,
+    trust: Trust,
+    problem: Problem,
+    runtime: Runtime,
+) -> Believed:
+    assert problem.links is not None
+    sampler = LinkSampler(problem, problem.links, runtime)
+    prior = LinkPrior.of(problem.links, sampler, rule)
+    ratios = None if scorer is None else scorer(problem, runtime)
+    return _believed(problem, prior, sampler, ratios, trust, runtime)
+
+
 def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution:
-    sampler = LinkSampler(links, np.random.default_rng(problem.keys[:8]), runtime)
+    sampler = LinkSampler(problem, links, runtime)
     prior = calibrate(links, sampler, problem.keys, runtime)
     edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
     scores = score_links(problem, prior, sampler, edges, runtime)
@@ -87,44 +137,25 @@ def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution
     curve = np.zeros(len(RATES)) if scores is None else scores.curve
     trust = weigh_links(prior, claimed, curve, problem.audit, audited)
 
-    # A link that is chosen may still be false, and its responses are then a stranger's.
     runtime.stage("weighing the links")
-    false = np.where(problem.known, 0.0, trust.false_share)[links.rows]
-    odds = prior.odds + trust.boost + _KNOWN * problem.known[links.rows]
-    before = prior.chances
-    if trust.boost > 0:
-        gain = np.exp(trust.boost)
-        before = before * gain / (1 + (gain - 1) * links.totals(before))[links.rows]
-    right = 1 - false
-    if scores is not None:
-        odd = ODDITIES if problem.data.survival is None else 0
-        right *= np.exp(scores.ratios) * (1 - odd) + odd
-    odds += np.log(right + false)
-    right /= right + false
-    held = sampler.closely(odds)
-    beliefs = as_beliefs(problem, links, held * right, runtime)
-
-    kept = held > 0
-    visited = links.only(kept)
-    graph = Graph.of(
-        visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), right[kept]
+    believed = _believed(
+        problem, prior, sampler, None if scores is None else scores.ratios, trust, runtime
     )
+
+    def extend() -> Extension:
+        scorer = None if scores is None else scores.extend(prior.calibration)
+        believe = partial(_believed_in_part, prior.calibration, scorer, trust)
+        return Extension(problem.parts.viewed(believe))
+
     clashes = np.bincount(problem.homes[problem.homes >= 0]).max() > 1
     shown = clashes or (trust.overruled and trust.false_share > 0)
     return Solution(
-        beliefs,
+        believed,
         Evidence.MISMATCH if shown else Evidence.NONE,
-        partial(
-            _estimate,
-            problem,
-            _nonzero(links, before * (1 - false)),
-            trust,
-            scores is not None,
-            runtime,
-        ),
+        partial(_estimate, problem, trust, scores is not None, runtime),
         0 if scores is None else scores.steps,
         True,
         exact=True,
-        graph=graph,
-        remarks=tuple(_remarks(links, trust, prior.checked, beliefs)),
+        remarks=tuple(_remarks(trust, prior.calibration is not None, believed.beliefs)),
+        extend=extend,
     )

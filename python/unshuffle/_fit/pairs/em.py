@@ -1,8 +1,4 @@
-"""The EM loop.
-
-An M-step sums statistics over folds of rows, and an E-step works block by block, so either could
-be spread over machines.
-"""
+"""The EM loop, on a whole table or on its first part. `passes` takes it on to the others."""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -43,7 +39,7 @@ def run_em(
         score.runtime.stage(f"EM step {step}")
         score.update(beliefs.anchored() if anchored else beliefs)
         redraw = redrawing.due(beliefs, stopping.change)
-        candidates = sample_candidates(score, beliefs, hasty) if redraw else beliefs.candidates
+        candidates = sample_candidates(score, beliefs.stay, hasty) if redraw else beliefs.candidates
         beliefs = e_step(score, candidates, beliefs)
         stopping.note(beliefs)
         redrawing.note(beliefs, stopping.change, redraw)

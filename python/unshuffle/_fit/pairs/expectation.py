@@ -21,15 +21,15 @@ _BALANCE_STEPS = 30
 _BALANCE_TOLERANCE = 1e-3
 
 
-def sample_candidates(score: Score, beliefs: Beliefs, hasty: bool = False) -> Candidates:
+def sample_candidates(score: Score, stay: Floats, hasty: bool = False) -> Candidates:
     """One pass over all pairs. A `hasty` one serves a score that is about to change."""
     problem = score.problem
     blocks, homes = problem.blocks, problem.homes
-    width = _WIDTH if problem.n <= LARGE else _WIDTH_WHEN_LARGE
+    width = _WIDTH if problem.rows_in_all <= LARGE else _WIDTH_WHEN_LARGE
     width = min(width, int((problem.pool + (homes < 0)).max()))
     # A row of X that its own row of Y is likely to keep is seldom worth drawing.
     free = np.ones(len(problem.data.X))
-    free[homes[homes >= 0]] -= beliefs.stay[homes >= 0]
+    free[homes[homes >= 0]] -= stay[homes >= 0]
     handicaps = -np.log(np.maximum(free, 0) + max(free.mean(), 0.05) / 2)
     columns, log_weights = np.empty((problem.n, width), np.int32), np.empty((problem.n, width))
     for part in score.parts():
@@ -73,6 +73,10 @@ class Likelihoods:
             odds = np.log1p(-partnered) - np.log(np.maximum(partnered, 1e-9))
         return np.where(problem.pool > 0, odds + self.score.stranger_loglik(self.average), 0.0)
 
+    def order_ratios(self, alone: Floats) -> Floats:
+        """As `estimate_prior` takes them. A row with no partner says nothing about the order."""
+        return np.logaddexp(self.home, alone) - np.logaddexp(self.average, alone)
+
     def balance(self, prior: Prior, home: Floats, alone: Floats, scales: Floats) -> Beliefs:
         problem = self.score.problem
         found = _core.balance(
@@ -96,6 +100,5 @@ class Likelihoods:
 def e_step(score: Score, candidates: Candidates, last: Beliefs) -> Beliefs:
     fits = Likelihoods(score, candidates)
     alone = fits.alone(last.alone if last.candidates.width > 1 else None)
-    # A row with no partner says nothing about the order.
-    ratios = np.logaddexp(fits.home, alone) - np.logaddexp(fits.average, alone)
-    return fits.balance(estimate_prior(score.problem, ratios), fits.home, alone, last.column_scales)
+    prior = estimate_prior(score.problem, fits.order_ratios(alone))
+    return fits.balance(prior, fits.home, alone, last.column_scales)

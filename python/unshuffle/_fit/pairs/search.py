@@ -1,9 +1,7 @@
 """The search for a solution when few rows, or none, are in place."""
 
 import itertools
-import threading
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,26 +92,14 @@ def _starts(problem: Problem, clouds: Clouds, effort: float, runtime: Runtime) -
 def _attempt_all(
     problem: Problem, folds: list[Fold], starts: list[Ints], runtime: Runtime
 ) -> list[Attempt]:
-    """Only the main thread sees Ctrl-C, so it tells the others to stop."""
-    stopping = threading.Event()
-
-    def check(_: float) -> None:
-        if stopping.is_set():
-            raise InterruptedError
-
-    def attempt(pairing: Ints) -> Attempt:
-        own = Runtime(max(runtime.threads // len(starts), 1), check)
+    def attempt(pairing: Ints, own: Runtime) -> Attempt:
         score, beliefs = StudentScore(problem, folds, own), Beliefs.certain(problem, pairing)
         state = run_em(score, beliefs, _STEPS, slack=_LOOSE)
         found = Attempt.of(state, anchoring(state, blind=True) > STRONGLY_RELATED)
         score.runtime = runtime  # the score outlives this thread's own
         return found
 
-    with ThreadPoolExecutor(min(runtime.threads, _AT_ONCE)) as pool:
-        try:
-            return list(pool.map(attempt, starts))
-        finally:
-            stopping.set()
+    return runtime.share_out(attempt, starts, _AT_ONCE)
 
 
 def keep_or_search(state: State[StudentScore], relation: float, effort: float) -> Found | Failure:

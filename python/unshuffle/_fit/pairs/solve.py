@@ -9,15 +9,17 @@ from ..conclusions.inference import weighted_estimate
 from ..priors.order import exact_allowance, is_heavy, joint_allowance, order_counts
 from ..problem import Problem
 from ..scores.blend import Blend
-from ..scores.family import FamilyScore, drawn_pairs
+from ..scores.family import FamilyScore
 from ..scores.folds import standardised_folds
 from ..scores.protocol import Learner
 from ..scores.student import StudentScore
-from ..solution import Failure, Solution
+from ..solution import Believed, Estimate, Failure, Solution
+from ..weights import draw_pairs
 from .anchoring import STRONGLY_RELATED, relation_as_given
 from .em import State, run_em
 from .evidence import is_blunt, weigh_order
 from .pacing import Drawn
+from .passes import over_all_parts
 from .search import keep_or_search
 
 _ROUGH = 10.0  # the first stage only has to get near
@@ -29,7 +31,7 @@ _SLACK, _SLACK_A_ROW = 2.0, 0.01
 
 def _adequacy(family: FamilyScore, beliefs: Beliefs) -> Adequacy:
     problem = family.problem
-    paired, _ = drawn_pairs(problem, beliefs, problem.sample(_CHECKED_ROWS))
+    paired = problem.data.take(*draw_pairs(problem, beliefs, problem.sample(_CHECKED_ROWS)))
     fitted_share = problem.basis.rank / problem.data.observed.mean()
     return assess(paired, family.fit.parameters, fitted_share)
 
@@ -55,7 +57,7 @@ def _by_family(family: FamilyScore, robust: Beliefs, max_iter: int) -> State[Fam
 
 
 def solve_by_pairs(
-    problem: Problem, effort: float, max_iter: int, runtime: Runtime
+    problem: Problem, given: Estimate, effort: float, max_iter: int, runtime: Runtime
 ) -> Solution | Failure:
     student = StudentScore(problem, standardised_folds(problem), runtime)
     first = run_em(student, Beliefs.certain(problem, problem.given), 1, hasty=True)
@@ -91,5 +93,7 @@ def solve_by_pairs(
     echoed = echoed and beliefs.pair.max(1).mean() < _SHARP
     blunt = not exact and (bool(echoed) or is_blunt(state))
     return Solution(
-        beliefs, evidence, estimate, iterations, state.converged, bool(exact), blunt, found.rivals
-    )
+        Believed(problem, beliefs, rivals=found.rivals), evidence, estimate, iterations,
+        state.converged, bool(exact), blunt,
+        extend=partial(over_all_parts, state, given, anchored and not exact, max_iter),
+    )  # fmt: skip

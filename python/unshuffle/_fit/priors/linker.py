@@ -12,11 +12,13 @@ factor N / (N - k). The parameters of g maximise the sum of that over all pairin
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ..._inputs.links.graph import Links
 from ..._matchings import Sampler
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
+from ..layout import Layout
 
 _KNOTS = (0.03, 0.12, 0.3, 0.6)  # quantiles of the rows' best scores
 # Normal priors about the linker's own odds: on the level, the slope, each bend, and the effect of
@@ -44,9 +46,11 @@ def _sweeps(rows: int, visits: int, limits: tuple[int, int]) -> int:
 class LinkSampler:
     """Each link's probability, given the log odds of each against its two rows having no link."""
 
-    def __init__(self, links: Links, rng: np.random.Generator, runtime: Runtime) -> None:
+    def __init__(self, layout: Layout, links: Links, runtime: Runtime) -> None:
+        rng = np.random.default_rng(layout.keys[:8])
         self._sampler = Sampler(links.starts, links.columns, links.x_rows, 2, rng)
         self._rows = max(len(links.counts), len(links.columns) // _LINKS_A_VISIT)
+        self._rows_in_all = int(self._rows / layout.share)
         self._runtime = runtime
 
     def roughly(self, odds: Floats) -> Floats:
@@ -57,10 +61,65 @@ class LinkSampler:
         )
 
     def closely(self, odds: Floats) -> Floats:
-        sweeps = _sweeps(self._rows, _LAST_VISITS, _LAST_SWEEPS)
+        sweeps = _sweeps(self._rows_in_all, _LAST_VISITS, _LAST_SWEEPS)
         return self._sampler.run(
             odds, self._runtime, burn_in=10 + sweeps // 10, sweeps=sweeps, scalings=25
         )
+
+
+@dataclass(frozen=True)
+class _Features:
+    """What g is linear in."""
+
+    by_x: bool  # the rows that pick are X's, because only Y's are in conflict
+    centre: float
+    knots: Floats
+    usual_crowd: float  # the mean log of a row's number of links
+
+    @classmethod
+    def of(cls, links: Links, by_x: bool) -> "_Features":
+        peaks, sizes = (
+            links.peaks(links.weights)[links.counts > 0],
+            np.bincount(_pickers(links, by_x)),
+        )
+        knots = np.unique(np.quantile(peaks, _KNOTS))
+        return cls(by_x, float(np.median(peaks)), knots, np.log(sizes[sizes > 0]).mean())
+
+    def curve(self, weights: Floats) -> Floats:
+        bends = np.minimum(weights - self.knots[:, None], 0)
+        return np.vstack([np.ones(len(weights)), weights - self.centre, bends])
+
+    def crowds(self, links: Links) -> Floats:
+        """For each row that picks."""
+        return np.log(np.maximum(np.bincount(_pickers(links, self.by_x)), 1)) - self.usual_crowd
+
+    def odds(self, links: Links, point: Floats) -> Floats:
+        """`point` has their coefficients, and then the log of the factor that a link gains."""
+        corners = np.unique(np.r_[links.weights.min(), self.knots, links.weights.max()])
+        odds = np.interp(links.weights, corners, point[:-2] @ self.curve(corners))
+        odds += (point[-2] * self.crowds(links))[_pickers(links, self.by_x)]
+        odds += point[-1]
+        return odds
+
+
+def _pickers(links: Links, by_x: bool) -> Ints:
+    return links.columns if by_x else links.rows
+
+
+def _in_conflict(links: Links) -> bool:
+    return bool(max(np.bincount(links.columns).max(), links.counts.max()) > 1)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """It has no rows, so that any part of the table can apply it to its own links."""
+
+    features: _Features
+    point: Floats
+
+
+def calibrated_odds(links: Links, rule: Calibration | None) -> Floats:
+    return links.weights if rule is None else rule.features.odds(links, rule.point)
 
 
 @dataclass(frozen=True)
@@ -68,38 +127,28 @@ class LinkPrior:
     odds: Floats  # logs, as `LinkSampler` takes them
     chances: Floats
     error: float  # the standard error of the chances, as a share of them
-    checked: bool  # whether there were conflicts to learn from
+    calibration: Calibration | None  # None if there were no conflicts to learn from
+
+    @classmethod
+    def of(cls, links: Links, sampler: LinkSampler, rule: Calibration | None) -> "LinkPrior":
+        """The error is that of odds which nothing has checked."""
+        odds = calibrated_odds(links, rule)
+        chances = sampler.closely(odds) if _in_conflict(links) else expit(odds)
+        return cls(odds, chances, _UNCHECKED * (1 - chances.mean()), rule)
 
 
 class _Choices:
-    """The model of which link each row picks. The rows are X's if only Y's are in conflict."""
+    """The model of which link each row picks. `keys` has a random number for each of those rows."""
 
-    def __init__(self, links: Links, groups: Ints, count: int, keys: Ints) -> None:
-        self._weights, self._count = links.weights, count
-        sizes = np.bincount(groups, minlength=count)
-        self._crowds = np.log(np.maximum(sizes, 1)) - np.log(sizes[sizes > 0]).mean()
-        self._all_groups = groups
-        peaks = links.peaks(links.weights)[links.counts > 0]
-        self._centre, self._knots = np.median(peaks), np.unique(np.quantile(peaks, _KNOTS))
+    def __init__(self, links: Links, features: _Features, keys: Ints) -> None:
+        groups, self._count = _pickers(links, features.by_x), len(keys)
         self.edges = np.flatnonzero((keys < _ROWS)[groups])
         self._groups = np.unique(groups[self.edges], return_inverse=True)[1]
-        weights = links.weights[self.edges]
-        self._features = np.vstack([self._curve(weights), self._crowds[groups[self.edges]]])
-        wide = max(peaks.std() / _USUAL_SPREAD, 1)
-        self.start = np.r_[self._centre / wide, 1 / wide, np.zeros(len(self._knots) + 1)]
-        self._precision = np.r_[
-            _LEVEL, _SLOPE * wide**2, np.full(len(self._knots), _BEND * wide**2), _CROWD
-        ]
-
-    def _curve(self, weights: Floats) -> Floats:
-        bends = np.minimum(weights - self._knots[:, None], 0)
-        return np.vstack([np.ones(len(weights)), weights - self._centre, bends])
-
-    def odds(self, theta: Floats) -> Floats:
-        corners = np.unique(np.r_[self._weights.min(), self._knots, self._weights.max()])
-        odds = np.interp(self._weights, corners, theta[:-1] @ self._curve(corners))
-        odds += (theta[-1] * self._crowds)[self._all_groups]
-        return odds
+        crowds, bends = features.crowds(links)[groups[self.edges]], len(features.knots)
+        self._features = np.vstack([features.curve(links.weights[self.edges]), crowds])
+        wide = max(links.peaks(links.weights)[links.counts > 0].std() / _USUAL_SPREAD, 1)
+        self.start = np.r_[features.centre / wide, 1 / wide, np.zeros(bends + 1)]
+        self._precision = np.r_[_LEVEL, _SLOPE * wide**2, np.full(bends, _BEND * wide**2), _CROWD]
 
     def _means(self, chances: Floats) -> Floats:
         """Each row's expected features."""
@@ -139,14 +188,12 @@ class _Choices:
 def calibrate(links: Links, sampler: LinkSampler, keys: Ints, runtime: Runtime) -> LinkPrior:
     """`keys` are distinct random numbers, one a row of Y."""
     n = len(links.counts)
-    if np.bincount(links.columns).max() > 1:
-        choices, others = _Choices(links, links.rows, n, keys), links.x_rows
-    elif links.counts.max() > 1:
-        x_keys = np.random.default_rng(keys[:8]).permutation(links.x_rows)
-        choices, others = _Choices(links, links.columns, links.x_rows, x_keys), n
-    else:  # they were made one-to-one already, which hides the evidence
-        chances = 1 / (1 + np.exp(-links.weights))
-        return LinkPrior(links.weights, chances, _UNCHECKED * (1 - chances.mean()), False)
+    if not _in_conflict(links):  # they were made one-to-one already, which hides the evidence
+        return LinkPrior.of(links, sampler, None)
+    features, others = _Features.of(links, np.bincount(links.columns).max() == 1), links.x_rows
+    if features.by_x:
+        keys, others = np.random.default_rng(keys[:8]).permutation(links.x_rows), n
+    choices = _Choices(links, features, keys)
 
     # The last entry is the log of the factor that a link gains.
     point, velocity, history = (
@@ -157,7 +204,7 @@ def calibrate(links: Links, sampler: LinkSampler, keys: Ints, runtime: Runtime) 
     point[0] += _FIRST_GAIN
     for step in range(_STEPS):
         runtime.stage(f"calibrating the links, step {step + 1}")
-        chances = sampler.roughly(choices.odds(point[:-1]) + point[-1])
+        chances = sampler.roughly(features.odds(links, point))
         gain = -np.log(1 - chances.sum() / (others + 1))
         move = np.r_[choices.step(point[:-1], chances), gain - point[-1]]
         velocity = move + _MOMENTUM * velocity * (move[0] * velocity[0] > 0) * (step > 1)
@@ -167,8 +214,8 @@ def calibrate(links: Links, sampler: LinkSampler, keys: Ints, runtime: Runtime) 
             before, now = np.reshape(history[-2 * _SPAN :], (2, _SPAN, -1)).mean(1)
             if np.abs(now - before).max() < _SETTLED:
                 break
-    odds = choices.odds(point[:-1]) + point[-1]
+    odds = features.odds(links, point)
     again, chances = sampler.roughly(odds), sampler.closely(odds)
     doubt = 1 - chances @ chances / max(chances.sum(), 1e-9)
     error = np.hypot(choices.error(point[:-1], chances, again), _MODEL_ERROR * doubt)
-    return LinkPrior(odds, chances, float(error), True)
+    return LinkPrior(odds, chances, float(error), Calibration(features, point))

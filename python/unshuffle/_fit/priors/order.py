@@ -11,7 +11,7 @@ from scipy.optimize import brentq, minimize
 from scipy.special import expit, log_expit, logit
 
 from ..._glm.basis import orthogonalise
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..layout import Layout
 
 # A weak prior on the rate, worth this many moved and unmoved rows. It matters only where the data
@@ -60,7 +60,7 @@ def _level(logits: Floats, rate: float) -> float:
     return brentq(lambda shift: expit(-shift - logits).mean() - rate, -reach, reach)
 
 
-def _placed(layout: Layout, logits: Floats) -> Floats:
+def placed(layout: Layout, logits: Floats) -> Floats:
     """A row with no home has moved, and one with no other choice has not."""
     fixed = np.where(layout.homes >= 0, _SURE, -np.inf)
     return np.where(layout.movable, np.minimum(logits, _SURE), fixed)
@@ -83,7 +83,7 @@ def joint_allowance(responses: int) -> float:
 
 def exact_allowance(layout: Layout) -> float:
     """The allowance under a family that passed its checks, which cannot see a smaller departure."""
-    return 0.5 / np.sqrt(max(layout.movable.sum(), 1))
+    return 0.5 / np.sqrt(max(layout.movable.sum() / layout.share, 1))
 
 
 def audit_counts(layout: Layout) -> tuple[float, float]:
@@ -107,8 +107,14 @@ def prior_counts(layout: Layout) -> tuple[float, float]:
     return PRIOR_MOVED + moved, PRIOR_STAYED + stayed
 
 
+def prior_design(layout: Layout, to_match: Floats, rows: Ints | slice = slice(None)) -> Floats:
+    """A constant and any covariates, times `to_match`; and 0 for a row that cannot move."""
+    slopes = 0 if layout.covariates is None else layout.covariates[rows] @ to_match[1:]
+    return (to_match[0] + slopes) * layout.movable[rows, None]
+
+
 def even_prior(layout: Layout, rate: float) -> Prior:
-    return Prior(_placed(layout, np.full(layout.n, -logit(rate))))
+    return Prior(placed(layout, np.full(layout.n, -logit(rate))))
 
 
 def mixture_gain(logits: Floats | float, ratios: Floats) -> Floats:
@@ -167,5 +173,5 @@ def estimate_prior(layout: Layout, ratios: Floats) -> Prior:
         logits = -logit(rates)
     else:
         logits = np.full(layout.n, common_logit(ratios, prior_counts(layout)))
-    logits = _placed(layout, logits)
+    logits = placed(layout, logits)
     return Prior(logits, match_coef, float(mixture_gain(logits[movable], ratios).sum()))

@@ -1,13 +1,7 @@
-"""The fit under the family itself, which is kept only if every check bears the family out.
+"""The fit under the family itself, which is kept only if every check bears the family out."""
 
-A row's score is stay * (its gradient at home) + (1 - stay) * (its gradient anywhere). The second
-part is biased when a window only samples the block, so the equations that are solved then leave it
-out; the first has mean 0 by itself. With U the terms of the equations and S the full scores, the
-Jacobian is -sum(U S'), which gives both Newton's step and the sandwich.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc, expit, logit
@@ -16,6 +10,7 @@ from ..._glm.basis import orthogonalise
 from ..._glm.irls import Fit, fit_pairs
 from ..._runtime import Runtime
 from ..._types import Floats
+from ..priors.odds import Odds
 from ..priors.order import (
     PRIOR_MOVED,
     SLOPE_PRECISION,
@@ -23,12 +18,13 @@ from ..priors.order import (
     even_prior,
     exact_allowance,
     prior_counts,
+    prior_design,
 )
 from ..problem import Problem
 from ..solution import Estimate
 from ..windows import Windows, batches
-from .departures import departures
-from .likelihood import FamilyLikelihood, Point, Terms
+from .equations import Equations, Sums
+from .likelihood import FamilyLikelihood, Point
 from .pilot import Pilot
 
 _ROWS_A_PARAMETER = 12  # with fewer, the scatter of the scores is a poor Jacobian
@@ -62,30 +58,33 @@ def suits(problem: Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class Sums:
-    """Over some rows. The parameters come first, and then the ways of departure, if any."""
+class Reached:
+    """Where the fit stands, for the other parts of the table."""
 
-    equations: Floats
-    jacobian: Floats
-    scatter: Floats
-    ways: dict[str, slice]
+    beta: Floats
+    dispersion: Floats
+    odds: Odds
+    to_match: Floats
+    pilot: Pilot
 
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.equations + other.equations,
-            self.jacobian + other.jacobian,
-            self.scatter + other.scatter,
-            self.ways,
+    def _sum(self, checking: bool, problem: Problem, runtime: Runtime) -> tuple[Sums, Floats]:
+        point = Point(self.beta, self.dispersion, self.odds.on(problem).logits)
+        equations = Equations(
+            FamilyLikelihood(problem, runtime), point, self.to_match, np.zeros(problem.n)
         )
+        with np.errstate(all="ignore"):
+            return equations.sums(_batches(problem, self.pilot), checking), equations.ratios
 
-    def solve(self, size: int, way: slice = slice(0)) -> tuple[Floats, Floats]:
-        """Newton's step and its covariance, for the parameters and one way."""
-        kept = np.r_[:size, way]
-        scatter = self.scatter[np.ix_(kept, kept)]
-        unit = np.sqrt(np.maximum(np.diag(scatter), 1e-300))
-        scaled = self.jacobian[np.ix_(kept, kept)] / np.outer(unit, unit)
-        inverse = np.linalg.pinv(scaled, rtol=1e-9) / np.outer(unit, unit)
-        return inverse @ self.equations[kept], inverse @ scatter @ inverse.T
+    def sums(self, checking: bool, problem: Problem, runtime: Runtime) -> Sums:
+        return self._sum(checking, problem, runtime)[0]
+
+    def ratios(self, problem: Problem, runtime: Runtime) -> Floats:
+        return self._sum(False, problem, runtime)[1]
+
+
+def _batches(problem: Problem, pilot: Pilot) -> list[Windows]:
+    size = min(_WINDOW * np.exp(pilot.information), _WIDEST_WINDOW)
+    return batches(problem, int(size), pilot.index(problem))
 
 
 class ExactFit:
@@ -94,8 +93,7 @@ class ExactFit:
     def __init__(self, problem: Problem, pilot: Pilot, runtime: Runtime) -> None:
         self.problem, self.runtime = problem, runtime
         self.likelihood = FamilyLikelihood(problem, runtime)
-        size = min(_WINDOW * np.exp(pilot.information), _WIDEST_WINDOW)
-        self.batches = batches(problem, int(size), pilot.index)
+        self._pilot, self.batches = pilot, _batches(problem, pilot)
         partners = problem.given[pilot.rows]
         sample = problem.data.take(pilot.rows, partners)
         basis = replace(problem.basis, rows=problem.basis.rows[:, partners])
@@ -109,50 +107,31 @@ class ExactFit:
         covariates = problem.covariates
         columns = np.empty((problem.n, 0)) if covariates is None else covariates
         self._to_match = orthogonalise(columns[problem.movable], intercept=True).to_coef
-        self._design = (self._to_match[0] + columns @ self._to_match[1:]) * problem.movable[:, None]
+        self._design = prior_design(problem, self._to_match)
         self._levels = np.r_[-logit(rate), np.zeros(self._design.shape[1] - 1)]
         self._sums: Sums
 
     def hold(self, prior: Prior) -> None:
         """Fix the rates from here on."""
         self.point = replace(self.point, logits=prior.logits)
-        self._design, self._levels = self._design[:, :0], self._levels[:0]
+        self._to_match, self._design = self._to_match[:, :0], self._design[:, :0]
+        self._levels = self._levels[:0]
 
     @property
     def _size(self) -> int:
         return self.point.beta.size + len(self.likelihood.dispersed) + len(self._levels)
 
-    def _ways(self, terms: Terms) -> dict[str, Floats]:
-        level = (terms.eta - terms.eta.mean(0)) / np.maximum(terms.eta.std(0), 1e-300)
-        return departures(self.likelihood, self.point, terms, level)
+    def reached(self) -> Reached:
+        point, odds = self.point, Odds.of(self.problem, self.prior())
+        return Reached(point.beta, point.dispersion, odds, self._to_match, self._pilot)
 
-    def _batch_sums(self, windows: Windows, checking: bool) -> Sums:
-        terms, problem = self.likelihood.terms(self.point, windows), self.problem
-        rows, stay = terms.rows, terms.stay[:, None]
-        self.ratios[rows] = terms.ratios
-        ways = self._ways(terms) if checking else {}
-        surprise = stay - expit(self.point.logits[rows, None])
-        own = np.hstack(
-            [stay * terms.home, surprise * self._design[rows], *(stay * c for c in ways.values())]
-        )
-        scores, size = own.copy(), terms.home.shape[1]
-        scores[:, :size] += (1 - stay) * terms.anywhere
-        own[windows.whole] = scores[windows.whole]
-        # A row of high leverage has a residual near 0, so its expected information stands in.
-        x, rank = problem.basis.rows[:, np.maximum(problem.given[rows], 0)], problem.basis.rank
-        leverage = np.minimum(np.einsum("ki,ki->i", x, x) / problem.n, 1)[:, None]
-        expected = np.zeros((own.shape[1], own.shape[1]))
-        for k, gap in enumerate((stay**2 * leverage * (terms.information - terms.by_eta**2)).T):
-            expected[k * rank : (k + 1) * rank, k * rank : (k + 1) * rank] = x * gap @ x.T
-        ends = self._size + np.cumsum([0, *(c.shape[1] for c in ways.values())])
-        places = {name: slice(*ends[k : k + 2]) for k, name in enumerate(ways)}
-        return Sums(own.sum(0), own.T @ scores + expected, own.T @ own + expected, places)
-
-    def _total(self, chosen: Sequence[Windows], checking: bool) -> Sums:
-        """With the priors."""
-        sums = self._batch_sums(chosen[0], checking)
-        for windows in chosen[1:]:
-            sums += self._batch_sums(windows, checking)
+    def _total(self, count: int | None, checking: bool) -> Sums:
+        """Of the first `count` batches, or of the whole table; with the priors."""
+        if count is None and self.problem.every_part is not None:
+            sums = self.problem.parts.total(partial(self.reached().sums, checking), self.runtime)
+        else:
+            equations = Equations(self.likelihood, self.point, self._to_match, self.ratios)
+            sums = equations.sums(self.batches[:count], checking)
         pull, precision = np.zeros(len(sums.equations)), np.zeros(sums.scatter.shape)
         (m, rank), penalty = self.point.beta.shape, self.problem.basis.penalty
         if penalty.size:
@@ -190,12 +169,12 @@ class ExactFit:
         statistics, freedom = np.array(found).T
         return statistics, freedom
 
-    def _settle(self, chosen: Sequence[Windows], tolerance: float) -> bool:
-        level, near = min(_MISFIT / self.problem.n, _MOST_MISFIT), False
+    def _settle(self, count: int | None, tolerance: float) -> bool:
+        level, near = min(_MISFIT / self.problem.rows_in_all, _MOST_MISFIT), False
         for _ in range(_STEPS):
             self.runtime.stage(f"the family's fit, step {self.steps + 1}")
             with np.errstate(all="ignore"):  # a family that is far wrong may overflow
-                self._sums = sums = self._total(chosen, checking=near)
+                self._sums = sums = self._total(count, checking=near)
             if not np.isfinite(sums.jacobian).all():
                 return False
             step = sums.solve(self._size)[0]
@@ -205,7 +184,7 @@ class ExactFit:
                 return False
             if near and length < tolerance:
                 return True
-            last_stage = len(self._levels) and chosen is self.batches and len(chosen) > 1
+            last_stage = len(self._levels) and count is None and len(self.batches) > 1
             if last_stage and self._clearance() < 0:
                 return False  # there is no mismatch to show
             self._move(step)
@@ -215,11 +194,13 @@ class ExactFit:
     def solve(self) -> bool:
         """Whether the equations were solved, and the family passed its checks."""
         count = 1
-        while count * 2 < len(self.batches):
-            if not self._settle(self.batches[:count], _NEAR):
+        while count * 2 < len(self.batches) / self.problem.share and count < _GROWTH * len(
+            self.batches
+        ):
+            if not self._settle(count, _NEAR):
                 return False
             count *= _GROWTH
-        return self._settle(self.batches, _SETTLED)
+        return self._settle(None, _SETTLED)
 
     def shows_mismatch(self) -> bool:
         """Whether the rate stays clear of the allowance if any one way of departure is let in.

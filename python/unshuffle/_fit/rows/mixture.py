@@ -49,7 +49,7 @@ class Mixture:
             else Hazards(problem, self.rows, x_rows)
         )
         model = self.model
-        self._bins = bins = model.bins(self.rows)
+        self._bins = bins = model.bins(problem.data, self.rows)
         self._entries: Ints | slice = slice(None)
         if windows is None:
             # A shuffle leaves the distribution of the response as it was, so it can be read off.
@@ -67,7 +67,7 @@ class Mixture:
             self._entries = np.r_[np.arange(len(y)), len(y) + members + np.arange(sizes.sum())]
             self._bins = np.r_[bins, np.repeat(cells % model.count, sizes)]
             x_rows = np.r_[x_rows, windows.x_rows]
-        self._design = model.design(x_rows)
+        self._design = model.design(problem.data, x_rows)
 
     def _evaluate(self, theta: Floats, rates: Floats) -> tuple[Any, Floats, Floats, Floats]:
         """The entries, and each row's chance at home, anywhere, and in all."""

@@ -24,7 +24,11 @@ class Pilot:
     rows: Ints  # a sample of Y
     stay: Floats  # their chances of being in place
     information: float  # the nats that a row's responses give about its partner
-    index: Floats  # for each row of X, the direction that the responses follow most
+    direction: Floats  # of the regressors, which the responses follow most
+
+    def index(self, problem: Problem) -> Floats:
+        """Where each row of X lies along it."""
+        return problem.regressors[:, 1:] @ self.direction
 
 
 def predictability(problem: Problem) -> Floats:
@@ -71,5 +75,4 @@ def run_pilot(problem: Problem, responses: Ints, limit: float) -> Pilot:
         rate = float(np.clip(1 - stay.mean(), 1e-3, np.clip(limit, 1e-3, 0.95)))
     signal = coef[1:] @ np.linalg.inv(np.linalg.cholesky(noise)).T
     axes, sizes, _ = np.linalg.svd(signal, full_matrices=False)
-    index = problem.regressors[:, 1:] @ axes[:, :1].sum(1)
-    return Pilot(responses, rows, stay, float(np.log1p(sizes**2).sum() / 2), index)
+    return Pilot(responses, rows, stay, float(np.log1p(sizes**2).sum() / 2), axes[:, :1].sum(1))

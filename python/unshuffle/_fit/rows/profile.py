@@ -40,11 +40,11 @@ _CELLS_A_ROW = 25  # about what a fit handles, to decide whether threads pay
 def mixtures(problem: Problem, pilot: Pilot) -> tuple[Ints, list[Mixture]]:
     """A sample of Y, and a mixture on it for each of the pilot's responses that varies there."""
     size = _ROWS if problem.data.survival is None else _TIMES
-    windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index)[0]
+    windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index(problem))[0]
     rows = problem.paired_sample(size) if windows is None else windows.y_rows
     if windows is None and problem.data.survival is not None:
         # Held to no marginal, a sharp hazard in a few rows would explain any effect that fades.
-        windows = one_window(problem, rows, pilot.index)
+        windows = one_window(problem, rows, pilot.index(problem))
     Y = per_unit(problem.data, rows)
     varying = [k for k in pilot.responses if len(np.unique(Y[~np.isnan(Y[:, k]), k])) > 1]
     return rows, [Mixture(problem, k, rows, windows) for k in varying]
@@ -106,7 +106,7 @@ class Profile:
         probable &= not timed or self.rate_error < _WELL_MEASURED
         if gain > DECISIVE:
             self.evidence = Evidence.MISMATCH
-        elif gain > _FAVOURED and probable and problem.n <= TRUSTED_ROWS:
+        elif gain > _FAVOURED and probable and problem.rows_in_all <= TRUSTED_ROWS:
             self.evidence = Evidence.LIKELY
         elif (curve[best] - curve[0]) * self._distrust > _SUGGESTIVE:
             self.evidence = Evidence.AMBIGUOUS

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
+from ..._parameters import Parameters
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
 from ..conclusions.hedge import hedged_estimate
 from ..pairs.expectation import Likelihoods, sample_candidates
+from ..priors.odds import Odds
 from ..priors.order import (
     ALLOWANCE,
     HEAVY,
@@ -24,9 +26,9 @@ from ..problem import Problem
 from ..scores.family import FixedFamilyScore
 from ..scores.flexible import Fitted, FlexibleScore
 from ..scores.protocol import ODDITIES, Score
-from ..solution import Estimate, Evidence, Failure, Solution
+from ..solution import Believed, Estimate, Evidence, Extension, Failure, Solution
 from ..windows import Windows, batches
-from .exact import ExactFit, suits
+from .exact import ExactFit, Reached, suits
 from .mixture import Mixture
 from .pilot import Pilot
 from .profile import Profile, mixtures
@@ -48,10 +50,11 @@ def _beliefs(score: Score, prior: Prior, ratios: Floats, pilot: Pilot, corrects:
     rate = prior.rate[problem.pool > 0]
     crowd = (rate * problem.pool[problem.pool > 0]).mean()
     in_blocks = not problem.unblocked and (crowd < _LOOK_ALIKES * told_apart or rate.mean() > HEAVY)
-    if problem.n > min(_SMALL * told_apart, _LARGEST_SMALL) and not (corrects and in_blocks):
+    large = problem.dealt or problem.rows_in_all > min(_SMALL * told_apart, _LARGEST_SMALL)
+    if large and not (corrects and in_blocks):
         return beliefs
     score.runtime.stage("listing partners")
-    fits = Likelihoods(score, sample_candidates(score, beliefs))
+    fits = Likelihoods(score, sample_candidates(score, beliefs.stay))
     return fits.balance(prior, fits.average + ratios, fits.alone(None), beliefs.column_scales)
 
 
@@ -85,7 +88,9 @@ def solve_by_family(
 ) -> Solution | None:
     """None if its estimate is not to be trusted."""
     problem, runtime = exact.problem, exact.runtime
-    if problem.n < TRUSTED_ROWS and (problem.rates is not None or problem.audit is not None):
+    if problem.rows_in_all < TRUSTED_ROWS and (
+        problem.rates is not None or problem.audit is not None
+    ):
         return None  # given the rate, there is no need to lean on checks that see little
     if problem.rates is not None:
         exact.hold(_stated_prior(problem, exact.ratios, limit))
@@ -98,7 +103,18 @@ def solve_by_family(
         return None
     score = FixedFamilyScore(problem, runtime, estimate.fit.parameters)
     beliefs = _beliefs(score, exact.prior(), exact.ratios, pilot, corrects=True)
-    return Solution(beliefs, Evidence.MISMATCH, lambda _: estimate, exact.steps, True)
+    believe = partial(_believed_by_family, exact.reached(), score.model)
+    return Solution(
+        Believed(problem, beliefs), Evidence.MISMATCH, lambda _: estimate, exact.steps, True,
+        extend=lambda: Extension(problem.parts.viewed(believe)),
+    )  # fmt: skip
+
+
+def _believed_by_family(
+    reached: Reached, model: Parameters, problem: Problem, runtime: Runtime
+) -> Believed:
+    score, ratios = FixedFamilyScore(problem, runtime, model), reached.ratios(problem, runtime)
+    return Believed(problem, _beliefs(score, reached.odds.on(problem), ratios, reached.pilot, True))
 
 
 def log_ratios(score: FlexibleScore, windows: Windows) -> tuple[Floats, Floats]:
@@ -154,6 +170,10 @@ class RankFit:
     rate: float
     rate_error: float
 
+    @property
+    def corrects(self) -> bool:
+        return self.profile.evidence.shows_mismatch or self.score.problem.surely_moved
+
 
 def fit_by_ranks(
     problem: Problem, pilot: Pilot, limit: float, runtime: Runtime
@@ -161,7 +181,7 @@ def fit_by_ranks(
     sample = mixtures(problem, pilot)
     if not sample[1]:
         return Failure.UNRELATED
-    windows, shape = batches(problem, WINDOW, pilot.index), even_prior(problem, ALLOWANCE)
+    windows, shape = batches(problem, WINDOW, pilot.index(problem)), even_prior(problem, ALLOWANCE)
     ratios: Floats = np.zeros(problem.n)
     for _ in range(1 if problem.covariates is None else 1 + _ROUNDS):
         if ratios.any():
@@ -185,8 +205,28 @@ def fit_by_ranks(
 
 
 def listed_beliefs(found: RankFit, ratios: Floats, pilot: Pilot) -> Beliefs:
-    corrects = found.profile.evidence.shows_mismatch or found.score.problem.surely_moved
-    return _beliefs(found.score, found.prior, ratios, pilot, corrects)
+    return _beliefs(found.score, found.prior, ratios, pilot, found.corrects)
+
+
+def _with_oddities(ratios: Floats) -> Floats:
+    return np.logaddexp(ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
+
+
+@dataclass(frozen=True)
+class _RankRule:
+    """A `RankFit` was learnt from a sample, so it serves the other parts as it is."""
+
+    fits: list[Fitted]
+    power: float
+    odds: Odds
+    pilot: Pilot
+    corrects: bool
+
+    def believed(self, problem: Problem, runtime: Runtime) -> Believed:
+        score, prior = FlexibleScore(problem, runtime, self.fits, self.power), self.odds.on(problem)
+        windows = batches(problem, WINDOW, self.pilot.index(problem))
+        ratios = _with_oddities(_moderated_ratios(score, prior, windows))
+        return Believed(problem, _beliefs(score, prior, ratios, self.pilot, self.corrects))
 
 
 def solve_by_ranks(
@@ -195,7 +235,11 @@ def solve_by_ranks(
     found = fit_by_ranks(problem, pilot, limit, runtime)
     if isinstance(found, Failure):
         return found
-    ratios = np.logaddexp(found.ratios + np.log1p(-ODDITIES), np.log(ODDITIES))
     estimate = partial(hedged_estimate, problem, rate_error=found.rate_error, runtime=runtime)
-    beliefs, profile = listed_beliefs(found, ratios, pilot), found.profile
-    return Solution(beliefs, profile.evidence, estimate, profile.steps, True)
+    beliefs = listed_beliefs(found, _with_oddities(found.ratios), pilot)
+    score, odds = found.score, Odds.of(problem, found.prior)
+    rule = _RankRule(score.fits, score.power, odds, pilot, found.corrects)
+    return Solution(
+        Believed(problem, beliefs), found.profile.evidence, estimate, found.profile.steps, True,
+        extend=lambda: Extension(problem.parts.viewed(rule.believed)),
+    )  # fmt: skip

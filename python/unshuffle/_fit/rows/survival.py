@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
@@ -15,7 +16,8 @@ from ..conclusions.sensitivity import Sensitivity, assumed_shares
 from ..priors.order import Prior, even_prior
 from ..problem import Problem
 from ..scores.flexible import FlexibleScore
-from ..solution import Estimate, Failure, Solution
+from ..solution import Believed, Estimate, Failure, Solution
+from ..weights import Weighed
 from ..windows import Windows, batches
 from .pilot import Pilot, run_pilot
 from .profile import mixtures
@@ -37,7 +39,7 @@ class AtRates:
     def __init__(self, problem: Problem, pilot: Pilot, runtime: Runtime) -> None:
         self._problem, self._runtime = problem, runtime
         self._windows, self._mixtures = (
-            batches(problem, WINDOW, pilot.index),
+            batches(problem, WINDOW, pilot.index(problem)),
             mixtures(problem, pilot)[1],
         )
         self._starts = [each.model.start for each in self._mixtures]
@@ -87,11 +89,12 @@ def solve_by_hazards(
     if isinstance(found, Failure):
         return found
     # Cox's estimate is thrown by a few wrong pairs, so no allowance is made for odd rows.
-    ratios = _ratios(found.score, batches(problem, WINDOW, pilot.index))
+    ratios = _ratios(found.score, batches(problem, WINDOW, pilot.index(problem)))
     beliefs = listed_beliefs(found, ratios, pilot)
 
-    def estimate(beliefs: Beliefs) -> Estimate:
-        weighted = cox_estimate(problem, beliefs.matrix, runtime)
+    def estimate(parts: Parts[Weighed]) -> Estimate:
+        ((_, weights),) = parts.items(runtime)
+        weighted = cox_estimate(problem, weights.matrix, runtime)
         if found.rate_error == 0 or not problem.movable.any():
             return weighted
         at_rates, start = AtRates(problem, pilot, runtime), weighted.fit.beta[0]
@@ -99,4 +102,6 @@ def solve_by_hazards(
         low, high = (at_rates(found.prior.at(problem, rate), start).fit.beta for rate in rates)
         return widened(weighted, (high - low) / max(np.ptp(rates), 1e-9) * found.rate_error)
 
-    return Solution(beliefs, found.profile.evidence, estimate, found.profile.steps, True)
+    return Solution(
+        Believed(problem, beliefs), found.profile.evidence, estimate, found.profile.steps, True
+    )

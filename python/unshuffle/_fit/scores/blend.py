@@ -1,15 +1,20 @@
 """A weighted sum of the robust score and the family's."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from ..._glm.irls import Fit
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs, Candidates
 from ..priors.order import mixture_gain
-from .protocol import Learner, Part, log_sum
+from ..problem import Problem
+from .protocol import Learner, Model, Part, log_sum
 
 _ROWS = 2048
 _LEAST_EVIDENCE = 12.0  # with less from the order, a few rows would decide the weights
@@ -47,6 +52,13 @@ class Blend(Learner):
         if self.due and beliefs.prior.order_evidence > _LEAST_EVIDENCE:
             self._fit_weights(beliefs)
 
+    def sums(self, beliefs: Beliefs) -> tuple[Any, Any]:
+        return self.robust.sums(beliefs), self.family.sums(beliefs)
+
+    def model(self, fallback: Fit) -> "BlendModel":
+        robust, family = self.robust.model(fallback), self.family.model(fallback)
+        return BlendModel(robust, family, self.sharpness, self.share)
+
     def _fit_weights(self, beliefs: Beliefs) -> None:
         problem, candidates, prior = self.problem, beliefs.candidates, beliefs.prior
         rows = problem.sample(_ROWS)
@@ -82,3 +94,23 @@ class Blend(Learner):
         bounds, options = [(0.05, 1), (0, 1), (-3, 3)], {"maxfun": 25, "ftol": 1e-6}
         total, root, _ = minimize(loss, start, jac=True, bounds=bounds, options=options).x
         self.sharpness, self.share = float(total), float(root**2)
+
+
+@dataclass(frozen=True)
+class BlendModel:
+    """The weights were fitted to a sample of the rows, and stay as they are."""
+
+    robust: Model
+    family: Model
+    sharpness: float
+    share: float
+
+    def on(self, problem: Problem, runtime: Runtime) -> Blend:
+        score = Blend(self.robust.on(problem, runtime), self.family.on(problem, runtime))
+        score.sharpness, score.share = self.sharpness, self.share
+        return score
+
+    def updated(self, sums: tuple[Any, Any], runtime: Runtime) -> tuple["BlendModel", float]:
+        robust, robust_change = self.robust.updated(sums[0], runtime)
+        family, family_change = self.family.updated(sums[1], runtime)
+        return replace(self, robust=robust, family=family), max(robust_change, family_change)

@@ -7,7 +7,7 @@ from ..._types import Floats, Ints
 from ..problem import Problem
 from .canonical import SAMPLE, principal_axes
 
-_MOST_RESPONSES = 256  # that a full covariance is fitted to
+MOST_RESPONSES = 256  # that a full covariance is fitted to
 _FEWEST_AXES, _MOST_AXES = 2, 96
 _MARKERS = 64  # the most responses that speak for one covariate
 _FALSE_MARKERS = 0.001  # the chance of any among unrelated responses
@@ -15,7 +15,7 @@ _FALSE_MARKERS = 0.001  # the chance of any among unrelated responses
 
 def is_wide(problem: Problem) -> bool:
     m = problem.data.Y.shape[1]
-    return m > min(_MOST_RESPONSES, max(2 * problem.n, 32))
+    return m > min(MOST_RESPONSES, max(2 * problem.n, 32))
 
 
 def _marker_axes(x: Floats, z: Floats) -> list[tuple[Ints, Floats]]:

@@ -1,21 +1,23 @@
-"""The family's GLM on a soft pairing, and the pair score that it gives."""
+"""The pair score that the family's own likelihood gives."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..._families import FAMILIES
+from ..._families import Families
 from ..._glm.costs import factor_costs
-from ..._glm.irls import Fit, fit_pairs
+from ..._glm.irls import Fit
 from ..._glm.sandwich import inverse_hessians, sum_equations
-from ..._inputs.data import Data
 from ..._parameters import Parameters
+from ..._parts.parts import Greatest
 from ..._runtime import Runtime
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ..beliefs import Beliefs
 from ..problem import LARGE, Problem
+from ..weights import Weights, fit_chances, fit_weights
 from .protocol import Learner, Part, Score
 
 # A fold is left out by one Newton step from the fit to all rows. If that could change a linear
@@ -23,45 +25,8 @@ from .protocol import Learner, Part, Score
 _SAFE_STEP, _GUARDED_STEPS = 0.5, 2
 _FOLDS = 5
 _FOLDS_WHEN_LARGE = 2  # each fold costs a pass over X, and with many rows few are needed
-_DISPERSION_DRAWS = 8192  # in all, and at least one a row
-_DISPERSION_ROWS = 100_000
-
-
-def _pooled(data: Data, by_x: sparse.csr_array) -> tuple[Data, Floats]:
-    """Each row of X with the weighted mean of its partners' responses, and the total weight.
-
-    Every family's score is linear in y, so a GLM on these is the GLM on all weighted pairs.
-    """
-    Y = data.Y
-    sizes: Floats = np.ones((len(Y), 1))
-    if not data.complete:
-        sizes, Y = sizes * (Y == Y), np.nan_to_num(Y)
-    if data.trials is not None:
-        sizes = sizes * data.trials
-    exposure = None
-    if data.exposure is not None:
-        total = by_x @ np.ones(len(Y))
-        exposure = np.where(total > 0, by_x @ data.exposure / np.maximum(total, 1e-300), 1)
-        gamma, own = data.families.among("gamma"), data.exposure[:, None]
-        Y, sizes = np.where(gamma, Y / own, Y), np.where(gamma, sizes, sizes * own)
-    weights, means = by_x @ sizes, by_x @ Y
-    means /= np.where(weights > 0, weights, np.nan)
-    if exposure is not None:
-        means *= exposure[:, None]
-        weights = np.where(gamma, weights, weights / exposure[:, None])
-    return replace(data, Y=means, exposure=exposure, trials=None), np.broadcast_to(
-        weights, means.shape
-    )
-
-
-def drawn_pairs(
-    problem: Problem, beliefs: Beliefs, rows: Ints, draws: int = 1
-) -> tuple[Data, Ints]:
-    """Rows of Y beside partners drawn from the beliefs, and those partners."""
-    uniforms = (problem.uniforms(rows) + np.arange(draws)[:, None]) / draws
-    rows, slots = beliefs.draw(np.tile(rows, draws), uniforms.ravel())
-    partners = beliefs.candidates.columns[rows, slots]
-    return problem.data.take(rows, partners), partners
+_LONGEST_STEP = 2.0  # in any linear predictor, when the sums come from all parts
+_FALLBACK = 1e-3  # its share of the usual information
 
 
 class FixedFamilyScore(Score):
@@ -78,68 +43,104 @@ class FixedFamilyScore(Score):
         yield Part(np.arange(self.problem.n), costs)
 
 
+class _Equations(NamedTuple):
+    """Of each fold."""
+
+    scores: Floats
+    hessians: Floats
+    reach: Greatest  # of each regressor
+
+    def step(self, fit: Fit, without: int | None = None) -> Floats:
+        """Newton's, on all the folds or without one."""
+        score, hessian = (
+            sums.sum(0) - (0 if without is None else sums[without])
+            for sums in (self.scores, self.hessians)
+        )
+        pull = fit.beta @ fit.basis.penalty if fit.basis.penalty.size else 0
+        return np.einsum("lab,lb->la", inverse_hessians(hessian, fit), score - pull)
+
+
 class FamilyScore(Learner):
     """`fit` is the GLM on all the pairs of the last update, weighted by their probabilities."""
 
     oddities, least_steps = 0.0, 1
 
-    def __init__(self, problem: Problem, runtime: Runtime, start: Fit | None = None) -> None:
+    def __init__(self, problem: Problem, runtime: Runtime) -> None:
         super().__init__(problem, runtime)
-        self.folds = problem.folds(_FOLDS if problem.n <= LARGE else _FOLDS_WHEN_LARGE)
+        self.folds = problem.folds(_FOLDS if problem.rows_in_all <= LARGE else _FOLDS_WHEN_LARGE)
         self.fit: Fit
+        self.start: Fit | None = None
+        self.held_out: list[Parameters] = []
         self._beliefs: Beliefs | None = None
-        self._held_out: list[Parameters] = []
-        self.start = start
-
-    def _dispersion(self, beliefs: Beliefs) -> Floats:
-        """Pooling would average the spread away, so it is measured on drawn pairs."""
-        problem, basis = self.problem, self.problem.basis
-        if not any(FAMILIES[name].has_dispersion for name in problem.data.families):
-            return np.ones(len(problem.data.families))
-        draws = 1 if beliefs.pair.shape[1] == 1 else min(max(_DISPERSION_DRAWS // problem.n, 1), 8)
-        paired, partners = drawn_pairs(problem, beliefs, problem.sample(_DISPERSION_ROWS), draws)
-        if not len(partners):
-            return np.ones(len(problem.data.families))
-        basis = replace(basis, rows=basis.rows[:, partners])
-        found = fit_pairs(paired, basis, self.runtime, start=self.start).dispersion
-        fitted = np.minimum(basis.rank * draws / np.maximum(paired.observed, 1), 0.9)
-        return found / np.where(paired.families.among("gaussian", "gamma"), 1 - fitted, 1)
-
-    def _fit(self, chances: sparse.csr_array, dispersion: Floats, max_iter: int) -> Fit:
-        by_x, fits = chances.T.tocsr(), []
-        for columns in self.problem.data.column_groups():
-            pool, weights = _pooled(self.problem.data.of_responses(columns), by_x)
-            found = fit_pairs(
-                pool, self.problem.basis, self.runtime, weights=weights, max_iter=max_iter,
-                start=self.start and self.start.of_responses(columns),
-                dispersion=dispersion[columns],
-            )  # fmt: skip
-            fits.append(found)
-        return Fit.joined(fits)
 
     def _learn(self, beliefs: Beliefs) -> None:
         if beliefs is not self._beliefs:
-            self.fit = self.start = self._fit(beliefs.matrix, self._dispersion(beliefs), 100)
-            self._beliefs, self._held_out = beliefs, []
+            problem = self.problem
+            found = fit_weights(self.start, (problem, Weights.of(problem, beliefs)), self.runtime)
+            self.fit = self.start = found.on(problem.basis)
+            self._beliefs, self.held_out = beliefs, []
+
+    def sums(self, beliefs: Beliefs) -> _Equations:
+        data, chances, rows = self.problem.data, beliefs.matrix, self.fit.basis.rows
+        sums = [sum_equations(data, self.fit, chances, self.runtime, f) for f in self.folds]
+        scores, hessians = map(np.array, zip(*sums, strict=True))
+        return _Equations(scores, hessians, Greatest(np.maximum(rows.max(1), -rows.min(1))))
 
     def _without_each_fold(self) -> Iterator[Parameters]:
         assert self._beliefs is not None
-        problem, fit, chances = self.problem, self.fit, self._beliefs.matrix
-        sums = [sum_equations(problem.data, fit, chances, self.runtime, f) for f in self.folds]
-        scores, hessians = map(np.array, zip(*sums, strict=True))
-        pull = fit.beta @ fit.basis.penalty if fit.basis.penalty.size else 0
+        problem, fit, sums = self.problem, self.fit, self.sums(self._beliefs)
         reach = np.sqrt(np.einsum("aj,aj->j", fit.basis.rows, fit.basis.rows).max())
-        for rows, score, hessian in zip(self.folds, scores, hessians, strict=True):
-            inverse = inverse_hessians(hessians.sum(0) - hessian, fit)
-            step = np.einsum("lab,lb->la", inverse, scores.sum(0) - score - pull)
+        for k, rows in enumerate(self.folds):
+            step = sums.step(fit, without=k)
             units = np.where(problem.data.families.among("gaussian"), np.sqrt(fit.dispersion), 1)
             if (reach * np.linalg.norm(step, axis=1) <= _SAFE_STEP * units).all():
                 yield replace(fit, beta=fit.beta + step).parameters
             else:
-                others = sparse.diags_array(1.0 - np.isin(np.arange(problem.n), rows)) @ chances
-                yield self._fit(others, fit.dispersion, _GUARDED_STEPS).parameters
+                kept = sparse.diags_array(1.0 - np.isin(np.arange(problem.n), rows))
+                others = kept @ self._beliefs.matrix
+                yield fit_chances(
+                    problem, others, fit.dispersion, fit, self.runtime, _GUARDED_STEPS
+                ).parameters
 
     def parts(self) -> Iterator[Part]:
-        self._held_out = self._held_out or list(self._without_each_fold())
-        for rows, model in zip(self.folds, self._held_out, strict=True):
+        self.held_out = self.held_out or list(self._without_each_fold())
+        for rows, model in zip(self.folds, self.held_out, strict=True):
             yield Part(rows, factor_costs(self.problem.data, model, self.runtime, rows)[0])
+
+    def model(self, fallback: Fit) -> "FamilyModel":
+        """Each coefficient is drawn toward the fallback's, as far as these rows leave it open."""
+        assert self._beliefs is not None
+        fit, hessians = self.fit, self.sums(self._beliefs).hessians.sum(0)
+        slack = _FALLBACK * np.median(np.einsum("laa->la", hessians), 1) + 1e-100
+        loosened = hessians + slack[:, None, None] * np.eye(fit.basis.rank)
+        gap = np.linalg.solve(loosened, hessians @ (fit.beta - fallback.beta)[..., None])
+        fit = replace(fit, beta=fallback.beta + gap[..., 0]).bare
+        return FamilyModel(fit, self.problem.data.families, [fit.parameters] * len(self.folds))
+
+
+@dataclass(frozen=True)
+class FamilyModel:
+    """Its M-step is one of Newton's steps. The dispersions stay those of the first part."""
+
+    fit: Fit
+    families: Families
+    held_out: list[Parameters]
+
+    def on(self, problem: Problem, runtime: Runtime) -> FamilyScore:
+        score = FamilyScore(problem, runtime)
+        score.fit, score.held_out = self.fit.on(problem.basis), self.held_out
+        return score
+
+    def updated(self, sums: _Equations, runtime: Runtime) -> tuple["FamilyModel", float]:
+        longest = np.where(self.families.among("gaussian"), np.inf, _LONGEST_STEP)
+
+        def moved(step: Floats) -> Fit:
+            excess = np.maximum(np.abs(step) @ sums.reach.value / longest, 1)
+            return replace(self.fit, beta=self.fit.beta + step / excess[:, None])
+
+        step = sums.step(self.fit)
+        held_out = [moved(sums.step(self.fit, k)).parameters for k in range(len(self.held_out))]
+        scale = np.where(self.families.among("gaussian", "gamma"), self.fit.dispersion, 1)
+        squares = np.einsum("la,flab,lb->l", step, sums.hessians, step) / scale
+        change = float(np.sqrt(squares.sum() / step.size))
+        return replace(self, fit=moved(step), held_out=held_out), change

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ..._inputs.data import Data
 from ..._types import Floats, Ints
 from ..problem import Problem
 from .ranks import Ranking, normal_scores, tie_variance
@@ -32,6 +33,11 @@ _FREEDOM = 4.0  # of the Student weights that keep moved rows from blurring the 
 class Design(NamedTuple):
     centre: Floats
     spread: Floats  # the regressors of its log
+
+
+def _covariates(data: Data, rows: Ints) -> Floats:
+    X = data.X[rows]
+    return X if data.offset is None else np.column_stack([X, data.offset[rows]])
 
 
 def _cubic(values: Floats) -> Floats:
@@ -62,8 +68,7 @@ class Features:
     """
 
     def __init__(self, problem: Problem, x_rows: Ints, y: Floats) -> None:
-        self._data = problem.data
-        X, z = self._covariates(x_rows), normal_scores(y[:, None])[:, 0]
+        X, z = _covariates(problem.data, x_rows), normal_scores(y[:, None])[:, 0]
         low, high = X.min(0), X.max(0)
         binary = ((low == X) | (high == X)).all(0)
         self._mean = X.mean(0)
@@ -97,10 +102,6 @@ class Features:
         slope = max(float(index @ z), 0) / (index @ index + 1e-9)
         self.start = np.array([slope / max((z - slope * index).std(), 0.05), 0, 0, 0])
 
-    def _covariates(self, rows: Ints) -> Floats:
-        X, offset = self._data.X[rows], self._data.offset
-        return X if offset is None else np.column_stack([X, offset[rows]])
-
     def _bent(self, X: Floats) -> Floats:
         ranks = np.array([2 * rank(X[:, k]) - 1 for k, rank in self._rankings.items()])
         return _cubic(ranks.reshape(-1, len(X)).T)
@@ -113,8 +114,8 @@ class Features:
     def _index(self, additive: Floats, rows: Ints) -> Floats:
         return np.einsum("ik,ik->i", additive, self._coefs[self._folds[rows % _FOLD_PERIOD]])
 
-    def __call__(self, rows: Ints) -> Design:
-        additive = self._additive(self._covariates(rows))
+    def __call__(self, data: Data, rows: Ints) -> Design:
+        additive = self._additive(_covariates(data, rows))
         index = self._index(additive, rows)[:, None]
         level = ndtri(self._levels(index))
         # Hermite's polynomials, which are standardised if the level is normal.

@@ -36,10 +36,10 @@ class FlexibleScore(Score):
         ends = np.cumsum([0, *(fit.model.count for fit in self.fits)])
         picks, tables = np.zeros((len(y_rows), ends[-1])), np.empty((len(x_rows), ends[-1]))
         for fit, first, last in zip(self.fits, ends[:-1], ends[1:], strict=True):
-            bins = fit.model.bins(y_rows)
+            bins = fit.model.bins(self.problem.data, y_rows)
             picks[bins >= 0, first + bins[bins >= 0]] = -self.power
             for some in (slice(row, row + BATCH) for row in range(0, len(x_rows), BATCH)):
-                design = fit.model.design(x_rows[some])
+                design = fit.model.design(self.problem.data, x_rows[some])
                 tables[some, first:last] = np.log(fit.model.table(fit.theta, design))
         return PairCosts(Side.of(picks), Side.of(tables))
 
@@ -51,7 +51,7 @@ class FlexibleScore(Score):
         """Each row's log-likelihood with a random partner from its block."""
         if len(self.fits) == 1 and self.problem.unblocked and not self.problem.known.any():
             (fit,) = self.fits
-            bins = fit.model.bins(windows.y_rows)
+            bins = fit.model.bins(self.problem.data, windows.y_rows)
             return np.log(fit.model.shares[bins]) * (bins >= 0)
         sides = self.sides(windows.y_rows, windows.x_rows)
         return windows.average(sides.left, sides.right, self.runtime)[0]
@@ -60,8 +60,10 @@ class FlexibleScore(Score):
         """The log-likelihood of these pairs, and its variance from that of the parameters."""
         loglik, variance = np.zeros((2, len(y_rows)))
         for fit in self.fits:
-            bins = fit.model.bins(y_rows)
-            chances = fit.model.chances(fit.theta, fit.model.design(x_rows), np.maximum(bins, 0))
+            bins = fit.model.bins(self.problem.data, y_rows)
+            chances = fit.model.chances(
+                fit.theta, fit.model.design(self.problem.data, x_rows), np.maximum(bins, 0)
+            )
             scores = chances.scores(len(bins))
             loglik += np.log(chances.value) * (bins >= 0)
             variance += np.einsum("ik,ik->i", scores @ fit.covariance, scores) * (bins >= 0)

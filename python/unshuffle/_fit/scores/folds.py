@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from ..._inputs.data import Data
 from ..._runtime import Runtime
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Mask
 from ..problem import Problem
 from .compress import compressed, is_wide
 from .normal import WIDEST, Moments, Normal
@@ -167,8 +168,22 @@ def fold_quadratics(
     return found
 
 
-def _standardiser(problem: Problem) -> Callable[[Ints], Floats]:
+@dataclass(frozen=True)
+class Standardiser:
     """Reads rows of Y on the link's scale, centred and scaled, without the constant columns."""
+
+    mean: Floats
+    scale: Floats
+    columns: slice | Mask
+
+    def read(self, data: Data, rows: Ints) -> Floats:
+        z = data.linked(rows)
+        z -= self.mean
+        z *= self.scale
+        return z[:, self.columns]
+
+
+def standardiser(problem: Problem) -> Standardiser:
     data, m = problem.data, problem.data.Y.shape[1]
     count, mean, squares = np.zeros((3, m))
     step = max(_CELLS_A_PIECE // m, 1)
@@ -180,22 +195,16 @@ def _standardiser(problem: Problem) -> Callable[[Ints], Floats]:
         share, shift = size / np.maximum(count + size, 1), own - mean
         squares += ((z - own) ** 2).sum(0, where=seen) + shift**2 * count * share
         count, mean = count + size, mean + shift * share
-    spread = np.sqrt(squares / data.observed)
+    spread = np.sqrt(squares / np.maximum(data.observed, 1))
     varying = spread > 1e-12 * np.where(data.families.among("gaussian"), data.magnitude, 1)
     varying[0] |= not varying.any()
-    scale, columns = 1 / np.where(spread > 0, spread, 1), slice(None) if varying.all() else varying
-
-    def read(rows: Ints) -> Floats:
-        z = data.linked(rows)
-        z -= mean
-        z *= scale
-        return z[:, columns]
-
-    return read
+    scale = 1 / np.where(spread > 0, spread, 1)
+    return Standardiser(mean, scale, slice(None) if varying.all() else varying)
 
 
-def standardised_folds(problem: Problem) -> list[Fold]:
-    read, width = _standardiser(problem), problem.data.Y.shape[1]
+def standardised_folds(problem: Problem, shared: Standardiser | None = None) -> list[Fold]:
+    read: Callable[[Ints], Floats] = partial((shared or standardiser(problem)).read, problem.data)
+    width = problem.data.Y.shape[1]
     if is_wide(problem):
         everyone = np.arange(problem.n)
         few = compressed(problem, everyone, np.nan_to_num(read(everyone), copy=False))

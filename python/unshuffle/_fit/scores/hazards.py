@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..._inputs.data import Data
 from ..._types import Floats, Ints
 from ..problem import Problem
 from .features import Design, Features
@@ -75,21 +76,19 @@ class Hazards:
 
     def __init__(self, problem: Problem, y_rows: Ints, x_rows: Ints) -> None:
         assert problem.data.survival is not None
-        self._survival, self._x = problem.data.survival, problem.regressors[:, 1:]
-        sample = self._survival.take(y_rows)
+        survival, self._x = problem.data.survival, problem.regressors[:, 1:]
+        sample = survival.take(y_rows)
         steps = np.sort(sample.steps[sample.events]) if sample.events.any() else np.ones(1, int)
         count = int(np.clip(len(steps) // _EVENTS_AN_INTERVAL, 2, _MOST_INTERVALS))
         levels = ndtr(_STRETCH * ndtri(np.arange(1, count) / count))
-        self._cuts = np.unique(
-            np.r_[steps[(levels * len(steps)).astype(int)], self._survival.count]
-        )
-        K, bins = len(self._cuts), self.bins(y_rows)
+        self._cuts = np.unique(np.r_[steps[(levels * len(steps)).astype(int)], survival.count])
+        K, bins = len(self._cuts), self.bins(problem.data, y_rows)
         self.count = 2 * K + 1
         counts = np.bincount(bins, minlength=self.count)
         self.shares = (counts + 0.1) / (counts + 0.1).sum()
 
         # How far through its interval the average censored row got.
-        clock = np.r_[0, self._survival.hazards.cumsum()]
+        clock = np.r_[0, survival.hazards.cumsum()]
         passed = np.interp(clock[sample.steps], clock[np.r_[0, self._cuts]], np.arange(K + 1)) % 1
         part = (np.bincount(bins, passed, self.count) / np.maximum(counts, 1))[K:-1]
         before = np.tri(K + 1, K, -1)
@@ -113,15 +112,16 @@ class Hazards:
         self.means = self.start = np.zeros(len(self.precisions))
         self.means[1 : 1 + K] = np.log(hazards)
 
-    def bins(self, y_rows: Ints) -> Ints:
+    def bins(self, data: Data, y_rows: Ints) -> Ints:
         """-1 where the time is missing."""
-        rows, cuts = self._survival.take(y_rows), self._cuts
+        assert data.survival is not None
+        rows, cuts = data.survival.take(y_rows), self._cuts
         censored = len(cuts) + np.searchsorted(cuts, rows.steps, "right")
         found = np.where(rows.events, np.searchsorted(cuts, rows.steps), censored)
         return np.where(rows.seen, found, -1)
 
-    def design(self, x_rows: Ints) -> Design:
-        curves, spread = self._features(x_rows)
+    def design(self, data: Data, x_rows: Ints) -> Design:
+        curves, spread = self._features(data, x_rows)
         return Design(np.hstack([self._x[x_rows], curves]), spread)
 
     def _ends(self, theta: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """A multivariate normal regression of the responses, cross-fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,7 @@ class Normal:
     log_det: float
 
 
-def cross_fit(moments: list[Moments], runtime: Runtime) -> list[Normal]:
+def cross_fit(moments: Sequence[Moments], runtime: Runtime) -> list[Normal]:
     """One model for each fold, from the others.
 
     Sample eigenvalues are spread too widely, the more so as m nears n. Each is replaced by the

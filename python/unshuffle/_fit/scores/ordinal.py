@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
+from ..._inputs.data import Data
 from ..._types import Floats, Ints
 from ..problem import Problem
 from .features import Design, Features
@@ -104,7 +105,7 @@ class Ordinal:
     """
 
     def __init__(self, problem: Problem, response: int, y_rows: Ints, x_rows: Ints) -> None:
-        self._data, self._response = problem.data, response
+        data, self._response = problem.data, response
         y = per_unit(problem.data, y_rows)[:, response]
         self._edges, self._features = _edges(y), Features(problem, x_rows, y)
         self.count = len(self._edges) + 1
@@ -118,21 +119,21 @@ class Ordinal:
         ]
         self.means = np.r_[_SHAPE_MEANS, np.zeros(len(self.precisions) - 4)]
         self._parts = np.cumsum([4, self.count - 1, len(features.centre_priors)])
-        self.shares = np.bincount(self.bins(y_rows)) / len(y)
+        self.shares = np.bincount(self.bins(data, y_rows)) / len(y)
         cuts = ndtri(self.shares.cumsum()[:-1]) * np.sqrt(
-            1 + (features(x_rows).centre @ features.start).var()
+            1 + (features(data, x_rows).centre @ features.start).var()
         )
         self.start = np.r_[
             _SHAPE_MEANS, cuts[0], np.log(np.diff(cuts)), features.start, 0 * features.spread_priors
         ]
 
-    def bins(self, y_rows: Ints) -> Ints:
+    def bins(self, data: Data, y_rows: Ints) -> Ints:
         """-1 where the response is missing."""
-        y = per_unit(self._data, y_rows)[:, self._response]
+        y = per_unit(data, y_rows)[:, self._response]
         return np.where(y == y, np.searchsorted(self._edges, y), -1)
 
-    def design(self, x_rows: Ints) -> Design:
-        centre, spread = self._features(x_rows)
+    def design(self, data: Data, x_rows: Ints) -> Design:
+        centre, spread = self._features(data, x_rows)
         return Design(centre, spread * self._shaped)
 
     def _unpack(self, theta: Floats, design: Design) -> tuple[Floats, ...]:

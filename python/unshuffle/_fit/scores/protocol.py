@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from ... import _core
+from ..._glm.irls import Fit
 from ..._pairs import PairCosts
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
@@ -68,6 +70,15 @@ class Score(ABC):
         return average
 
 
+class Model(Protocol):
+    """What a score has learnt, without any rows, so that every part of a table can use it."""
+
+    def on(self, problem: Problem, runtime: Runtime) -> "Learner": ...
+
+    def updated(self, sums: Any, runtime: Runtime) -> tuple["Model", float]:
+        """The M-step, from the total of the parts' `sums`; and its length in standard errors."""
+
+
 class Learner(Score):
     """A score that EM fits. Each row is scored by a model that was fitted without it."""
 
@@ -76,6 +87,14 @@ class Learner(Score):
 
     @abstractmethod
     def _learn(self, beliefs: Beliefs) -> None: ...
+
+    @abstractmethod
+    def sums(self, beliefs: Beliefs) -> Any:
+        """All that an M-step needs of these rows. Those of two sets of rows add up."""
+
+    @abstractmethod
+    def model(self, fallback: Fit) -> Model:
+        """`fallback` has coefficients for what these rows say nothing about."""
 
     def update(self, beliefs: Beliefs) -> None:
         """One M-step."""

@@ -5,18 +5,28 @@ fitted to the other folds, so that no row can explain itself.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
+from ..._glm.irls import Fit
 from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..beliefs import Beliefs
 from ..problem import Problem
-from .folds import Fold, Quadratic, fold_quadratics, sum_moments
-from .normal import Normal, cross_fit
+from .folds import (
+    Fold,
+    Quadratic,
+    Standardiser,
+    fold_quadratics,
+    standardised_folds,
+    standardiser,
+    sum_moments,
+)
+from .normal import Moments, Normal, cross_fit
 from .protocol import Learner, Part, log_sum
 
 _FREEDOMS = np.array([4.0, 6, 9, 14, 22, 40, 100, 1000])
@@ -43,22 +53,33 @@ class StudentScore(Learner):
         self.models: list[Normal] = []
         self.quadratics: list[tuple[Floats, list[Quadratic]]] = []
 
-    def _learn(self, beliefs: Beliefs) -> None:
-        weights = beliefs.matrix
-        if self.models:
-            edges, costs = beliefs.edges(), self.costs(beliefs.candidates)
-            distances = self._distances(costs, edges.at)
-            if self.due:
-                self._fit_tails(beliefs, costs)
-            factors = (self.freedom + self.observed[edges.rows]) / (self.freedom + distances)
-            scaled = beliefs.pair[edges.at] * factors
-            weights = sparse.csr_array((scaled, edges.columns, edges.starts), weights.shape)
-        x, chance = self.problem.regressors, beliefs.pair.sum(1)
+    def _weights(self, beliefs: Beliefs) -> sparse.csr_array:
+        """A pair counts for less, the farther out in the tails it lies."""
+        if not self.models:
+            return beliefs.matrix
+        edges, costs = beliefs.edges(), self.costs(beliefs.candidates)
+        distances = self._distances(costs, edges.at)
+        if self.due:
+            self._fit_tails(beliefs, costs)
+        factors = (self.freedom + self.observed[edges.rows]) / (self.freedom + distances)
+        scaled = beliefs.pair[edges.at] * factors
+        return sparse.csr_array((scaled, edges.columns, edges.starts), beliefs.matrix.shape)
+
+    def sums(self, beliefs: Beliefs) -> tuple[Moments, ...]:
+        x, chance, weights = self.problem.regressors, beliefs.pair.sum(1), self._weights(beliefs)
         last: Sequence[Normal | None] = self.models or [None for _ in self.folds]
-        self.models = cross_fit(
-            sum_moments(self.folds, last, x, weights, chance, self.runtime), self.runtime
-        )
-        self.quadratics = fold_quadratics(self.folds, self.models, self.runtime)
+        return tuple(sum_moments(self.folds, last, x, weights, chance, self.runtime))
+
+    def adopt(self, models: list[Normal]) -> None:
+        self.models = models
+        self.quadratics = fold_quadratics(self.folds, models, self.runtime) if models else []
+
+    def _learn(self, beliefs: Beliefs) -> None:
+        self.adopt(cross_fit(self.sums(beliefs), self.runtime))
+
+    def model(self, fallback: Fit | None = None) -> "StudentModel":
+        """It needs no fallback: its M-step is a regression, which one pass solves."""
+        return StudentModel(standardiser(self.problem), self.freedom, self.models)
 
     def _distances(self, costs: Floats, at: tuple[Ints, Ints]) -> Floats:
         reach = self.freedom + self.observed[at[0]]
@@ -149,3 +170,26 @@ class StudentScore(Learner):
         share = [fold.observed.sum() / fold.width for fold in self.folds]
         log_det = sum(s * model.log_det for s, model in zip(share, self.models, strict=True))
         return float(_log_constant(self.freedom, self.observed).sum() - log_det / 2)
+
+
+@dataclass(frozen=True)
+class StudentModel:
+    standardiser: Standardiser
+    freedom: float
+    normals: list[Normal]  # one for each fold, or none before the first M-step
+
+    def on(self, problem: Problem, runtime: Runtime) -> StudentScore:
+        score = StudentScore(problem, standardised_folds(problem, self.standardiser), runtime)
+        score.freedom = self.freedom
+        score.adopt(self.normals)
+        return score
+
+    def updated(self, sums: tuple[Moments, ...], runtime: Runtime) -> tuple["StudentModel", float]:
+        normals, change = cross_fit(sums, runtime), np.inf
+        if self.normals:
+            step = np.mean(
+                [new.coef - old.coef for new, old in zip(normals, self.normals, strict=True)], 0
+            )
+            rows = sum(fold.weight for fold in sums)
+            change = float(np.sqrt(rows * np.mean((step @ normals[0].whitener) ** 2)))
+        return replace(self, normals=normals), change

@@ -69,6 +69,12 @@ class Links:
         partners[self.rows[highest]] = self.columns[highest]
         return partners
 
+    def among(self, y_rows: Ints, x_rows: Ints) -> "Links":
+        """Of some rows of Y, whose links all lead to these sorted rows of X."""
+        own = self.matrix(self.weights)[y_rows]
+        columns = np.searchsorted(x_rows, own.indices).astype(np.int32)
+        return Links(own.indptr.astype(np.int64), columns, own.data, len(x_rows))
+
     def only(self, kept: Mask) -> "Links":
         if kept.all():
             return self

@@ -1,0 +1,102 @@
+"""The steps of `fit`, from validated tables to a result."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._families import DEFAULT_FAMILY
+from .._glm.basis import design_basis
+from .._inputs.data import Data
+from .._inputs.ids import refuse_ids
+from .._parts.parts import Parts
+from .._results.results import Result
+from .._runtime import Runtime
+from .._types import FamilySpec, Mask
+from .._warnings import AssumptionWarning, listing, warn
+from .conclusions.bound import mismatch_bound
+from .conclusions.conclude import Conclusions, conclude
+from .conclusions.imputation import posterior_of
+from .conclusions.judge import Judged, is_drawn
+from .conclusions.sensitivity import AsGiven, Given
+from .division import divided, reunited
+from .problem import Problem, White, pose
+from .realign import left_over, shifts_of
+from .report import announce, report
+from .route import solve
+from .rows.survival import CoxAsGiven
+from .solution import Estimate
+
+_ROWS_CHECKED = 4096  # a response that is not a count soon shows it
+
+
+def warn_unless_counts(data: Data, family: FamilySpec) -> None:
+    """Poisson regression suits rates too, but only if someone chose it."""
+    if data.survival is not None:
+        return
+    chosen = family if isinstance(family, dict) else dict.fromkeys(data.y_names, family)
+    columns = (k for k, name in enumerate(data.y_names) if chosen.get(name) is DEFAULT_FAMILY)
+    Y = data.Y[:: max(len(data.Y) // _ROWS_CHECKED, 1)]
+    if odd := [data.y_names[k] for k in columns if (Y[:, k] % 1 > 0).any()]:
+        warn(
+            f"response {listing(odd)} has values that are not counts, but the default family is "
+            "'poisson'. Choose a family, such as 'gaussian' or 'gamma', or name 'poisson' to "
+            "keep it.",
+            AssumptionWarning,
+        )
+
+
+@dataclass(frozen=True)
+class Settings:
+    ridge: float
+    overlap: Any
+    effort: float
+    max_iter: int
+    rng: np.random.Generator
+
+    @property
+    def seed(self) -> int:
+        """For the parts of a long table. It leaves the generator as it was."""
+        return int(copy.deepcopy(self.rng).integers(2**63))
+
+
+def set_apart(data: Data, overlap: Any) -> Mask:
+    """A row with no link, or whose key X lacks, is not forced on a row of X that is left over."""
+    keyed = data.labels.x_keys is not None and overlap is None
+    return (data.labels.recorded < 0) & (keyed or data.knowledge.links is not None)
+
+
+def _as_given(problem: Problem, runtime: Runtime) -> Given:
+    return (AsGiven if problem.data.survival is None else CoxAsGiven)(problem, runtime)
+
+
+def analyse(
+    problem: Problem, settings: Settings, drawable: bool, runtime: Runtime
+) -> tuple[Conclusions, Parts[Judged], Estimate]:
+    """Of a whole table, or of the first part and all its others. With the fit as given."""
+    given, bound = _as_given(problem, runtime), mismatch_bound(problem, runtime)
+    effort, max_iter = settings.effort, settings.max_iter
+    outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
+    return *conclude(problem, outcome, given, bound, drawable, runtime), given.estimate
+
+
+def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
+    basis, overlap, seed = design_basis(data, settings.ridge), settings.overlap, settings.seed
+    refuse_ids(data)
+    keys, apart = settings.rng.permutation(len(data.Y)), set_apart(data, overlap)
+    whole = recorded = pose(White(data), basis, overlap, keys, data.labels.recorded, apart)
+    if (shifts := shifts_of(recorded, runtime)).any:
+        apart = left_over(recorded, shifts)
+        whole = pose(recorded.white, basis, overlap, keys, shifts.homes, apart)
+        whole = replace(whole, audit=None)  # it was of the rows before they were realigned
+
+    first, tables = divided(whole, apart, seed, runtime)
+    found, judged, given = analyse(first, settings, True, runtime)
+    (reviewed, graph), posterior = reunited(tables, judged, runtime), None
+    if graph is not None and is_drawn(found.finding, whole.stated):
+        estimate = found.estimate if found.finding.failure is None else None
+        posterior = posterior_of(whole, graph, found.tally, estimate, given)
+    uncorrected = _as_given(recorded, runtime).estimate if shifts.any else given
+    message = announce(whole, found, shifts)
+    return report(whole, found, reviewed, message, shifts, uncorrected, posterior, runtime)
