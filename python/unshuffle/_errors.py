@@ -1,15 +1,29 @@
 """Errors that say where in a table they arose, so that the command line can name the file."""
 
+from typing import Self
 
-class CellError(ValueError):
-    """`table` is its name, such as "X", and `row` counts from 0."""
 
-    def __init__(self, table: str, found: str, row: int, rest: str) -> None:
-        super().__init__(table, found, row, rest)
-        self.table, self.found, self.row, self.rest = table, found, int(row), rest
+class RowError(ValueError):
+    """`table` names a table, such as "X", or an argument that has rows. `row` counts from 0."""
+
+    def __init__(self, table: str, before: str, row: int, rest: str) -> None:
+        super().__init__(table, before, row, rest)
+        self.table, self.before, self.row, self.rest = table, before, int(row), rest
 
     def __str__(self) -> str:
-        return f"{self.table} has {self.found} in row {self.row}{self.rest}"
+        return f"{self.before} row {self.row}{self.rest}"
+
+    def at(self, row: int) -> Self:
+        """For a row that has another number in the caller's table."""
+        return type(self)(self.table, self.args[1], row, self.rest)
+
+
+class CellError(RowError):
+    """It says what was `found` there."""
+
+    def __init__(self, table: str, found: str, row: int, rest: str) -> None:
+        super().__init__(table, f"{table} has {found} in", row, rest)
+        self.args, self.found = (table, found, row, rest), found
 
 
 class IdError(ValueError):

@@ -104,6 +104,9 @@ FAMILIES = {
 class _Default(str):
     """Equal to the name, but tells a family that nobody chose from one that was."""
 
+    def __reduce__(self) -> str:
+        return "DEFAULT_FAMILY"
+
 
 DEFAULT_FAMILY = _Default("poisson")
 AUTO = "auto"

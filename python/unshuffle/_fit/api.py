@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .._families import DEFAULT_FAMILY
+from .._inputs.frames import is_dask_frame
 from .._inputs.prepare import prepare
 from .._results.results import Result
 from .._runtime import running
 from .._scalars import generator, number, whole_number
 from .._types import FamilySpec, PerRow, Seed, Table
-from .driver import Settings, fit_in_memory, warn_unless_counts
+from .driver import Settings, fit_in_memory
 
 
 def _opened(links: Any) -> Any:
@@ -135,12 +136,17 @@ def fit(
     """
     effort, max_iter = number("effort", effort, 0, 1000), whole_number("max_iter", max_iter, 1)
     rng = generator(random_state)
+    settings = Settings(family, ridge, overlap, effort, max_iter, rng)
+    keywords: dict[str, Any] = {
+        "family": family, "formula": formula, "fit_intercept": fit_intercept, "offset": offset,
+        "exposure": exposure, "trials": trials, "blocks": blocks, "known": known,
+        "mismatch_rate": mismatch_rate, "match_covariates": match_covariates, "id": id, "on": on,
+        "links": links, "audit": audit, "event": event, "missing": missing,
+    }  # fmt: skip
     with running("fit", n_threads, progress) as runtime:
-        data = prepare(
-            X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
-            offset=offset, exposure=exposure, trials=trials, blocks=blocks, known=known,
-            mismatch_rate=mismatch_rate, match_covariates=match_covariates, id=id, on=on,
-            links=_opened(links), audit=audit, event=event, missing=missing, takes_cox=True,
-        )  # fmt: skip
-        warn_unless_counts(data, family)
-        return fit_in_memory(data, Settings(ridge, overlap, effort, max_iter, rng), runtime)
+        if is_dask_frame(X) or is_dask_frame(Y):
+            from .._dask import estimators
+
+            return estimators.fit(X, Y, keywords, settings, runtime)
+        data = prepare(X, Y, runtime, **keywords | {"links": _opened(links)}, takes_cox=True)
+        return fit_in_memory(data, settings, runtime)

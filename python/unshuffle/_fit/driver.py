@@ -49,6 +49,7 @@ def warn_unless_counts(data: Data, family: FamilySpec) -> None:
 
 @dataclass(frozen=True)
 class Settings:
+    family: FamilySpec
     ridge: float
     overlap: Any
     effort: float
@@ -84,6 +85,7 @@ def analyse(
 def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
     basis, overlap, seed = design_basis(data, settings.ridge), settings.overlap, settings.seed
     refuse_ids(data)
+    warn_unless_counts(data, settings.family)
     keys, apart = settings.rng.permutation(len(data.Y)), set_apart(data, overlap)
     whole = recorded = pose(White(data), basis, overlap, keys, data.labels.recorded, apart)
     if (shifts := shifts_of(recorded, runtime)).any:

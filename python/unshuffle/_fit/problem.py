@@ -72,13 +72,13 @@ class Problem(Layout):
         return self.data.knowledge.links
 
 
-def resolve_overlap(value: Any, blocks: Blocks) -> float | str | None:
+def resolve_overlap(value: Any, most: float) -> float | str | None:
+    """`most` is the share of Y's rows that the blocks have room for."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     if isinstance(value, str):
         raise ValueError(f"overlap must be a share between 0 and 1 or 'auto', got {value!r}")
     share = number("overlap", value, 1e-6, 1)
-    most = np.minimum(blocks.x_sizes, blocks.y_sizes).sum() / len(blocks.y)
     return None if share >= most else share
 
 
@@ -119,7 +119,7 @@ def pose(
         keys=keys,
         rates=rates,
         covariates=given.covariates,
-        overlap=resolve_overlap(overlap, blocks) if given.links is None else "auto",
+        overlap=resolve_overlap(overlap, blocks.room / n) if given.links is None else "auto",
         audit=given.audit,
         open_ended=given.links is not None,
     )

@@ -53,17 +53,23 @@ def pearson_residuals(paired: Data, model: Parameters) -> Floats:
     return (paired.Y - mean) / np.sqrt(np.where(variance > least, variance, np.nan))
 
 
-def _dispersion(squares: Floats, count: float, freedom: float) -> tuple[float, float]:
+def _dispersion(count: float, total: float, squared: float, freedom: float) -> tuple[float, float]:
+    """From the sums of some squared residuals, and of their squares."""
     if count < 2:
         return 1.0, 0.0
-    mean = squares.sum() / count
-    spread = np.sqrt(max((squares**2).sum() / count - mean**2, 1.0) / count)
+    mean = total / count
+    spread = np.sqrt(max(squared / count - mean**2, 1.0) / count)
     return float(mean / freedom), float((mean / freedom - 1) / spread)
 
 
-def overdispersed_responses(paired: Data, model: Parameters) -> Mask:
+def pearson_powers(paired: Data, model: Parameters) -> Floats:
+    """Each response's sums of the powers 0, 2 and 4 of its residuals."""
     squares = pearson_residuals(paired, model) ** 2
-    found = (_dispersion(own[own == own], (own == own).sum(), 1.0) for own in squares.T)
+    return np.array([(squares == squares).sum(0), np.nansum(squares, 0), np.nansum(squares**2, 0)])
+
+
+def overdispersed_responses(powers: Floats) -> Mask:
+    found = (_dispersion(count, total, squared, 1.0) for count, total, squared in powers.T)
     return np.array([size > _OVERDISPERSED and z > _BEYOND_CHANCE / 2 for size, z in found])
 
 
@@ -91,7 +97,8 @@ def assess(paired: Data, model: Parameters, fitted_share: float) -> Adequacy:
     residuals = np.clip(np.where(seen, residuals, 0), -1e30, 1e30)
     freedom = max(1 - fitted_share, 0.05)
     fixed = paired.families.among("poisson", "binomial")
-    dispersion = _dispersion(residuals[:, fixed] ** 2, seen[:, fixed].sum(), freedom)
+    squares = residuals[:, fixed] ** 2
+    dispersion = _dispersion(seen[:, fixed].sum(), squares.sum(), (squares**2).sum(), freedom)
     kurtosis_z = 0.0
     normal = paired.families.among("gaussian")
     squares = residuals[:, normal][seen[:, normal]] ** 2

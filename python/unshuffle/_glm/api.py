@@ -1,30 +1,26 @@
 """`fit_glm` and `cost_matrix`."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._families import DEFAULT_FAMILY, FAMILIES, Families
+from .._families import DEFAULT_FAMILY, Families
 from .._inputs.arrays import as_floats, per_row, require
 from .._inputs.data import Data
+from .._inputs.frames import is_dask_frame
 from .._inputs.prepare import prepare
 from .._parameters import Parameters
+from .._parts.parts import Parts
 from .._results.model import GLMResult
 from .._runtime import Runtime, running
 from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table
-from .adequacy import overdispersed_responses
 from .basis import Basis, design_basis
 from .costs import factor_costs
 from .cox import Pairs, fit_cox
-from .irls import Fit, fit_pairs
-
-
-def _dispersions(dispersion: Any, families: Families) -> Floats:
-    given = per_row("dispersion", dispersion, len(families), lambda d: d > 0, "above 0", "response")
-    return np.where([FAMILIES[name].has_dispersion for name in families], given, 1.0)
+from .irls import Fit, Paired
+from .plain import fit_as_given, glm_result, resolve_dispersions
 
 
 def as_coef(coef: ArrayLike, p: int) -> Floats:
@@ -49,34 +45,15 @@ def known_parameters(
     return Parameters(
         coef,
         per_row("intercept", 0.0 if intercept is None else intercept, m, unit="response"),
-        _dispersions(1.0 if dispersion is None else dispersion, families),
+        resolve_dispersions(1.0 if dispersion is None else dispersion, families),
     )
 
 
-def _fit(data: Data, basis: Basis, dispersion: Any, max_iter: int, runtime: Runtime) -> Fit:
-    if data.survival is not None:
-        weights = np.ones(len(data.Y)) if data.weights is None else data.weights[:, 0]
-        pairs = Pairs(
-            data.survival, basis.rows, 0.0 if data.offset is None else data.offset, weights
-        )
-        return fit_cox(pairs, basis, runtime, max_iter=max_iter)[0]
-    fixed = None if dispersion is None else _dispersions(dispersion, data.families)
-    return fit_pairs(
-        data, basis, runtime, weights=data.weights, dispersion=fixed, summarise=True,
-        max_iter=max_iter,
-    )  # fmt: skip
-
-
-def _with_spread_counts(data: Data, fit: Fit) -> Data:
-    """These standard errors trust the family, so a guessed Poisson must have been borne out."""
-    guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
-    if (
-        not guessed.any()
-        or not (wide := guessed & overdispersed_responses(data, fit.parameters)).any()
-    ):
-        return data
-    names = np.where(wide, "negative_binomial", data.families).tolist()
-    return replace(data, families=Families(names))
+def _fit_times(data: Data, basis: Basis, max_iter: int, runtime: Runtime) -> Fit:
+    assert data.survival is not None
+    weights = np.ones(len(data.Y)) if data.weights is None else data.weights[:, 0]
+    pairs = Pairs(data.survival, basis.rows, 0.0 if data.offset is None else data.offset, weights)
+    return fit_cox(pairs, basis, runtime, max_iter=max_iter)[0]
 
 
 def fit_glm(
@@ -126,31 +103,23 @@ def fit_glm(
     ([[16.0]], ['converged'])
     """
     max_iter = whole_number("max_iter", max_iter, least=1)
+    keywords: dict[str, Any] = {
+        "family": family, "formula": formula, "fit_intercept": fit_intercept, "offset": offset,
+        "exposure": exposure, "trials": trials, "weights": weights, "event": event,
+        "missing": missing,
+    }  # fmt: skip
     with running("fit_glm", n_threads, progress) as runtime:
-        data = prepare(
-            X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
-            offset=offset, exposure=exposure, trials=trials, weights=weights, event=event,
-            missing=missing, takes_cox=True,
-        )  # fmt: skip
+        if is_dask_frame(X) or is_dask_frame(Y):
+            from .._dask import estimators
+
+            return estimators.fit_glm(X, Y, keywords, ridge, dispersion, max_iter, runtime)
+        data = prepare(X, Y, runtime, **keywords, takes_cox=True)
         data.require_aligned("fit_glm")
         basis = design_basis(data, ridge)
-        fit = _fit(data, basis, dispersion, max_iter, runtime)
-        if (revised := _with_spread_counts(data, fit)) is not data:
-            data, fit = revised, _fit(revised, basis, dispersion, max_iter, runtime)
-    fit.warn_of_trouble(data.y_names)
-    std_err = np.sqrt(fit.variance.T)
-    std_err[1:][basis.aliased] = np.nan
-    return GLMResult.describing(
-        data,
-        fit.parameters,
-        std_err=std_err[1:],
-        intercept_std_err=std_err[0],
-        _covariance=fit.covariance,
-        deviance=fit.deviance,
-        converged=fit.status == "converged",
-        status=fit.status,
-        n_iter=fit.iterations,
-    )
+        if data.survival is not None:
+            return glm_result(data, _fit_times(data, basis, max_iter, runtime))
+        whole = Parts.of(Paired(data, basis, weights=data.weights))
+        return glm_result(*fit_as_given(data, whole, dispersion, max_iter, runtime))
 
 
 def cost_matrix(

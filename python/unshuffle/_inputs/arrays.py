@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import RowError
 from .._machine import require_memory
 from .._types import Floats, Ints, Mask
 
@@ -47,8 +48,11 @@ def require(name: str, values: Floats, valid: Mask, what: str) -> None:
     """Raise for the first entry that is not `valid`."""
     if not valid.all():
         where = np.unravel_index(np.argmin(valid), valid.shape)
-        cell = ", ".join(f"{axis} {k}" for axis, k in zip(("row", "column"), where, strict=False))
-        raise ValueError(f"{name} must be {what}, but {cell or 'it'} is {values[where]:g}")
+        if not where:
+            raise ValueError(f"{name} must be {what}, but it is {values[where]:g}")
+        column = f", column {where[1]}" if len(where) > 1 else ""
+        rest = f"{column} is {values[where]:g}"
+        raise RowError(name, f"{name} must be {what}, but", int(where[0]), rest)
 
 
 def per_row(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import RowError
 from .._types import Ints
 from .keys import Labels
 from .labels import composed
@@ -53,6 +54,11 @@ class Blocks:
     def y_sizes(self) -> Ints:
         return np.diff(self.y_groups.starts)
 
+    @property
+    def room(self) -> int:
+        """The most pairs that a pairing can have."""
+        return int(np.minimum(self.x_sizes, self.y_sizes).sum())
+
     def __iter__(self) -> Iterator[tuple[Ints, Ints]]:
         """The rows of Y and of X in each block."""
         y, x = (np.split(g.members, g.starts[1:-1]) for g in (self.y_groups, self.x_groups))
@@ -82,7 +88,7 @@ class Blocks:
         return pairing
 
 
-def _labels(value: Any, rows: int, table: str) -> np.ndarray:
+def as_labels(value: Any, rows: int, table: str) -> np.ndarray:
     labels = np.asarray(value)
     if labels.dtype.kind in "US" and isinstance(value, list | tuple):
         labels = np.array(value, dtype=object)  # NumPy would turn a NaN among words into "nan"
@@ -98,9 +104,8 @@ def _labels(value: Any, rows: int, table: str) -> np.ndarray:
     else:
         missing = labels != labels
     if missing.any():
-        raise ValueError(
-            f"blocks has no label for row {missing.argmax()} of {table}; give every row one"
-        )
+        rest = f" of {table}; give every row one"
+        raise RowError(table, "blocks has no label for", missing.argmax(), rest)
     return labels
 
 
@@ -108,7 +113,7 @@ def _by_key(x: Any, y: Any, x_rows: int, recorded: Ints) -> Blocks:
     """One table has the labels. The other's rows follow their keys, or are in no block."""
     import pandas as pd
 
-    own = _labels(y, len(recorded), "Y") if x is None else _labels(x, x_rows, "X")
+    own = as_labels(y, len(recorded), "Y") if x is None else as_labels(x, x_rows, "X")
     codes, found = pd.factorize(own)
     if x is not None:
         return Blocks(codes, np.where(recorded >= 0, codes[recorded], len(found)), len(found) + 1)
@@ -130,8 +135,8 @@ def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels | None = N
             )
         if value[0] is None or value[1] is None:
             return _by_key(value[0], value[1], x_rows, keys.recorded)
-    x = _labels(value[0] if is_pair else value, x_rows, "X")
-    y = _labels(value[1] if is_pair else value, y_rows, "Y")
+    x = as_labels(value[0] if is_pair else value, x_rows, "X")
+    y = as_labels(value[1] if is_pair else value, y_rows, "Y")
     if x.dtype.kind == y.dtype.kind != "O":
         labels, codes = np.unique(np.concatenate([x, y]), return_inverse=True)
     else:
@@ -144,7 +149,7 @@ def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels | None = N
         codes = np.array([merged[label] for label in spellings])[codes]
         labels = np.fromiter(merged, object, len(merged))
     blocks = Blocks(codes[:x_rows], codes[x_rows:], len(labels), labels)
-    if not np.minimum(blocks.x_sizes, blocks.y_sizes).any():
+    if not blocks.room:
         raise ValueError(
             f"blocks: no label is in both tables (X starts with {x[:1].tolist()[0]!r} and Y with "
             f"{y[:1].tolist()[0]!r}); spell the labels alike"

@@ -1,6 +1,7 @@
 """What a column of covariates holds, learnt at the fit and imposed on new rows."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -36,10 +37,10 @@ class Kind:
         return replace(self, levels=tuple(self.levels[k] for k in used))
 
 
-def _text_kind(column: Any) -> Kind:
+def text_kind(counts: Any, locate: Callable[[Any], int]) -> Kind:
+    """From how often each value occurs in a column. `locate` gives a value's first row."""
     import pandas as pd
 
-    counts = column.value_counts(sort=False)
     is_number = np.isfinite(
         pd.to_numeric(counts.index.astype(object), errors="coerce").to_numpy(float)
     )
@@ -48,14 +49,21 @@ def _text_kind(column: Any) -> Kind:
         raise CellError(
             "X",
             repr(word),
-            column.isin([word]).argmax(),
-            f" of the numeric column {column.name!r}. Correct it, or make the column a pandas "
-            "category.",
+            locate(word),
+            f" of the numeric column {counts.index.name!r}. Correct it, or make the column a "
+            "pandas category.",
         )
     return Kind("text", tuple(sorted(distinct_levels(map(as_text, counts.index)))))
 
 
 def kind_of(column: Any) -> Kind:
+    return typed_kind(column) or text_kind(
+        column.value_counts(sort=False), lambda word: column.isin([word]).argmax()
+    )
+
+
+def typed_kind(column: Any) -> Kind | None:
+    """None for text."""
     import pandas as pd
 
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -73,7 +81,7 @@ def kind_of(column: Any) -> Kind:
         return Kind("duration")
     if code == "c":
         raise TypeError(f"X's column {column.name!r} holds {column.dtype}; convert it to numbers")
-    return _text_kind(column)
+    return None
 
 
 def warn_if_moments(name: str, kind: Kind) -> None:

@@ -46,6 +46,7 @@ class Data:
     survival: Survival | None = None  # if so, Y holds its risk scores, as a Gaussian response
     kept: Kept | None = None
     guessed: tuple[int, ...] = ()  # the responses whose families were chosen from their values
+    dropped: tuple[int, int] = (0, 0)  # the rows of X and of Y that were left out for gaps
 
     @property
     def notes(self) -> dict[str, str]:
@@ -56,8 +57,8 @@ class Data:
                 f"{family} for {listing([name for name in chosen if chosen[name] == family], 3)}"
                 for family in dict.fromkeys(chosen.values())
             )
-        if (kept := self.kept) is not None:
-            x, y = kept.x_count - len(kept.x_rows), len(kept.labels.recorded) - len(kept.y_rows)
+        if any(self.dropped):
+            x, y = self.dropped
             notes["left out for gaps in X"] = f"{x:,} rows of X, and {y:,} of Y with them"
         return notes
 
@@ -138,18 +139,13 @@ class Data:
             Z -= np.log(self.exposure[rows])[:, None]
         return Z
 
+    @property
+    def misalignment(self) -> tuple[int, int, int]:
+        """The rows of X and of Y, and the blocks that differ in size. Those of parts add up."""
+        return len(self.X), len(self.Y), int((self.blocks.x_sizes != self.blocks.y_sizes).sum())
+
     def require_aligned(self, caller: str) -> None:
-        """For estimators that need the same units in both tables."""
-        if len(self.X) != len(self.Y):
-            raise ValueError(
-                f"X has {len(self.X):,} rows and Y has {len(self.Y):,}, but {caller} needs the "
-                "same number. Use unshuffle.fit or unshuffle.match for tables that differ."
-            )
-        if len(uneven := np.flatnonzero(self.blocks.x_sizes != self.blocks.y_sizes)):
-            raise ValueError(
-                f"blocks: {len(uneven):,} of them differ in size between X and Y, which {caller} "
-                "cannot pair. Use unshuffle.fit or unshuffle.match."
-            )
+        require_aligned(caller, *self.misalignment)
 
     def require_estimable(self, ridge: float, n: int) -> None:
         """For estimators that fit coefficients."""
@@ -162,3 +158,17 @@ class Data:
                 "Use fewer columns or set ridge. To check the labels of wide tables, use "
                 "unshuffle.find_mixups (the command: unshuffle mixups)."
             )
+
+
+def require_aligned(caller: str, x_rows: int, y_rows: int, uneven: int) -> None:
+    """For estimators that need the same units in both tables."""
+    if x_rows != y_rows:
+        raise ValueError(
+            f"X has {x_rows:,} rows and Y has {y_rows:,}, but {caller} needs the same number. "
+            "Use unshuffle.fit or unshuffle.match for tables that differ."
+        )
+    if uneven:
+        raise ValueError(
+            f"blocks: {uneven:,} of them differ in size between X and Y, which {caller} cannot "
+            "pair. Use unshuffle.fit or unshuffle.match."
+        )

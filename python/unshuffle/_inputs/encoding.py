@@ -92,28 +92,33 @@ def _stack(frame: Any, columns: dict[str, Kind], intercept: bool) -> Floats:
     return design
 
 
-def _from_columns(frame: Any, available: list[str], intercept: bool) -> tuple[Encoding, Floats]:
-    columns = {name: kind_of(frame[name]).observed_in(frame[name]) for name in available}
+def plain_encoding(columns: dict[str, Kind], rows: int, intercept: bool) -> Encoding:
+    """Each column as it is, or as indicators."""
     for name, kind in columns.items():
-        if kind.type == "text" and len(kind.levels) == len(frame) >= _FEWEST_ID_ROWS:
+        if kind.type == "text" and len(kind.levels) == rows >= _FEWEST_ID_ROWS:
             raise IdError("X", name, "holds different text on every row")
         warn_if_moments(name, kind)
     if plan := indicators(columns, intercept):
         require_few_columns(len(plan), Counter(item.source for item in plan).most_common(1)[0][0])
-    encoding = Encoding(tuple(item.name for item in plan), intercept, columns)
-    return encoding, _stack(frame, columns, intercept)
+    return Encoding(tuple(item.name for item in plan), intercept, columns)
+
+
+def _from_columns(frame: Any, available: list[str], intercept: bool) -> tuple[Encoding, Floats]:
+    columns = {name: kind_of(frame[name]).observed_in(frame[name]) for name in available}
+    return plain_encoding(columns, len(frame), intercept), _stack(frame, columns, intercept)
 
 
 def _from_formula(
     frame: Any, available: list[str], formula: str, intercept: bool
 ) -> tuple[Encoding, Floats]:
     from .formulas.design import learn_terms
+    from .formulas.factors import Evaluator
     from .formulas.parsing import columns_read, parse, warn_of_lost_powers
 
     terms = parse(formula, available, intercept)
     warn_of_lost_powers(formula)
     columns = {name: kind_of(frame[name]) for name in columns_read(terms, list(frame.columns))}
-    terms, names, design = learn_terms(terms, frame, columns)
+    terms, names, design = learn_terms(terms, Evaluator(frame, columns))
     return Encoding(names, terms.intercept, columns, terms), design
 
 

@@ -14,8 +14,14 @@ from .arrays import as_floats, as_table
 from .keys import refuse_sideways
 
 
+def is_dask_frame(table: Table) -> bool:
+    """Or a Dask series."""
+    return hasattr(type(table), "__dask_graph__") and hasattr(type(table), "to_dask_array")
+
+
 def as_frame(name: str, table: Table) -> Any:
     """A pandas frame with text column names and rows counted by position, or None for an array."""
+    table = table.compute() if is_dask_frame(table) else table
     library = {cls.__module__.partition(".")[0] for cls in type(table).__mro__}
     if not library & {"pandas", "polars"}:
         return None

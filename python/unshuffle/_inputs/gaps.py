@@ -1,6 +1,6 @@
 """`missing="drop"`: the rows with gaps in X are taken out, and their numbers remembered."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +9,16 @@ from .._errors import CellError
 from .._types import Floats, Ints, Mask, Table
 from .arrays import as_table
 from .data import Data, Kept
-from .encoding import Encoding, learn_encoding
+from .encoding import Encoding
 from .frames import as_frame
 from .keys import Labels
 from .knowledge import Knowledge
 from .links.graph import Links
 
+NO_COMPLETE_ROW = "every row of X has a missing value; leave out the column that has most"
 
-def _complete(X: Table, skipped: Collection[str], formula: str | None) -> Mask:
+
+def complete_rows(X: Table, skipped: Collection[str], formula: str | None) -> Mask:
     if (frame := as_frame("X", X)) is None:
         return np.isnan(as_table("X", X)).sum(1) == 0
     used = [name for name in frame.columns if name not in skipped]
@@ -28,20 +30,24 @@ def _complete(X: Table, skipped: Collection[str], formula: str | None) -> Mask:
 
 
 def encode_complete(
-    X: Table, skipped: Collection[str], formula: str | None, intercept: bool, *others: Floats
+    X: Table,
+    skipped: Collection[str],
+    formula: str | None,
+    encode: Callable[[Table], tuple[Encoding, Floats]],
+    *others: Floats,
 ) -> tuple[Encoding, Floats, Mask]:
     """The design has 0 in the rows that are not complete, in X or in `others`."""
-    complete = _complete(X, skipped, formula)
+    complete = complete_rows(X, skipped, formula)
     for values in (values for values in others if values.shape == complete.shape):
         complete &= values == values
     if not len(rows := np.flatnonzero(complete)):
-        raise ValueError("every row of X has a missing value; leave out the column that has most")
+        raise ValueError(NO_COMPLETE_ROW)
     frame = as_frame("X", X)
     some = as_table("X", X)[rows] if frame is None else frame.iloc[rows]
     try:
-        encoding, part = learn_encoding(some, skipped, formula, intercept)
+        encoding, part = encode(some)
     except CellError as error:
-        raise CellError(error.table, error.found, rows[error.row], error.rest) from None
+        raise error.at(rows[error.row]) from None
     design = np.zeros((len(complete), part.shape[1]))
     design[rows] = part
     return encoding, design, complete
@@ -74,7 +80,7 @@ def without_gaps(data: Data, complete: Mask) -> Data:
         return data
     labels, partners = data.labels, data.labels.recorded.copy()
     partners[data.knowledge.y_known] = data.knowledge.x_known
-    staying = complete[partners] | (partners < 0)
+    staying = np.r_[complete, True][partners]  # -1, or a row of another part, is no gap
     x_rows, y_rows, x_new = np.flatnonzero(complete), np.flatnonzero(staying), _numbers(complete)
     if not (partners[y_rows] >= 0).any():
         raise ValueError("every row of X that Y is recorded with has a missing value")
@@ -82,9 +88,12 @@ def without_gaps(data: Data, complete: Mask) -> Data:
         None if ids is None else ids[rows]
         for ids, rows in ((labels.x_ids, x_rows), (labels.y_ids, y_rows), (labels.x_keys, x_rows))
     )
+    recorded = labels.recorded[y_rows]
+    recorded = np.where(recorded == len(complete), len(x_rows), x_new[recorded])
     return replace(
         data.take(y_rows, x_rows),
         knowledge=_knowledge(data.knowledge, x_new, _numbers(staying), y_rows),
-        labels=Labels(x_new[labels.recorded[y_rows]], x_ids, y_ids, x_keys),
+        labels=Labels(recorded, x_ids, y_ids, x_keys),
         kept=Kept(x_rows, y_rows, len(complete), labels, data.blocks),
+        dropped=(len(complete) - len(x_rows), len(staying) - len(y_rows)),
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import IdError
-from .._types import Floats
+from .._types import Floats, Ints
 from .._warnings import DataWarning, listing, warn
 from .data import Data
 
@@ -55,13 +55,14 @@ def _copies(X: Floats, Y: Floats) -> Iterator[tuple[int, int]]:
             yield int(k), j
 
 
-def _signs(data: Data) -> Iterator[tuple[int, str, bool]]:
+def _signs(data: Data, y_rows: Ints | None) -> Iterator[tuple[int, str, bool]]:
     """Each suspect response, what marks it, and whether it could decide the pairing."""
     X, Y, x_names = data.X, data.Y, data.encoding.names
     for k, j in _copies(X, Y):
         yield k, f"repeats X's column {x_names[j]!r} row by row", True
     for k in _in_order(Y):
-        counts = np.ptp(np.diff(Y[:, k])) == 0 or ID_NAME.search(data.y_names[k])
+        steps = np.diff(Y[:, k]) / (1 if y_rows is None else np.diff(y_rows))
+        counts = np.ptp(steps) == 0 or ID_NAME.search(data.y_names[k])
         if counts and _is_key(Y[:, k]):
             yield k, "numbers the rows", bool(_in_order(X))
     namesakes = {name: j for j, name in enumerate(x_names)}
@@ -89,12 +90,15 @@ def _question_namesakes(data: Data) -> None:
         )
 
 
-def refuse_ids(data: Data) -> None:
-    """For estimators that learn the pairing. An id that cannot mislead them gets a warning."""
+def refuse_ids(data: Data, y_rows: Ints | None = None) -> None:
+    """For estimators that learn the pairing. An id that cannot mislead them gets a warning.
+
+    `y_rows` are the numbers of the rows, if they are one part of a table.
+    """
     if min(len(data.X), len(data.Y)) < _FEWEST_ROWS:
         return
     _question_namesakes(data)
-    signs = list(_signs(data))
+    signs = list(_signs(data, y_rows))
     if len({k for k, _, _ in signs}) == len(data.y_names):
         return  # there is no other response whose mismatch they could hide
     for k, sign, decisive in signs:

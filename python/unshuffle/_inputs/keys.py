@@ -126,11 +126,11 @@ def refuse_sideways(x_ids: Any, y_names: Iterable[str], y_rows: int) -> None:
         )
 
 
-def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray) -> None:
+def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray, beside: Ints) -> None:
     if len(np.unique(x_ids)) == len(x_ids):
         found = match_keys(x_ids, y_ids)
         shared = found >= 0
-        if shared.mean() > 0.5 and (found != np.arange(len(found)))[shared].any():
+        if shared.mean() > 0.5 and (found != beside)[shared].any():
             warn(
                 "The tables have the same ids in another order, but id is only a label and the "
                 "rows are compared by position. If it is the key, pass it as on= (--on).",
@@ -139,20 +139,23 @@ def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray) -> None:
 
 
 def resolve_labels(
-    ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, y_rows: int, linked: bool = False
+    ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, beside: Ints, linked: bool
 ) -> Labels:
-    """Each of `ids` and `on` holds X's labels and Y's, or None. Links give ids a meaning."""
+    """Each of `ids` and `on` holds X's labels and Y's, or None. Links give ids a meaning.
+
+    `beside` is the row of X at each row of Y's position.
+    """
     (x_ids, y_ids), (x_keys, y_keys) = (
         [
             None if values is None else as_ids(argument, values, table, rows)
-            for values, table, rows in zip(pair, "XY", (x_rows, y_rows), strict=True)
+            for values, table, rows in zip(pair, "XY", (x_rows, len(beside)), strict=True)
         ]
         for argument, pair in (("id", ids), ("on", on))
     )
     if x_keys is None or y_keys is None:
         if x_ids is not None and y_ids is not None and not linked:
-            _point_to_on(x_ids, y_ids)
-        return Labels(by_position(x_rows, y_rows), x_ids, y_ids)
+            _point_to_on(x_ids, y_ids, beside)
+        return Labels(beside, x_ids, y_ids)
     require_keys(x_keys, "X")
     require_keys(y_keys, "Y")
     if (recorded := match_keys(x_keys, y_keys)).max() < 0:

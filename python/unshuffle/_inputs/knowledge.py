@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import RowError
 from .._scalars import whole_number
 from .._types import Floats, Ints, PerRow, Table
 from .arrays import as_table, per_row, require
@@ -45,7 +46,7 @@ def _audit(audit: Any) -> Audit | None:
     return found
 
 
-def _known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
+def known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
     y_rows = len(recorded)
     array = np.asarray([] if known is None else known)
     if array.size == 0:
@@ -68,10 +69,8 @@ def _known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
         )
     kept = np.flatnonzero(array.astype(float))
     if len(lone := kept[recorded[kept] < 0]):
-        raise ValueError(
-            f"known says that row {lone[-1]} is in place, but X has {x_rows:,} rows and none is "
-            "recorded with it"
-        )
+        rest = " is in place, but no row of X is recorded with it"
+        raise RowError("Y", "known says that", lone[-1], rest)
     return kept, recorded[kept]
 
 
@@ -95,12 +94,10 @@ def resolve_knowledge(
     links: Links | None = None,
 ) -> Knowledge:
     n = len(blocks.y)
-    y_known, x_known = _known_pairs(known, len(blocks.x), labels.recorded)
-    if (crossing := blocks.y[y_known] != blocks.x[x_known]).any():
-        k = crossing.argmax()
-        raise ValueError(
-            f"known pairs row {y_known[k]} of Y with row {x_known[k]} of X, in another block"
-        )
+    y_known, x_known = known_pairs(known, len(blocks.x), labels.recorded)
+    if (crossing := blocks.y[y_known] != np.append(blocks.x, -1)[x_known]).any():
+        rest = " of Y with a row of X in another block"
+        raise RowError("Y", "known pairs", y_known[crossing.argmax()], rest)
     covariates, names = _match_covariates(match_covariates, n)
     if rates is not None:
         if covariates is not None and np.ndim(rates) > 0:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._glm.adequacy import assess
+from .._glm.costs import factor_costs
 from .._glm.irls import Fit, fit_pairs
 from .._inputs.data import Data
 from .._pairs import PairCosts
@@ -22,12 +23,12 @@ _UNCERTAIN = 0.5
 def _certainty(data: Data, step: Step, rows: np.ndarray, runtime: Runtime) -> float:
     """The mean chance, under the model, of the likeliest partner of each of these rows."""
     members, starts = data.blocks.x_groups
-    chances = []
+    chances, pair_costs = [], step.costs or factor_costs(data, step.model, runtime)[0]
     for block in np.unique(data.blocks.y[rows]):
-        right = step.costs.right
+        right = pair_costs.right
         if data.blocks.count > 1:
             right = right.take(members[starts[block] : starts[block + 1]])
-        left = step.costs.left.take(rows[data.blocks.y[rows] == block])
+        left = pair_costs.left.take(rows[data.blocks.y[rows] == block])
         costs = PairCosts(left, right).dense(runtime, "")
         for row in costs - costs.min(1, keepdims=True):
             chances.append(1 / np.exp(-row[row < 20]).sum())

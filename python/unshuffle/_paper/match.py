@@ -61,5 +61,6 @@ def match(
         model = known_parameters(
             as_coef(coef, data.X.shape[1]), intercept, dispersion, data.families
         )
+        runtime.stage("pairing")
         step = best_pairing(data, model, solver, runtime)
     return step.result(data, "match", converged=True, n_iter=1)

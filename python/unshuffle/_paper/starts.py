@@ -1,12 +1,16 @@
 """Pairings to start from: the caller's, the rows as given, and the paper's warm start."""
 
+import copy
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._glm.basis import Basis
+from .._glm.irls import Paired
 from .._inputs.arrays import as_permutation
 from .._inputs.data import Data
-from .._pairs import inner_product_costs
+from .._pairs import Solution, inner_product_costs
+from .._parts.parts import Parts
 from .._runtime import Runtime
 from .._types import Floats, Ints
 
@@ -61,18 +65,42 @@ def soft_impute(Z: Floats, rank: int, rng: np.random.Generator) -> None:
             break
 
 
+def _as_given(table: Paired, _: Runtime) -> Solution:
+    return Solution(given_order(table.data))
+
+
+def given_start(tables: Parts[Paired]) -> Parts[Solution]:
+    return tables.viewed(_as_given)
+
+
+def _covariates(table: Paired) -> Floats:
+    return table.basis.rows[1:].T if table.data.encoding.intercept else table.data.X
+
+
+def _linked(rng: np.random.Generator, table: Paired, _: Runtime) -> tuple[Floats, Floats]:
+    """Z with its gaps filled, and Z' X. Each part fills its own gaps."""
+    Z = table.data.linked()
+    if not table.data.complete:
+        soft_impute(Z, table.basis.rank + 1, copy.deepcopy(rng))
+    return Z, Z.T @ _covariates(table)[given_order(table.data)]
+
+
+def _nearest(
+    pull: Floats, solver: str, part: tuple[Paired, Floats], runtime: Runtime
+) -> tuple[Solution, None]:
+    table, Z = part
+    costs = inner_product_costs(Z @ pull, _covariates(table))
+    return Solution(costs.solve(table.data.blocks, solver, runtime).pairing), None
+
+
 def warm_start(
-    data: Data, basis: Basis, solver: str, rng: np.random.Generator, runtime: Runtime
-) -> Ints:
+    tables: Parts[Paired], solver: str, rng: np.random.Generator, runtime: Runtime
+) -> Parts[Solution]:
     """Algorithm 2: the pairing that maximises <Pi, Z Z' X X'>, where Z is Y on the link's scale.
 
     The paper's model has no intercept. With one, X is centred and whitened first, so that the
     start does not depend on its origin or units.
     """
     runtime.stage("warm start")
-    Z = data.linked()
-    if not data.complete:
-        soft_impute(Z, basis.rank + 1, rng)
-    X = basis.rows[1:].T if data.encoding.intercept else data.X
-    costs = inner_product_costs(Z @ (Z.T @ X[given_order(data)]), X)
-    return costs.solve(data.blocks, solver, runtime).pairing
+    linked, pull = tables.step(partial(_linked, rng), runtime)
+    return tables.beside(linked).step(partial(_nearest, pull, solver), runtime)[0]

@@ -17,7 +17,7 @@ class Step:
     """The best pairing for one set of parameters."""
 
     model: Parameters
-    costs: PairCosts
+    costs: PairCosts | None
     saturated: Floats
     solution: Solution
     loglik: float
@@ -46,7 +46,6 @@ class Step:
 def best_pairing(
     data: Data, model: Parameters, solver: str, runtime: Runtime, near: Solution | None = None
 ) -> Step:
-    runtime.stage("pairing")
     costs, saturated = factor_costs(data, model, runtime)
     solution = costs.solve(data.blocks, solver, runtime, near)
     value = loglik(data, costs, solution.pairing, model.dispersion, runtime)

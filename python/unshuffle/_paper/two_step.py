@@ -1,17 +1,12 @@
 """Algorithms 1 and 5: fit the rows as given, then pair."""
 
-from .._glm.basis import design_basis
-from .._glm.irls import fit_pairs
-from .._inputs.ids import refuse_ids
-from .._inputs.prepare import prepare
-from .._pairs import check_solver
+from typing import Any
+
 from .._results.results import Result
-from .._runtime import running
 from .._scalars import generator
 from .._types import FamilySpec, PerRow, Seed, Solver, Table
-from .assumptions import warn_if_broken
-from .starts import given_order
-from .steps import best_pairing
+from .climb import Plan
+from .driver import run
 
 
 def two_step(
@@ -55,21 +50,9 @@ def two_step(
     >>> bool((unshuffle.two_step(data.X, data.Y).pairing == data.pairing).all())
     True
     """
-    check_solver(solver)
-    rng = generator(random_state)
-    with running("two_step", n_threads, progress) as runtime:
-        data = prepare(
-            X, Y, runtime, family=family, formula=formula, fit_intercept=fit_intercept,
-            offset=offset, exposure=exposure, trials=trials, blocks=blocks,
-        )  # fmt: skip
-        data.require_aligned("two_step")
-        basis = design_basis(data, ridge)
-        refuse_ids(data)
-
-        runtime.stage("fitting")
-        fit = fit_pairs(data, basis, runtime, given_order(data))
-        step = best_pairing(data, fit.parameters, solver, runtime)
-
-        fit.warn_of_trouble(data.y_names)
-        warn_if_broken("two_step", data, fit, step, rng, runtime)
-    return step.result(data, "two_step", converged="not_converged" not in fit.status, n_iter=1)
+    keywords: dict[str, Any] = {
+        "family": family, "formula": formula, "fit_intercept": fit_intercept, "offset": offset,
+        "exposure": exposure, "trials": trials, "blocks": blocks,
+    }  # fmt: skip
+    plan = Plan("two_step", "identity", solver, 1, ridge, generator(random_state))
+    return run(X, Y, keywords, plan, n_threads, progress)

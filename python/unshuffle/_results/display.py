@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Floats, Mask
+from .._types import Floats
 
 Figures: TypeAlias = list[tuple[str, str]]
 
@@ -40,8 +40,8 @@ def tally(values: Iterable[str]) -> str:
     return ", ".join(f"{count:,} {value}" for value, count in Counter(values).items())
 
 
-def share(rows: Mask) -> str:
-    return f"{rows.sum():,} ({rows.mean():.1%})"
+def share(count: int, rows: int) -> str:
+    return f"{count:,} ({count / rows:.1%})"
 
 
 def printable(text: str) -> str:

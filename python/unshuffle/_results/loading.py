@@ -16,6 +16,7 @@ from .mixups import MixupResult
 from .model import GLMResult
 from .posterior import Posterior
 from .results import Result
+from .spread import PER_ROW, SpreadResult
 from .storage import FORMAT_VERSION, Archive
 
 # Each array's kinds of dtype, and its axes: p terms, c those and the intercept, m responses, n rows
@@ -66,7 +67,14 @@ _ARRAYS = {
     | dict.fromkeys(("_chances", "_own_scores", "_rival_scores"), ("f", "e"))
     | {"pairing": ("i", "n"), "_ids": ("iU", "e")},
 }
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Result, GLMResult, MixupResult)}
+_ARRAYS["SpreadResult"] = {
+    name: layout
+    for name, layout in _ARRAYS["Result"].items()
+    if name not in PER_ROW and name not in _POSTERIOR
+}
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (Result, SpreadResult, GLMResult, MixupResult)
+}
 _TOGETHER = (
     ("std_err", "intercept_std_err"),
     ("uncorrected_coef", "uncorrected_intercept"),
@@ -116,9 +124,9 @@ def _plain_fields(class_name: str, saved: dict[str, Any]) -> dict[str, Any]:
     import msgspec
 
     types = {item.name: item.type for item in fields(_CLASSES[class_name])}
-    arrays = _ARRAYS[class_name]
+    arrays = {*_ARRAYS[class_name], *(PER_ROW if class_name == "SpreadResult" else ())}
     _require(
-        all(saved.get(name) is None for name in (*arrays, "_posterior")),
+        all(saved.get(name) is None for name in (*arrays, "_posterior", "_rows")),
         "an array stands in its header",
     )
     return {k: msgspec.convert(value, types[k]) for k, value in saved.items() if k not in arrays}
@@ -162,7 +170,12 @@ def _check_pairing(result: Result) -> None:
     _require(_within(len(result.pairing), result._runs, result._twins), "its events are broken")
     paired = result.pairing[result.pairing >= 0]
     _require(len(np.unique(paired)) == len(paired), "its pairing uses a row of X twice")
-    _require((result.method + result.verdict).isprintable(), "its text holds control characters")
+
+
+def _check_counts(result: SpreadResult) -> None:
+    counts, rated = result._counts, result.mismatch_rate is not None
+    sound = min(counts) >= 0 and max(counts) < 2**63 and counts.y_rows > 0 and result.n_x > 0
+    _require(sound and rated == (counts.judged > 0), "its numbers of rows are impossible")
 
 
 def _check_posterior(posterior: Posterior, result: Result) -> None:
@@ -199,13 +212,22 @@ def _rebuild(header: dict[str, Any], archive: Archive) -> Result | GLMResult | M
     if parts := {name: values.pop(name) for name in _POSTERIOR if name in values}:
         values["_posterior"] = Posterior.of_arrays(parts)
     lost = {item.name for item in fields(_CLASSES[class_name])} - {*values, *header["fields"]}
-    lost -= {"_encoding", "_posterior"}
+    lost -= {"_encoding", "_posterior", "_rows"}
     _require(not lost, f"it lacks {sorted(lost)}")
+    left_out = PER_ROW if class_name == "SpreadResult" else ()
+    values |= dict.fromkeys(left_out)
     for group in _TOGETHER:
-        _require(len({values.get(name) is None for name in group}) == 1, f"part of {group} is lost")
+        present = {values.get(name) is None for name in group if name not in left_out}
+        _require(len(present) <= 1, f"part of {group} is lost")
     result = _CLASSES[class_name](**values, _encoding=encoding)
     Families.resolve(result.family, result.y_names, [COX])
     if isinstance(result, Result):
+        _require(
+            (result.method + result.verdict).isprintable(), "its text holds control characters"
+        )
+    if isinstance(result, SpreadResult):
+        _check_counts(result)
+    elif isinstance(result, Result):
         _check_pairing(result)
         if result._posterior is not None:
             _check_posterior(result._posterior, result)

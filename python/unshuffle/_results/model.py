@@ -158,10 +158,11 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which `unshuffle.load` reads. It holds no pickle."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        if (posterior := values.pop("_posterior", None)) is not None:
-            values |= posterior.arrays()
+        values = self._saved()
         storage.save(path, type(self).__name__, values.pop("_encoding"), values)
+
+    def _saved(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def summary(self) -> str:
         """The result in words, with its first coefficients."""

@@ -1,7 +1,7 @@
 """A pairing, with the regression that goes with it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SURE = 0.9  # the probability from which a pair is counted as settled
+
+
+class Counts(NamedTuple):
+    """What a summary says of the rows. Those of two parts add up."""
+
+    y_rows: int
+    x_rows: int
+    pairs: int
+    moved: int
+    judged: int  # rows that have a probability
+    right: float  # their total
+    sure: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -229,6 +241,21 @@ class Result(Model):
             by_position(self.n_x, len(self.pairing)) if self._recorded is None else self._recorded
         )
 
+    @property
+    def _counts(self) -> Counts:
+        paired = self.pairing >= 0
+        chances = np.empty(0) if self.probability is None else self.probability
+        return Counts(
+            len(paired), self.n_x, int(paired.sum()),
+            int(((self.pairing != self._start) & paired).sum()), int((chances == chances).sum()),
+            float(np.nansum(chances)), int((chances >= SURE).sum()),
+        )  # fmt: skip
+
+    def _saved(self) -> dict[str, Any]:
+        values = super()._saved()
+        posterior = values.pop("_posterior")
+        return values if posterior is None else values | posterior.arrays()
+
     def _ledger(self) -> Ledger:
         n = len(self.pairing)
         rows, none = np.arange(n), np.full(n, -1)
@@ -278,24 +305,25 @@ class Result(Model):
         return [*super()._listings(), display.sensitivity(self._assumed_rates, tables)]
 
     def _facts(self) -> display.Facts:
-        n, paired = len(self.pairing), self.pairing >= 0
+        counts = self._counts
+        n, pairs = counts.y_rows, counts.pairs
         figures = [("rows", f"{n:,}" if n == self.n_x else f"{n:,} in Y, {self.n_x:,} in X")]
         figures += self._model_figures()
-        figures.append(("rows moved", display.share((self.pairing != self._start) & paired)))
-        if (pairs := paired.sum()) < max(n, self.n_x):
+        figures.append(("rows moved", display.share(counts.moved, n)))
+        if pairs < max(n, self.n_x):
             figures.append(
                 ("rows with no partner", f"{n - pairs:,} in Y, {self.n_x - pairs:,} in X")
             )
         if not self._rate_is_known:
             figures.append(("mismatch rate", "unknown"))
-        elif self.probability is not None:
+        elif counts.judged:
             shown = "" if self.mismatch_detected else ", but not shown to be above 0"
             figures.append(("mismatch rate", f"{self.mismatch_rate:.1%}{shown}"))
             if self.mismatch_bound is not None:
                 figures.append(("mismatch bound (95%)", f"{self.mismatch_bound:.1%}"))
             figures += [
-                ("expected accuracy", f"{np.nanmean(self.probability):.1%}"),
-                (f"probability {SURE} or more", display.share(self.probability >= SURE)),
+                ("expected accuracy", f"{counts.right / counts.judged:.1%}"),
+                (f"probability {SURE} or more", display.share(counts.sure, n)),
             ]
         if self.match_coef:
             terms = (f"{name} {value:.4g}" for name, value in self.match_coef.items())

@@ -90,32 +90,37 @@ def parted(table: Table, moving: tuple[str, ...]) -> tuple["pd.DataFrame", "pd.D
     return frame.drop(columns=list(moving)), frame[list(moving)]
 
 
-def _reorder(frame: "pd.DataFrame", rows: np.ndarray) -> "pd.DataFrame":
-    if (rows < 0).any():  # an empty cell must not turn whole numbers into floats
+def reordered(frame: "pd.DataFrame", rows: np.ndarray, gaps: bool) -> "pd.DataFrame":
+    """If there are `gaps`, here or in another part, -1 stands for an empty row."""
+    if gaps:  # an empty cell must not turn whole numbers into floats
         whole = [name for name, dtype in frame.dtypes.items() if dtype.kind in "biu"]
         frame = frame.astype({name: frame[name].convert_dtypes().dtype for name in whole})
     return frame.reindex(rows).reset_index(drop=True)
+
+
+def side_by_side(links: "pd.DataFrame", x: "pd.DataFrame", y: "pd.DataFrame") -> "pd.DataFrame":
+    import pandas as pd
+
+    clashing = {*links} | ({*x} & {*y})
+    taken, frames = {*links, *x, *y}, [links]
+    for frame, suffix in ((x, "_x"), (y, "_y")):
+        names = {name: name + suffix for name in frame if name in clashing}
+        for name in names:
+            while names[name] in taken:
+                names[name] += suffix
+            taken.add(names[name])
+        frames.append(frame.rename(columns=names))
+    return pd.concat(frames, axis=1)
 
 
 def rejoined(
     x: "pd.DataFrame", y: "pd.DataFrame", pairing: Ints, spare: Ints, probability: Floats | None
 ) -> "pd.DataFrame":
     """`spare` are the rows of X with no partner."""
-    import pandas as pd
-
     y_rows = np.concatenate([np.arange(len(pairing)), np.full(len(spare), -1)])
     x_rows = np.concatenate([pairing, spare])
-    links = pd.DataFrame({"y_row": y_rows, "x_row": x_rows})
+    links = to_frame({"y_row": y_rows, "x_row": x_rows})
     if probability is not None:
         links["probability"] = np.concatenate([probability, np.full(len(spare), np.nan)])
-    x, y = _reorder(x, x_rows), _reorder(y, y_rows)
-    clashing = {*links} | ({*x} & {*y})
-    taken = {*links, *x, *y}
-    for frame, suffix in ((x, "_x"), (y, "_y")):
-        for name in [name for name in frame if name in clashing]:
-            renamed = name + suffix
-            while renamed in taken:
-                renamed += suffix
-            taken.add(renamed)
-            frame.rename(columns={name: renamed}, inplace=True)
-    return pd.concat([links, x, y], axis=1)
+    x, y = reordered(x, x_rows, bool((pairing < 0).any())), reordered(y, y_rows, len(spare) > 0)
+    return side_by_side(links, x, y)

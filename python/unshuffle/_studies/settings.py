@@ -10,12 +10,13 @@ import numpy as np
 
 from .._fit.api import fit
 from .._glm.basis import orthogonalise
+from .._glm.irls import Paired
 from .._inputs.prepare import prepare
 from .._paper.admm import admm
-from .._paper.alternating import climb
+from .._paper.climb import Plan, climb
 from .._paper.match import match
-from .._paper.starts import warm_start
 from .._paper.two_step import two_step
+from .._parts.parts import Parts
 from .._runtime import running
 from .._simulate import Simulation, simulate
 from .._types import Ints
@@ -82,9 +83,10 @@ def _ml(data: Simulation) -> Ints:
     """`alternating_ml` without the check of its assumptions, which hold here by construction."""
     with running("study", 1, False) as runtime:
         tables = prepare(data.X, data.Y, runtime, family="poisson", fit_intercept=False)
-        basis = orthogonalise(data.X, intercept=False)
-        start = warm_start(tables, basis, "auction", np.random.default_rng(0), runtime)
-        return climb(tables, basis, start, "auction", 200, runtime)[1].pairing
+        whole = Parts.of(Paired(tables, orthogonalise(data.X, intercept=False)))
+        plan = Plan("alternating_ml", "warm", "auction", 200, 0.0, np.random.default_rng(0))
+        (step,) = climb(tables, whole, plan, runtime).steps.items(runtime)
+        return step.pairing
 
 
 def estimate(method: str, data: Simulation) -> Ints:

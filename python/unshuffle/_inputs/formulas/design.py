@@ -88,10 +88,8 @@ def _evaluated(terms: Terms) -> list[tuple[int, Factor]]:
     return [(k, factor) for k, factor in enumerate(terms.factors) if factor.method != "literal"]
 
 
-def learn_terms(
-    terms: Terms, frame: Any, kinds: dict[str, Kind]
-) -> tuple[Terms, tuple[str, ...], Floats]:
-    evaluator, factors, values, widths = Evaluator(frame, kinds), list(terms.factors), {}, {}
+def learn_terms(terms: Terms, evaluator: Evaluator) -> tuple[Terms, tuple[str, ...], Floats]:
+    frame, factors, values, widths = evaluator.frame, list(terms.factors), {}, {}
     for k, factor in _evaluated(terms):
         factors[k], values[k], widths[k] = _learn_factor(factor, evaluator)
     terms = replace(terms, factors=tuple(factors))

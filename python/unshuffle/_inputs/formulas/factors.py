@@ -88,35 +88,59 @@ class Evaluator:
         first: list[Reading] = ["real"] if whole and not expression.uses_methods else []
         return [*first, "own", "numbers", "text"]
 
-    def evaluate(self, factor: Factor, learning: bool) -> tuple[Factor, Any]:
-        """The factor with what it has learnt, and its values: numbers, or a `Coded`."""
+    def _computed(self, expression: Expression, reading: Reading, state: dict[str, Any]) -> Any:
+        columns = {
+            name: read_column(self.frame[column], self.kinds[column], reading)
+            for name, column in expression.columns.items()
+        }
+        states = {call: state[key] for call, key in expression.stateful_calls().items()}
+        with np.errstate(all="ignore"):
+            return self.compute(expression.tree, columns, states)
+
+    def _complete(self, factor: Factor) -> Expression:
         expression = self.expression(factor)
         for name in () if expression.handles_missing else expression.columns.values():
             require_complete(self.frame[name])
-        keys = expression.stateful_calls()
-        if not learning and (absent := set(keys.values()) - set(factor.state)):
+        return expression
+
+    def operands(self, factor: Factor, key: str) -> tuple[list[Any], dict[str, Any]]:
+        """What one transform is given. Those inside it must have their states."""
+        expression = self._complete(factor)
+        call = next(call for call, own in expression.stateful_calls().items() if own == key)
+        named = ast.Dict(
+            [item.arg and ast.Constant(item.arg) for item in call.keywords],  # type: ignore[misc]
+            [item.value for item in call.keywords],
+        )
+        tree = ast.Expression(ast.Tuple([ast.List(call.args, ast.Load()), named], ast.Load()))
+        return self._computed(replace(expression, tree=tree), factor.reading, _states(factor))
+
+    def categories(self, factor: Factor) -> tuple[Coded, pd.Series] | None:
+        """With each row's label, of a factor that has its states. None if it gives numbers."""
+        values = self._computed(self._complete(factor), factor.reading, _states(factor))
+        return self._categories(values, factor.text)
+
+    def evaluate(self, factor: Factor, learning: bool) -> tuple[Factor, Any]:
+        """The factor with what it has learnt, and its values: numbers, or a `Coded`."""
+        expression = self._complete(factor)
+        keys = expression.stateful_calls().values()
+        if not learning and (absent := set(keys) - set(factor.state)):
             raise ValueError(f"what {absent.pop()!r} learnt in the fit was not saved; fit again")
         state: dict[str, Any] = {
-            key: {} if learning else from_json(factor.state[key]) for key in keys.values()
+            key: {} if learning else from_json(factor.state[key]) for key in keys
         }
-        columns = {
-            name: read_column(self.frame[column], self.kinds[column], factor.reading)
-            for name, column in expression.columns.items()
-        }
-        with np.errstate(all="ignore"):
-            values = self.compute(
-                expression.tree, columns, {call: state[key] for call, key in keys.items()}
-            )
+        values = self._computed(expression, factor.reading, state)
         factor = replace(factor, state={key: to_json(item) for key, item in state.items()})
-        if not (isinstance(values, Coded) or _is_categorical(values)):
+        if (found := self._categories(values, factor.text)) is None:
             return factor, _as_numbers(values, len(self.frame))
-        coded = values if isinstance(values, Coded) else Coded(values)
-        column = self._labels(coded, factor.text)
-        levels = _levels(coded, column) if learning else factor.levels or ()
+        coded, column = found
+        levels = levels_of(coded, column) if learning else factor.levels or ()
         data = pd.Series(pd.Categorical.from_codes(level_codes(column, levels), list(levels)))
         return replace(factor, levels=levels), replace(coded, data=data)
 
-    def _labels(self, coded: Coded, name: str) -> pd.Series:
+    def _categories(self, values: Any, name: str) -> tuple[Coded, pd.Series] | None:
+        if not (isinstance(values, Coded) or _is_categorical(values)):
+            return None
+        coded = values if isinstance(values, Coded) else Coded(values)
         data = coded.data
         while isinstance(data, Coded):
             data = data.data
@@ -124,10 +148,14 @@ class Evaluator:
         if len(column) != len(self.frame):
             raise ValueError(f"it gives {len(column):,} values for {len(self.frame):,} rows")
         require_complete(column)
-        return column
+        return coded, column
 
 
-def _levels(coded: Coded, column: pd.Series) -> tuple[Level, ...]:
+def _states(factor: Factor) -> dict[str, Any]:
+    return {key: from_json(state) for key, state in factor.state.items()}
+
+
+def levels_of(coded: Coded, column: pd.Series) -> tuple[Level, ...]:
     if coded.levels is not None:
         return distinct_levels(coded.levels)
     return distinct_levels(column.astype("category").cat.remove_unused_categories().cat.categories)

@@ -12,6 +12,7 @@ from ..._warnings import listing
 from ..columns import kind_of
 from ..frames import spelling_in
 from .design import learn_terms
+from .factors import Evaluator
 from .parsing import all_tokens, columns_read, parse
 
 _SURVIVAL = re.compile(r"\s*Surv\(\s*(`[^`]+`|[^,]+?)\s*,\s*(.+?)\s*\)\s*", re.DOTALL)
@@ -76,7 +77,7 @@ def evaluate(text: str, frame: Any) -> tuple[Any, list[str]]:
     terms = parse(text, read, intercept=False)
     whole = np.flatnonzero(frame[read].notna().all(axis=1))
     rows = frame[read].iloc[whole].reset_index(drop=True)
-    found = learn_terms(terms, rows, {name: kind_of(rows[name]) for name in read})[2]
+    found = learn_terms(terms, Evaluator(rows, {name: kind_of(rows[name]) for name in read}))[2]
     if found.shape[1] != 1:
         raise ValueError(f"the formula's response {text[:200]!r} must be one column of numbers")
     if (bad := ~np.isfinite(found[:, 0])).any():

@@ -18,6 +18,24 @@ _SUREST = 14.0
 _FURTHEST = 200.0
 
 
+def pairs_of_matrix(odds: Any, shape: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
+    """Rows of Y, rows of X, and log odds."""
+    matrix = sparse.coo_array(odds)
+    if matrix.shape != shape:
+        raise ValueError(
+            f"links must have shape {shape}, Y's rows by X's; got shape {matrix.shape}"
+        )
+    odds = matrix.data.astype(float)
+    if (bad := ~(odds >= 0)).any():
+        k = bad.argmax()
+        raise ValueError(
+            f"links must hold odds of at least 0, but row {matrix.row[k]}, column "
+            f"{matrix.col[k]} is {odds[k]:g}. For Splink's weights, pass 2 ** match_weight."
+        )
+    with np.errstate(divide="ignore"):
+        return matrix.row, matrix.col, np.log(odds)
+
+
 class LinkInput:
     def __init__(self, links: Any, tables: Tables) -> None:
         self._matrix = links if sparse.issparse(links) else None
@@ -34,10 +52,13 @@ class LinkInput:
         has = self._tables.has_labels
         return next(((x, y) for x, y in names if has("X", x) and has("Y", y)), None)
 
-    def resolve(self, labels: Labels, X: Floats, Y: Floats) -> Links:
+    def resolve(self, labels: Labels, X: Floats, Y: Floats, quiet: bool) -> Links:
+        """Unless `quiet`, it warns of links that find no rows."""
         shape = len(Y), len(X)
         y_rows, x_rows, weights = (
-            self._of_frame(labels, X, Y) if self._matrix is None else self._of_matrix(shape)
+            self._of_frame(labels, X, Y, quiet)
+            if self._matrix is None
+            else pairs_of_matrix(self._matrix, shape)
         )
         if not (possible := (weights > -np.inf) & (x_rows >= 0)).any():
             raise ValueError("links has no pair with a chance above 0")
@@ -46,23 +67,9 @@ class LinkInput:
         surest = min(weights.max(initial=_SUREST, where=weights < np.inf), _FURTHEST)
         return Links.of(y_rows, x_rows, np.clip(weights, -_FURTHEST, surest), shape)
 
-    def _of_matrix(self, shape: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
-        matrix = sparse.coo_array(self._matrix)
-        if matrix.shape != shape:
-            raise ValueError(
-                f"links must have shape {shape}, Y's rows by X's; got shape {matrix.shape}"
-            )
-        odds = matrix.data.astype(float)
-        if (bad := ~(odds >= 0)).any():
-            k = bad.argmax()
-            raise ValueError(
-                f"links must hold odds of at least 0, but row {matrix.row[k]}, column "
-                f"{matrix.col[k]} is {odds[k]:g}. For Splink's weights, pass 2 ** match_weight."
-            )
-        with np.errstate(divide="ignore"):
-            return matrix.row, matrix.col, np.log(odds)
-
-    def _of_frame(self, labels: Labels, X: Floats, Y: Floats) -> tuple[Ints, Ints, Floats]:
+    def _of_frame(
+        self, labels: Labels, X: Floats, Y: Floats, quiet: bool
+    ) -> tuple[Ints, Ints, Floats]:
         """Without ids, the links name rows by their numbers."""
         frame, roles = self._frame, self._roles
         x_ids = np.arange(len(X)) if labels.x_ids is None else labels.x_ids
@@ -72,7 +79,13 @@ class LinkInput:
         weights = log_odds(frame, roles.score)
         sources = [self._source(table) for table in "XY"]
         reading = read_sides(
-            frame, roles, (x_ids, y_ids), sources, weights, lambda x, y: _relation(X[x], Y[y])
+            frame,
+            roles,
+            (x_ids, y_ids),
+            sources,
+            weights,
+            lambda x, y: _relation(X[x], Y[y]),
+            quiet,
         )
         return reading.y, reading.x, weights
 

@@ -35,17 +35,21 @@ class Reading:
         return (self.x >= 0) & (self.y >= 0)
 
 
+def require_ids(column: Any) -> None:
+    if (absent := column.isna().to_numpy()).any():
+        rest = f", column {column.name!r}. Fill it in, or drop the pair."
+        raise CellError("links", "no id", absent.argmax(), rest)
+
+
 class _Side:
     """One column of ids."""
 
     def __init__(self, column: Any) -> None:
         import pandas as pd
 
+        require_ids(column)
         codes, distinct = pd.factorize(column)
         self.codes = codes.astype(np.int32)
-        if (absent := codes < 0).any():
-            rest = f", column {column.name!r}. Fill it in, or drop the pair."
-            raise CellError("links", "no id", absent.argmax(), rest)
         self.ids = as_ids("links", distinct, "links", len(distinct))
 
     def rows_in(self, ids: np.ndarray, loosely: bool) -> Ints:
@@ -136,6 +140,7 @@ def read_sides(
     sources: Sources,
     weights: Floats,
     relation: Callable[[Ints, Ints], float],
+    quiet: bool,
 ) -> Reading:
     """`relation` gives the standard errors by which some rows of X predict some of Y."""
     sides = [_Side(frame[name]) for name in roles.ids]
@@ -151,7 +156,7 @@ def read_sides(
             f"{listing(ids[1][:2].tolist())}. Name the columns of ids with id= (--id)."
         )
     reading = _chosen(readings, weights, relation, roles.sided)
-    if (lost := ~reading.found).any():
+    if (lost := ~reading.found).any() and not quiet:
         first = [frame[name].iloc[[lost.argmax()]].tolist()[0] for name in roles.ids]
         warn(
             f"links: {lost.sum():,} of {len(lost):,} pairs, such as {listing(first)}, have an "

@@ -1,0 +1,56 @@
+"""How a value is kept between tasks. Each task that opens a box gets objects of its own."""
+
+import os
+import pickle
+import uuid
+import weakref
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_ALIGNMENT = 8
+
+
+class Box:
+    """Pickled, but with its arrays left as they are. Dask reads its size, to know when to spill."""
+
+    def __init__(self, value: Any) -> None:
+        buffers: list[pickle.PickleBuffer] = []
+        self.header = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        self.buffers = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
+
+    def __sizeof__(self) -> int:
+        return len(self.header) + sum(buffer.nbytes for buffer in self.buffers)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays that come from a file or a socket may start at any byte."""
+        self.header = state["header"]
+        self.buffers = [b.copy() if b.ctypes.data % _ALIGNMENT else b for b in state["buffers"]]
+
+    def open(self) -> Any:
+        return pickle.loads(self.header, buffers=self.buffers)
+
+
+class FileBox:
+    """For the local scheduler, which would otherwise hold every part in the caller's memory."""
+
+    def __init__(self, value: Any, folder: Path) -> None:
+        self.path = folder / uuid.uuid4().hex
+        with self.path.open("wb") as file:
+            pickle.dump(value, file, 5)
+
+    def own(self, folder: object) -> "FileBox":
+        """The file now lasts as long as this object, and `folder` at least as long."""
+        weakref.finalize(self, _remove, self.path, folder)
+        return self
+
+    def open(self) -> Any:
+        with self.path.open("rb") as file:
+            return pickle.load(file)
+
+
+def _remove(path: Path, _: object) -> None:
+    with suppress(OSError):
+        os.unlink(path)

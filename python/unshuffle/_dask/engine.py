@@ -1,0 +1,204 @@
+"""Runs the jobs of `Parts` on the current Dask client, or else on Dask's local scheduler."""
+
+import re
+import tempfile
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from functools import partial, reduce
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import dask
+import dask.dataframe as dd
+
+from .._blas_threads import single_threaded_blas
+from .._machine import available_bytes
+from .._parts.parts import Job, Parts, add
+from .._runtime import Runtime
+from .._warnings import Held, holding_warnings, warn
+from .boxes import Box, FileBox
+
+_FAN_IN = 16  # sums that one task adds up
+
+Graph: TypeAlias = dict[Any, Any]
+
+
+class _Outcome(NamedTuple):
+    box: Box | FileBox | None
+    sums: Any
+    warnings: Held
+
+
+def _keys(name: str, count: int) -> list[tuple[str, int]]:
+    token = uuid.uuid4().hex
+    return [(f"unshuffle-{name}-{token}", k) for k in range(count)]
+
+
+def _opened(stored: Any) -> Any:
+    box = stored.box if isinstance(stored, _Outcome) else stored
+    return box.open() if isinstance(box, Box | FileBox) else box
+
+
+def _run(pack: Callable[[Any], Any] | None, threads: int, job: Box, *stored: Any) -> _Outcome:
+    with holding_warnings() as held, single_threaded_blas():
+        value, sums = job.open()(tuple(map(_opened, stored)), Runtime(threads))
+    return _Outcome(pack and pack(value), sums, held)
+
+
+def _read(read: Box, *stored: Any) -> Any:
+    return read.open()(tuple(map(_opened, stored)), Runtime())
+
+
+def _gist(message: str) -> str:
+    """Each part would give the same warning, with figures of its own."""
+    return re.sub(r"\d[\d,.]*", "", message)
+
+
+def _total(*outcomes: _Outcome) -> _Outcome:
+    held = {_gist(item[0]): item for own in outcomes[::-1] for item in own.warnings}
+    return _Outcome(None, reduce(add, (own.sums for own in outcomes)), list(held.values()))
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+class DaskEngine:
+    """A handle is a future on a cluster, and a file on the local scheduler."""
+
+    def __init__(self) -> None:
+        self._get = dask.base.get_scheduler(cls=dd.DataFrame)
+        owner = getattr(self._get, "__self__", None)
+        self._client = owner if hasattr(owner, "gather") else None
+        self._warned: set[str] = set()
+        self._pack: Callable[[Any], Any] = Box
+        if self._client is None:
+            place = dask.config.get("temporary-directory", None)
+            self._folder = tempfile.TemporaryDirectory(prefix="unshuffle-", dir=place)
+            self._pack = partial(FileBox, folder=Path(self._folder.name))
+
+    def memory(self) -> int:
+        """The bytes that the smallest worker may use."""
+        workers = {} if self._client is None else self._client.scheduler_info()["workers"]
+        limits = filter(None, (worker.get("memory_limit") for worker in workers.values()))
+        return min(limits, default=available_bytes())
+
+    def given(self, values: Sequence[Any]) -> Parts[Any]:
+        """One small value for each part, which travels with its tasks."""
+        return Parts(self, [(Box(value),) for value in values])
+
+    def partitions(
+        self, frame: Any, split: Callable[[Any], list[Any]] | None = None, width: int = 1
+    ) -> Parts[Any]:
+        """Each partition, or each of the `width` items that `split` makes of it.
+
+        They are computed anew in each pass, so keep what one step makes of them.
+        """
+        frame = frame.optimize()
+        graph, keys = dict(frame.__dask_graph__()), frame.__dask_keys__()
+        if split is not None:
+            lists, items = _keys("split", len(keys)), _keys("item", width * len(keys))
+            graph |= {own: (split, key) for own, key in zip(lists, keys, strict=True)}
+            graph |= {
+                own: (itemgetter(k % width), lists[k // width]) for k, own in enumerate(items)
+            }
+            keys = items
+        return Parts(self, [(_Pending(key, graph),) for key in keys])
+
+    def frame(self, parts: Parts[Any], meta: Any, divisions: Sequence[Any] = ()) -> Any:
+        """A Dask frame whose partitions are the items."""
+        keys, read = _keys("rows", len(parts)), Box(parts.read)
+        graph = {key: (_read, read, *own) for key, own in zip(keys, parts.stores, strict=True)}
+        divisions = tuple(divisions or [None] * (len(keys) + 1))
+        return dd.from_graph(graph, meta, divisions, keys, "unshuffle")
+
+    def fetch(self, handles: tuple[Any, ...]) -> tuple[Any, ...]:
+        stored = handles if self._client is None else self._client.gather(list(handles))
+        return tuple(map(_opened, stored))
+
+    def run(
+        self, job: Job, stores: Sequence[tuple[Any, ...]], runtime: Runtime, keep: bool
+    ) -> tuple[Sequence[Any], Any]:
+        (shipped,), tasks = _keys("job", 1), _keys("part", len(stores))
+        pending = [own for store in stores for own in store if isinstance(own, _Pending)]
+        graph: Graph = {shipped: (_same, Box(job))}
+        for upstream in {id(own.graph): own.graph for own in pending}.values():
+            graph |= upstream
+        threads = runtime.threads if self._client is None and len(stores) == 1 else 1
+        run = partial(_run, self._pack if keep else None, threads)
+        for key, store in zip(tasks, stores, strict=True):
+            graph[key] = (run, shipped, *(o.key if isinstance(o, _Pending) else o for o in store))
+        last = _add_totals(graph, tasks, keep)
+        compute = self._locally if self._client is None else self._on_cluster
+        handles, total = compute(graph, tasks, last, keep, runtime)
+        for message, category in total.warnings:
+            if _gist(message) not in self._warned:
+                self._warned.add(_gist(message))
+                warn(message, category)
+        return handles, total.sums
+
+    def _locally(
+        self, graph: Graph, tasks: list[Any], last: Any, keep: bool, runtime: Runtime
+    ) -> tuple[list[Any], _Outcome]:
+        from dask.callbacks import Callback
+
+        waiting = set(tasks)
+
+        def finished(key: Any, *_: Any) -> None:
+            waiting.discard(key)
+            if runtime.report is not None:
+                runtime.report(1 - len(waiting) / len(tasks))
+
+        callbacks = [*Callback.active, (None, None, None, finished, None)]
+        options = {"callbacks": callbacks, "num_workers": runtime.threads}
+        total, *kept = self._get(graph, [last, *(tasks if keep else ())], **options)
+        return [outcome.box.own(self._folder) for outcome in kept], total
+
+    def _on_cluster(
+        self, graph: Graph, tasks: list[Any], last: Any, keep: bool, runtime: Runtime
+    ) -> tuple[list[Any], _Outcome]:
+        from distributed import KilledWorker, as_completed
+
+        assert self._client is not None
+        watched = tasks if keep or runtime.report is not None else []
+        total, *futures = self._client.get(graph, [last, *watched], sync=False)
+        try:
+            if runtime.report is not None:
+                for done, future in enumerate(as_completed(futures, raise_errors=False), 1):
+                    runtime.report(done / len(futures))
+                    if future.status == "error":
+                        break
+            return futures, total.result()
+        except KilledWorker as error:
+            raise MemoryError(
+                "one task has ended several workers, probably at their memory limit. Give them "
+                "more memory or fewer threads, or give the tables smaller partitions."
+            ) from error
+        except CancelledError as error:
+            raise ConnectionError(
+                f"the Dask cluster was lost or the work cancelled: {error}"
+            ) from None
+        finally:
+            if total.status != "finished":  # a traceback would keep the work going
+                for future in (total, *futures):
+                    future.release()
+
+
+class _Pending:
+    """A partition that is yet to be computed."""
+
+    def __init__(self, key: Any, graph: Graph) -> None:
+        self.key, self.graph = key, graph
+
+
+def _add_totals(graph: Graph, keys: list[Any], keep: bool) -> Any:
+    """A tree of sums, in the parts' order. A kept value's own sums are taken out where it is."""
+    width = 1 if keep else _FAN_IN
+    while True:
+        groups = [keys[first : first + width] for first in range(0, len(keys), width)]
+        keys, width = _keys("sums", len(groups)), _FAN_IN
+        graph |= {key: (_total, *group) for key, group in zip(keys, groups, strict=True)}
+        if len(keys) == 1:
+            return keys[0]

@@ -1,0 +1,69 @@
+"""`fit_glm` after its tables are read: on one part or many, with the rows as given."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._families import FAMILIES, Families
+from .._inputs.arrays import per_row
+from .._inputs.data import Data
+from .._parameters import Parameters
+from .._parts.parts import Parts
+from .._results.model import GLMResult
+from .._runtime import Runtime
+from .._types import Floats
+from .adequacy import overdispersed_responses, pearson_powers
+from .irls import Fit, Paired, fit_parts
+
+
+def resolve_dispersions(dispersion: Any, families: Families) -> Floats:
+    given = per_row("dispersion", dispersion, len(families), lambda d: d > 0, "above 0", "response")
+    return np.where([FAMILIES[name].has_dispersion for name in families], given, 1.0)
+
+
+def _pearson(model: Parameters, part: Paired, _: Runtime) -> Floats:
+    return pearson_powers(part.data, model)
+
+
+def _with_families(families: Families, part: Paired, _: Runtime) -> Paired:
+    return part._replace(data=replace(part.data, families=families))
+
+
+def fit_as_given(
+    data: Data, parts: Parts[Paired], dispersion: Any, max_iter: int, runtime: Runtime
+) -> tuple[Data, Fit]:
+    """These standard errors trust the family, so a guessed Poisson must be borne out, or go."""
+
+    def fit_with(families: Families) -> Fit:
+        fixed = None if dispersion is None else resolve_dispersions(dispersion, families)
+        own = parts.viewed(partial(_with_families, families))
+        return fit_parts(own, runtime, dispersion=fixed, summarise=True, max_iter=max_iter)
+
+    fit = fit_with(data.families)
+    guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
+    if not guessed.any():
+        return data, fit
+    powers = parts.total(partial(_pearson, fit.parameters), runtime)
+    if not (wide := guessed & overdispersed_responses(powers)).any():
+        return data, fit
+    families = Families(np.where(wide, "negative_binomial", data.families).tolist())
+    return replace(data, families=families), fit_with(families)
+
+
+def glm_result(data: Data, fit: Fit) -> GLMResult:
+    fit.warn_of_trouble(data.y_names)
+    std_err = np.sqrt(fit.variance.T)
+    std_err[1:][fit.basis.aliased] = np.nan
+    return GLMResult.describing(
+        data,
+        fit.parameters,
+        std_err=std_err[1:],
+        intercept_std_err=std_err[0],
+        _covariance=fit.covariance,
+        deviance=fit.deviance,
+        converged=fit.status == "converged",
+        status=fit.status,
+        n_iter=fit.iterations,
+    )

@@ -1,0 +1,93 @@
+"""The result of a fit to Dask frames, whose rows stay where they are."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NoReturn, Protocol
+
+from .._types import Table
+from . import display
+from .results import Counts, Result
+
+#: The fields of a `Result` that have a value for each row.
+PER_ROW = (
+    "pairing", "probability", "mismatch_probability", "alternatives", "alternative_probability",
+    "row_duals", "col_duals", "_recorded", "_x_ids", "_y_ids", "_status", "_runs", "_twins",
+    "_posterior",
+)  # fmt: skip
+
+
+class SpreadRows(Protocol):
+    def pairing_table(self) -> Any: ...
+
+    def column(self, name: str) -> Any: ...
+
+    def unmatched_x(self) -> Any: ...
+
+    def rejoin(self, X: Table, Y: Table, moving: tuple[str, ...]) -> Any: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SpreadResult(Result):
+    """`pairing`, `probability`, `mismatch_probability` and `unmatched_x` are Dask arrays, and
+    `pairing_table` and `rejoin` return Dask frames. They last as long as the cluster does.
+
+    The other attributes with a value for each row are None. `save` writes the model alone.
+    """
+
+    _totals: Counts
+    _rows: SpreadRows | None = None
+
+    @classmethod
+    def of(cls, model: Result, totals: Counts, rows: SpreadRows) -> "SpreadResult":
+        """`model` has all that is not for each row."""
+        values = {item.name: getattr(model, item.name) for item in fields(model)}
+        values |= {name: rows.column(name) for name in ("probability", "mismatch_probability")}
+        values |= {"pairing": rows.column("x_row"), "n_x": totals.x_rows}
+        return cls(**values, _totals=totals, _rows=rows)
+
+    def _saved(self) -> dict[str, Any]:
+        values = super()._saved() | dict.fromkeys(PER_ROW)
+        del values["_rows"], values["_posterior"]
+        return values
+
+    @property
+    def _counts(self) -> Counts:
+        return self._totals
+
+    @property
+    def _spread(self) -> SpreadRows:
+        if self._rows is None:
+            raise ValueError(
+                "a model that was fitted on Dask is saved without its rows. Write pairing_table() "
+                "to Parquet beside it, as the command line does in pairing.parquet."
+            )
+        return self._rows
+
+    @property
+    def unmatched_x(self) -> Any:
+        """The rows of X that no row of Y is paired with."""
+        return self._spread.unmatched_x()
+
+    def pairing_table(self) -> Any:
+        """As in memory, but a Dask frame."""
+        return self._spread.pairing_table()
+
+    def rejoin(self, X: Table, Y: Table = None) -> Any:
+        """As in memory, but a Dask frame. The tables may be partitioned in any way."""
+        return self._spread.rejoin(X, Y, self._encoding.travelling)
+
+    def events(self) -> NoReturn:
+        """Not for tables on Dask."""
+        raise ValueError(
+            "events are listed only for tables in memory. The rows of pairing_table() whose x_row "
+            "is not their y_row are those that moved."
+        )
+
+    def draw_pairings(self, k: int, **_: Any) -> NoReturn:
+        """Not for tables on Dask."""
+        raise ValueError(
+            "pairings are drawn only for tables in memory. Fit a sample of whole blocks there, or "
+            "weight the rows by the probabilities in pairing_table()."
+        )
+
+    def _lead(self) -> list[display.Listing]:
+        return []
