@@ -60,7 +60,7 @@ def test_tables_in_different_orders_and_lengths(register, partitioned, agree, rn
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_one_linked_table_needs_no_blocks(register, partitioned, agree, family):
-    X, Y, _ = register(m=1, block=6000, family=family, strength=0.7)
+    X, Y, _ = register(m=1, block=6000, family=family, strength=1.2)
     table = X.assign(y=Y["y0"], checked=np.zeros(6000, bool))
     keywords = {"formula": "y ~ age + income + size + region", "family": family, "known": "checked"}
     whole = unshuffle.fit(table, **keywords)

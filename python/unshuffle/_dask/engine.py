@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from functools import partial, reduce
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,6 +17,7 @@ from .._machine import available_bytes
 from .._parts.parts import Job, Parts, add
 from .._runtime import Runtime
 from .._warnings import Held, holding_warnings, warn
+from .allocator import reusing_memory
 from .boxes import Box, FileBox
 
 _FAN_IN = 16  # sums that one task adds up
@@ -42,13 +42,14 @@ def _opened(stored: Any) -> Any:
 
 
 def _run(pack: Callable[[Any], Any] | None, threads: int, job: Box, *stored: Any) -> _Outcome:
-    with holding_warnings() as held, single_threaded_blas():
+    with holding_warnings() as held, single_threaded_blas(), reusing_memory():
         value, sums = job.open()(tuple(map(_opened, stored)), Runtime(threads))
     return _Outcome(pack and pack(value), sums, held)
 
 
 def _read(read: Box, *stored: Any) -> Any:
-    return read.open()(tuple(map(_opened, stored)), Runtime())
+    with reusing_memory():
+        return read.open()(tuple(map(_opened, stored)), Runtime())
 
 
 def _gist(message: str) -> str:
@@ -89,23 +90,11 @@ class DaskEngine:
         """One small value for each part, which travels with its tasks."""
         return Parts(self, [(Box(value),) for value in values])
 
-    def partitions(
-        self, frame: Any, split: Callable[[Any], list[Any]] | None = None, width: int = 1
-    ) -> Parts[Any]:
-        """Each partition, or each of the `width` items that `split` makes of it.
-
-        They are computed anew in each pass, so keep what one step makes of them.
-        """
+    def partitions(self, frame: Any) -> Parts[Any]:
+        """They are computed anew in each pass, so keep what one step makes of them."""
         frame = frame.optimize()
-        graph, keys = dict(frame.__dask_graph__()), frame.__dask_keys__()
-        if split is not None:
-            lists, items = _keys("split", len(keys)), _keys("item", width * len(keys))
-            graph |= {own: (split, key) for own, key in zip(lists, keys, strict=True)}
-            graph |= {
-                own: (itemgetter(k % width), lists[k // width]) for k, own in enumerate(items)
-            }
-            keys = items
-        return Parts(self, [(_Pending(key, graph),) for key in keys])
+        graph = dict(frame.__dask_graph__())
+        return Parts(self, [(_Pending(key, graph),) for key in frame.__dask_keys__()])
 
     def frame(self, parts: Parts[Any], meta: Any, divisions: Sequence[Any] = ()) -> Any:
         """A Dask frame whose partitions are the items."""

@@ -8,7 +8,7 @@ import pickle
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask
 import dask.dataframe as dd
@@ -56,21 +56,22 @@ def _packed(source: int, width: int, part: tuple[tuple[Frame, Ints], int], _: Ru
     )
 
 
-def _unpacked(metas: list[Frame], width: int, parcels: Frame) -> list[tuple[Frame, ...]]:
+def _unpacked(
+    metas: list[Frame], width: int, parcels: Frame, _: Runtime
+) -> tuple[list[tuple[Frame, ...]], None]:
     """For each part of a group, its rows of each source."""
     parcels, tables = parcels.sort_values("partition"), []
     for source, meta in enumerate(metas):
         own = parcels["parcel"][parcels["source"].to_numpy() == source]
         frame = stacked(list(map(pickle.loads, own)), meta.assign(**{_TO: np.empty(0, int)}))
         labels = frame.pop(_TO).to_numpy() % width
-        tables.append(
-            [frame] if width == 1 else [own.copy() for own in _split(frame, labels, width)]
-        )
-    return list(zip(*tables, strict=True))
+        tables.append([frame] if width == 1 else _split(frame, labels, width))
+    return list(zip(*tables, strict=True)), None
 
 
-def _kept(frames: Any, _: Runtime) -> tuple[Any, None]:
-    return frames, None
+def _picked(part: tuple[list[tuple[Frame, ...]], int], _: Runtime) -> tuple[Frame, ...]:
+    group, k = part
+    return tuple(frame if len(group) == 1 else frame.copy() for frame in group[k])
 
 
 def shuffle(
@@ -86,5 +87,7 @@ def shuffle(
     unpack = partial(_unpacked, [plain(source.meta) for source in sources], width)
     with dask.config.set({"dataframe.convert-string": False}):
         parcels = dd.concat(frames).set_index("group", divisions=list(range(groups + 1)))
-        arrived = engine.partitions(parcels, unpack, width)
-    return replace(arrived, stores=arrived.stores[:count]).step(_kept, runtime)[0]
+        partitions = engine.partitions(parcels)
+    arrived = partitions.step(unpack, runtime)[0]
+    arrived = replace(arrived, stores=[arrived.stores[k // width] for k in range(count)])
+    return arrived.beside(engine.given([k % width for k in range(count)])).viewed(_picked)
