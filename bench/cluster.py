@@ -89,7 +89,7 @@ def on_cluster(folder: Path, family: str) -> dict[str, Any]:
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 40}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 40}
     cluster = LocalCluster(n_workers=WORKERS, threads_per_worker=1, memory_limit=MEMORY, **options)
     with cluster, Client(cluster) as client:
         client.run(exec, "import unshuffle._dask.estimators")  # as the clock leaves out imports
@@ -104,7 +104,9 @@ def on_cluster(folder: Path, family: str) -> dict[str, Any]:
         found = _outcome(result, seconds) | {"stages": dict(stages.totals)}
         found["worker MB"] = max(client.run(_peak_megabytes).values())
         found["restarts"] = len(workers - set(client.scheduler_info()["workers"]))
-    return found | {"pairing": pd.read_parquet(folder / "pairing")["x_row"].to_numpy()}
+    return found | {
+        "pairing": pd.read_parquet(folder / "pairing").sort_values("y_row")["x_row"].to_numpy()
+    }
 
 
 def _apart(task: Callable[..., Any], *arguments: Any) -> Any:

@@ -2,12 +2,36 @@
 
 import os
 import secrets
+import shutil
 import signal
 import stat
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A writer that fills a folder, not a file."""
+
+    write: Callable[[Path], object]
+
+    def __call__(self, path: Path) -> object:
+        return self.write(path)
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(8)}{path.suffix}")
+
+
+def _discard(path: Path) -> None:
+    """A folder is moved first, so that whoever is still writing to it cannot add a file."""
+    if path.is_dir():
+        shutil.rmtree(path.rename(_hidden_beside(path)), ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -38,9 +62,13 @@ def _before_termination(tidy: Callable[[], None]) -> Iterator[None]:
 
 def _write_draft(draft: Path, target: Path, write: Callable[[Path], object]) -> None:
     """A file that replaces another gets its owner and permissions, and is private until then."""
-    old = target.stat() if target.is_file() else None
+    folder = isinstance(write, Folder)
+    old = target.stat() if (target.is_dir() if folder else target.is_file()) else None
     try:
-        draft.touch(0o600 if old else 0o666, exist_ok=False)
+        if folder:
+            draft.mkdir(0o700 if old else 0o777)
+        else:
+            draft.touch(0o600 if old else 0o666, exist_ok=False)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None
     write(draft)
@@ -54,7 +82,7 @@ def _write_draft(draft: Path, target: Path, write: Callable[[Path], object]) -> 
 
 def write_atomically(writers: Mapping[Path, Callable[[Path], object]]) -> None:
     """Each writer fills a draft beside its target; the drafts replace the targets last."""
-    drafts = {path: path.with_name(f".{secrets.token_hex(8)}{path.suffix}") for path in writers}
+    drafts = {path: _hidden_beside(path) for path in writers}
     complete = False
 
     def settle() -> None:
@@ -62,10 +90,12 @@ def write_atomically(writers: Mapping[Path, Callable[[Path], object]]) -> None:
         try:
             for path, draft in drafts.items():
                 if complete and draft.exists():
+                    if draft.is_dir():
+                        _discard(path)
                     os.replace(draft, path)
         finally:
             for draft in drafts.values():
-                draft.unlink(missing_ok=True)
+                _discard(draft)
 
     with _before_termination(settle):
         try:

@@ -14,6 +14,7 @@ from ._mixups.drawing import KEPT, MOVED, MUTED, Moves, draw_scores
 from ._mixups.plates import Plates
 from ._results.mixups import MixupResult
 from ._results.results import Result
+from ._results.spread import SpreadResult
 from ._runtime import optional_module
 from ._types import Floats, Table
 
@@ -30,6 +31,11 @@ def _axes(given: Any, count: int = 1) -> Any:
     return pyplot.subplots(1, count, figsize=(2 + 3.5 * count, 3.8), layout="constrained")[1]
 
 
+def _require_rows(result: Result) -> None:
+    if isinstance(result, SpreadResult):
+        raise ValueError("this plot needs the rows in memory; plot a sample of pairing_table()")
+
+
 def _response(result: Result, response: str | int | None) -> int:
     """By default, the one that the correction changes most."""
     if response is None:
@@ -42,6 +48,7 @@ def _response(result: Result, response: str | int | None) -> int:
 
 def probabilities(result: Result, *, ax: Any = None) -> Any:
     """A histogram of the chance that each reported pair is right."""
+    _require_rows(result)
     if result.probability is None:
         raise ValueError(f"{result.method} gives no probabilities; use unshuffle.fit")
     ax, moved = _axes(ax), result.pairing != result._start
@@ -80,6 +87,7 @@ def fit_before_after(
 
     For a Cox model it is the time against the relative hazard.
     """
+    _require_rows(result)
     k, axes = _response(result, response), _axes(axes, 2)
     (y, sizes), frame = _column(result, Y, k), as_frame("X", X)
     table = as_table("X", X) if frame is None else frame.iloc

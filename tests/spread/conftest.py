@@ -10,7 +10,7 @@ from unshuffle._parts import plan
 
 def _cluster():
     return LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
         memory_limit="2GB", silence_logs=50,
     )  # fmt: skip
 

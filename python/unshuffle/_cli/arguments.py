@@ -15,7 +15,8 @@ _FIT_EXAMPLES = """
   unshuffle fit linked.csv --responses age -o results --family gaussian --known checked
   unshuffle fit linked.csv --formula "Surv(days, died) ~ age + sex" -o results --audit 200 14
   unshuffle fit X.csv Y.csv -o results --links predictions.parquet --family auto --draws 20
-  unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto"""
+  unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto
+  unshuffle fit X/ Y/ -o results --blocks postcode --scheduler tcp://127.0.0.1:8786"""
 
 
 def _command(commands: Any, name: str, purpose: str, examples: str) -> argparse.ArgumentParser:
@@ -43,6 +44,11 @@ def _add_fit(commands: Any) -> None:
         help="two-step and ml are the paper's (default fit)",
     )
     fit.add_argument("--solver", choices=["auction", "scipy"], help="for two-step and ml")
+    fit.add_argument(
+        "--scheduler",
+        metavar="local|ADDRESS",
+        help="run on Dask, with tables in Parquet (default for folders of Parquet files: local)",
+    )
     model, pairing = add_tables(fit)
     model.add_argument("--event", metavar="COLUMN", help="for cox: 1 for an event, 0 if censored")
     model.add_argument("--missing", choices=["raise", "drop"], help="for gaps in the covariates")

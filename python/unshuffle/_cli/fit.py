@@ -9,24 +9,25 @@ import pandas as pd
 from .. import Result, alternating_ml, fit, two_step
 from .._files.sheet import Sheet
 from .._results.tidy import ids_at
+from .._runtime import optional_module
 from .inputs import Job, read_job
 from .outputs import claim, deliver
 from .report import render_report
 from .sheets import locating_errors
 
-_FILES = ("pairing.csv", "coefficients.csv", "rejoined.csv", "model.npz", "report.html")
 _ON_REQUEST = ("draws", "covariances")
 
 
 def _estimate(options: Namespace, job: Job) -> Result:
-    if options.method == "fit":
-        if options.solver is not None:
-            raise ValueError("--solver applies to --method two-step and ml")
-        return fit(job.X, job.Y, id=job.ids, **job.model, **job.knowledge)
-    for name in (*job.knowledge, *(name for name in _ON_REQUEST if getattr(options, name))):
-        raise ValueError(f"--{name.replace('_', '-')} needs --method fit")
-    estimator = two_step if options.method == "two-step" else alternating_ml
-    return estimator(job.X, job.Y, solver=options.solver or "auction", **job.model)
+    with locating_errors(job.sheets):
+        if options.method == "fit":
+            if options.solver is not None:
+                raise ValueError("--solver applies to --method two-step and ml")
+            return fit(job.X, job.Y, id=job.ids, **job.model, **job.knowledge)
+        for name in (*job.knowledge, *(name for name in _ON_REQUEST if getattr(options, name))):
+            raise ValueError(f"--{name.replace('_', '-')} needs --method fit")
+        estimator = two_step if options.method == "two-step" else alternating_ml
+        return estimator(job.X, job.Y, solver=options.solver or "auction", **job.model)
 
 
 def _cells(sheet: Sheet, names: list[str]) -> pd.DataFrame:
@@ -45,9 +46,7 @@ def _pairing_table(result: Result, job: Job) -> pd.DataFrame:
 
 
 def _rejoined(result: Result, job: Job) -> pd.DataFrame:
-    x, y = job.sheets["X"], job.sheets["Y"]
-    y_names = job.moving if x is y else y.names  # of one table, the rest stays with the covariates
-    x_names = [name for name in x.names if x is not y or name not in y_names]
+    (x, y), (x_names, y_names) = (job.sheets[side] for side in "XY"), job.rejoined_columns()
     return result.rejoin(_cells(x, x_names), _cells(y, y_names))
 
 
@@ -65,22 +64,20 @@ def _covariances(result: Result) -> pd.DataFrame:
 
 
 def _facts(result: Result) -> dict[str, Any]:
-    pairing = result.pairing
+    counts = result._counts
     return {
         "method": result.method,
         "verdict": result.verdict or None,
         "families": dict(zip(result.y_names, result.family, strict=True)),
         "x_rows": result.n_x,
-        "y_rows": len(pairing),
-        "rows_moved": int(((pairing != result._start) & (pairing >= 0)).sum()),
-        "unmatched_x": len(result.unmatched_x),
-        "unmatched_y": int((pairing < 0).sum()),
+        "y_rows": counts.y_rows,
+        "rows_moved": counts.moved,
+        "unmatched_x": counts.x_rows - counts.pairs,
+        "unmatched_y": counts.y_rows - counts.pairs,
         "mismatch_rate": result.mismatch_rate,
         "mismatch_bound": result.mismatch_bound,
         "mismatch_detected": result.mismatch_detected,
-        "mean_probability": None
-        if result.probability is None
-        else float(np.nanmean(result.probability)),
+        "mean_probability": counts.right / counts.judged if counts.judged else None,
         "match_coef": result.match_coef,
         "loglik": result.loglik if np.isfinite(result.loglik) else None,
         "converged": result.converged,
@@ -88,27 +85,55 @@ def _facts(result: Result) -> dict[str, Any]:
     }
 
 
-def run(options: Namespace) -> None:
-    names = [*_FILES, *(("sensitivity.csv", "events.csv") if options.method == "fit" else ())]
+def _claim(options: Namespace, per_row: list[str]) -> None:
+    """The files with a line for each row, and those about the model."""
+    names = [*per_row, "coefficients.csv", "model.npz", "report.html"]
+    names += ["sensitivity.csv"] if options.method == "fit" else []
     names += [f"{name}.csv" for name in _ON_REQUEST if getattr(options, name)]
-    claim(
-        options.output,
-        names,
-        list(filter(None, (options.x, options.y, options.links))),
-        options.force,
-    )
-    job = read_job(options)
-    with locating_errors(job.sheets):
-        result = _estimate(options, job)
-    pairs, events = _pairing_table(result, job), result.events()
-    page = render_report(result, job, pairs, events, options.warnings)
-    coefficients = result.coef_table(ratios=options.ratios)
-    contents = [pairs, coefficients, _rejoined(result, job), result.save, page]
+    claim(options.output, names, filter(None, (options.x, options.y, options.links)), options.force)
+
+
+def _deliver(options: Namespace, result: Result, job: Job, files: dict[str, Any]) -> None:
+    """With the files about the model."""
+    files |= {
+        "coefficients.csv": result.coef_table(ratios=options.ratios),
+        "model.npz": result.save,
+    }
     if options.method == "fit":
-        contents += [result.sensitivity_table(), events]
-    if options.draws:
-        contents.append(_draws(options, result, pairs))
+        files["sensitivity.csv"] = result.sensitivity_table()
     if options.covariances:
-        contents.append(_covariances(result))
-    files = dict(zip(names, contents, strict=True))
+        files["covariances.csv"] = _covariances(result)
     deliver(options, files, result.summary(), _facts(result), job.notes)
+
+
+def _run_in_memory(options: Namespace) -> None:
+    with_events = options.method == "fit"
+    _claim(options, ["pairing.csv", "rejoined.csv", *(["events.csv"] if with_events else [])])
+    job = read_job(options)
+    result = _estimate(options, job)
+    pairs, events = _pairing_table(result, job), result.events()
+    files = {"pairing.csv": pairs, "rejoined.csv": _rejoined(result, job)}
+    if with_events:
+        files["events.csv"] = events
+    if options.draws:
+        files["draws.csv"] = _draws(options, result, pairs)
+    files["report.html"] = render_report(result, job, options.warnings, (pairs, events))
+    _deliver(options, result, job, files)
+
+
+def _run_on_dask(options: Namespace) -> None:
+    optional_module("dask.dataframe", "dask")
+    from . import folders
+
+    _claim(options, ["pairing.parquet", "rejoined.parquet"])
+    with folders.scheduler(options.scheduler):
+        job = folders.read_job(options)
+        result = _estimate(options, job)
+        page = render_report(result, job, options.warnings, None)
+        files = folders.row_files(result, job, options.progress)
+        _deliver(options, result, job, {**files, "report.html": page})
+
+
+def run(options: Namespace) -> None:
+    folder = any(path and path.is_dir() for path in (options.x, options.y, options.links))
+    (_run_on_dask if folder or options.scheduler else _run_in_memory)(options)

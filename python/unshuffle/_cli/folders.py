@@ -13,11 +13,13 @@ from typing import Any
 from .. import Result
 from .._atomic import Folder
 from .._dask.parquet import read_columns, read_parquet, write_parquet
+from .._dask.request import NO_COX
 from .._files.links import read_links
 from .._files.sheet import Sheet
 from .._inputs.links.table import SOURCE
 from .._runtime import optional_module
 from .columns import families, select
+from .formula import left_texts, right_side
 from .inputs import Job, key_columns, keywords_of, named_columns, require_responses, roles
 from .sheets import dialect_of, require_two_tables
 
@@ -57,14 +59,6 @@ def _sheet(path: Path) -> Sheet:
     """It has the columns' names, and no cells."""
     names, index, _ = read_columns(path)
     return Sheet(path, names, [], _ANY_ROW, "row", index=tuple(index))  # type: ignore[arg-type]
-
-
-def _formula(text: str, x: Sheet, y: Sheet) -> tuple[list[str], list[str] | None]:
-    """The responses as the formula writes them, and the columns that they are made from."""
-    from .formula import left_texts
-
-    texts, _, read = left_texts(text, y)
-    return texts, read if texts else None
 
 
 def _links(options: Namespace) -> tuple[Any, Sheet]:
@@ -108,13 +102,13 @@ def read_job(options: Namespace) -> Job:
     if options.links:
         knowledge["links"], sheets["links"] = _links(options)
     words, keys = named_columns(options, x, y), key_columns(options, x, y, knowledge.get("links"))
-    texts, read = ([], None) if options.formula is None else _formula(options.formula, x, y)
+    texts, has_event, read = left_texts(options.formula or "", y)
+    if has_event:
+        raise ValueError(NO_COX)
     if texts and options.responses:
         raise ValueError("the formula names the responses, so leave out --responses")
-    covariates, read = roles(options, x, y, words, keys, read)
+    covariates, read = roles(options, x, y, words, keys, read if texts else None)
     if options.formula is not None:
-        from .formula import right_side
-
         right, covariates = right_side(options.formula, x, covariates)
         model["formula"] = f"{' + '.join(texts)} ~ {right}" if texts else right
     responses = [y.find(text.strip("`")) or text for text in texts] or read
@@ -128,7 +122,11 @@ def read_job(options: Namespace) -> Job:
         knowledge["match_covariates"] = _match_covariates(options.match_covariates, x, y)
     ids = tuple((options.id and s.find(options.id)) or k for s, k in zip((x, y), keys, strict=True))
     extras = [
-        [name for name in (own, options.links and s.find(SOURCE)) if name and options.method == "fit"]
+        [
+            name
+            for name in (own, options.links and s.find(SOURCE))
+            if name and options.method == "fit"
+        ]
         for s, own in zip((x, y), ids, strict=True)
     ]
     categories = [*select("categories", options.categories, [x])[0], *read_columns(x.path)[2]]

@@ -28,17 +28,24 @@ _PER_ROW = ("offset", "exposure", "trials", "known", "mismatch_rate", "event")
 @dataclass(frozen=True)
 class Job:
     sheets: dict[str, Sheet]  # "X", "Y", and any "links"
-    X: pd.DataFrame
-    Y: pd.DataFrame
+    X: Any  # frames, of pandas or of Dask
+    Y: Any
     responses: list[str]
     moving: list[str]  # the columns of Y's file that the responses are, or travel with
-    ids: tuple[Any, ...]  # X's and Y's, each an array or None
+    ids: tuple[Any, ...]  # X's and Y's, each an array, on Dask a column's name, or None
     model: dict[str, Any]  # the keywords of every estimator
     knowledge: dict[str, Any]  # those that only `fit` takes
 
     @property
     def notes(self) -> list[str]:
         return _notes(self.sheets)
+
+    def rejoined_columns(self) -> tuple[list[str], list[str]]:
+        """Of one table, all but the responses and what travels with them stay with X."""
+        x, y = self.sheets["X"], self.sheets["Y"]
+        if x is not y:
+            return x.names, y.names
+        return [name for name in x.names if name not in self.moving], self.moving
 
 
 def _notes(sheets: dict[str, Sheet]) -> list[str]:
@@ -52,12 +59,12 @@ def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
             raise looks_like_id(sheet, name, "is different on every row")
 
 
-def _key_columns(
+def key_columns(
     options: Namespace, x: Sheet, y: Sheet, links: pd.DataFrame | None
 ) -> list[str | None]:
     """Those that --on names, or that the links seem to refer to."""
     if links is not None and not options.on and not options.id:
-        pairs = ([x.find(a), y.find(b)] for a, b in Roles.of(list(links)).key_names())
+        pairs = ([x.find(a), y.find(b)] for a, b in Roles.of(list(links.columns)).key_names())
         return next((pair for pair in pairs if all(pair)), [None, None])
     found = []
     for sheet, word in zip((x, y), for_each_table(options, "on", 2), strict=True):
@@ -71,7 +78,7 @@ def _labels(sheets: tuple[Sheet, Sheet], names: list[str | None]) -> tuple[Any, 
     return tuple(name and id_labels(sheet, name) for sheet, name in zip(sheets, names, strict=True))
 
 
-def _named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
+def named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
     """The options that name one column, and its name."""
     words = {
         name: value
@@ -84,15 +91,18 @@ def _named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
     return words
 
 
-def _roles(
+def roles(
     options: Namespace,
     x: Sheet,
     y: Sheet,
     words: dict[str, str],
     keys: list[str | None],
-    left: "LeftSide | None",
+    read: list[str] | None,
 ) -> tuple[list[str], list[str]]:
-    """The covariates and the responses: the columns that no other option takes."""
+    """The covariates and the responses: the columns that no other option takes.
+
+    `read` are those that a formula makes the responses from.
+    """
     dropped = select("drop", options.drop, [x, y])
     linking = select("match_covariates", options.match_covariates, [x, y])
     others = [*words.values(), *([SOURCE] if options.links else [])]
@@ -103,7 +113,7 @@ def _roles(
     responses = y.names if options.y is not None else []
     if options.responses:
         responses = select("responses", options.responses, [y])[0]
-    responses = [name for name in responses if name not in y_taken] if left is None else left.read
+    responses = [name for name in responses if name not in y_taken] if read is None else read
     x_taken |= set(responses) if x is y else set()
     return [name for name in x.names if name not in x_taken], responses
 
@@ -159,6 +169,19 @@ def _blocks(options: Namespace, x: Sheet, y: Sheet, dialect: Dialect) -> tuple[A
     )
 
 
+def keywords_of(options: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A job's `model` and `knowledge`, as far as the options give them without the tables."""
+    model = {name: getattr(options, name) for name in ("offset", "exposure", "trials", "ridge")}
+    model |= {
+        "fit_intercept": not options.no_intercept,
+        "n_threads": options.threads,
+        "random_state": options.seed,
+        "progress": options.progress,
+    }
+    names = "known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing"
+    return model, {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
 def _job(
     options: Namespace,
     sheets: dict[str, Sheet],
@@ -169,9 +192,9 @@ def _job(
     dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
     refuse_totals(x)
     refuse_totals(y)
-    words, keys = _named_columns(options, x, y), _key_columns(options, x, y, links)
+    words, keys = named_columns(options, x, y), key_columns(options, x, y, links)
     formula, left = None, _left_side(options, y, dialect)
-    covariates, read = _roles(options, x, y, words, keys, left)
+    covariates, read = roles(options, x, y, words, keys, None if left is None else left.read)
     if options.formula is not None:
         from .formula import right_side
 
@@ -184,16 +207,14 @@ def _job(
         _question_ids(x, X)
     _question_ids(y, Y)
 
-    model: dict[str, Any] = {name: getattr(options, name) for name in _PER_ROW}
+    model, knowledge = keywords_of(options)
     for option in (name for name in _PER_ROW if name in words):
-        model[option] = _add_per_row(options, option, [(x, X), (y, Y)], dialect)
+        (knowledge if option in knowledge else model)[option] = _add_per_row(
+            options, option, [(x, X), (y, Y)], dialect
+        )
     moving = [name for name in y.names if name in read or (name in Y and name not in X)]
     if "blocks" in words:
         model["blocks"] = _blocks(options, x, y, dialect)
-    knowledge = {name: model.pop(name) for name in ("known", "mismatch_rate", "event")}
-    knowledge |= {
-        name: getattr(options, name) for name in ("overlap", "effort", "audit", "missing")
-    }
     if left is not None and left.event:
         knowledge["event"] = left.event
     if options.on:
@@ -210,29 +231,26 @@ def _job(
         knowledge["match_covariates"] = _match_covariates(
             options.match_covariates, source, y, dialect
         )
-    model |= {
-        "family": families(options.family, y, responses) if responses else None,
-        "formula": formula,
-        "fit_intercept": not options.no_intercept,
-        "ridge": options.ridge,
-        "n_threads": options.threads,
-        "random_state": options.seed,
-        "progress": options.progress,
-    }
-    knowledge = {name: value for name, value in knowledge.items() if value is not None}
+    model["family"] = families(options.family, y, responses) if responses else None
+    model["formula"] = formula
     return Job(sheets, X, Y, responses, moving, ids, model, knowledge)
+
+
+def require_responses(options: Namespace) -> None:
+    named = options.responses or "~" in (options.formula or "").strip()[1:]
+    if options.y is None and not named:
+        raise ValueError(
+            "give a second table, or name the response columns of this one with --responses, or "
+            'with --formula "y ~ a + b"'
+        )
 
 
 def read_job(
     options: Namespace, needs_responses: bool = True, categories: Collection[str] = ()
 ) -> Job:
     """`categories` are columns that a saved model knows as such."""
-    named = options.responses or "~" in (options.formula or "").strip()[1:]
-    if options.y is None and not named and needs_responses:
-        raise ValueError(
-            "give a second table, or name the response columns of this one with --responses, or "
-            'with --formula "y ~ a + b"'
-        )
+    if needs_responses:
+        require_responses(options)
     sheets, links = dict(zip("XY", read_tables(options), strict=True)), None
     try:
         if options.links:

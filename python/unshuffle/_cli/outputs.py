@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,15 +21,31 @@ def claim(folder: Path, names: Iterable[str], inputs: Iterable[Path], force: boo
     """Refuse, before any work, to overwrite an input, or earlier results without --force."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; -o takes a folder")
+    inputs = [source for source in inputs if source.exists()]
+    for source in (own for own in inputs if folder.resolve().is_relative_to(own.resolve())):
+        raise ValueError(
+            f"{source} is an input, so nothing is written in it; choose another folder"
+        )
     for target in (folder / name for name in names if (folder / name).exists()):
-        if any(source.exists() and target.samefile(source) for source in inputs):
+        inside = any(source.resolve().is_relative_to(target.resolve()) for source in inputs)
+        if inside or any(map(target.samefile, inputs)):
             raise ValueError(
                 f"{target} is an input, and is never overwritten; choose another folder"
             )
-        if target.is_dir() or not force:
+        if not _is_replaceable(target):
+            raise ValueError(f"{target} exists, and is no earlier result; choose another folder")
+        if not force:
             raise ValueError(
                 f"{target} exists; pass --force to overwrite it, or choose another folder"
             )
+
+
+def _is_replaceable(target: Path) -> bool:
+    """A folder is only if it holds nothing but parts of a table."""
+    if target.suffix != ".parquet":
+        return not target.is_dir()
+    real = target.is_dir() and not target.is_symlink()
+    return real and all(own.match("part.*.parquet") and own.is_file() for own in target.iterdir())
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
@@ -63,8 +80,15 @@ def deliver(
 ) -> None:
     """Write all the files or none. Each is a frame, a text, or a function of its path."""
     writers = {options.output / name: _writer(content) for name, content in files.items()}
-    options.output.mkdir(parents=True, exist_ok=True)
-    write_atomically(writers)
+    new = [folder for folder in (options.output, *options.output.parents) if not folder.exists()]
+    try:
+        options.output.mkdir(parents=True, exist_ok=True)
+        write_atomically(writers)
+    except BaseException:
+        for folder in new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
     if options.json:
         rest = {"warnings": options.warnings, "notes": notes, "files": list(map(str, writers))}
         print(json.dumps(facts | rest, indent=1))

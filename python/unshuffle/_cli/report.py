@@ -11,9 +11,10 @@ from .inputs import Job
 from .page import LISTED_ROWS, corrections, if_drawable, page, picture, section
 
 _WIDTH = 8.5
+_ROWS_ELSEWHERE = "<h2>Rows to review</h2><p>Every pair is listed in pairing.parquet.</p>"
 
 
-def _pictures(result: Result, job: Job) -> Iterator[str]:
+def _pictures(result: Result, job: Job, with_rows: bool) -> Iterator[str]:
     drawings = {
         "How sure the pairs are": (2.6, 1, lambda ax: plots.probabilities(result, ax=ax)),
         "The fit before and after": (
@@ -27,7 +28,8 @@ def _pictures(result: Result, job: Job) -> Iterator[str]:
             lambda ax: plots.coefficients(result, ax=ax),
         ),
     }
-    for title, (height, panels, draw) in list(drawings.items())[result.probability is None :]:
+    first = int(result.probability is None) if with_rows else -1
+    for title, (height, panels, draw) in list(drawings.items())[first:]:
         yield f"<h2>{title}</h2>{picture(title, (_WIDTH, height), panels, draw)}"
 
 
@@ -63,8 +65,10 @@ def _tables(result: Result, job: Job, pairs: pd.DataFrame) -> Iterator[str]:
 
 
 def render_report(
-    result: Result, job: Job, pairs: pd.DataFrame, events: pd.DataFrame, cautions: list[str]
+    result: Result, job: Job, cautions: list[str], rows: tuple[pd.DataFrame, pd.DataFrame] | None
 ) -> str:
+    """`rows` are the pairing table and the events, unless the rows are on Dask."""
+    with_events = result.probability is not None and not result._linked
     facts = result._facts()
     facts = facts._replace(
         verdict=facts.verdict
@@ -73,15 +77,15 @@ def render_report(
     )
     parts = [
         *(f'<p class="source">Note: {escape(text)}</p>' for text in job.notes),
-        *([] if result.probability is None or result._linked else [corrections(events)]),
+        *([corrections(rows[1])] if rows and with_events else []),
         "<h2>The fit</h2>",
         html_table([], facts.figures),
-        *if_drawable(_pictures(result, job)),
+        *if_drawable(_pictures(result, job, rows is not None)),
         *(
             f"<h2>Sensitivity to mismatch</h2>{html_listing(listing, LISTED_ROWS)}"
             for listing in result._listings()[1:]
         ),
-        *_tables(result, job, pairs),
+        *(_tables(result, job, rows[0]) if rows else [_ROWS_ELSEWHERE]),
     ]
     sources = [sheet.path.name for sheet in job.sheets.values()]
     sound = result.converged and result._rate_is_known

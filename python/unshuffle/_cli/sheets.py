@@ -42,14 +42,19 @@ def by_ids(options: Namespace) -> bool:
     return bool(options.on or options.links)
 
 
+def require_two_tables(options: Namespace) -> None:
+    """For the options that join them."""
+    if options.y is None and options.on:
+        raise ValueError("--on joins two tables; to label the rows of one, use --id")
+    if options.y is None and options.links:
+        raise ValueError("--links joins two tables, so give the responses' table too")
+
+
 def read_tables(options: Namespace) -> tuple[Sheet, Sheet]:
     """With one linked table, both sheets are that table."""
+    require_two_tables(options)
     x = read_sheet(options.x, dialect_of(options, int(options.y is None), 2))
     if options.y is None:
-        if options.on:
-            raise ValueError("--on joins two tables; to label the rows of one, use --id")
-        if options.links:
-            raise ValueError("--links joins two tables, so give the responses' table too")
         return (x := without_empty_rows(x)), x
     y = read_sheet(options.y, dialect_of(options, 1, 2))
     for name in {x.names[0], *(x.find(word) for word in [*(options.on or []), options.id] if word)}:

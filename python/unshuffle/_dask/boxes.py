@@ -1,10 +1,10 @@
 """How a value is kept between tasks. Each task that opens a box gets objects of its own."""
 
-import os
 import pickle
+import shutil
+import tempfile
 import uuid
 import weakref
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,16 +41,22 @@ class FileBox:
         with self.path.open("wb") as file:
             pickle.dump(value, file, 5)
 
-    def own(self, folder: object) -> "FileBox":
-        """The file now lasts as long as this object, and `folder` at least as long."""
-        weakref.finalize(self, _remove, self.path, folder)
-        return self
-
     def open(self) -> Any:
         with self.path.open("rb") as file:
             return pickle.load(file)
 
 
-def _remove(path: Path, _: object) -> None:
-    with suppress(OSError):
-        os.unlink(path)
+class Scratch:
+    """A private folder, which lasts as long as this object or any box that it has adopted."""
+
+    def __init__(self, parent: str | None) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="unshuffle-", dir=parent))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def adopt(self, box: FileBox) -> FileBox:
+        """Its file goes when it does."""
+        weakref.finalize(box, self._remove, box.path)
+        return box
+
+    def _remove(self, path: Path) -> None:
+        path.unlink(missing_ok=True)

@@ -1,12 +1,10 @@
 """Runs the jobs of `Parts` on the current Dask client, or else on Dask's local scheduler."""
 
 import re
-import tempfile
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from functools import partial, reduce
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import dask
@@ -18,7 +16,7 @@ from .._parts.parts import Job, Parts, add
 from .._runtime import Runtime
 from .._warnings import Held, holding_warnings, warn
 from .allocator import reusing_memory
-from .boxes import Box, FileBox
+from .boxes import Box, FileBox, Scratch
 
 _FAN_IN = 16  # sums that one task adds up
 
@@ -76,9 +74,8 @@ class DaskEngine:
         self._warned: set[str] = set()
         self._pack: Callable[[Any], Any] = Box
         if self._client is None:
-            place = dask.config.get("temporary-directory", None)
-            self._folder = tempfile.TemporaryDirectory(prefix="unshuffle-", dir=place)
-            self._pack = partial(FileBox, folder=Path(self._folder.name))
+            self._scratch = Scratch(dask.config.get("temporary-directory", None))
+            self._pack = partial(FileBox, folder=self._scratch.path)
 
     def memory(self) -> int:
         """The bytes that the smallest worker may use."""
@@ -143,7 +140,7 @@ class DaskEngine:
         callbacks = [*Callback.active, (None, None, None, finished, None)]
         options = {"callbacks": callbacks, "num_workers": runtime.threads}
         total, *kept = self._get(graph, [last, *(tasks if keep else ())], **options)
-        return [outcome.box.own(self._folder) for outcome in kept], total
+        return [self._scratch.adopt(outcome.box) for outcome in kept], total
 
     def _on_cluster(
         self, graph: Graph, tasks: list[Any], last: Any, keep: bool, runtime: Runtime

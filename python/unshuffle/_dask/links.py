@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -26,6 +25,7 @@ from .._runtime import Runtime
 from .._types import Ints
 from .._warnings import DataWarning, listing, warn
 from .engine import DaskEngine
+from .parquet import read_columns, read_parquet
 from .shuffle import Source, shuffle
 from .tables import Frame, SpreadTable, as_dask, numbering
 
@@ -73,7 +73,8 @@ class LinkTable:
 
 def _file(path: Path) -> Any:
     if path.is_dir() or path.suffix.lower() == ".parquet":
-        return dd.read_parquet(path)
+        names, index, _ = read_columns(path)
+        return read_parquet(path)[[name for name in names if name not in index]]
     from .._files.dialect import Dialect
     from .._files.links import read_links
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import dask.dataframe as dd
 import pyarrow as pa
-import pyarrow.dataset as dataset
 import pyarrow.parquet as parquet
 
 from .._files.binary.parquet import pandas_notes

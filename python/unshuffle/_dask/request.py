@@ -24,6 +24,7 @@ _PER_ROW = {
     "mismatch_rate": "Y", "match_covariates": "Y", "blocks": "XY", "id": "XY",
 }  # fmt: skip
 _READ_BY_POSITION = ("weights", "known", "mismatch_rate", "match_covariates", "blocks")
+NO_COX = "a Cox model is fitted only in memory, since each risk set spans the whole table"
 
 
 def _names_in(value: Any) -> list[str]:
@@ -131,10 +132,7 @@ class Call:
         given = self.keywords
         event = given.get("event") is not None or (self.sides and self.sides.event) or None
         if is_cox(given["family"], event):
-            raise ValueError(
-                "a Cox model is not fitted on Dask, since each risk set spans the whole table. "
-                "Pass frames in memory, as .compute() gives them."
-            )
+            raise ValueError(NO_COX)
         if given.get("on") is not None:
             raise ValueError(
                 "on is not for Dask frames. Merge the tables on the key first, with X.merge(Y), "

@@ -79,7 +79,7 @@ def _column(
     return Column(cells, declared=True)
 
 
-def _pandas_notes(path: Path, schema: pa.Schema) -> tuple[list[str], dict[str, dict[str, Any]]]:
+def pandas_notes(path: Path, schema: pa.Schema) -> tuple[list[str], dict[str, dict[str, Any]]]:
     """The index's columns, and what is known of each categorical one."""
     try:
         notes = schema.pandas_metadata or {}
@@ -101,7 +101,7 @@ def read_parquet(path: Path, raw: bytes) -> Sheet:
     schema, table = file.schema_arrow, _read_within_limits(path, raw, file.metadata)
     if table.num_rows != file.metadata.num_rows:
         raise ValueError(f"{path} is damaged: it holds fewer or more rows than it says")
-    index, categories = _pandas_notes(path, schema)
+    index, categories = pandas_notes(path, schema)
     columns = [
         _column(cells, field.type, categories.get(field.name))
         for cells, field in zip(table.columns, schema, strict=True)
