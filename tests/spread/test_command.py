@@ -49,8 +49,13 @@ def same_results(command, spread, whole, *words):
         a, b = pd.read_parquet(f"a/{name}.parquet"), pd.read_csv(f"b/{name}.csv")
         assert sorted(a) == sorted(b)
         a, b = a[a["y_row"] >= 0], b[b["y_row"] >= 0]
-        assert (same := a["x_row"] == b["x_row"]).mean() > 0.98
-        cells = [own for own in a if "probability" not in own and own not in ("born", "next_x_row")]
+        same = a["x_row"] == b["x_row"]
+        assert same.mean() > 0.98
+        cells = [
+            own
+            for own in a
+            if "probability" not in own and own not in ("born", "checked", "next_x_row")
+        ]
         loosely = {"check_dtype": False, "check_categorical": False}
         pd.testing.assert_frame_equal(a.loc[same, cells], b.loc[same, cells], **loosely)
     return [json.loads(own[1]) for own in found]

@@ -2,10 +2,12 @@
 
 import gc
 import os
+import pickle
 import signal
 import time
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,6 +79,15 @@ def test_the_local_scheduler(register, partitioned, agree, tmp_path, scheduler):
     del result
     gc.collect()
     assert not list(tmp_path.glob("unshuffle-*"))
+
+
+def test_predictions_stay_spread_out(client, register):
+    X, Y, _ = register(n=900)
+    frame = dd.concat([dd.from_pandas(X.iloc[:0], 1), dd.from_pandas(X, 2)])
+    result = unshuffle.fit(frame, Y, blocks="town")
+    means = result.predict(frame, exposure=2)
+    assert means.numblocks == (3, 1)
+    np.testing.assert_allclose(means.compute(), 2 * pickle.loads(pickle.dumps(result)).predict(X))
 
 
 def test_the_saved_model_opens_without_dask(register, partitioned, python, tmp_path):

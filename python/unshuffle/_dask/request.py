@@ -8,7 +8,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from .._inputs.arguments import Arguments, read_arguments
+from .._inputs.arguments import Arguments, read_arguments, require_responses
 from .._inputs.frames import Tables, as_frame
 from .._inputs.knowledge import known_pairs
 from .._inputs.survival import is_cox
@@ -133,6 +133,7 @@ class Call:
         event = given.get("event") is not None or (self.sides and self.sides.event) or None
         if is_cox(given["family"], event):
             raise ValueError(NO_COX)
+        require_responses(self.one_table, self.responses > 0, self.links is not None)
         if given.get("on") is not None:
             raise ValueError(
                 "on is not for Dask frames. Merge the tables on the key first, with X.merge(Y), "

@@ -66,7 +66,8 @@ def fit(
     ----------
     X : array, data frame or sparse matrix of shape (rows, p)
         The covariates. Text and categorical columns of a frame become indicators. Without `on`,
-        rows count by position, never by index.
+        rows count by position, never by index. Dask frames are fitted on the current client, or
+        else on Dask's local scheduler, and the result's rows stay there.
     Y : array, data frame or sparse matrix of shape (rows, m)
         The responses. NaN is a missing entry. It may differ from X in length. Leave it out if X is
         one linked table, and `formula` names the responses.

@@ -29,6 +29,17 @@ def _refuse_conflicts(**given: Any) -> None:
         raise ValueError("with links no row is in place, so known must list (Y row, X row) pairs")
 
 
+def require_responses(one_table: bool, named: bool, linked: bool) -> None:
+    """`named` says whether a formula names them."""
+    if one_table and linked:
+        raise TypeError("links join two tables, so pass Y too")
+    if one_table and not named:
+        raise TypeError(
+            "Y is missing. Pass the responses as Y, or one data frame with a formula that names "
+            'them, such as formula="y ~ a + b".'
+        )
+
+
 def _split_tables(
     X: Table, Y: Table, formula: str | None, event: PerRow
 ) -> tuple[Tables, Any, PerRow]:
@@ -48,11 +59,6 @@ def _split_tables(
             tables.read.update(read)
         tables.taken["X"].update(tables.read if Y is None else ())
         formula, event = sides.right, event if sides.event is None else tables.chosen.pop()
-    if Y is None and not tables.chosen:
-        raise TypeError(
-            "Y is missing. Pass the responses as Y, or one data frame with a formula that names "
-            'them, such as formula="y ~ a + b".'
-        )
     return tables, formula, event
 
 
@@ -113,9 +119,8 @@ def read_arguments(
     on: Any = None,
     takes_cox: bool = False,
 ) -> Arguments:
-    if links is not None and Y is None:
-        raise TypeError("links join two tables, so pass Y too")
     tables, formula, event = _split_tables(X, Y, formula, event)
+    require_responses(Y is None, bool(tables.chosen), links is not None)
     if (cox := is_cox(family, event)) and not takes_cox:
         raise ValueError("family='cox' is for unshuffle.fit and unshuffle.fit_glm")
     _refuse_conflicts(

@@ -1,8 +1,12 @@
 """The result of a fit to Dask frames, whose rows stay where they are."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, NoReturn, Protocol
 
+import numpy as np
+
+from .._inputs.frames import is_dask_frame
 from .._types import Table
 from . import display
 from .results import Counts, Result
@@ -45,9 +49,18 @@ class SpreadResult(Result):
         return cls(**values, _totals=totals, _rows=rows)
 
     def _saved(self) -> dict[str, Any]:
-        values = super()._saved() | dict.fromkeys(PER_ROW)
-        del values["_rows"], values["_posterior"]
+        values = Result._saved(self._model)
+        del values["_rows"]
         return values
+
+    @property
+    def _model(self) -> "SpreadResult":
+        nothing: dict[str, Any] = dict.fromkeys([*PER_ROW, "_rows"])
+        return replace(self, **nothing)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The rows belong to one connection to a cluster."""
+        return vars(self._model)
 
     @property
     def _counts(self) -> Counts:
@@ -66,6 +79,20 @@ class SpreadResult(Result):
     def unmatched_x(self) -> Any:
         """The rows of X that no row of Y is paired with."""
         return self._spread.unmatched_x()
+
+    def predict(self, X: Table, **keywords: Any) -> Any:
+        """As in memory. A Dask frame gives a Dask array, and the keywords then name its columns."""
+        if not is_dask_frame(X):
+            return super().predict(X, **keywords)
+        import dask
+        import dask.array as da
+
+        predicted = dask.delayed(partial(self._model._predicted, keywords))
+        shape = np.nan, len(self.y_names)
+        return da.concatenate([da.from_delayed(predicted(p), shape, float) for p in X.to_delayed()])
+
+    def _predicted(self, keywords: dict[str, Any], frame: Any) -> Any:
+        return self.predict(frame, **keywords) if len(frame) else np.empty((0, len(self.y_names)))
 
     def pairing_table(self) -> Any:
         """As in memory, but a Dask frame."""
