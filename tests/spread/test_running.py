@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import time
+from pathlib import Path
 
 import dask
 import dask.dataframe as dd
@@ -59,13 +60,20 @@ def test_the_cluster_is_left_empty(client, register, partitioned, capsys):
     X, Y, _ = register()
     result = unshuffle.fit(partitioned(X, 5000), Y, blocks="town", progress=True)
     assert "bringing the blocks together" in capsys.readouterr().err
+    folders = client.run(lambda dask_worker: dask_worker.local_directory).values()
+
+    def files():
+        return [own for folder in folders for own in Path(folder).glob("?" * 32)]
+
     assert any(client.has_what().values())
+    assert files()
     del result
     gc.collect()
     deadline = time.monotonic() + 30
-    while any(client.has_what().values()) and time.monotonic() < deadline:
+    while (any(client.has_what().values()) or files()) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not any(client.has_what().values())
+    assert not files()
 
 
 @pytest.mark.parametrize("scheduler", ["threads", "sync"])

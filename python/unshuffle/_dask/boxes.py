@@ -14,7 +14,7 @@ _ALIGNMENT = 8
 
 
 class Box:
-    """Pickled, but with its arrays left as they are. Dask reads its size, to know when to spill."""
+    """In memory: pickled, but with its arrays left as they are."""
 
     def __init__(self, value: Any) -> None:
         buffers: list[pickle.PickleBuffer] = []
@@ -34,7 +34,7 @@ class Box:
 
 
 class FileBox:
-    """For the local scheduler, which would otherwise hold every part in the caller's memory."""
+    """In a file that is written once. Dask's own spilling would write it again after each pass."""
 
     def __init__(self, value: Any, folder: Path) -> None:
         self.path = folder / uuid.uuid4().hex
@@ -44,6 +44,19 @@ class FileBox:
     def open(self) -> Any:
         with self.path.open("rb") as file:
             return pickle.load(file)
+
+
+class WorkerBox(FileBox):
+    """In the folder of the worker that makes it, while it is held there. It travels as a `Box`."""
+
+    def __init__(self, value: Any) -> None:
+        from distributed import get_worker
+
+        super().__init__(value, Path(get_worker().local_directory))
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (Box,), vars(Box(self.open()))
 
 
 class Scratch:

@@ -16,7 +16,7 @@ from .._parts.parts import Job, Parts, add
 from .._runtime import Runtime
 from .._warnings import Held, holding_warnings, warn
 from .allocator import reusing_memory
-from .boxes import Box, FileBox, Scratch
+from .boxes import Box, FileBox, Scratch, WorkerBox
 
 _FAN_IN = 16  # sums that one task adds up
 
@@ -60,10 +60,6 @@ def _total(*outcomes: _Outcome) -> _Outcome:
     return _Outcome(None, reduce(add, (own.sums for own in outcomes)), list(held.values()))
 
 
-def _same(value: Any) -> Any:
-    return value
-
-
 class DaskEngine:
     """A handle is a future on a cluster, and a file on the local scheduler."""
 
@@ -72,7 +68,7 @@ class DaskEngine:
         owner = getattr(self._get, "__self__", None)
         self._client = owner if hasattr(owner, "gather") else None
         self._warned: set[str] = set()
-        self._pack: Callable[[Any], Any] = Box
+        self._pack: Callable[[Any], Any] = WorkerBox
         if self._client is None:
             self._scratch = Scratch(dask.config.get("temporary-directory", None))
             self._pack = partial(FileBox, folder=self._scratch.path)
@@ -107,15 +103,16 @@ class DaskEngine:
     def run(
         self, job: Job, stores: Sequence[tuple[Any, ...]], runtime: Runtime, keep: bool
     ) -> tuple[Sequence[Any], Any]:
-        (shipped,), tasks = _keys("job", 1), _keys("part", len(stores))
+        tasks = _keys("part", len(stores))
         pending = [own for store in stores for own in store if isinstance(own, _Pending)]
-        graph: Graph = {shipped: (_same, Box(job))}
+        graph: Graph = {}
         for upstream in {id(own.graph): own.graph for own in pending}.values():
             graph |= upstream
         threads = runtime.threads if self._client is None and len(stores) == 1 else 1
-        run = partial(_run, self._pack if keep else None, threads)
+        # The job travels with each task, which then depends only on its part, and runs beside it.
+        run = partial(_run, self._pack if keep else None, threads, Box(job))
         for key, store in zip(tasks, stores, strict=True):
-            graph[key] = (run, shipped, *(o.key if isinstance(o, _Pending) else o for o in store))
+            graph[key] = (run, *(o.key if isinstance(o, _Pending) else o for o in store))
         last = _add_totals(graph, tasks, keep)
         compute = self._locally if self._client is None else self._on_cluster
         handles, total = compute(graph, tasks, last, keep, runtime)

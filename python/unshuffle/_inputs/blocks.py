@@ -46,13 +46,13 @@ class Blocks:
     def y_groups(self) -> Groups:
         return Groups.of(self.y, self.count)
 
-    @property
+    @cached_property
     def x_sizes(self) -> Ints:
-        return np.diff(self.x_groups.starts)
+        return np.bincount(self.x, minlength=self.count)
 
-    @property
+    @cached_property
     def y_sizes(self) -> Ints:
-        return np.diff(self.y_groups.starts)
+        return np.bincount(self.y, minlength=self.count)
 
     @property
     def room(self) -> int:
