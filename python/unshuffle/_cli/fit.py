@@ -10,12 +10,17 @@ from .. import Result, alternating_ml, fit, two_step
 from .._files.sheet import Sheet
 from .._results.tidy import ids_at
 from .._runtime import optional_module
+from .._warnings import DataWarning, warn
 from .inputs import Job, read_job
 from .outputs import claim, deliver
 from .report import render_report
 from .sheets import locating_errors
 
 _ON_REQUEST = ("draws", "covariances")
+_NOT_ALWAYS_WRITTEN = (
+    "pairing.csv", "rejoined.csv", "pairing.parquet", "rejoined.parquet", "events.csv",
+    "sensitivity.csv", "draws.csv", "covariances.csv",
+)  # fmt: skip
 
 
 def _estimate(options: Namespace, job: Job) -> Result:
@@ -103,6 +108,13 @@ def _deliver(options: Namespace, result: Result, job: Job, files: dict[str, Any]
         files["sensitivity.csv"] = result.sensitivity_table()
     if options.covariances:
         files["covariances.csv"] = _covariances(result)
+    others = (name for name in _NOT_ALWAYS_WRITTEN if name not in files)
+    if stale := [name for name in others if (options.output / name).exists()]:
+        warn(
+            f"{options.output} also holds {', '.join(stale)}, which this run did not write. Do "
+            "not mix them with its results.",
+            DataWarning,
+        )
     deliver(options, files, result.summary(), _facts(result), job.notes)
 
 
