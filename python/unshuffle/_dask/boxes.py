@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .packing import pack_into
+
 _ALIGNMENT = 8
 
 
@@ -39,7 +41,7 @@ class FileBox:
     def __init__(self, value: Any, folder: Path) -> None:
         self.path = folder / uuid.uuid4().hex
         with self.path.open("wb") as file:
-            pickle.dump(value, file, 5)
+            pack_into(file, value)
 
     def open(self) -> Any:
         with self.path.open("rb") as file:

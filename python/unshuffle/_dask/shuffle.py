@@ -20,6 +20,7 @@ from .._parts.parts import Parts
 from .._runtime import Runtime
 from .._types import Ints
 from .engine import DaskEngine
+from .packing import packed
 from .tables import HIDDEN, Frame, plain, stacked
 
 _TO = f"{HIDDEN}to"
@@ -44,15 +45,12 @@ def _parcels_of(rows: list[tuple[int, int, int, bytes]]) -> Frame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def _packed(source: int, width: int, part: tuple[tuple[Frame, Ints], int], _: Runtime) -> Frame:
+def _in_parcels(source: int, width: int, part: tuple[tuple[Frame, Ints], int], _: Runtime) -> Frame:
     (frame, to), partition = part
     groups, labels = np.unique(to // width, return_inverse=True)
     pieces = _split(plain(frame).assign(**{_TO: to.astype(np.int32)}), labels, len(groups))
     return _parcels_of(
-        [
-            (k, source, partition, pickle.dumps(own, 5))
-            for k, own in zip(groups, pieces, strict=True)
-        ]
+        [(k, source, partition, packed(own)) for k, own in zip(groups, pieces, strict=True)]
     )
 
 
@@ -83,7 +81,9 @@ def shuffle(
     groups, frames = -(-count // width), []
     for k, source in enumerate(sources):
         numbered = source.routed.beside(engine.given(range(len(source.routed))))
-        frames.append(engine.frame(numbered.viewed(partial(_packed, k, width)), _parcels_of([])))
+        frames.append(
+            engine.frame(numbered.viewed(partial(_in_parcels, k, width)), _parcels_of([]))
+        )
     unpack = partial(_unpacked, [plain(source.meta) for source in sources], width)
     with dask.config.set({"dataframe.convert-string": False}):
         parcels = dd.concat(frames).set_index("group", divisions=list(range(groups + 1)))
