@@ -89,6 +89,15 @@ def test_the_local_scheduler(register, partitioned, agree, tmp_path, scheduler):
     assert not list(tmp_path.glob("unshuffle-*"))
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
+def test_the_local_scheduler_beside_an_open_client(client, register, partitioned, agree):
+    X, Y, _ = register()
+    with dask.config.set(scheduler="threads"):
+        result = unshuffle.fit(partitioned(X, 5000), partitioned(Y, 10), blocks="town")
+        agree(result, unshuffle.fit(X, Y, blocks="town"))
+    assert not any(client.has_what().values())
+
+
 def test_predictions_stay_spread_out(client, register):
     X, Y, _ = register(n=900)
     frame = dd.concat([dd.from_pandas(X.iloc[:0], 1), dd.from_pandas(X, 2)])

@@ -41,12 +41,13 @@ def scheduler(address: str | None) -> Iterator[None]:
         else:
             connect = optional_module("distributed", "dask").Client
             try:
-                stack.enter_context(connect(address, timeout=_CONNECTING_SECONDS))
+                client = connect(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise ValueError(
                     f"--scheduler {address}: no Dask scheduler answers there ({error}). Give its "
                     "address, such as tcp://127.0.0.1:8786, or local."
                 ) from None
+            settings["scheduler"] = stack.enter_context(client)
         stack.enter_context(optional_module("dask", "dask").config.set(settings))
         for number in (signal.SIGTERM, signal.SIGHUP):
             main = threading.current_thread() is threading.main_thread()

@@ -52,7 +52,7 @@ class _Survey:
         types = ["text" if own.kind is None else own.kind.type for own in (self, other)]
         if types[0] != types[1] and set(types) <= _NUMBERS:
             return replace(self, kind=Kind("number"))
-        if types[0] != types[1]:
+        if types[0] != types[1] and set(types) != {"text", "category"}:
             raise TypeError(
                 f"X's column {self.name!r} has the type {types[0]} in one partition and {types[1]} "
                 "in another; give it one type, with astype"
@@ -60,7 +60,7 @@ class _Survey:
         if self.counts is None:
             return self
         counts = pd.concat([self.counts, other.counts]).groupby(level=0, sort=False).sum()
-        kind = self.kind
+        kind = other.kind and self.kind  # categories and text make text, as in pandas
         if kind is not None and other.kind is not None and kind != other.kind:
             levels = distinct_levels(kind.levels + other.kind.levels)
             kind = replace(kind, levels=levels[:_MOST_LEVELS])

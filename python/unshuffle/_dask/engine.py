@@ -79,6 +79,12 @@ class DaskEngine:
         limits = filter(None, (worker.get("memory_limit") for worker in workers.values()))
         return min(limits, default=available_bytes())
 
+    @property
+    def shuffle_method(self) -> str:
+        """Dask's default goes by whether any client is open, even one that is not in use."""
+        usual = "disk" if self._client is None else "p2p"
+        return str(dask.config.get("dataframe.shuffle.method", None) or usual)
+
     def given(self, values: Sequence[Any]) -> Parts[Any]:
         """One small value for each part, which travels with its tasks."""
         return Parts(self, [(Box(value),) for value in values])

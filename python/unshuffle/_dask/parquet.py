@@ -7,12 +7,16 @@ from typing import Any
 import dask.dataframe as dd
 import pyarrow as pa
 import pyarrow.parquet as parquet
+from dask.utils import natural_sort_key
+from pyarrow.dataset import dataset
 
 from .._files.binary.parquet import pandas_notes
 from .._runtime import Runtime, running
 from .engine import DaskEngine
 
-_SUFFIXES = (".parquet", ".parq", ".pq")
+
+def _dasks_order(file: Path) -> Any:
+    return natural_sort_key(str(file))
 
 
 def _files(path: Path) -> list[Path]:
@@ -20,10 +24,8 @@ def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         path.stat()
         return [path]
-    found = [own for own in path.rglob("*") if own.is_file()]
+    found = sorted((own for own in path.rglob("*") if own.is_file()), key=_dasks_order)
     found = [own for own in found if not any(n[0] in "._" for n in own.relative_to(path).parts)]
-    if others := [own for own in found if not own.name.endswith(_SUFFIXES)]:
-        raise ValueError(f"{others[0]} is not named *.parquet; move it out of {path}, or rename it")
     if not found:
         raise ValueError(f"{path} is a folder with no Parquet files")
     return found
@@ -38,23 +40,56 @@ def _schema(file: Path) -> pa.Schema:
         ) from None
 
 
+def _common_field(first: pa.Field, second: pa.Field) -> pa.Field:
+    if first.type == second.type:
+        return first.with_nullable(True)
+    plain = (
+        own.with_type(own.type.value_type) if pa.types.is_dictionary(own.type) else own
+        for own in (first, second)
+    )
+    return pa.unify_schemas([pa.schema([own]) for own in plain], promote_options="permissive")[0]
+
+
+def _common_schema(files: list[Path]) -> tuple[pa.Schema, bool]:
+    """One that holds every file's values, and whether their types differ."""
+    first = _schema(files[0])
+    fields, mixed = {field.name: field for field in first}, False
+    for file in files[1:]:
+        schema = _schema(file)
+        if odd := set(schema.names) ^ set(fields):
+            raise ValueError(f"only one of {files[0]} and {file} has the column {min(odd)!r}")
+        for field in schema:
+            mixed |= field.type != fields[field.name].type
+            try:
+                fields[field.name] = _common_field(fields[field.name], field)
+            except pa.ArrowException:
+                raise ValueError(
+                    f"the column {field.name!r} has the type {field.type} in {file}, but "
+                    f"{fields[field.name].type} in other files there; give it one type"
+                ) from None
+    return pa.schema(fields.values(), first.metadata), mixed
+
+
 def read_parquet(path: Path, exact: bool = False) -> Any:
     """An index is a column like any other. With `exact`, the columns keep Arrow's types."""
-    options = {"dtype_backend": "pyarrow"} if exact else {}
-    path = path.resolve()
-    return dd.read_parquet(path, index=False, parquet_file_extension=None, **options)
+    schema, mixed = _common_schema(_files(path))
+    options: dict[str, Any] = {"dtype_backend": "pyarrow"} if exact else {}
+    if mixed:  # Dask would take the first file's types for them all
+        names = dataset(path, partitioning="hive").schema.names
+        of_folders = [pa.field(name, pa.string()) for name in names if name not in schema.names]
+        options["dataset"] = {
+            "schema": pa.schema([*schema, *of_folders]),
+            "partitioning": {"flavor": "hive", "schema": pa.schema(of_folders)},
+        }
+    return dd.read_parquet(path.resolve(), index=False, parquet_file_extension=None, **options)
 
 
 def read_columns(path: Path) -> tuple[list[str], list[str], list[str]]:
     """All of them, those of an index, and the categories of numbers that pandas noted."""
-    first, *others = _files(path)
-    schema = _schema(first)
-    for file in others:
-        if odd := set(_schema(file).names) ^ set(schema.names):
-            raise ValueError(f"only one of {first} and {file} has the column {min(odd)!r}")
+    names, schema = list(read_parquet(path).columns), _schema(_files(path)[0])
     index, categories = pandas_notes(path, schema)
     numeric = [name for name in categories if pa.types.is_primitive(schema.field(name).type)]
-    return list(read_parquet(path).columns), index, numeric
+    return names, index, numeric
 
 
 def _write(folder: Path, schema: pa.Schema, part: tuple[Any, int], _: Runtime) -> None:

@@ -86,7 +86,9 @@ def shuffle(
         )
     unpack = partial(_unpacked, [plain(source.meta) for source in sources], width)
     with dask.config.set({"dataframe.convert-string": False}):
-        parcels = dd.concat(frames).set_index("group", divisions=list(range(groups + 1)))
+        parcels = dd.concat(frames).set_index(
+            "group", divisions=list(range(groups + 1)), shuffle_method=engine.shuffle_method
+        )
         partitions = engine.partitions(parcels)
     arrived = partitions.step(unpack, runtime)[0]
     arrived = replace(arrived, stores=[arrived.stores[k // width] for k in range(count)])
