@@ -1,6 +1,8 @@
 """`unshuffle fit` on folders of Parquet files."""
 
 import json
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -111,7 +113,10 @@ def test_only_earlier_results_are_replaced(command, folders):
     Path("out/pairing.parquet").mkdir(parents=True)
     Path("out/pairing.parquet/part.999.parquet").touch()
     assert "pass --force" in command(*words, "out")[2]
-    assert command(*words, "out", "--force")[0] == 0
+    Path("out/pairing.csv").touch()
+    code, _, errors = command(*words, "out", "--force")
+    assert code == 0
+    assert "also holds pairing.csv, which this run did not write" in errors
     assert len(pd.read_parquet("out/pairing.parquet")) == 5900
     Path("out/pairing.parquet/notes.txt").touch()
     assert "is no earlier result" in command(*words, "out", "--force")[2]
@@ -121,8 +126,9 @@ def test_only_earlier_results_are_replaced(command, folders):
 def test_bad_input(command, folders):
     Path("empty").mkdir()
     Path("text.csv").write_text("a\n1\n")
-    write(pd.read_parquet("Y").assign(y1=lambda Y: Y["y1"].mask(Y.index == 4000, -2)), "bad", 3000)
-    write(pd.read_parquet("Y"), "uneven", 3000)
+    Y = pd.read_parquet("Y.parquet")
+    write(Y.assign(y1=Y["y1"].mask(Y.index == 4000, -2)), "bad", 3000)
+    write(Y, "uneven", 3000)
     pd.read_parquet("uneven/part.1.parquet").drop(columns="y4").to_parquet("uneven/part.1.parquet")
     for words, message in [
         (["empty"], "empty is a folder with no Parquet files"),
@@ -158,3 +164,40 @@ sys.exit(unshuffle._cli.main.main())"""
     assert run.returncode == 128 + number, errors
     assert not Path("deep").exists()
     assert not list(scratch.glob("unshuffle-*"))
+
+
+def test_the_manuals_code(command, cluster, register):
+    X, Y, truth = register()
+    write(X, "people", 2500)
+    write(Y, "visits", 100, 4000)
+    page = (Path(__file__).parents[2] / "docs/dask.md").read_text("utf-8")
+    page = page.replace("tcp://127.0.0.1:8786", cluster.scheduler_address)
+    code = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    exec(code["python"], {})
+    assert command(*shlex.split(code["sh"])[1:])[0] == 0
+    for folder in ("rejoined", "results/rejoined.parquet"):
+        assert (pd.read_parquet(folder)["x_row"] == truth).mean() > 0.95
+
+
+@pytest.mark.parametrize("name", ["part-{}.snappy.parquet", "year=202{}/000000_0"])
+def test_types_that_differ_between_files_are_widened(command, register, name):
+    X, Y, _ = register(n=900)
+    X.loc[:299, "size"] = X["size"].round()
+    X.loc[:299, "age"] = X["age"].astype("float32").astype(float)
+    pieces = [
+        X[:300].astype({"size": "Int8", "age": "float32"}),
+        X[300:600].astype({"region": "category"}),
+        X[600:][X.columns[::-1]],
+    ]
+    for k, piece in enumerate(pieces):
+        (path := Path("X", name.format(k))).parent.mkdir(parents=True, exist_ok=True)
+        piece.to_parquet(path, index=False)
+    write(Y, "Y", 400)
+    assert command("fit", "X", "Y", "--blocks", "town", "-o", "out")[0] == 0
+    found = pd.read_parquet("out/rejoined.parquet").sort_values("x_row")
+    for column in ("size", "age", "region"):
+        assert found[column].tolist() == X[column].tolist()
+    assert ("year[T.2022]" in set(pd.read_csv("out/coefficients.csv")["term"])) == ("=" in name)
+
+    pieces[2].astype({"age": str}).to_parquet(path)
+    assert "the column 'age' has the type" in command("fit", "X", "Y", "-o", "other")[2]
