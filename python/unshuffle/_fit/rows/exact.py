@@ -171,6 +171,8 @@ class ExactFit:
 
     def _settle(self, count: int | None, tolerance: float) -> bool:
         level, near = min(_MISFIT / self.problem.rows_in_all, _MOST_MISFIT), False
+        if count is not None:  # real misfit will show in all the rows, so a sample must be sure
+            level **= 2
         for _ in range(_STEPS):
             self.runtime.stage(f"the family's fit, step {self.steps + 1}")
             with np.errstate(all="ignore"):  # a family that is far wrong may overflow
