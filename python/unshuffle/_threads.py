@@ -66,7 +66,8 @@ class Runtime:
         found: list[T] = []
         with ThreadPoolExecutor(workers) as pool:
             try:
-                for own in pool.map(task, items, repeat(Runtime(self.threads // workers, check))):
+                each = pool.map if workers > 1 else map  # another thread would need fresh memory
+                for own in each(task, items, repeat(Runtime(self.threads // workers, check))):
                     found.append(own)
                     if self.report is not None:
                         self.report(len(found) / len(items))

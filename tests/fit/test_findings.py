@@ -222,3 +222,16 @@ def test_the_parts_of_any_result_agree(seed):
         assert "blocks" in options or (paired == np.arange(len(paired))).all()
     else:
         assert result.mismatch_detected or {"mismatch_rate", "overlap"} & set(options)
+
+
+def test_a_sample_that_fails_a_check_by_chance_does_not_hide_the_mismatch():
+    """A sixth of these rows show unequal variance at p = 0.0001, and the whole table none."""
+    rng, n = np.random.default_rng(0), 200_000
+    X, coef = rng.normal(size=(n, 10)), rng.normal(size=(10, 5))
+    coef *= 1 / np.linalg.norm(coef, axis=0)
+    Y = rng.normal(X @ coef)
+    result = fit(X, Y[shuffle(n, 0.1, rng)], family="gaussian")
+    assert result.mismatch_detected
+    assert result.mismatch_rate == pytest.approx(0.1, abs=0.01)
+    on_true_pairs = np.linalg.lstsq(X - X.mean(0), Y)[0]
+    assert (np.abs(result.coef - on_true_pairs) < 2 * result.std_err).all()

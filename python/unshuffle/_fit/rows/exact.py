@@ -8,6 +8,7 @@ from scipy.special import chdtrc, expit, logit
 
 from ..._glm.basis import orthogonalise
 from ..._glm.irls import Fit, fit_pairs
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..priors.odds import Odds
@@ -67,19 +68,14 @@ class Reached:
     to_match: Floats
     pilot: Pilot
 
-    def _sum(self, checking: bool, problem: Problem, runtime: Runtime) -> tuple[Sums, Floats]:
+    def step(self, checking: bool, problem: Problem, runtime: Runtime) -> tuple[Floats, Sums]:
         point = Point(self.beta, self.dispersion, self.odds.on(problem).logits)
         equations = Equations(
             FamilyLikelihood(problem, runtime), point, self.to_match, np.zeros(problem.n)
         )
         with np.errstate(all="ignore"):
-            return equations.sums(_batches(problem, self.pilot), checking), equations.ratios
-
-    def sums(self, checking: bool, problem: Problem, runtime: Runtime) -> Sums:
-        return self._sum(checking, problem, runtime)[0]
-
-    def ratios(self, problem: Problem, runtime: Runtime) -> Floats:
-        return self._sum(False, problem, runtime)[1]
+            sums = equations.sums(_batches(problem, self.pilot), checking)
+        return equations.ratios, sums
 
 
 def _batches(problem: Problem, pilot: Pilot) -> list[Windows]:
@@ -103,6 +99,7 @@ class ExactFit:
         self.point = Point(self.start.beta, self.start.dispersion, even_prior(problem, rate).logits)
         self.steps = 0
         self.ratios = np.zeros(problem.n)
+        self.ratios_by_part: Parts[Floats] = Parts.of(self.ratios)
 
         covariates = problem.covariates
         columns = np.empty((problem.n, 0)) if covariates is None else covariates
@@ -128,7 +125,8 @@ class ExactFit:
     def _total(self, count: int | None, checking: bool) -> Sums:
         """Of the first `count` batches, or of the whole table; with the priors."""
         if count is None and self.problem.every_part is not None:
-            sums = self.problem.parts.total(partial(self.reached().sums, checking), self.runtime)
+            step = partial(self.reached().step, checking)
+            self.ratios_by_part, sums = self.problem.parts.step(step, self.runtime)
         else:
             equations = Equations(self.likelihood, self.point, self._to_match, self.ratios)
             sums = equations.sums(self.batches[:count], checking)

@@ -106,14 +106,15 @@ def solve_by_family(
     believe = partial(_believed_by_family, exact.reached(), score.model)
     return Solution(
         Believed(problem, beliefs), Evidence.MISMATCH, lambda _: estimate, exact.steps, True,
-        extend=lambda: Extension(problem.parts.viewed(believe)),
+        extend=lambda: Extension(problem.parts.beside(exact.ratios_by_part).viewed(believe)),
     )  # fmt: skip
 
 
 def _believed_by_family(
-    reached: Reached, model: Parameters, problem: Problem, runtime: Runtime
+    reached: Reached, model: Parameters, part: tuple[Problem, Floats], runtime: Runtime
 ) -> Believed:
-    score, ratios = FixedFamilyScore(problem, runtime, model), reached.ratios(problem, runtime)
+    problem, ratios = part
+    score = FixedFamilyScore(problem, runtime, model)
     return Believed(problem, _beliefs(score, reached.odds.on(problem), ratios, reached.pilot, True))
 
 
