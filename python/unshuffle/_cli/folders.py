@@ -5,14 +5,14 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from .. import Result
 from .._atomic import Folder
-from .._dask.parquet import read_columns, read_parquet, write_parquet
+from .._dask.parquet import ParquetTable, is_parquet, write_parquet
 from .._dask.request import NO_COX
 from .._files.links import read_links
 from .._files.sheet import Sheet
@@ -24,7 +24,7 @@ from .inputs import Job, key_columns, keywords_of, named_columns, require_respon
 from .sheets import dialect_of, require_two_tables
 
 _CONNECTING_SECONDS = 10
-_ANY_ROW = range(1, 2**62)
+_ANY_ROW: Any = range(1, 2**62)
 
 
 def _stop(number: int, _: object) -> None:
@@ -56,30 +56,43 @@ def scheduler(address: str | None) -> Iterator[None]:
         yield
 
 
-def _sheet(path: Path) -> Sheet:
-    """It has the columns' names, and no cells."""
-    names, index, _ = read_columns(path)
-    return Sheet(path, names, [], _ANY_ROW, "row", index=tuple(index))  # type: ignore[arg-type]
+@dataclass(frozen=True, kw_only=True)
+class _ParquetSheet(Sheet):
+    """It has the columns' names, and leaves the cells to the workers."""
+
+    table: ParquetTable
+
+
+def _sheet(path: Path) -> _ParquetSheet:
+    table = ParquetTable(path)
+    names, index = list(table.frame.columns), tuple(table.index)
+    return _ParquetSheet(path, names, [], _ANY_ROW, "row", index=index, table=table)
+
+
+def _exact(job: Job, side: str) -> Any:
+    return cast(_ParquetSheet, job.sheets[side]).table.exact
 
 
 def _links(options: Namespace) -> tuple[Any, Sheet]:
-    if options.links.is_dir() or options.links.suffix.lower() == ".parquet":
+    if is_parquet(options.links):
         sheet = _sheet(options.links)
-        return read_parquet(sheet.path)[[n for n in sheet.names if n not in sheet.index]], sheet
+        return sheet.table.without_index(), sheet
     return read_links(options.links, replace(dialect_of(options, 0, 2), header=None, sheet=None))
 
 
-def _match_covariates(patterns: list[str], x: Sheet, y: Sheet) -> Any:
+def _match_covariates(patterns: list[str], x: _ParquetSheet, y: _ParquetSheet) -> Any:
     in_x, in_y = select("match_covariates", patterns, [x, y])
     if in_y and not all(map(y.find, in_x)):
         raise ValueError("on Dask, the columns of --match-covariates must all be in one table")
-    return read_parquet((y if in_y else x).path)[in_y or in_x]
+    return (y if in_y else x).table.frame[in_y or in_x]
 
 
-def _frame(sheet: Sheet, names: list[str], named: dict[str, str], categories: list[str]) -> Any:
+def _frame(
+    sheet: _ParquetSheet, names: list[str], named: dict[str, str], categories: list[str]
+) -> Any:
     """`named` are the columns that options name, in the spelling that both tables are to have."""
     spellings = {own: name for name in named.values() if (own := sheet.find(name))}
-    frame = read_parquet(sheet.path)[list(dict.fromkeys([*names, *spellings]))]
+    frame = sheet.table.frame[list(dict.fromkeys([*names, *spellings]))]
     if chosen := [name for name in names if name in categories]:
         frame = frame.categorize(chosen, index=False)
     frame = frame.rename(columns=spellings)
@@ -99,7 +112,8 @@ def read_job(options: Namespace) -> Job:
     require_two_tables(options)
     x = _sheet(options.x)
     y = x if options.y is None else _sheet(options.y)
-    sheets, (model, knowledge) = {"X": x, "Y": y}, keywords_of(options)
+    sheets: dict[str, Sheet] = {"X": x, "Y": y}
+    model, knowledge = keywords_of(options)
     if options.links:
         knowledge["links"], sheets["links"] = _links(options)
     words, keys = named_columns(options, x, y), key_columns(options, x, y, knowledge.get("links"))
@@ -130,7 +144,7 @@ def read_job(options: Namespace) -> Job:
         ]
         for s, own in zip((x, y), ids, strict=True)
     ]
-    categories = [*select("categories", options.categories, [x])[0], *read_columns(x.path)[2]]
+    categories = [*select("categories", options.categories, [x])[0], *x.table.numeric_categories]
     X = _frame(x, covariates + extras[0], named, [n for n in categories if n in covariates])
     Y = _frame(y, read + extras[1], named, [])
     moving = [*read, *(named[k] for k in ("exposure", "trials") if k in named)]
@@ -142,7 +156,7 @@ def _pairing_table(result: Result, job: Job) -> Any:
     if result.method == "fit" or not any(job.ids):
         return result.pairing_table()
     tables = [
-        read_parquet(job.sheets[side].path, exact=True)[[name or job.sheets[side].names[0]]]
+        _exact(job, side)[[name or job.sheets[side].names[0]]]
         for side, name in zip("XY", job.ids, strict=True)
     ]
     x, y = (t.rename(columns={t.columns[0]: f"{k}_id"}) for k, t in zip("xy", tables, strict=True))
@@ -152,8 +166,7 @@ def _pairing_table(result: Result, job: Job) -> Any:
 
 def _write_rejoined(result: Result, job: Job, progress: bool | None, folder: Path) -> None:
     x, y = (
-        read_parquet(job.sheets[side].path, exact=True)[names]
-        for side, names in zip("XY", job.rejoined_columns(), strict=True)
+        _exact(job, side)[names] for side, names in zip("XY", job.rejoined_columns(), strict=True)
     )
     write_parquet(result.rejoin(x, y), progress, folder)
 

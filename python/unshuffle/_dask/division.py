@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import RowError
 from .._families import AUTO, Families
 from .._glm.basis import Spread
 from .._inputs.arguments import Arguments
 from .._inputs.data import Data, require_aligned
 from .._inputs.encoding import Encoding
 from .._inputs.guessing import Traits, guess_families, traits_of
+from .._inputs.knowledge import refuse_pairs_across_blocks
 from .._inputs.prepare import Shared, checked, warn_of_empty_rows
 from .._parts.parts import Greatest, Parts
 from .._parts.subtable import Subtable, places
@@ -118,9 +118,7 @@ def _without(data: Data, ids: list[str]) -> Data:
 def _known_within(known: Ints, x_rows: Ints, y_rows: Ints) -> Ints:
     pairs = np.column_stack([places(known[:, 0], y_rows), places(known[:, 1], x_rows)])
     pairs = pairs[pairs[:, 0] < len(y_rows)]
-    if (elsewhere := pairs[:, 1] == len(x_rows)).any():
-        rest = " of Y with a row of X in another block"
-        raise RowError("Y", "known pairs", pairs[elsewhere.argmax(), 0], rest)
+    refuse_pairs_across_blocks(pairs[pairs[:, 1] == len(x_rows), 0])
     return pairs
 
 

@@ -25,7 +25,7 @@ from .._runtime import Runtime
 from .._types import Ints
 from .._warnings import DataWarning, listing, warn
 from .engine import DaskEngine
-from .parquet import read_columns, read_parquet
+from .parquet import ParquetTable, is_parquet
 from .shuffle import Source, shuffle
 from .tables import Frame, SpreadTable, as_dask, numbering
 
@@ -72,9 +72,8 @@ class LinkTable:
 
 
 def _file(path: Path) -> Any:
-    if path.is_dir() or path.suffix.lower() == ".parquet":
-        names, index, _ = read_columns(path)
-        return read_parquet(path)[[name for name in names if name not in index]]
+    if is_parquet(path):
+        return ParquetTable(path).without_index()
     from .._files.dialect import Dialect
     from .._files.links import read_links
 

@@ -1,6 +1,6 @@
 """Folders of Parquet files, which the workers read and write."""
 
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -70,26 +70,42 @@ def _common_schema(files: list[Path]) -> tuple[pa.Schema, bool]:
     return pa.schema(fields.values(), first.metadata), mixed
 
 
-def read_parquet(path: Path, exact: bool = False) -> Any:
-    """An index is a column like any other. With `exact`, the columns keep Arrow's types."""
-    schema, mixed = _common_schema(_files(path))
-    options: dict[str, Any] = {"dtype_backend": "pyarrow"} if exact else {}
-    if mixed:  # Dask would take the first file's types for them all
-        names = dataset(path, partitioning="hive").schema.names
-        of_folders = [pa.field(name, pa.string()) for name in names if name not in schema.names]
-        options["dataset"] = {
-            "schema": pa.schema([*schema, *of_folders]),
-            "partitioning": {"flavor": "hive", "schema": pa.schema(of_folders)},
-        }
-    return dd.read_parquet(path.resolve(), index=False, parquet_file_extension=None, **options)
+def _of_common_types(path: Path, schema: pa.Schema) -> dict[str, Any]:
+    """For files that differ in type, where Dask would take the first one's types for them all."""
+    names = dataset(path, partitioning="hive").schema.names
+    of_folders = [pa.field(name, pa.string()) for name in names if name not in schema.names]
+    return {
+        "schema": pa.schema([*schema, *of_folders]),
+        "partitioning": {"flavor": "hive", "schema": pa.schema(of_folders)},
+    }
 
 
-def read_columns(path: Path) -> tuple[list[str], list[str], list[str]]:
-    """All of them, those of an index, and the categories of numbers that pandas noted."""
-    names, schema = list(read_parquet(path).columns), _schema(_files(path)[0])
-    index, categories = pandas_notes(path, schema)
-    numeric = [name for name in categories if pa.types.is_primitive(schema.field(name).type)]
-    return names, index, numeric
+def is_parquet(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() == ".parquet"
+
+
+class ParquetTable:
+    """A file or a folder, whose files are checked against each other once."""
+
+    def __init__(self, path: Path) -> None:
+        schema, mixed = _common_schema(_files(path))
+        options = {"dataset": _of_common_types(path, schema)} if mixed else {}
+        self._read = partial(
+            dd.read_parquet, path.resolve(), index=False, parquet_file_extension=None, **options
+        )
+        self.frame = self._read()  # an index is a column like any other
+        self.index, categories = pandas_notes(path, schema)
+        self.numeric_categories = [
+            name for name in categories if pa.types.is_primitive(schema.field(name).type)
+        ]
+
+    @cached_property
+    def exact(self) -> Any:
+        """The frame with Arrow's types."""
+        return self._read(dtype_backend="pyarrow")
+
+    def without_index(self) -> Any:
+        return self.frame[[name for name in self.frame.columns if name not in self.index]]
 
 
 def _write(folder: Path, schema: pa.Schema, part: tuple[Any, int], _: Runtime) -> None:

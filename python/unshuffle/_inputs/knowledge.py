@@ -74,6 +74,11 @@ def known_pairs(known: Any, x_rows: int, recorded: Ints) -> tuple[Ints, Ints]:
     return kept, recorded[kept]
 
 
+def refuse_pairs_across_blocks(y_rows: Ints) -> None:
+    if len(y_rows):
+        raise RowError("Y", "known pairs", y_rows[0], " of Y with a row of X in another block")
+
+
 def _match_covariates(value: Table, rows: int) -> tuple[Floats | None, tuple[str, ...]]:
     if value is None:
         return None, ()
@@ -95,9 +100,7 @@ def resolve_knowledge(
 ) -> Knowledge:
     n = len(blocks.y)
     y_known, x_known = known_pairs(known, len(blocks.x), labels.recorded)
-    if (crossing := blocks.y[y_known] != np.append(blocks.x, -1)[x_known]).any():
-        rest = " of Y with a row of X in another block"
-        raise RowError("Y", "known pairs", y_known[crossing.argmax()], rest)
+    refuse_pairs_across_blocks(y_known[blocks.y[y_known] != np.append(blocks.x, -1)[x_known]])
     covariates, names = _match_covariates(match_covariates, n)
     if rates is not None:
         if covariates is not None and np.ndim(rates) > 0:
