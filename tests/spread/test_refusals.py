@@ -106,3 +106,15 @@ def test_warnings_come_once_and_count_all_rows(register, partitioned):
         unshuffle.fit(partitioned(X, 3000), Y, blocks="town")
     assert [str(own.message) for own in found] == [str(own.message) for own in wanted]
     assert {own.filename for own in found} == {__file__}
+
+
+def test_warnings_that_differ_only_in_a_columns_number_are_all_given(register, partitioned):
+    X, Y, _ = register(n=1000)
+    X["id_1"], X["id_2"] = np.arange(1000), np.arange(1000) * 7 % 1000
+    keywords = {"blocks": "town", "formula": "age + income + size + region + id_1 + id_2"}
+    with pytest.warns(unshuffle.DataWarning) as wanted:
+        unshuffle.fit(X, Y, **keywords)
+    with pytest.warns(unshuffle.DataWarning) as found:
+        unshuffle.fit(partitioned(X, 300), Y, **keywords)
+    assert sum("part of the model" in str(own.message) for own in wanted) == 2
+    assert sorted(str(own.message) for own in found) == sorted(str(own.message) for own in wanted)

@@ -55,9 +55,16 @@ def _gist(message: str) -> str:
     return re.sub(r"\d[\d,.]*", "", message)
 
 
+def _news(warnings: Held, earlier: Held) -> Held:
+    gists = {_gist(message) for message, _ in earlier}
+    return [item for item in dict.fromkeys(warnings) if _gist(item[0]) not in gists]
+
+
 def _total(*outcomes: _Outcome) -> _Outcome:
-    held = {_gist(item[0]): item for own in outcomes[::-1] for item in own.warnings}
-    return _Outcome(None, reduce(add, (own.sums for own in outcomes)), list(held.values()))
+    held: Held = []
+    for own in outcomes:
+        held += _news(own.warnings, held)
+    return _Outcome(None, reduce(add, (own.sums for own in outcomes)), held)
 
 
 class DaskEngine:
@@ -67,7 +74,7 @@ class DaskEngine:
         self._get = dask.base.get_scheduler(cls=dd.DataFrame)
         owner = getattr(self._get, "__self__", None)
         self._client = owner if hasattr(owner, "gather") else None
-        self._warned: set[str] = set()
+        self._warned: Held = []
         self._pack: Callable[[Any], Any] = WorkerBox
         if self._client is None:
             self._scratch = Scratch(dask.config.get("temporary-directory", None))
@@ -122,10 +129,9 @@ class DaskEngine:
         last = _add_totals(graph, tasks, keep)
         compute = self._locally if self._client is None else self._on_cluster
         handles, total = compute(graph, tasks, last, keep, runtime)
-        for message, category in total.warnings:
-            if _gist(message) not in self._warned:
-                self._warned.add(_gist(message))
-                warn(message, category)
+        for item in _news(total.warnings, self._warned):
+            self._warned.append(item)
+            warn(*item)
         return handles, total.sums
 
     def _locally(
