@@ -235,3 +235,11 @@ def test_a_sample_that_fails_a_check_by_chance_does_not_hide_the_mismatch():
     assert result.mismatch_rate == pytest.approx(0.1, abs=0.01)
     on_true_pairs = np.linalg.lstsq(X - X.mean(0), Y)[0]
     assert (np.abs(result.coef - on_true_pairs) < 2 * result.std_err).all()
+
+
+def test_a_bound_that_is_too_low_by_chance_does_not_discard_the_restored_pairs():
+    """None of the 64 moved rows is among the worst eighth of pairs, so the 95% bound is 16%."""
+    data = simulate(256, 96, 10, shuffled=0.25, random_state=1096)
+    result = fit(data.X, data.Y)
+    assert_array_equal(result.pairing, data.pairing)
+    assert result.mismatch_rate == pytest.approx(0.25, abs=0.01)

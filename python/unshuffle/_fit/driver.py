@@ -78,7 +78,7 @@ def analyse(
     """Of a whole table, or of the first part and all its others. With the fit as given."""
     given, bound = _as_given(problem, runtime), mismatch_bound(problem, runtime)
     effort, max_iter = settings.effort, settings.max_iter
-    outcome = solve(problem, given.estimate, bound.rate, effort, max_iter, runtime)
+    outcome = solve(problem, given.estimate, bound, effort, max_iter, runtime)
     return *conclude(problem, outcome, given, bound, drawable, runtime), given.estimate
 
 

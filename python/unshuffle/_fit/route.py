@@ -7,6 +7,7 @@ import numpy as np
 
 from .._runtime import Runtime
 from .beliefs import Beliefs
+from .conclusions.bound import Bound
 from .conclusions.cox import cox_estimate
 from .conclusions.inference import weighted_estimate
 from .linked.solve import solve_by_links
@@ -43,9 +44,9 @@ def _gains_from_pairing(problem: Problem, solution: Solution) -> bool:
     return bool(shown and is_heavy(problem, beliefs.prior) and beliefs.candidates.width > 1)
 
 
-def _oversteps(problem: Problem, solution: Solution, limit: float) -> bool:
+def _oversteps(problem: Problem, solution: Solution, bound: Bound) -> bool:
     """Whether the estimated rate is one that the data rule out, so that the score must be wrong."""
-    excess = solution.beliefs.prior.rate[problem.movable] - limit - ALLOWANCE
+    excess = solution.beliefs.prior.rate[problem.movable] - bound.ceiling - ALLOWANCE
     return problem.rates is None and bool(excess.sum() > 0)
 
 
@@ -134,9 +135,10 @@ def _solve_as_wide(problem: Problem, runtime: Runtime) -> Solution | None:
 
 
 def solve(
-    problem: Problem, given: Estimate, limit: float, effort: float, max_iter: int, runtime: Runtime
+    problem: Problem, given: Estimate, bound: Bound, effort: float, max_iter: int, runtime: Runtime
 ) -> Solution | Failure:
-    """`given` is the fit to the rows as given, and `limit` the greatest rate that they allow."""
+    """`given` is the fit to the rows as given, and `bound` the greatest rate that they allow."""
+    limit = bound.rate
     if problem.links is not None:
         return solve_by_links(problem, problem.links, runtime)
     if problem.data.survival is not None:
@@ -154,6 +156,6 @@ def solve(
         and (wide := _solve_as_wide(problem, runtime))
     ):
         return wide
-    if mixes and (isinstance(found, Failure) or found.blunt or _oversteps(problem, found, limit)):
+    if mixes and (isinstance(found, Failure) or found.blunt or _oversteps(problem, found, bound)):
         return _solve_by_best_few(problem, limit, runtime) or found
     return found

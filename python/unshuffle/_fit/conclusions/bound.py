@@ -3,7 +3,7 @@
 A moved row is beside a random row of its block. So if a share `a` of the rows has moved, then for
 any set R of pairs, P(a row as given is in R) >= a P(a random pair from its block is in R). The sets
 here are the pairs that fit worst under a regression on ranks, fitted to other rows. A poor
-regression makes the limit loose, never wrong.
+regression makes the limit loose, but no likelier to be wrong.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from ..._inputs.knowledge import Audit
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..problem import Problem
@@ -26,12 +27,14 @@ _DECOYS = 8
 _DIRECTIONS = 8
 _SHARES = np.array([0.95, 0.8, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015])  # of random pairs in each set
 _RISK = 0.05
+_REMOTE_RISK = 0.001  # a solution that is wrongly ruled out loses every pair that it restored
 
 
 @dataclass(frozen=True)
 class Bound:
     share: float  # of all Y's rows that are out of place
     rate: float  # of the rows that can move that were shuffled, even onto their own place
+    ceiling: float  # as `rate`, but wrong so seldom that it may overrule a solution
 
 
 def _directions(sums: Moments, n: int) -> tuple[Floats, Floats, Floats]:
@@ -122,14 +125,19 @@ def _wrong_share(counts: _Counts, risk: float) -> float:
     return float(min((limits * counts.tested / counts.expected).min(), 1))
 
 
+def _audited_share(counts: _Counts, audit: Audit | None, risk: float) -> float:
+    """The lesser of that limit and any audit's."""
+    if audit is None:
+        return _wrong_share(counts, risk)
+    wrong = _wrong_share(counts, risk / 2)
+    most = betaincinv(audit.wrong + 1, max(audit.checked - audit.wrong, 1e-9), 1 - risk / 2)
+    return min(wrong, most * counts.counted / counts.free) if counts.free else wrong
+
+
 def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:
     runtime.stage("bounding the rate")
     counts = problem.parts.total(_count, runtime)
-    wrong = _wrong_share(counts, _RISK if problem.audit is None else _RISK / 2)
-    if problem.audit is not None and counts.free:
-        checked, found = problem.audit
-        most = betaincinv(found + 1, max(checked - found, 1e-9), 1 - _RISK / 2)
-        wrong = min(wrong, most * counts.counted / counts.free)
+    wrong, utmost = (_audited_share(counts, problem.audit, risk) for risk in (_RISK, _REMOTE_RISK))
     share = 1 - (counts.in_order - wrong * counts.free_in_order) / counts.counted
     leaving = counts.leaving / counts.free if counts.free else 1.0
-    return Bound(float(min(share, 1)), float(min(wrong / leaving, 1)))
+    return Bound(*(float(min(own, 1)) for own in (share, wrong / leaving, utmost / leaving)))

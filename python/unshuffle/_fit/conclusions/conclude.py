@@ -99,7 +99,7 @@ def conclude(
     # The limit may be raised at no risk, and so never contradicts the estimate.
     share = max(bound.share, ruled.tally.mismatch_rate)
     if bound.share > 0:
-        bound = Bound(share, min(bound.rate * share / bound.share, 1))
+        bound = replace(bound, share=share, rate=min(bound.rate * share / bound.share, 1))
     found = Conclusions(
         ruled.finding, ruled.tally, estimate.bare, share, given.sensitivity(bound),
         solved.match_coef, solved.iterations, solved.converged,
