@@ -42,7 +42,7 @@ def breaks(old, new):
             yield f"{key} changed"
 
 
-@pytest.mark.parametrize("release", ["cfd489c"])
+@pytest.mark.parametrize("release", ["cfd489c", "9d03f45"])
 def test_the_released_interface_is_kept(release):
     found = {name: list(breaks(old, TODAY.get(name))) for name, old in RELEASED[release].items()}
     assert len(found) > 150
