@@ -44,5 +44,6 @@ def test_a_released_file_draws_from_the_same_posterior(name):
     def agreement(first, second):
         return (first[::2, None] == second[1::2]).mean()
 
-    assert agreement(now, then) == pytest.approx(agreement(then, then), abs=0.04)
-    assert agreement(now, now) == pytest.approx(agreement(then, then), abs=0.04)
+    noise = 0.03 + 1 / then.shape[1]
+    assert agreement(now, then) == pytest.approx(agreement(then, then), abs=noise)
+    assert agreement(now, now) == pytest.approx(agreement(then, then), abs=noise)
