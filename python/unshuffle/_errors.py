@@ -1,6 +1,9 @@
 """Errors that say where in a table they arose, so that the command line can name the file."""
 
+from collections.abc import Mapping, Sequence
 from typing import Self
+
+from ._warnings import listing
 
 
 class RowError(ValueError):
@@ -24,6 +27,23 @@ class CellError(RowError):
     def __init__(self, table: str, found: str, row: int, rest: str) -> None:
         super().__init__(table, f"{table} has {found} in", row, rest)
         self.args, self.found = (table, found, row, rest), found
+
+
+class ColumnError(ValueError):
+    """An argument names a column that these tables lack. An array has None for its names."""
+
+    def __init__(
+        self, argument: str, word: str, tables: Mapping[str, Sequence[str] | None]
+    ) -> None:
+        super().__init__(argument, word, tables)
+        self.argument, self.word, self.tables = argument, word, tables
+
+    def __str__(self) -> str:
+        have = (f"{t} has {listing(names, 12)}" for t, names in self.tables.items() if names)
+        return (
+            f"{self.argument}={self.word!r} is not a column of {' or '.join(self.tables)} "
+            f"({'; '.join(have) or 'only a data frame has named columns'})"
+        )
 
 
 class IdError(ValueError):

@@ -1,6 +1,7 @@
 """`pool`: Rubin's rules."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from ._inputs.arrays import as_floats, require
+from ._inputs.frames import index_of
 from ._scalars import number
 from ._types import Floats
+from ._warnings import listing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_INTERCEPTS = ("Intercept", "(Intercept)", "const")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,7 +36,7 @@ class Pooled:
     covariance : ndarray or None
         If covariance matrices were pooled.
     names : tuple or None
-        If the estimates were pandas series.
+        If the estimates were pandas series; of frames, each name is a row's and a column's.
     """
 
     estimate: Floats
@@ -74,11 +79,21 @@ class Pooled:
 
 
 def _labels(draw: Any) -> list[Any] | None:
-    return list(draw.index) if hasattr(getattr(draw, "index", None), "dtype") else None
+    """Of a series's entries, or of a frame's, row by row."""
+    if index_of(draw) is None:
+        return None
+    return list(product(draw.index, draw.columns) if draw.ndim == 2 else draw.index)
 
 
 def _stacked(name: str, draws: Any) -> tuple[Floats, list[Any] | None]:
     """With the labels of the draws' entries, if they have any."""
+    if index_of(draws) is not None and draws.index.dtype.kind == "O":
+        counts = draws.index.value_counts()
+        if len(counts) > 1 and (counts.max() > 1 or counts.index.isin(_INTERCEPTS).any()):
+            raise ValueError(
+                f"{name} has a line for each of the terms {listing(list(counts.index))}, where it "
+                "needs one for each draw. Pass a list with one series for each draw."
+            )
     if hasattr(draws, "columns"):
         return as_floats(name, draws), list(draws.columns)
     if not isinstance(draws, list | tuple) or not draws:
@@ -98,11 +113,13 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
     Parameters
     ----------
     estimates : array_like of shape (k, ...)
-        One entry for each of k >= 2 draws: a number, an array or a pandas series.
+        One entry for each of k >= 2 draws: a number, an array, a pandas series, or a frame such
+        as a multinomial model's, of terms by levels.
     variances : array_like
         The squared standard errors, in the same shape; or k covariance matrices.
     df : float, optional
-        The degrees of freedom of one analysis, for Barnard and Rubin's small-sample rule.
+        The degrees of freedom of one analysis, for Barnard and Rubin's small-sample rule. None
+        and infinity both stand for a large sample.
 
     Examples
     --------
@@ -117,10 +134,11 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
     )
     if values.ndim == 0 or (k := len(values)) < 2:
         raise ValueError("estimates must hold at least two draws, along its first axis")
-    if names is not None and others is not None and names != others:
+    matrices = values.ndim == 2 and spreads.shape == (*values.shape, values.shape[1])
+    if names and others and others != (list(product(names, names)) if matrices else names):
         raise ValueError("variances has other terms than estimates, or has them in another order")
     covariance = None
-    if values.ndim == 2 and spreads.shape == (*values.shape, values.shape[1]):
+    if matrices:
         covariance = spreads.mean(0) + (1 + 1 / k) * np.atleast_2d(np.cov(values, rowvar=False))
         spreads = np.einsum("kaa->ka", spreads)
     if spreads.shape != values.shape:
@@ -135,7 +153,7 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
     share = (1 + 1 / k) * between / np.maximum(variance, 1e-300)
     with np.errstate(divide="ignore", over="ignore"):
         freedom = (k - 1) / share**2
-        if df is not None:
+        if df is not None and df != np.inf:
             df = number("df", df, 1)
             freedom = 1 / (1 / freedom + (df + 3) / ((df + 1) * df * (1 - share)))
     return Pooled(

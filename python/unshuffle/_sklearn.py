@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._fit.api import fit
-from ._inputs.frames import as_frame
+from ._inputs.frames import column_names
 from ._types import FamilySpec, Floats, PerRow, Seed, Table
 
 
@@ -56,14 +56,18 @@ class ShuffledGLM(RegressorMixin, BaseEstimator):
 
     def _covariates(self, X: Table, reset: bool) -> Table:
         """A frame keeps its categories; anything else gets scikit-learn's own checks."""
-        if as_frame("X", X) is not None:
+        if column_names("X", X) is not None:
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return validate_data(
             self, X, reset=reset, accept_sparse="csr", ensure_min_samples=1 + reset
         )
 
-    def fit(self, X: Table, y: Table, **by_row: PerRow) -> Self:
-        """`by_row` may hold blocks, known, match_covariates, offset, exposure, trials and event."""
+    def fit(
+        self, X: Table, y: Table, *, blocks: PerRow = None, known: PerRow = None,
+        match_covariates: Table = None, offset: PerRow = None, exposure: PerRow = None,
+        trials: PerRow = None, event: PerRow = None, **by_row: PerRow,
+    ) -> Self:  # fmt: skip
+        """The keywords are those of `unshuffle.fit`. Those named here can be routed as metadata."""
         if y is None:
             raise ValueError("ShuffledGLM requires y to be passed, but the target y is None")
         X = self._covariates(X, reset=True)
@@ -73,7 +77,10 @@ class ShuffledGLM(RegressorMixin, BaseEstimator):
                 f"X and y have inconsistent numbers of samples, {rows} and {y.shape[0]}; "
                 "use unshuffle.fit for tables that differ in length"
             )
-        self.result_ = result = fit(X, y, **self.get_params(), **by_row)
+        self.result_ = result = fit(
+            X, y, blocks=blocks, known=known, match_covariates=match_covariates, offset=offset,
+            exposure=exposure, trials=trials, event=event, **self.get_params(), **by_row,
+        )  # fmt: skip
         self._flat = len(y.shape) == 1
         self.coef_ = result.coef[:, 0] if self._flat else result.coef.T
         self.intercept_ = result.intercept[0] if self._flat else result.intercept
@@ -81,9 +88,13 @@ class ShuffledGLM(RegressorMixin, BaseEstimator):
         self.mismatch_rate_, self.n_iter_ = result.mismatch_rate, result.n_iter
         return self
 
-    def predict(self, X: Table, **by_row: PerRow) -> Floats:
-        """The fitted means. `by_row` may hold offset, exposure and trials."""
+    def predict(
+        self, X: Table, *, offset: PerRow = None, exposure: PerRow = None, trials: PerRow = None,
+        **by_row: PerRow,
+    ) -> Floats:  # fmt: skip
+        """The fitted means."""
         check_is_fitted(self)
+        by_row |= {"offset": offset, "exposure": exposure, "trials": trials}
         means = self.result_.predict(self._covariates(X, reset=False), **by_row)
         return means[:, 0] if self._flat else means
 

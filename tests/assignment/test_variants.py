@@ -126,3 +126,10 @@ def test_many_matrices_give_what_each_gives(options, rng):
         for found, columns, cost in zip(solved, solved.column_of, costs, strict=True):
             np.testing.assert_equal(vars(found), vars(solve_assignment(cost, **options)))
             assert columns[columns >= 0].tolist() == found.cols.tolist()
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (2, 4), (4, 2)])
+def test_the_diagonal_format_keeps_its_stored_zeros(shape):
+    costs = np.where(np.eye(*shape), 0.0, 5.0)
+    stored = sparse.coo_array((costs.ravel(), np.indices(shape).reshape(2, -1))).todia()
+    assert solve_assignment(stored).cost == 0

@@ -139,7 +139,7 @@ def test_threads_share_no_state():
         ("C(word, levels=['ant', 'bee'])", "unseen category 'asp'"),
         ("log(x)", "NaN in row"),
         ("I(gaps > 0)", "missing value.*column 'gaps'"),
-        ("wait", "not numbers"),
+        ("I(day - day - wait)", "not numbers"),
         ("x +", "cannot be used"),
         ("log(word)", "cannot be used"),
     ],

@@ -44,6 +44,15 @@ def test_a_released_file_draws_from_the_same_posterior(name):
     def agreement(first, second):
         return (first[::2, None] == second[1::2]).mean()
 
-    noise = 0.03 + 1 / then.shape[1]
+    each = (then[:, None] == then).mean((1, 2))
+    noise = 0.01 + 8 * each.std() / np.sqrt(len(then) / 2)
     assert agreement(now, then) == pytest.approx(agreement(then, then), abs=noise)
     assert agreement(now, now) == pytest.approx(agreement(then, then), abs=noise)
+
+
+def test_a_posterior_that_repeats_a_row_is_refused(tmp_path):
+    arrays = dict(np.load(FOLDER / "fit_gaps.npz"))
+    arrays["numbers.x_rows"][1] = arrays["numbers.x_rows"][0]
+    np.savez(tmp_path / "edited.npz", **arrays)
+    with pytest.raises(ValueError, match="its posterior is broken"):
+        unshuffle.load(tmp_path / "edited.npz")

@@ -15,7 +15,12 @@ _LARGEST = 2.0**980  # sums of 2^31 such entries cannot overflow
 
 def _by_rows(cost: Any) -> Any:
     """Checked, with repeated entries added up as SciPy does. Stored zeros stay."""
-    matrix = cost.tocsr()
+    if cost.format == "dia":  # SciPy would drop its zeros, so their places go in their stead
+        places = np.arange(1, cost.data.size + 1).reshape(cost.data.shape)
+        matrix = type(cost)((places, cost.offsets), cost.shape).tocsr()
+        matrix.data = cost.data.ravel()[matrix.data - 1]
+    else:
+        matrix = cost.tocsr()
     matrix = type(matrix)((matrix.data, matrix.indices, matrix.indptr), matrix.shape)
     matrix.check_format()
     if not matrix.has_canonical_format:
@@ -32,7 +37,8 @@ def solve_sparse(cost: Any, objective: Objective, runtime: Runtime) -> Assignmen
     check_shape((*cost.shape, sum(cost.shape)))
     limit = objective.limit
     tall = cost.shape[0] > cost.shape[1] and limit == math.inf
-    matrix = _by_rows(cost.T if tall else cost)
+    matrix = _by_rows(cost)
+    matrix = matrix.T.tocsr() if tall else matrix
     (rows, columns), entries = matrix.shape, matrix.data.astype(float, copy=False)
     huge = max(entries.max(initial=0), -entries.min(initial=0)) >= _LARGEST
     if huge and (np.isfinite(entries) & (np.abs(entries) >= _LARGEST)).any():

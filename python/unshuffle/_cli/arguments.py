@@ -56,7 +56,12 @@ def _add_fit(commands: Any) -> None:
         "--links",
         type=Path,
         metavar="FILE",
-        help="Splink's predictions, or X ids, Y ids and probabilities",
+        help="from Splink, recordlinkage, fastLink or reclin2; or X ids, Y ids and probabilities",
+    )
+    pairing.add_argument(
+        "--link-ids",
+        choices=["id", "index", "index_plus_1", "rows_from_0", "rows_from_1"],
+        help="what the links call the rows by (default: whichever the data and the names show)",
     )
     pairing.add_argument(
         "--audit",
@@ -110,6 +115,7 @@ def _add_mixups(commands: Any) -> None:
         metavar="COLUMN",
         help="the samples' ids; once, or once for each table (default: a column of ids)",
     )
+    add("--by-position", action="store_true", help="compare the rows in order, whatever their ids")
     add("--blocks", metavar="COLUMN", help="samples are mixed up only where this column agrees")
     add("--drop", **NAMES, help="columns to leave out")
     add(
@@ -148,7 +154,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--model", type=Path, help="take the coefficients from a saved model, not from Y"
     )
     add_tables(check)
-    check.set_defaults(links=None, audit=None, event=None, missing=None)
+    check.set_defaults(links=None, link_ids=None, audit=None, event=None, missing=None)
 
     simulate = _command(
         commands,

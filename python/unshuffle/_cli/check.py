@@ -46,8 +46,8 @@ def run(options: Namespace) -> None:
     if isinstance(model, MixupResult):
         raise ValueError(f"{options.model} is a check of labels, with no coefficients; use fit's")
     kinds = {} if model is None else model._encoding.columns or {}
-    job = read_job(options, model is None, [name for name in kinds if kinds[name].has_levels])
-    if "event" in job.knowledge or COX in (model.family if model else job.model["family"].values()):
+    job = read_job(options, model is None, kinds)
+    if job.roles.event or COX in (model.family if model else job.model["family"].values()):
         raise ValueError("check has no forecast for a Cox model: one time restores almost no pairs")
     with locating_errors(job.sheets):
         if model is None:
@@ -59,12 +59,13 @@ def run(options: Namespace) -> None:
     for name in (name for name in shifts if isinstance(job.model[name], str)):
         column = (job.Y if job.model[name] in job.Y else job.X)[job.model[name]]
         shifts[name] = column if name == "offset" else float(column.median())
+    seen = job.with_responses()[job.roles.responses].notna().to_numpy()
     forecast = recoverability(
         design,
         model.coef,
         intercept=model.intercept + math.log(shifts["exposure"]),
         family=list(model.family),
-        observed=float(job.Y[job.responses].notna().to_numpy().mean()) if job.responses else 1.0,
+        observed=float(seen.mean()) if seen.size else 1.0,
         dispersion=model.dispersion,
         trials=None if shifts["trials"] is None else max(round(shifts["trials"]), 1),
         offset=shifts["offset"],

@@ -36,9 +36,7 @@ def _estimate(options: Namespace, job: Job) -> Result:
 
 
 def _cells(sheet: Sheet, names: list[str]) -> pd.DataFrame:
-    columns = {
-        name: sheet.column(name).cells.to_pandas(integer_object_nulls=True) for name in names
-    }
+    columns = {name: sheet.column(name).as_written() for name in names}
     return pd.DataFrame(columns, index=range(len(sheet)))
 
 
@@ -139,10 +137,10 @@ def _run_on_dask(options: Namespace) -> None:
 
     _claim(options, ["pairing.parquet", "rejoined.parquet"])
     with folders.scheduler(options.scheduler):
-        job = folders.read_job(options)
+        job = read_job(options, files=(tables := folders.Folders(options)))
         result = _estimate(options, job)
         page = render_report(result, job, options.warnings, None)
-        files = folders.row_files(result, job, options.progress)
+        files = folders.row_files(result, job, tables)
         _deliver(options, result, job, {**files, "report.html": page})
 
 

@@ -118,6 +118,7 @@ def add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250")
     add("--decimal", choices=[".", ","], metavar=".|,", help="the decimal mark")
     add("--delimiter", type=_delimiter, metavar="CHARACTER|tab|space", help="between the cells")
+    add("--multiline", action="store_true", help="a quoted cell may hold lines that look like rows")
     add("--dates", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add(
         "--header",

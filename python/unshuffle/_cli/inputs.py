@@ -1,37 +1,39 @@
 """From the files and options of `fit` and `check` to the library's arguments."""
 
+import re
 import sys
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from .._files.cells.frames import read_covariates, read_numbers
-from .._files.cells.labels import block_labels, id_labels
-from .._files.dialect import Dialect
-from .._files.layout import refuse_totals
-from .._files.links import read_links
 from .._files.sheet import Sheet
-from .._inputs.links.table import SOURCE, Roles
+from .._inputs.arguments import response_column
+from .._inputs.columns import Kind
+from .._inputs.labels import composed
+from .._inputs.links.table import LinkColumns
+from .._inputs.roles import PER_ROW, Roles, Schema, resolve_roles
 from .._results.display import printable
-from .columns import absent, families, select
-from .sheets import by_ids, dialect_of, for_each_table, locating_errors, looks_like_id, read_tables
+from .._warnings import holding_warnings
+from .columns import families, select
+from .files import Files
+from .reading import Columns
+from .sheets import dialect_of, for_each_table, locating_errors, looks_like_id
 
-if TYPE_CHECKING:
-    from .formula import LeftSide
-
-_PER_ROW = ("offset", "exposure", "trials", "known", "mismatch_rate", "event")
+_ONE_COLUMN = [name for name in PER_ROW if name != "match_covariates"]
+_CENSORED = re.compile(r"(?i)alive|living|surviv|censor|^no\b|^not\b")
+_MODEL = ("formula", "offset", "exposure", "trials", "ridge", "blocks")
+_KNOWLEDGE = ("known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing")
 
 
 @dataclass(frozen=True)
 class Job:
-    sheets: dict[str, Sheet]  # "X", "Y", and any "links"
+    sheets: dict[str, Sheet]  # "X", "Y", any "links", and those of the options that name a column
+    roles: Roles
     X: Any  # frames, of pandas or of Dask
     Y: Any
-    responses: list[str]
-    moving: list[str]  # the columns of Y's file that the responses are, or travel with
     ids: tuple[Any, ...]  # X's and Y's, each an array, on Dask a column's name, or None
     model: dict[str, Any]  # the keywords of every estimator
     knowledge: dict[str, Any]  # those that only `fit` takes
@@ -40,15 +42,22 @@ class Job:
     def notes(self) -> list[str]:
         return _notes(self.sheets)
 
+    def with_responses(self) -> pd.DataFrame:
+        """Y in memory, with those that a formula works out."""
+        new = (name for name in self.roles.responses if name not in self.Y)
+        return self.Y.assign(**{name: response_column(name, self.Y) for name in new})
+
     def rejoined_columns(self) -> tuple[list[str], list[str]]:
         """Of one table, all but the responses and what travels with them stay with X."""
         x, y = self.sheets["X"], self.sheets["Y"]
         if x is not y:
             return x.names, y.names
-        return [name for name in x.names if name not in self.moving], self.moving
+        along = (own.column for own in self.roles.places(*_ONE_COLUMN) if own.table == "Y")
+        moving = {*self.roles.measured, *(name for name in along if name not in self.X)}
+        return [n for n in x.names if n not in moving], [n for n in x.names if n in moving]
 
 
-def _notes(sheets: dict[str, Sheet]) -> list[str]:
+def _notes(sheets: Mapping[str, Sheet]) -> list[str]:
     return list(dict.fromkeys(note for sheet in sheets.values() for note in sheet.notices))
 
 
@@ -59,205 +68,134 @@ def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
             raise looks_like_id(sheet, name, "is different on every row")
 
 
-def key_columns(
-    options: Namespace, x: Sheet, y: Sheet, links: pd.DataFrame | None
-) -> list[str | None]:
-    """Those that --on names, or that the links seem to refer to."""
-    if links is not None and not options.on and not options.id:
-        pairs = ([x.find(a), y.find(b)] for a, b in Roles.of(list(links.columns)).key_names())
-        return next((pair for pair in pairs if all(pair)), [None, None])
-    found = []
-    for sheet, word in zip((x, y), for_each_table(options, "on", 2), strict=True):
-        found.append(word and sheet.find(word))
-        if word and found[-1] is None:
-            raise absent("on", word, [sheet])
-    return found
+def _question_status(sheet: Sheet, name: str | None) -> None:
+    """R's coding, in which 2 is the event, must not overrule the file's own labels."""
+    if name in sheet.names and sheet.columns and (column := sheet.column(str(name))).is_labelled:
+        labels = column.value_labels
+        if set(labels) == {1, 2} and _CENSORED.search(labels[2]):
+            raise ValueError(
+                f"{sheet.path}, column {name!r}: in Surv, 2 is the event, but here it is "
+                f"{labels[2]!r}. Write {name} == {labels[1]!r}."
+            )
 
 
-def _labels(sheets: tuple[Sheet, Sheet], names: list[str | None]) -> tuple[Any, ...]:
-    return tuple(name and id_labels(sheet, name) for sheet, name in zip(sheets, names, strict=True))
+def _in_files_spelling(formula: str, x: Sheet, y: Sheet) -> tuple[str, bool]:
+    """With whether it names the responses."""
+    from .._inputs.formulas.parsing import respelled
+    from .._inputs.formulas.responses import split
 
-
-def named_columns(options: Namespace, x: Sheet, y: Sheet) -> dict[str, str]:
-    """The options that name one column, and its name."""
-    words = {
-        name: value
-        for name in ("id", "blocks", *_PER_ROW)
-        if isinstance(value := getattr(options, name), str)
-    }
-    for option, name in words.items():
-        if not (x.find(name) or y.find(name)):
-            raise absent(option, name, [x, y])
-    return words
-
-
-def roles(
-    options: Namespace,
-    x: Sheet,
-    y: Sheet,
-    words: dict[str, str],
-    keys: list[str | None],
-    read: list[str] | None,
-) -> tuple[list[str], list[str]]:
-    """The covariates and the responses: the columns that no other option takes.
-
-    `read` are those that a formula makes the responses from.
-    """
-    dropped = select("drop", options.drop, [x, y])
-    linking = select("match_covariates", options.match_covariates, [x, y])
-    others = [*words.values(), *([SOURCE] if options.links else [])]
-    x_taken, y_taken = (
-        {*sheet.index, *gone, *link, key, *map(sheet.find, others)}
-        for sheet, gone, link, key in zip((x, y), dropped, linking, keys, strict=True)
+    sides = split(composed(formula))
+    *responses, event = (
+        text and respelled(text, y.find) for text in (*sides.responses, sides.event)
     )
-    responses = y.names if options.y is not None else []
-    if options.responses:
-        responses = select("responses", options.responses, [y])[0]
-    responses = [name for name in responses if name not in y_taken] if read is None else read
-    x_taken |= set(responses) if x is y else set()
-    return [name for name in x.names if name not in x_taken], responses
+    left = f"Surv({responses[0]}, {event})" if event else " + ".join(map(str, responses))
+    return f"{left and left + ' ~'}{respelled(sides.right, x.find)}", bool(left)
 
 
-def _add_per_row(
-    options: Namespace, option: str, places: list[tuple[Sheet, pd.DataFrame]], dialect: Dialect
-) -> str:
-    """Adds the column to the first table that has it, and returns its name there.
-
-    `places` are X's and Y's.
-    """
-    word, places = getattr(options, option), places if option == "offset" else places[::-1]
-    if option == "event" or (by_ids(options) and option != "exposure"):
-        places = places[:1]  # the other table's rows do not line up with it
-        if not places[0][0].find(word):
-            raise absent(option, word, [places[0][0]])
-    sheet, frame = next(place for place in places if place[0].find(word))
-    name = sheet.find(word) or ""
-    values = read_numbers(sheet, [name], dialect)[name]
-    frame[name] = values.fillna(0) if option == "known" else values
-    dropped = options.missing == "drop" and option == "offset"
-    may_lack = dropped or option in ("trials", "event")
-    if (missing := frame[name].isna().to_numpy()).any() and not may_lack:
-        raise ValueError(
-            f"{sheet.place(missing.argmax(), name)}: the {option} is missing; fill it in"
-        )
-    return name
-
-
-def _match_covariates(patterns: list[str], x: Sheet, y: Sheet, dialect: Dialect) -> pd.DataFrame:
-    in_x, in_y = select("match_covariates", patterns, [x, y])
-    sources = ((y, in_y), (x, [name for name in in_x if not y.find(name)]))
-    return pd.concat([read_numbers(s, names, dialect) for s, names in sources if names], axis=1)
-
-
-def _left_side(options: Namespace, y: Sheet, dialect: Dialect) -> "LeftSide | None":
-    if options.formula is None:
-        return None
-    from .formula import left_side
-
-    if (left := left_side(options.formula, y, dialect)) is not None and options.responses:
-        raise ValueError("the formula names the responses, so leave out --responses")
-    if left is not None and left.event and options.event:
-        raise ValueError("the formula names the event, so leave out --event")
-    return left
-
-
-def _blocks(options: Namespace, x: Sheet, y: Sheet, dialect: Dialect) -> tuple[Any, ...]:
-    holders = [(sheet, name) for sheet in (x, y) if (name := sheet.find(options.blocks))]
-    return tuple(
-        None if by_ids(options) and not sheet.find(options.blocks) else own
-        for sheet, own in zip((x, y), block_labels(holders, dialect), strict=True)
-    )
-
-
-def keywords_of(options: Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A job's `model` and `knowledge`, as far as the options give them without the tables."""
-    model = {name: getattr(options, name) for name in ("offset", "exposure", "trials", "ridge")}
-    model |= {
-        "fit_intercept": not options.no_intercept,
-        "n_threads": options.threads,
-        "random_state": options.seed,
-        "progress": options.progress,
-    }
-    names = "known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing"
-    return model, {name: value for name in names if (value := getattr(options, name)) is not None}
-
-
-def _job(
-    options: Namespace,
-    sheets: dict[str, Sheet],
-    links: pd.DataFrame | None,
-    known_categories: Collection[str],
-) -> Job:
-    x, y = sheets["X"], sheets["Y"]
-    dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
-    refuse_totals(x)
-    refuse_totals(y)
-    words, keys = named_columns(options, x, y), key_columns(options, x, y, links)
-    formula, left = None, _left_side(options, y, dialect)
-    covariates, read = roles(options, x, y, words, keys, None if left is None else left.read)
+def _roles(options: Namespace, x: Sheet, y: Sheet, keywords: dict[str, Any], needed: bool) -> Roles:
+    """It puts the formula in `keywords` as the files spell it. The responses may be `needed`."""
+    named = False
     if options.formula is not None:
-        from .formula import right_side
-
-        formula, covariates = right_side(options.formula, x, covariates)
-    categories = {*select("categories", options.categories, [x])[0], *known_categories}
-    X = read_covariates(x, covariates, dialect, categories)
-    Y = read_numbers(y, read, dialect) if left is None else left.Y
-    responses = [name for name in Y if left is None or name != left.event]
-    if formula is None:
-        _question_ids(x, X)
-    _question_ids(y, Y)
-
-    model, knowledge = keywords_of(options)
-    for option in (name for name in _PER_ROW if name in words):
-        (knowledge if option in knowledge else model)[option] = _add_per_row(
-            options, option, [(x, X), (y, Y)], dialect
-        )
-    moving = [name for name in y.names if name in read or (name in Y and name not in X)]
-    if "blocks" in words:
-        model["blocks"] = _blocks(options, x, y, dialect)
-    if left is not None and left.event:
-        knowledge["event"] = left.event
-    if options.on:
-        knowledge["on"] = _labels((x, y), keys)
-    if links is not None:
-        knowledge["links"] = links
-        for sheet, frame in ((x, X), (y, Y)):
-            if name := sheet.find(SOURCE):
-                frame[SOURCE] = id_labels(sheet, name)
-    named = [options.id and sheet.find(options.id) for sheet in (x, y)]
-    ids = _labels((x, y), [name or key for name, key in zip(named, keys, strict=True)])
-    if options.match_covariates:
-        source = y if options.on else x
-        knowledge["match_covariates"] = _match_covariates(
-            options.match_covariates, source, y, dialect
-        )
-    model["family"] = families(options.family, y, responses) if responses else None
-    model["formula"] = formula
-    return Job(sheets, X, Y, responses, moving, ids, model, knowledge)
-
-
-def require_responses(options: Namespace) -> None:
-    named = options.responses or "~" in (options.formula or "").strip()[1:]
-    if options.y is None and not named:
+        keywords["formula"], named = _in_files_spelling(options.formula, x, y)
+    if named and options.responses:
+        raise ValueError("the formula names the responses, so leave out --responses")
+    if needed and x is y and not (named or options.responses):
         raise ValueError(
             "give a second table, or name the response columns of this one with --responses, or "
             'with --formula "y ~ a + b"'
         )
+    dropped, linking = (
+        select(o, getattr(options, o), [x, y]) for o in ("drop", "match_covariates")
+    )
+    spare = [{*sheet.index, *dropped[k], *linking[k]} for k, sheet in enumerate((x, y))]
+    chosen = select("responses", options.responses, [y])[0]
+    offered = chosen or ([] if x is y else y.names)
+    spare[0] |= set(chosen if x is y else ())
+    spare[1] |= set(y.names) - set(offered)
+    links, names = keywords.get("links"), list(dict.fromkeys([*offered, *y.names]))
+    linker = None if links is None else LinkColumns.of_frame(links, options.id)
+    given = keywords | {
+        "family": "auto", "id": options.id,
+        "on": options.on and tuple(for_each_table(options, "on", 2)),
+        "match_covariates": list(dict.fromkeys([*linking[1], *linking[0]])) or None,
+    }  # fmt: skip
+    schemas = Schema(x.names, x.find, spare=spare[0]), Schema(names, y.find, spare=spare[1])
+    with holding_warnings():  # the estimator will give them
+        return resolve_roles(schemas[0], None if x is y and named else schemas[1], given, linker)
+
+
+def _columns(
+    options: Namespace, roles: Roles, sheets: Mapping[str, Sheet], kinds: Mapping[str, Kind]
+) -> dict[str, Columns]:
+    """What to read of each table, apart from its labels."""
+    texts = [*roles.responses, *filter(None, [roles.event])]
+    plain = [text for text in texts if sheets["Y"].find(text) == text]
+    codes = {name for name, kind in kinds.items() if not kind.has_levels}
+    if roles.terms is not None:
+        from .._inputs.formulas.parsing import read_as_numbers
+
+        codes |= read_as_numbers(
+            roles.terms, set(texts) - set(plain), roles.used("X") + roles.measured
+        )
+    categories = {name for name, kind in kinds.items() if kind.has_levels}
+    categories |= set(select("categories", options.categories, [sheets["X"]])[0])
+    dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
+    found = {
+        "X": Columns(dialect, roles.covariates, [], categories, codes, {}),
+        "Y": Columns(dialect, roles.measured, plain, (), codes, {}),
+    }
+    for table, column in roles.places(*_ONE_COLUMN):
+        found[table].numbers.append(column)
+    if roles.linker is not None:
+        for table, source in zip("XY", roles.named["source"], strict=True):
+            labels = {roles.linker.source_name: source.column} if source else {}
+            index = sheets[table].index[0] if len(sheets[table].index) == 1 else None
+            found[table] = replace(found[table], labels=labels, index=index)
+    return found
+
+
+def _job(options: Namespace, files: Files, needs_responses: bool, kinds: Mapping[str, Kind]) -> Job:
+    model = {name: getattr(options, name) for name in _MODEL} | {
+        "fit_intercept": not options.no_intercept, "n_threads": options.threads,
+        "random_state": options.seed, "progress": options.progress,
+    }  # fmt: skip
+    knowledge = {name: own for name in _KNOWLEDGE if (own := getattr(options, name)) is not None}
+    if options.links or options.link_ids:
+        knowledge |= {"links": files.links, "link_ids": options.link_ids}
+    keywords, sheets = model | knowledge, files.sheets
+    roles = _roles(options, sheets["X"], sheets["Y"], keywords, needs_responses)
+    for table in "XY":
+        sheets[table].require_sound(roles.used(table))
+    _question_status(sheets["Y"], roles.event)
+    frames, heads, labels = files.read(roles, _columns(options, roles, sheets, kinds))
+    _question_ids(sheets["X"], heads["X"][[] if roles.terms else roles.covariates])
+    _question_ids(sheets["Y"], heads["Y"][roles.measured])
+    for option in roles.named.keys() & _ONE_COLUMN:
+        table, column = roles.places(option)[0]
+        (knowledge if option in knowledge else model)[option] = column
+        sheets[option] = sheets[table]
+        frames[table] = frames[table].fillna({column: 0}) if option == "known" else frames[table]
+    knowledge |= {name: labels[name] for name in ("on", "match_covariates") if name in labels}
+    model |= {"formula": keywords["formula"], "blocks": labels.get("blocks"), "family": None}
+    if roles.responses:
+        model["family"] = families(options.family, sheets["Y"], roles.responses)
+    pairs = zip(labels.get("id", (None, None)), labels.get("on", (None, None)), strict=True)
+    ids = tuple(key if own is None else own for own, key in pairs)
+    return Job(sheets, roles, frames["X"], frames["Y"], ids, model, knowledge)
 
 
 def read_job(
-    options: Namespace, needs_responses: bool = True, categories: Collection[str] = ()
+    options: Namespace,
+    needs_responses: bool = True,
+    kinds: Mapping[str, Kind] | None = None,
+    files: Files | None = None,
 ) -> Job:
-    """`categories` are columns that a saved model knows as such."""
-    if needs_responses:
-        require_responses(options)
-    sheets, links = dict(zip("XY", read_tables(options), strict=True)), None
+    """`kinds` are what a saved model knows of the columns. The `files` are in memory by default."""
+    files = files or Files(options)
     try:
-        if options.links:
-            dialect = replace(dialect_of(options, 0, 2), header=None, sheet=None)
-            links, sheets["links"] = read_links(options.links, dialect)
-        with locating_errors(sheets):
-            return _job(options, sheets, links, categories)
+        files.open()
+        with locating_errors(files.sheets):
+            return _job(options, files, needs_responses, kinds or {})
     finally:  # a note may explain an error
-        for note in _notes(sheets):
+        for note in _notes(files.sheets):
             print(f"note: {printable(note)}", file=sys.stderr)

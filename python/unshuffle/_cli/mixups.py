@@ -11,17 +11,18 @@ import pandas as pd
 
 from .. import MixupResult, find_mixups
 from .._errors import CellError
-from .._files.cells.frames import read_covariates
 from .._files.cells.labels import id_labels
 from .._files.dialect import Dialect
 from .._files.formats import read_sheet
-from .._files.layout import refuse_totals, without_empty_rows
+from .._files.layout import numbered, refuse_totals, without_empty_rows
 from .._files.sheet import Sheet
 from .._mixups.plates import Plates
+from .._mixups.sample_ids import named_like_keys
 from .._results.display import printable
 from .columns import absent, select
 from .mixups_report import render_report
 from .outputs import claim, deliver
+from .reading import Columns
 from .sheets import dialect_of, for_each_table
 
 _FILES = ("events.csv", "labels.csv", "pairing.csv", "result.npz", "report.html")
@@ -40,14 +41,22 @@ def _key(sheet: Sheet, word: str | None) -> str | None:
     return (sheet.find(word) if word else None) or next(iter(sheet.index), None)
 
 
+def _are_ids(sheet: Sheet, name: str) -> bool:
+    """A column that may be the key must keep its spelling. The first shows it by leading zeros."""
+    ids = pd.Series(id_labels(sheet, name))
+    named = name in named_like_keys(sheet.names)
+    return 2 * ids.nunique() > len(ids) and (named or bool(ids.str.match(r"0\d").any()))
+
+
 def _frame(
     sheet: Sheet, key: str | None, skipped: set[str], labels: set[str], dialect: Dialect
 ) -> pd.DataFrame:
     names = [name for name in sheet.names if name not in {key, *skipped, *sheet.index}]
-    frame = read_covariates(sheet, names, dialect, labels)
-    if key is not None:
-        frame.index = pd.Index(id_labels(sheet, key), name=key)
-    return frame
+    sheet.require_sound([*names, *filter(None, [key])])
+    maybe = dict.fromkeys([*named_like_keys(names), *names[:1]])
+    ids = {name: name for name in maybe if name not in labels and _are_ids(sheet, name)}
+    values = [name for name in names if name not in ids]
+    return Columns(dialect, values, [], labels, (), ids, key).read(sheet)[names].rename_axis(key)
 
 
 def _layout(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> Plates | None:
@@ -64,7 +73,8 @@ def _layout(options: Namespace, sheets: list[Sheet], words: list[str | None]) ->
             plates = sheet.find(plate)
             if options.plate is not None and plates is None:
                 raise absent("plate", plate, [sheet])
-            ids = id_labels(sheet, _key(sheet, word) or sheet.names[0])
+            key = _key(sheet, word) or [*named_like_keys(sheet.names), sheet.names[0]][0]
+            ids = id_labels(sheet, key)
             try:
                 return Plates.of(ids, plates and id_labels(sheet, plates), id_labels(sheet, wells))
             except ValueError as error:
@@ -109,7 +119,7 @@ def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> 
                 for sheet, word in zip(sheets, words, strict=True)
             ]
             if options.on
-            else None,
+            else (False if options.by_position else None),
             blocks=blocks if options.blocks else None,
             names=names,
             transpose=_transposed(options, names),
@@ -138,15 +148,21 @@ def run(options: Namespace) -> None:
         raise ValueError("give two tables or more, so that they can check each other")
     inputs = [*options.tables, *filter(None, [options.layout])]
     claim(options.output, _FILES, inputs, options.force)
-    sheets = [
-        without_empty_rows(read_sheet(path, dialect_of(options, k, count)))
-        for k, path in enumerate(options.tables)
+    if options.on and options.by_position:
+        raise ValueError("--on does not go with --by-position; give one of them")
+    whole = [
+        read_sheet(path, dialect_of(options, k, count)) for k, path in enumerate(options.tables)
     ]
-    words = for_each_table(options, "on", count)
+    sheets, words = list(map(without_empty_rows, whole)), for_each_table(options, "on", count)
     try:
         for sheet in sheets:
             refuse_totals(sheet)
         layout, result = _layout(options, sheets, words), _check(options, sheets, words)
+        labels = result.labels()
+        if (labels["id"] == labels["row"]).all():  # by position, an empty row keeps its place
+            kept = list(map(numbered, whole))
+            if list(map(len, kept)) != list(map(len, sheets)):
+                result = _check(options, kept, words)
     finally:  # a note may explain an error
         notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notices))
         for note in notes:

@@ -1,6 +1,7 @@
 """`unshuffle pool`."""
 
 import json
+import re
 from argparse import Namespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from .. import pool
 from .._files.cells.frames import read_numbers
 from .._files.cells.labels import id_labels
+from .._files.dialect import Dialect
 from .._files.formats import read_sheet
 from .._files.layout import without_empty_rows
 from .._files.sheet import Sheet
@@ -16,9 +18,17 @@ from .._results.display import printable
 from .._warnings import listing
 from .sheets import dialect_of
 
-# Ours, R's broom's and statsmodels's.
-_ESTIMATES, _ERRORS = ("estimate", "coef"), ("std_err", "std.error", "std err", "se")
-_LABELS = ("response", "term")
+# Ours, and those of broom, marginaleffects, R's summary, statsmodels and lifelines.
+_ESTIMATES = ("estimate", "coef", "coef.", "dy/dx")
+_ERRORS = (
+    *("robust.se", "robust se", "std_err", "std.error", "std_error", "std. error", "std err"),
+    *("std.err.", "std. err.", "se", "se(coef)"),
+)
+_STATISTICS = ("statistic", "z", "t")
+_LABELS = ("response", "term", "y.level", "contrast", "group", "effect", "component", "rowid")
+_DRAW = re.compile(r"(?i)\.id|\.?(draw|imp|imputation|iteration|replicate|run|seed|file)([\W_].*)?")
+_FIGURE = re.compile(r"(?i)n|n[._].*|nobs|df|statistic|p[._]value|std.*")  # it may stand before
+_NO_LABEL = re.compile(r"(?i)[-+<*. ]*([\d.,]+(e[-+]?\d+)?|inf|nan?)?[* ]*")
 
 
 def _column(sheet: Sheet, names: tuple[str, ...]) -> str:
@@ -27,28 +37,81 @@ def _column(sheet: Sheet, names: tuple[str, ...]) -> str:
     return found
 
 
-def _read(sheet: Sheet, options: Namespace) -> pd.DataFrame:
+def _counts_draws(first: pd.Series) -> bool:
+    """Whether a first column numbers runs of lines in turn, from 0 or 1."""
+    numbers = pd.to_numeric(first, errors="coerce")
+    return numbers[0] in (0, 1) and set(numbers.diff()[1:]) - {0} == {1}
+
+
+def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
+    """What says which quantity a line is: all that stands before the estimate, and any words after.
+
+    The draw is "draw", if a column gives it. `alone` says that there is no other table.
+    """
+    cells = pd.DataFrame({name: id_labels(sheet, name) for name in sheet.names}).fillna("")
+    numeric = {name: all(map(_NO_LABEL.fullmatch, set(own))) for name, own in cells.items()}
+    before, labels = sheet.names[: sheet.names.index(estimate)], dict[str, pd.Series]()
+    for name, own in cells.items():
+        known, first = name.casefold() in _LABELS, alone and name in before and not labels
+        if name in sheet.index or name in sheet.faults:  # R's or pandas's row labels
+            counts = numeric[name] and (len(before) > 1 or (alone and own.is_unique))
+            labels |= {} if counts or sheet.find("term") else {"term": own}
+        elif not (known or "draw" in labels) and (
+            _DRAW.fullmatch(name) or (first and _counts_draws(own))
+        ):
+            labels["draw"] = own
+        elif known or (name in before and not _FIGURE.fullmatch(name)) or not numeric[name]:
+            labels[name.casefold() if known else name] = own
+    return pd.DataFrame(labels, cells.index)
+
+
+def _read(sheet: Sheet, dialect: Dialect, alone: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each line's labels, with its draw; and its estimate and standard error."""
     names = [_column(sheet, _ESTIMATES), _column(sheet, _ERRORS)]
-    table = read_numbers(sheet, names, dialect_of(options, 0, 1))
+    sheet.require_sound(names)
+    table = read_numbers(sheet, names, dialect)
     for name, least in zip(names, (-np.inf, 0), strict=True):
         if (bad := ~(np.isfinite(table[name]) & (table[name] >= least))).any():
             needed = "a finite number" + (" of at least 0" if least == 0 else "")
             raise ValueError(f"{sheet.place(bad.argmax(), name)} must be {needed}")
-    labels = {name: id_labels(sheet, own) for name in _LABELS if (own := sheet.find(name))}
-    return table.set_axis(["estimate", "std_err"], axis=1).assign(term="").assign(**labels)
+    if statistic := next(filter(None, map(sheet.find, _STATISTICS)), None):
+        estimates, errors = table.to_numpy().T
+        given = pd.to_numeric(pd.Series(id_labels(sheet, statistic)), errors="coerce") * errors
+        if estimates.min() > 0 and np.allclose(given, np.log(estimates), 0.01, 1e-4):
+            raise ValueError(
+                f"{sheet.path} holds ratios, such as odds ratios, but the errors of their logs. "
+                "Pool the logs: in broom, leave out exponentiate = TRUE."
+            )
+    labels = _labels(sheet, names[0], alone)
+    labels = labels if len(labels.columns.drop("draw", errors="ignore")) else labels.assign(term="")
+    if "draw" not in labels:  # one table holds all the draws, in turn; else each is one draw
+        labels["draw"] = labels.groupby(list(labels)).cumcount().astype(str) if alone else ""
+    if (again := labels.duplicated()).any():
+        raise ValueError(
+            f"{sheet.place(again.argmax())} has the labels of an earlier line, "
+            f"{listing(labels.drop(columns='draw')[again].iloc[0].tolist())}. Add a column before "
+            "the estimates that tells the two apart, or one named draw if they are of two draws."
+        )
+    return labels, table.set_axis(["estimate", "std_err"], axis=1)
 
 
 def run(options: Namespace) -> None:
-    sheets = [read_sheet(path, dialect_of(options, 0, 1)) for path in options.tables]
-    table = pd.concat([_read(without_empty_rows(sheet), options) for sheet in sheets])
-    labels = [name for name in _LABELS if name in table]
-    table["draw"] = table.groupby(labels, dropna=False).cumcount()
-    order = table[table["draw"] == 0].set_index(labels).index
+    dialect, paths = dialect_of(options, 0, 1), options.tables
+    read = [
+        _read(without_empty_rows(read_sheet(p, dialect)), dialect, len(paths) == 1) for p in paths
+    ]
+    lines = pd.concat([own.assign(draw=f"{k} " + own["draw"]) for k, (own, _) in enumerate(read)])
+    labels = list(lines.columns.drop("draw"))
+    table = pd.concat([lines.fillna(""), pd.concat([values for _, values in read])], axis=1)
+    order = table.drop_duplicates(labels).set_index(labels).index
     wide = table.pivot(index=labels, columns="draw").reindex(order)
-    if (short := wide["estimate"].isna().any(axis=1)).any():
-        raise ValueError(f"{short.idxmax()!r} is in fewer draws than other terms; each needs all")
+    if (short := wide["estimate"].isna().any(axis=1)).any() or wide["estimate"].shape[1] < 2:
+        raise ValueError(
+            f"{short.idxmax()!r} is in fewer draws than it needs: at least two, and all that there "
+            f"are. Lines are told apart by {listing(labels)}; if one is the draw, name it draw."
+        )
     pooled = pool(wide["estimate"].to_numpy().T, wide["std_err"].to_numpy().T ** 2, df=options.df)
-    found = pooled.table().set_axis(order).reset_index()
+    found = pooled.table().set_axis(order).reset_index(allow_duplicates=True)
     if options.json:
         print(
             json.dumps(json.loads(found.to_json(orient="records", double_precision=15)), indent=1)

@@ -20,7 +20,7 @@ def _pictures(result: Result, job: Job, with_rows: bool) -> Iterator[str]:
         "The fit before and after": (
             3.4,
             2,
-            lambda axes: plots.fit_before_after(result, job.X, job.Y, axes=axes),
+            lambda axes: plots.fit_before_after(result, job.X, job.with_responses(), axes=axes),
         ),
         "Coefficients": (
             1.6 + 0.19 * min(len(result.x_names), 30),

@@ -8,6 +8,7 @@ lifted while a task runs, and the memory is handed back when the last one ends.
 import ctypes
 import os
 import platform
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,14 @@ _lock = threading.Lock()
 _tasks: set[object] = set()
 
 
+def _is_worker() -> bool:
+    """In a process that Dask started. A driver that starts one gets its variables too."""
+    try:
+        return sys.modules["distributed"].get_worker().nanny is not None
+    except (KeyError, ValueError):
+        return False
+
+
 @cache
 def _glibc() -> tuple[Any, dict[int, int]] | None:
     """With its settings, if the worker was started with fixed ones."""
@@ -36,7 +45,7 @@ def _glibc() -> tuple[Any, dict[int, int]] | None:
 
 @contextmanager
 def reusing_memory() -> Iterator[None]:
-    if (found := _glibc()) is None:
+    if not _is_worker() or (found := _glibc()) is None:
         yield
         return
     (library, own), task = found, object()

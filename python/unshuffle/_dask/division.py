@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .._glm.basis import Spread
 from .._inputs.arguments import Arguments
 from .._inputs.data import Data, require_aligned
 from .._inputs.encoding import Encoding
-from .._inputs.guessing import Traits, guess_families, traits_of
+from .._inputs.guessing import Traits, in_question, traits_of
 from .._inputs.knowledge import refuse_pairs_across_blocks
 from .._inputs.prepare import Shared, checked, warn_of_empty_rows
 from .._parts.parts import Greatest, Parts
@@ -23,6 +23,7 @@ from .._types import Floats, Ints
 from .encoding import learn_encoding
 from .engine import DaskEngine
 from .links import Matcher
+from .reading import Origin
 from .request import Call, Keywords
 from .routing import by_blocks, by_position
 from .tables import Frame, numbering
@@ -50,6 +51,7 @@ class Division:
     data: Data  # bare, with the figures of the whole
     totals: Totals
     starts: Ints  # of Y's partitions
+    origins: dict[str, Origin]
 
     @property
     def rows(self) -> int:
@@ -66,28 +68,29 @@ class _Reader:
     def __call__(self, frames: tuple[Frame, ...]) -> Iterator[Arguments]:
         """A part's arguments. An error about a row gets that row's number in the whole table."""
         x, y = frames[:2]
-        own: dict[str, Any] = {}
+        roles, own, linking = self.keywords.roles, {}, None
         rows = {"X": x.index, "offset": x.index}
-        if isinstance(name := self.keywords.values.get("exposure"), str) and name not in y:
+        if any(place.table == "X" for place in roles.places("exposure")):
             rows["exposure"] = x.index
         if self.matcher is not None:
-            links, own = self.matcher.within(frames[2], x, y)
-            rows["links"] = links.index
+            linking, rows["links"] = self.matcher.within(
+                frames[2], x, y, self.keywords.columns("source")
+            )
         with numbering(lambda table: rows.get(table, y.index)):
             if (known := self.keywords.known) is not None:
                 own["known"] = _known_within(known, x.index.to_numpy(), y.index.to_numpy())
-            yield self.keywords.arguments(x, y, **own)
+            yield self.keywords.arguments(x, y, linking, **own)
 
     def traits(
         self, asked: Families, frames: tuple[Frame, ...], _: Runtime
     ) -> tuple[Traits | None, ...]:
         with self(frames) as given:
-            return traits_of(asked, given.tables.responses()[1], given.trials)
+            return traits_of(asked, given.Y, given.values["trials"])
 
     def table(
         self,
         encoding: Encoding,
-        guessed: dict[int, str],
+        traits: tuple[Traits | None, ...],
         part: tuple[tuple[Frame, ...], int],
         runtime: Runtime,
     ) -> tuple[Subtable, Totals]:
@@ -95,10 +98,7 @@ class _Reader:
         x_rows, y_rows = (frame.index.to_numpy() for frame in frames[:2])
         recorded = places(np.where(y_rows < self.x_rows, y_rows, -1), x_rows)
         with self(frames) as given:
-            data = checked(given, runtime, True, Shared(encoding, guessed, recorded))
-        if self.matcher is not None:  # row numbers that stood in for ids
-            names = [f"{k.lower()}_ids" for k, column in self.matcher.columns.items() if not column]
-            data = _without(data, [] if self.matcher.matrix else names)
+            data = checked(given, runtime, True, Shared(encoding, traits, recorded))
         quiet = data.complete or given.missing == "drop"
         empty = y_rows[:0] if quiet else y_rows[np.isnan(data.Y).all(1)]
         totals = Totals(
@@ -107,12 +107,6 @@ class _Reader:
             (len(empty), empty[:_LISTED].tolist()),
         )  # fmt: skip
         return Subtable(data, y_rows, x_rows, number), totals
-
-
-def _without(data: Data, ids: list[str]) -> Data:
-    gone: dict[str, Any] = dict.fromkeys(ids)
-    kept = data.kept and replace(data.kept, labels=replace(data.kept.labels, **gone))
-    return replace(data, labels=replace(data.labels, **gone), kept=kept)
 
 
 def _known_within(known: Ints, x_rows: Ints, y_rows: Ints) -> Ints:
@@ -128,37 +122,36 @@ def _as_part(magnitude: Floats, dropped: tuple[int, int], table: Subtable, _: Ru
 
 def _gathered(
     call: Call, engine: DaskEngine, aligned: str | None, runtime: Runtime
-) -> tuple[Parts[tuple[Frame, ...]], _Reader, Encoding, Families, Ints]:
+) -> tuple[Parts[tuple[Frame, ...]], _Reader, Encoding, Families, Ints, dict[str, Origin]]:
     """Once it returns, the partitions as they were read can go."""
     request = call.read(engine, runtime)
     head, x_rows = request.head, len(request.x)
     if aligned is not None:
         require_aligned(aligned, x_rows, len(request.y), 0)
-    y_names = head.tables.responses()[0]
-    asked = Families.resolve(head.family, y_names, [AUTO])
-    if head.tables.chosen:
+    asked, roles = Families.resolve(head.family, head.y_names, [AUTO]), head.roles
+    if roles.responses != roles.measured:
         from .formulas import require_plain_responses
 
-        require_plain_responses(list(y_names), head.tables.Y, sorted(head.tables.read))
+        require_plain_responses(roles.responses, request.y.head(runtime), roles.measured)
     encoding, matcher = learn_encoding(request.x, head, runtime), None
-    columns = len(encoding.names) + len(y_names)
+    columns = len(encoding.names) + len(head.y_names)
     # A long run of rows may have no complete one, so gaps call for parts that are fair samples.
     if aligned == "fit_glm" and head.missing != "drop":
         frames = by_position(request, columns, runtime)
     else:
         frames, matcher = by_blocks(request, columns, runtime)
-    return frames, _Reader(request.keywords, matcher, x_rows), encoding, asked, request.y.starts
+    reader = _Reader(request.keywords, matcher, x_rows)
+    return frames, reader, encoding, asked, request.y.starts, request.origins
 
 
 def divide(call: Call, runtime: Runtime, aligned: str | None = None) -> Division:
     """`aligned` names an estimator that needs the same units in both tables."""
-    engine, guessed = DaskEngine(), {}
-    frames, reader, encoding, asked, starts = _gathered(call, engine, aligned, runtime)
+    engine = DaskEngine()
+    frames, reader, encoding, asked, starts, origins = _gathered(call, engine, aligned, runtime)
     runtime.stage("checking the rows")
-    if AUTO in asked:
-        guessed = guess_families(asked, frames.total(partial(reader.traits, asked), runtime))
+    traits = frames.total(partial(reader.traits, asked), runtime) if in_question(asked) else ()
     frames_numbered = frames.beside(engine.given(range(len(frames))))
-    tables, totals = frames_numbered.step(partial(reader.table, encoding, guessed), runtime)
+    tables, totals = frames_numbered.step(partial(reader.table, encoding, traits), runtime)
     if aligned is not None:
         require_aligned(aligned, *totals.misalignment)
     if totals.empty[0] and totals.observed.all():
@@ -167,5 +160,5 @@ def divide(call: Call, runtime: Runtime, aligned: str | None = None) -> Division
     magnitude, dropped = totals.magnitude.value, totals.dropped
     data = replace(totals.bare, observed=totals.observed, magnitude=magnitude, dropped=dropped)
     return Division(
-        engine, tables.viewed(partial(_as_part, magnitude, dropped)), data, totals, starts
+        engine, tables.viewed(partial(_as_part, magnitude, dropped)), data, totals, starts, origins
     )

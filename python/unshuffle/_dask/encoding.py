@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._inputs.arguments import Arguments
@@ -13,14 +12,14 @@ from .._inputs.encoding import Encoding, plain_encoding
 from .._inputs.gaps import NO_COMPLETE_ROW, complete_rows
 from .._inputs.labels import distinct_levels
 from .._inputs.limits import MOST_DESIGN_COLUMNS
+from .._inputs.roles import Roles
 from .._parts.parts import Parts
 from .._runtime import Runtime
-from .request import column_of
 from .tables import Frame, Head, SpreadTable
 
 # Past any design that is allowed. A formula may still compute with such a column, row by row.
 _MOST_LEVELS = 2 * MOST_DESIGN_COLUMNS
-_NUMBERS = {"number", "float32", "integer"}
+_NUMBERS = {"number", "float32", "integer", "boolean"}
 
 
 @dataclass(frozen=True)
@@ -83,28 +82,18 @@ def _kind(survey: _Survey, frames: Parts[Frame], runtime: Runtime) -> Kind:
     return survey.kind or text_kind(survey.counts.rename_axis(survey.name), locate)
 
 
-def _complete(
-    skipped: set[str], formula: str | None, shifts: list[Any], frame: Frame, _: Runtime
-) -> Frame:
+def _complete(roles: Roles, shifts: list[str], frame: Frame, _: Runtime) -> Frame:
     others = frame[shifts].notna().all(axis=1).to_numpy()
-    return frame[complete_rows(frame, skipped, formula) & others]
+    return frame[complete_rows(frame[roles.covariates], roles.terms) & others]
 
 
 def learn_encoding(x: SpreadTable, head: Arguments, runtime: Runtime) -> Encoding:
     """The same as of the whole table in memory. `head` has the arguments for its first rows."""
     runtime.stage("learning the columns")
-    frames, columns, terms = x.rows, list(head.tables.X.columns), None
-    names = [name for name in columns if name not in head.tables.taken["X"]]
+    frames, names, terms = x.rows, head.roles.covariates, head.roles.terms
     if head.missing == "drop":
-        shifts = [column_of(own) for own in head.shifts if np.ndim(own)]
-        skipped = set(x.meta.columns) - set(names)
-        frames = frames.viewed(partial(_complete, skipped, head.formula, shifts))
-    if head.formula is not None:
-        from .._inputs.formulas.parsing import columns_read, parse, warn_of_lost_powers
-
-        terms = parse(head.formula, names, head.intercept)
-        warn_of_lost_powers(head.formula)
-        names = columns_read(terms, columns)
+        shifts = [own.column for own in head.roles.places("offset", "exposure") if own.table == "X"]
+        frames = frames.viewed(partial(_complete, head.roles, shifts))
     rows, first, surveys = frames.total(partial(_surveyed, names), runtime)
     if not rows:
         raise ValueError(NO_COMPLETE_ROW)

@@ -1,9 +1,12 @@
 """Runs the jobs of `Parts` on the current Dask client, or else on Dask's local scheduler."""
 
+import inspect
 import re
+import time
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,6 +22,8 @@ from .allocator import reusing_memory
 from .boxes import Box, FileBox, Scratch, WorkerBox
 
 _FAN_IN = 16  # sums that one task adds up
+# Workers that are paused resume within a few seconds, if they can free any memory.
+_LOOK_SECONDS, _PAUSED_SECONDS = 1.0, 8.0
 
 Graph: TypeAlias = dict[Any, Any]
 
@@ -32,6 +37,13 @@ class _Outcome(NamedTuple):
 def _keys(name: str, count: int) -> list[tuple[str, int]]:
     token = uuid.uuid4().hex
     return [(f"unshuffle-{name}-{token}", k) for k in range(count)]
+
+
+def lazy_frame(tasks: Sequence[Any], meta: Any, divisions: Sequence[Any] = ()) -> Any:
+    """A Dask frame with one task, or one frame, for each partition. Their types are kept."""
+    keys = _keys("rows", len(tasks))
+    divisions = tuple(divisions or [None] * (len(keys) + 1))
+    return dd.from_graph(dict(zip(keys, tasks, strict=True)), meta, divisions, keys, "unshuffle")
 
 
 def _opened(stored: Any) -> Any:
@@ -67,6 +79,11 @@ def _total(*outcomes: _Outcome) -> _Outcome:
     return _Outcome(None, reduce(add, (own.sums for own in outcomes)), held)
 
 
+def _is_stuck(worker: dict[str, Any]) -> bool:
+    tasks = worker.get("metrics", {}).get("task_counts", {})
+    return worker.get("status") == "paused" and not tasks.get("executing")
+
+
 class DaskEngine:
     """A handle is a future on a cluster, and a file on the local scheduler."""
 
@@ -80,10 +97,17 @@ class DaskEngine:
             self._scratch = Scratch(dask.config.get("temporary-directory", None))
             self._pack = partial(FileBox, folder=self._scratch.path)
 
+    def _workers(self) -> list[dict[str, Any]]:
+        """Some releases list only five, unless they are asked for all."""
+        if self._client is None:
+            return []
+        ask = self._client.scheduler_info
+        options = {"n_workers": -1} if "n_workers" in inspect.signature(ask).parameters else {}
+        return list(ask(**options)["workers"].values())
+
     def memory(self) -> int:
         """The bytes that the smallest worker may use."""
-        workers = {} if self._client is None else self._client.scheduler_info()["workers"]
-        limits = filter(None, (worker.get("memory_limit") for worker in workers.values()))
+        limits = filter(None, (worker.get("memory_limit") for worker in self._workers()))
         return min(limits, default=available_bytes())
 
     @property
@@ -104,10 +128,8 @@ class DaskEngine:
 
     def frame(self, parts: Parts[Any], meta: Any, divisions: Sequence[Any] = ()) -> Any:
         """A Dask frame whose partitions are the items."""
-        keys, read = _keys("rows", len(parts)), Box(parts.read)
-        graph = {key: (_read, read, *own) for key, own in zip(keys, parts.stores, strict=True)}
-        divisions = tuple(divisions or [None] * (len(keys) + 1))
-        return dd.from_graph(graph, meta, divisions, keys, "unshuffle")
+        read = Box(parts.read)
+        return lazy_frame([(_read, read, *own) for own in parts.stores], meta, divisions)
 
     def fetch(self, handles: tuple[Any, ...]) -> tuple[Any, ...]:
         stored = handles if self._client is None else self._client.gather(list(handles))
@@ -147,25 +169,39 @@ class DaskEngine:
                 runtime.report(1 - len(waiting) / len(tasks))
 
         callbacks = [*Callback.active, (None, None, None, finished, None)]
-        options = {"callbacks": callbacks, "num_workers": runtime.threads}
+        options: dict[str, Any] = {"callbacks": callbacks}
+        if not isinstance(self._get, partial):  # as it is for an executor, which has its own count
+            options["num_workers"] = runtime.threads
         total, *kept = self._get(graph, [last, *(tasks if keep else ())], **options)
         return [self._scratch.adopt(outcome.box) for outcome in kept], total
+
+    def _wait(self, total: Any, futures: list[Any], runtime: Runtime) -> _Outcome:
+        """Dask would wait without end for workers that it has paused for lack of memory."""
+        last_running = time.monotonic()
+        while not total.done():
+            with suppress(TimeoutError):
+                return total.result(_LOOK_SECONDS)
+            if runtime.report is not None:
+                runtime.report(sum(future.done() for future in futures) / len(futures))
+            if not (workers := self._workers()) or not all(map(_is_stuck, workers)):
+                last_running = time.monotonic()
+            elif time.monotonic() - last_running > _PAUSED_SECONDS:
+                raise MemoryError(
+                    f"Dask has paused all {len(workers)} worker(s), which are near their memory "
+                    f"limit of {self.memory() / 1e9:.2g} GB with nothing running. Give them more."
+                )
+        return total.result()
 
     def _on_cluster(
         self, graph: Graph, tasks: list[Any], last: Any, keep: bool, runtime: Runtime
     ) -> tuple[list[Any], _Outcome]:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         assert self._client is not None
         watched = tasks if keep or runtime.report is not None else []
         total, *futures = self._client.get(graph, [last, *watched], sync=False)
         try:
-            if runtime.report is not None:
-                for done, future in enumerate(as_completed(futures, raise_errors=False), 1):
-                    runtime.report(done / len(futures))
-                    if future.status == "error":
-                        break
-            return futures, total.result()
+            return futures, self._wait(total, futures, runtime)
         except KilledWorker as error:
             raise MemoryError(
                 "one task has ended several workers, probably at their memory limit. Give them "

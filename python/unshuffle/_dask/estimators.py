@@ -84,7 +84,7 @@ def fit(
 ) -> Result:
     call, blocked = Call(X, Y, keywords), keywords["blocks"] is not None
     overlap = resolve_overlap(settings.overlap, 2) is not None
-    if needed := obstacle(call.responses, blocked, call.links is not None, overlap):
+    if needed := obstacle(len(call.roles.responses), blocked, call.links is not None, overlap):
         raise ValueError(f"on Dask, fit needs {needed}; or pass frames in memory")
     division = divide(call, runtime)
     if len(division.tables) == 1:

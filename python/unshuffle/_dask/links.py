@@ -15,19 +15,27 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._files.binary.folder import ParquetFolder, is_parquet
+from .._files.dialect import Dialect
+from .._files.links import link_columns, link_frame, read_links
+from .._files.sheet import Sheet
 from .._inputs.frames import is_dask_frame
 from .._inputs.keys import as_ids, require_keys
-from .._inputs.links.resolve import pairs_of_matrix
-from .._inputs.links.sides import require_ids
-from .._inputs.links.table import SOURCE, Roles, as_links_frame
+from .._inputs.links.numberings import NUMBERINGS, possible_numberings
+from .._inputs.links.readings import require_ids
+from .._inputs.links.resolve import LinkInput, pairs_of_matrix
+from .._inputs.links.table import LinkColumns, open_links, require_lines
+from .._inputs.spellings import as_texts
+from .._parts.parts import Greatest
 from .._parts.subtable import places
 from .._runtime import Runtime
 from .._types import Ints
 from .._warnings import DataWarning, listing, warn
 from .engine import DaskEngine
-from .parquet import ParquetTable, is_parquet
+from .parquet import read_parquet
+from .reading import INDEX, as_dask, read_together
 from .shuffle import Source, shuffle
-from .tables import Frame, SpreadTable, as_dask, numbering
+from .tables import Frame, SpreadTable, numbering
 
 _IDS_AT_ONCE = 1 << 19
 _BYTES_AN_ID = 32
@@ -36,76 +44,124 @@ _BYTES_AN_ID = 32
 @dataclass(frozen=True)
 class LinkTable:
     given: Any  # a Dask frame or a sparse matrix
-    roles: Roles | None  # None for a matrix
+    columns: LinkColumns | None  # None for a matrix
     table: SpreadTable | None = None
-    source = SOURCE
+    unordered: bool = False  # whether the rows of X or Y have no order to number them by
 
     @classmethod
-    def opened(cls, links: Any) -> "LinkTable | None":
-        if links is None or sparse.issparse(links):
-            return None if links is None else cls(links, None)
+    def opened(cls, links: Any, id: Any) -> "LinkTable | None":
         if isinstance(links, str | os.PathLike):
-            links = _file(Path(links))
-        frame = as_dask("links", links if is_dask_frame(links) else as_links_frame(links))
-        frame = frame.rename(columns=str)
-        roles = Roles.of(list(frame.columns))
-        return cls(frame[[*roles.ids, *roles.sources, roles.score]], roles)
-
-    @property
-    def id_names(self) -> set[str]:
-        pairs = [] if self.roles is None else self.roles.key_names()
-        return {name for pair in pairs for name in pair}
+            links = links_in(Path(links), Dialect(), id)[0]
+        if is_dask_frame(links):
+            return cls(links, LinkColumns.of_frame(links, id))
+        links, columns = open_links(links, id)
+        return (
+            None if links is None else cls(as_dask("links", links) if columns else links, columns)
+        )
 
     def read(self, engine: DaskEngine, shape: tuple[int, int], runtime: Runtime) -> "LinkTable":
-        runtime.stage("reading the links")
         frame = self.given
-        if self.roles is None:
+        if self.columns is None:
             y_rows, x_rows, weights = pairs_of_matrix(self.given, shape)
             frame = as_dask("links", pd.DataFrame({"x": x_rows, "y": y_rows, "weight": weights}))
-        if not len(table := SpreadTable.read(engine, "links", frame, runtime)):
-            as_links_frame(table.meta)  # which says what to do
+        wanted = {"the links": (frame, self.columns.used if self.columns else None)}
+        require_lines(len(table := read_together(engine, wanted, runtime)["the links"]))
         return replace(self, given=None, table=table)
 
-    def head(self, runtime: Runtime) -> Any:
-        assert self.table is not None
-        return sparse.coo_array((1, 1)) if self.roles is None else self.table.head(runtime)
+
+def links_in(path: Path, dialect: Dialect, id: Any) -> tuple[Any, Sheet]:
+    """Parquet stays on the workers, and any other file comes into memory."""
+    if not is_parquet(path):
+        return read_links(path, dialect, id)
+    folder = ParquetFolder(path)
+    columns = link_columns(sheet := folder.outline(), id, folder.head)
+    return read_parquet(folder, columns.used, partial(link_frame, columns, dialect)), sheet
 
 
-def _file(path: Path) -> Any:
-    if is_parquet(path):
-        return ParquetTable(path).without_index()
-    from .._files.dialect import Dialect
-    from .._files.links import read_links
+def _span(columns: Sequence[str], frame: Frame, _: Runtime) -> tuple[Greatest, bool]:
+    """Minus the least, and the greatest, or NaN for text; and if any is not its row's number."""
+    values = np.array([pd.to_numeric(frame[name], errors="coerce") for name in columns], float)
+    return Greatest(np.array([-values.min(), values.max()])), bool(
+        (values != frame.index.to_numpy()).any()
+    )
 
-    return read_links(path, Dialect())[0]
+
+def _numbering(
+    links: SpreadTable, columns: LinkColumns, tables: Sequence[SpreadTable],
+    ids: Sequence[str | None], runtime: Runtime,
+) -> str:  # fmt: skip
+    """The rows are not yet together, so only the columns' names and the ranges can settle it."""
+    span = links.rows.total(partial(_span, columns.ids), runtime)[0].value
+    low, high, named = -span[0], span[1], columns.numbering
+
+    def spans(names: Sequence[Any]) -> list[tuple[Greatest, bool]]:
+        pairs = zip(tables, names, strict=True)
+        return [t.rows.total(partial(_span, [n]), runtime) for t, n in pairs if n in t.meta]
+
+    indexes = spans([INDEX] * 2)
+    # An index that starts anew in each partition labels nothing.
+    pairs = zip(tables, indexes, strict=False)
+    labelled = any(moved and own.value[1] + 1 >= len(table) for table, (own, moved) in pairs)
+    if all(ids):
+        ends = np.array([own.value for own, _ in spans(ids)])
+        if np.isnan(low) or np.array_equal(ends, [own.value for own, _ in indexes]):
+            return "id"
+        if named is not None and np.isnan(ends).any() and not (labelled and named == "rows_from_1"):
+            return named
+    elif np.isnan(low) or named in ("index", "rows_from_0"):
+        return named or "index"
+    elif columns.sided and not labelled and (low == 0 or named or high == max(map(len, tables))):
+        return "rows_from_0" if low == 0 else "rows_from_1"
+    raise ValueError(
+        "on Dask, the links' numbers could be ids, index labels, or row numbers from 0 or from 1. "
+        f"Say which with link_ids= (--link-ids): one of {listing(list(NUMBERINGS))}."
+    )
 
 
 @dataclass(frozen=True)
 class Matcher:
     """Reads ids alike everywhere: as whole numbers if all are, and else as text."""
 
-    columns: dict[str, str | None]  # of X's ids and of Y's; None for the rows' numbers
-    ends: tuple[str, str]  # the links' columns of ids
+    keys: dict[str, str | None]  # the columns of X's ids and of Y's; None for the rows' numbers
+    numbering: str
+    columns: LinkColumns | None  # None for a matrix
     whole: bool
-    matrix: bool
 
     @classmethod
     def of(
-        cls, links: LinkTable, x: SpreadTable, y: SpreadTable, ids: Sequence[str | None]
-    ) -> "Matcher":
+        cls, links: LinkTable, x: SpreadTable, y: SpreadTable, ids: Sequence[str | None],
+        asked: str | None, runtime: Runtime,
+    ) -> "Matcher":  # fmt: skip
         assert links.table is not None
-        ends, ids = (("x", "y"), [None, None]) if links.roles is None else (links.roles.ids, ids)
-        types = [links.table.meta[name].dtype for name in ends]
-        types += [own.meta[name].dtype for own, name in zip((x, y), ids, strict=True) if name]
+        kind, keys, types = "rows_from_0", [None, None], []
+        if (columns := links.columns) is not None:
+            kind, *others = possible_numberings(columns, asked, list(map(bool, ids)))
+            if others:
+                kind = _numbering(links.table, columns, (x, y), ids, runtime)
+            ids = ids if kind == "id" or not (asked or columns.numbering) else [None, None]
+            keys = [own or (INDEX if kind.startswith("index") else None) for own in ids]  # type: ignore[misc]
+            types = [links.table.meta[name].dtype for name in columns.ids]
+            types += [own.meta[name].dtype for own, name in zip((x, y), keys, strict=True) if name]
+        if links.unordered and (None in keys or INDEX in keys):
+            raise ValueError(
+                "links name rows by their numbers, but Dask promises no order after a merge or a "
+                "shuffle. Link by a column of ids, or call persist() on the tables before linking."
+            )
         whole = all(dtype.kind == "i" for dtype in types)
-        return cls(dict(zip("XY", ids, strict=True)), ends, whole, links.roles is None)
+        return cls(dict(zip("XY", keys, strict=True)), kind, columns, whole)
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        """The links' columns that may hold an id of Y."""
+        return ("y",) if self.columns is None else self.columns.ids
 
     def _alike(self, ids: np.ndarray) -> Any:
-        return ids if self.whole else pd.array(ids.astype(str), "string")
+        return ids if self.whole else pd.array(as_texts(ids), "string")
 
     def of_table(self, table: str, frame: Frame) -> Any:
-        column = self.columns[table]
+        column = self.keys[table]
         ids = as_ids("id", frame.index if column is None else frame[column], table, len(frame))
+        ids = ids + 1 if self.numbering.endswith("_1") and column in (None, INDEX) else ids
         with numbering(lambda _: frame.index):
             require_keys(ids, table)
         return self._alike(ids)
@@ -116,16 +172,19 @@ class Matcher:
         codes, distinct = pd.factorize(links[end])
         return self._alike(as_ids("links", distinct, "links", len(distinct)))[codes]
 
-    def within(self, links: Frame, x: Frame, y: Frame) -> tuple[Frame, dict[str, Any]]:
-        """A part's links that join its own rows, and the keywords that give them."""
+    def within(
+        self, links: Frame, x: Frame, y: Frame, sources: Sequence[str | None]
+    ) -> tuple[LinkInput, Any]:
+        """A part's links that join its own rows, and their lines in the whole."""
         links = links[~links.index.duplicated()].sort_index()
-        if self.matrix:
+        if self.columns is None:
             rows = tuple(
                 places(links[k].to_numpy(), own.index.to_numpy()) for k, own in (("y", y), ("x", x))
             )
             odds = np.where(rows[1] < len(x), np.exp(links["weight"].to_numpy()), 0)
             rows = rows[0], rows[1] % len(x)
-            return links, {"links": sparse.coo_array((odds, rows), (len(y), len(x)))}
+            matrix = sparse.coo_array((odds, rows), (len(y), len(x)))
+            return LinkInput(matrix, None, None, (), None), links.index
         left, right = (pd.Index(self.of_links(end, links)) for end in self.ends)
         in_x, in_y = self.of_table("X", x), self.of_table("Y", y)
         links = links[left.isin(in_x) & right.isin(in_y) | right.isin(in_x) & left.isin(in_y)]
@@ -134,11 +193,9 @@ class Matcher:
                 "links has no pair within the blocks of one part of the tables; check blocks, or "
                 "leave out the rows that have no link"
             )
-        ids = tuple(
-            own.index if name is None else own[name]
-            for own, name in zip((x, y), self.columns.values(), strict=True)
-        )
-        return links, {"links": links} | ({} if all(self.columns.values()) else {"id": ids})
+        names = tuple(name and own[name] for own, name in zip((x, y), sources, strict=True))
+        keys: dict[str, Any] = {self.numbering: (np.asarray(in_x), np.asarray(in_y))}
+        return LinkInput(links, self.columns, self.numbering, (), names, keys), links.index
 
 
 def _hashed(ids: Any, count: int) -> Ints:
@@ -183,7 +240,7 @@ def route_links(
 ) -> Source:
     """`x` and `y` are bound for their parts, and have this many rows together."""
     runtime.stage("finding the links' rows")
-    ends = matcher.ends[matcher.matrix :]
+    ends = matcher.ends
     count = -(-(rows + len(ends) * len(links)) // _IDS_AT_ONCE)
     meta = pd.DataFrame({"id": matcher._alike(np.empty(0, int)), "to": np.empty(0, int)})
     sources = [

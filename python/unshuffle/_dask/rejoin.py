@@ -12,8 +12,11 @@ from .._parts.parts import Parts
 from .._results import tidy
 from .._runtime import Runtime, running
 from .._types import Ints, Table
+from .engine import DaskEngine
+from .lineage import is_unordered
+from .reading import Origin, as_dask, read_together, with_names
 from .shuffle import Source, shuffle
-from .tables import Frame, SpreadTable, as_dask
+from .tables import Frame, SpreadTable
 
 _LINKS = ("y_row", "x_row", "probability")
 
@@ -65,22 +68,50 @@ class _Joiner:
         return self(links, x, self.y)
 
 
-def _read(name: str, table: Any, rows: int, like: SpreadTable, runtime: Runtime) -> SpreadTable:
-    found = SpreadTable.read(like.engine, name, table, runtime)
-    if len(found) != rows:
-        raise ValueError(f"{name} has {len(found):,} rows, but the fit had {rows:,}")
-    return found
+def _tables(
+    given: dict[str, Table], origins: dict[str, Origin], engine: DaskEngine, runtime: Runtime
+) -> dict[str, SpreadTable]:
+    """In the fit's order. If one table was fitted, both are checked against it."""
+    frames = {name: as_dask(name, with_names(name, table)) for name, table in given.items()}
+    kept = {origin.token: origin.whole for origin in origins.values() if origin.whole}
+    fresh = {name: (frame, None) for name, frame in frames.items() if frame._name not in kept}
+    tables = read_together(engine, fresh, runtime)
+    for name, table in tables.items():
+        origin = origins.get(name, origins["X"])
+        reordered = origin.is_reordered(table, runtime) if len(table) else False
+        if reordered or (reordered is None and (origin.whole or is_unordered(frames[name]))):
+            raise ValueError(
+                f"{name}'s rows {'are not' if reordered else 'may not be'} in the order that they "
+                "had in the fit: Dask promises none after a merge or a shuffle. Pass the very "
+                "frame that was fitted, or call persist() on it before fit."
+            )
+    return {
+        name: tables[name] if name in fresh else kept[own._name] for name, own in frames.items()
+    }
 
 
-def rejoin(pairs: SpreadTable, x_rows: int, X: Table, Y: Table, moving: tuple[str, ...]) -> Any:
+def rejoin(
+    pairs: SpreadTable,
+    x_rows: int,
+    origins: dict[str, Origin],
+    X: Table,
+    Y: Table,
+    moving: tuple[str, ...],
+) -> Any:
     """The pairs go to X's partitions, and fetch its rows to their own."""
-    engine, X = pairs.engine, as_dask("X", X).rename(columns=str)
-    if Y is None:
-        staying, _ = tidy.parted(X._meta, moving)
-        X, Y = X[list(staying.columns)], X[list(moving)]
+    engine = pairs.engine
     with running("rejoin", None, None) as runtime:
-        x = _read("X", X, x_rows, pairs, runtime)
-        y = _read("Y", as_dask("Y", Y), len(pairs), pairs, runtime).recut(pairs.starts, runtime)
+        tables = _tables({"X": X} | ({} if Y is None else {"Y": Y}), origins, engine, runtime)
+        if Y is None:
+            halves = tidy.parted(tables["X"].meta, moving)
+            tables = {
+                name: tables["X"].columns({own: own for own in half}, runtime)
+                for name, half in zip("XY", halves, strict=True)
+            }
+        for (name, table), rows in zip(tables.items(), (x_rows, len(pairs)), strict=True):
+            if len(table) != rows:
+                raise ValueError(f"{name} has {len(table):,} rows, but the fit had {rows:,}")
+        x, y = tables["X"], tables["Y"].recut(pairs.starts, runtime)
         links, paired = pairs.meta.filter(_LINKS), pairs.stored.total(_paired, runtime)
         sent = Source(pairs.stored.viewed(partial(_to_x, x.starts)), links.iloc[:, :2], pairs.size)
         asked = x.rows.beside(shuffle(engine, [sent], len(x.stored), runtime))

@@ -13,7 +13,7 @@ from .._parts.subtable import places
 from .._runtime import Runtime
 from .._types import Ints
 from .links import Matcher, route_links
-from .request import Request, column_of
+from .request import Request
 from .shuffle import Source, shuffle
 from .tables import Frame, SpreadTable, numbering
 
@@ -73,18 +73,13 @@ def _twice(frames: tuple[Frame], _: Runtime) -> tuple[Frame, Frame]:
     return frames[0], frames[0]
 
 
-def block_columns(request: Request) -> list[str | None]:
-    blocks = request.head.blocks
-    return list(map(column_of, blocks if isinstance(blocks, tuple) else (blocks, blocks)))
-
-
 def by_blocks(
     request: Request, columns: int, runtime: Runtime
 ) -> tuple[Parts[tuple[Frame, ...]], Matcher | None]:
     """Each part's rows of X, of Y and of any links. The model has this many columns in all."""
     runtime.stage("counting the blocks")
-    tables = [request.x] if request.keywords.one_table else [request.x, request.y]
-    buckets = list(map(_Buckets, "XY", block_columns(request)))
+    tables = [request.x] if request.keywords.roles.one_table else [request.x, request.y]
+    buckets = list(map(_Buckets, "XY", request.keywords.columns("blocks")))
     counts = [
         t.rows.total(partial(_counts, b), runtime) for t, b in zip(tables, buckets, strict=False)
     ]
@@ -92,7 +87,11 @@ def by_blocks(
     if not np.minimum(counts[0], counts[-1]).any():
         raise ValueError("blocks: no label is in both tables; spell the labels alike")
     known = request.keywords.known if buckets[1].blocks is None else None
-    if known is not None and request.keywords.one_table and (known[:, 0] != known[:, 1]).any():
+    if (
+        known is not None
+        and request.keywords.roles.one_table
+        and (known[:, 0] != known[:, 1]).any()
+    ):
         raise ValueError("on Dask, known pairs across rows need blocks, or X and Y as two tables")
     sources = []
     for table, own, count, follows in zip(tables, buckets, counts, (None, known), strict=False):
@@ -102,7 +101,8 @@ def by_blocks(
     matcher = None
     if request.links is not None and request.links.table is not None:
         x, y = request.x, request.y
-        matcher = Matcher.of(request.links, x, y, list(map(column_of, request.head.ids)))
+        ids, asked = request.keywords.columns("id"), request.keywords.values["link_ids"]
+        matcher = Matcher.of(request.links, x, y, ids, asked, runtime)
         sources.append(
             route_links(
                 request.links.table, matcher, sources[0], sources[1], len(x) + len(y), runtime
@@ -120,5 +120,5 @@ def by_position(request: Request, columns: int, runtime: Runtime) -> Parts[tuple
     starts = np.arange(count + 1) * n // count
     x = request.x.recut(starts, runtime)
     return x.rows.beside(
-        (x if request.keywords.one_table else request.y.recut(starts, runtime)).rows
+        (x if request.keywords.roles.one_table else request.y.recut(starts, runtime)).rows
     )

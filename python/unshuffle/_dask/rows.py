@@ -14,6 +14,7 @@ from .._results.spread import PER_ROW, SpreadResult
 from .._runtime import Runtime
 from .._types import Ints, Table
 from .division import Division
+from .reading import Origin
 from .rejoin import rejoin
 from .shuffle import Source, shuffle
 from .tables import Frame, SpreadTable
@@ -26,6 +27,7 @@ class Rows:
     pairs: SpreadTable  # in Y's order
     spare: SpreadTable  # the rows of X with no partner, in order
     x_rows: int
+    origins: dict[str, Origin]
 
     def pairing_table(self) -> Any:
         return self.pairs.frame()
@@ -37,7 +39,7 @@ class Rows:
         return _array(self.spare, "x_row")
 
     def rejoin(self, X: Table, Y: Table, moving: tuple[str, ...]) -> Any:
-        return rejoin(self.pairs, self.x_rows, X, Y, moving)
+        return rejoin(self.pairs, self.x_rows, self.origins, X, Y, moving)
 
 
 def _array(table: SpreadTable, name: str) -> Any:
@@ -103,4 +105,5 @@ def spread_result(division: Division, results: Parts[Result], runtime: Runtime) 
         SpreadTable.of(engine, arrived.viewed(partial(_sorted, k, meta)), meta, runtime)
         for k, meta in enumerate(metas)
     )
-    return SpreadResult.of(replace(model, loglik=loglik), counts, Rows(pairs, spare, counts.x_rows))
+    rows = Rows(pairs, spare, counts.x_rows, division.origins)
+    return SpreadResult.of(replace(model, loglik=loglik), counts, rows)

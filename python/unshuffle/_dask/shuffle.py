@@ -10,18 +10,18 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from .._inputs.arguments import HIDDEN
 from .._inputs.blocks import Groups
 from .._parts.parts import Parts
 from .._runtime import Runtime
 from .._types import Ints
 from .engine import DaskEngine
 from .packing import packed
-from .tables import HIDDEN, Frame, plain, stacked
+from .tables import Frame, plain, stacked
 
 _TO = f"{HIDDEN}to"
 # Short parts travel in groups, to keep parcels few, but there are enough groups to share out.
@@ -85,11 +85,9 @@ def shuffle(
             engine.frame(numbered.viewed(partial(_in_parcels, k, width)), _parcels_of([]))
         )
     unpack = partial(_unpacked, [plain(source.meta) for source in sources], width)
-    with dask.config.set({"dataframe.convert-string": False}):
-        parcels = dd.concat(frames).set_index(
-            "group", divisions=list(range(groups + 1)), shuffle_method=engine.shuffle_method
-        )
-        partitions = engine.partitions(parcels)
-    arrived = partitions.step(unpack, runtime)[0]
+    parcels = dd.concat(frames).set_index(
+        "group", divisions=list(range(groups + 1)), shuffle_method=engine.shuffle_method
+    )
+    arrived = engine.partitions(parcels).step(unpack, runtime)[0]
     arrived = replace(arrived, stores=[arrived.stores[k // width] for k in range(count)])
     return arrived.beside(engine.given([k % width for k in range(count)])).viewed(_picked)

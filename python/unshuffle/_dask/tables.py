@@ -7,41 +7,19 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, TypeAlias
 
-import dask
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 from .._errors import RowError
-from .._inputs.arrays import as_table
-from .._inputs.frames import as_frame, is_dask_frame
 from .._parts.parts import Parts
 from .._runtime import Runtime
-from .._types import Ints, Table
+from .._types import Ints
 from .boxes import Box
-from .engine import DaskEngine
+from .engine import DaskEngine, lazy_frame
 
 Frame: TypeAlias = Any  # of pandas
 
-HIDDEN = "\0"  # starts the name of a column that is not the caller's
-INDEX = f"{HIDDEN}index"
 HEAD_ROWS = 256
-_LOCAL_ROWS = 1 << 18  # in each partition of a table that came from the caller's memory
-
-
-def as_dask(name: str, table: Table) -> Any:
-    """A Dask frame. Arrays get the column names that they have in memory."""
-    if is_dask_frame(table):
-        return table if table.ndim == 2 else table.to_frame(*as_frame(name, table._meta))
-    if dask.is_dask_collection(table):
-        table = table if table.ndim == 2 else table[:, None]
-        return dd.from_dask_array(table, [f"{name.lower()}{k}" for k in range(table.shape[1])])
-    if (frame := as_frame(name, table)) is None:
-        frame = pd.DataFrame(as_table(name, table)).add_prefix(name.lower())
-    elif getattr(getattr(table, "index", None), "name", None) is not None:
-        frame.index = table.index
-    with dask.config.set({"dataframe.convert-string": False}):
-        return dd.from_pandas(frame, chunksize=_LOCAL_ROWS, sort=False)
 
 
 @contextmanager
@@ -82,11 +60,6 @@ def plain(frame: Frame) -> Frame:
     return frame
 
 
-def _by_position(name: str, index: bool, partition: Frame, _: Runtime) -> Frame:
-    frame = as_frame(name, partition)
-    return frame.assign(**{INDEX: partition.index}) if index else frame
-
-
 def _measured(frame: Frame, _: Runtime) -> tuple[Frame, tuple[list[int], int]]:
     return frame, ([len(frame)], int(frame.memory_usage(index=False).sum()))
 
@@ -118,15 +91,6 @@ class SpreadTable:
     size: int  # in bytes
 
     @classmethod
-    def read(
-        cls, engine: DaskEngine, name: str, frame: Any, runtime: Runtime, index: bool = False
-    ) -> "SpreadTable":
-        """Computes a Dask frame once. With `index`, that becomes the column `INDEX`."""
-        tidy = partial(_by_position, name, index)
-        partitions = engine.partitions(frame).viewed(tidy)
-        return cls.of(engine, partitions, tidy(frame._meta, runtime), runtime)
-
-    @classmethod
     def of(
         cls, engine: DaskEngine, frames: Parts[Frame], meta: Frame, runtime: Runtime
     ) -> "SpreadTable":
@@ -150,7 +114,7 @@ class SpreadTable:
 
     def frame(self) -> Any:
         if not len(self):
-            return dd.from_pandas(self.meta, npartitions=1)
+            return lazy_frame([self.meta], self.meta)
         divisions = [*self.starts[:-1].tolist(), len(self) - 1]
         return self.engine.frame(self.rows, self.meta, divisions)
 

@@ -12,6 +12,7 @@ class Dialect:
     delimiter: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    multiline: bool = False  # whether any cell that is rightly quoted may hold several lines
     header: str | None = None
     sheet: str | None = None
     #: These replace the usual words among text, and join them among numbers.

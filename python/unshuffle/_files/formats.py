@@ -1,10 +1,16 @@
 """Opens a file by what it holds, whatever its name says."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
 import zipfile
 import zlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -19,6 +25,12 @@ from .sheet import Sheet
 from .text.delimited import read_delimited
 
 _PART = 1 << 24
+_PACKINGS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": partial(pa.input_stream, compression="zstd"),
+}
 
 
 def _whole(path: Path, stream: io.BufferedIOBase, what: str) -> bytes:
@@ -37,8 +49,8 @@ def _contents(path: Path) -> bytes:
 
 
 def _parse(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _whole(path, gzip.GzipFile(fileobj=io.BytesIO(raw)), "unpacks to")
+    if unpack := next((own for mark, own in _PACKINGS.items() if re.match(mark, raw)), None):
+        raw = _whole(path, unpack(io.BytesIO(raw)), "unpacks to")
     if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or path.suffix == ".parquet"):
         return read_parquet(path, raw)
     if raw.startswith(b"\x93NUMPY"):
@@ -61,6 +73,7 @@ def read_sheet(path: Path, dialect: Dialect) -> Sheet:
         EOFError,
         UnicodeError,
         zlib.error,
+        lzma.LZMAError,
         zipfile.BadZipFile,
         pa.ArrowException,
     ) as error:

@@ -20,6 +20,7 @@ SAMPLE_RECORDS = 120
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?", re.IGNORECASE)
 _MOMENT = re.compile(r"\d{1,4}[-/:]\d[\d\-/:.+ TZ]*")
 _LONG_RUN = 5  # so many numbers are seldom in order by chance
+_MOST_TITLE_LINES = 10
 _MOST_JUDGED = 200  # of a wide table's columns
 _ENOUGH_ROWS = 20  # to see that a column's words all come back
 
@@ -61,11 +62,12 @@ def _after_title(records: list[Record], headless: bool) -> int:
             # R omits the index's name, so its header is one cell short.
             is_title = not (len(record) == span - 1 and next_has_numbers)
         else:
-            below = [records[j] for j in used if j > following][:20]
+            later = [records[j] for j in used if j > k][: _MOST_TITLE_LINES + _ENOUGH_ROWS]
+            wordy = itertools.takewhile(lambda own: not any(map(is_number, own)), later)
             short = 2 * len(filled) < span or len(record) < span - 1
-            fuller = len(_filled(records[following])) > len(filled)
-            is_title = (short and not next_has_numbers) or (
-                fuller and _is_header_of(records[following], below)
+            is_title = (short and not next_has_numbers) or any(
+                len(_filled(later[j])) > len(filled) and _is_header_of(later[j], later[j + 1 :])
+                for j in range(max(min(len(list(wordy)), _MOST_TITLE_LINES), 1))
             )
         if not is_title or (headless and any(map(is_number, record))):
             return k

@@ -1,7 +1,6 @@
 """Settles which of a sheet's columns and rows are really part of the table."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +8,7 @@ import pyarrow.compute as pc
 
 from .._inputs.labels import composed
 from .._types import Mask
-from .._warnings import listing
-from .sheet import Sheet, blank
+from .sheet import Column, Sheet, blank
 
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _MEAN = re.compile(r"(mean|average):?", re.IGNORECASE)  # in other columns than the first, a grade
@@ -19,29 +17,33 @@ _INDEX_NAME = re.compile(r"|unnamed: 0(\.\d+)?|\.\.\.1|__index_level_0__", re.IG
 
 def with_clean_names(sheet: Sheet) -> Sheet:
     """Trims the names, drops empty columns that have none, and marks a column of row labels."""
-    names: list[str] = []
-    columns, index = [], []
-    for position, (given, column) in enumerate(zip(sheet.names, sheet.columns, strict=True)):
-        name = composed(given.strip())
+    columns: dict[str, Column] = {}
+    index, faults = [], {}
+    for position, (given, column) in enumerate(zip(sheet.names, sheet.columns, strict=True), 1):
+        name, fault = composed(given.strip()), None
         if not name and column.is_text and blank(column.cells).all():
             continue
         if given in sheet.index:
             index.append(name)
         elif _INDEX_NAME.fullmatch(name):
             used = column.cells.filter(~blank(column.cells)) if column.is_text else column.cells
-            if (not name and names) or len(pc.unique(used)) < len(used):
-                raise ValueError(
-                    f"{sheet.path}: column {position + 1} has no name; name it or delete it"
-                )
-            name = name or ("index_" if "index" in sheet.names else "index")
-            index.append(name)
-        names.append(name)
-        columns.append(column)
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(
-            f"{sheet.path}: more than one column is named {listing(repeated)}; rename them"
-        )
-    return replace(sheet, names=names, columns=columns, index=tuple(index))
+            if (not name and columns) or len(pc.unique(used)) < len(used):
+                fault = f"column {position} has no name; name it or delete it"
+                name = name or f"column {position}"
+            else:
+                index.append(name := name or ("index_" if "index" in sheet.names else "index"))
+        if name in columns:
+            fault = f"more than one column is named {name!r}; rename them"
+            faults[name], name = f"{sheet.path}: {fault}", f"{name} (column {position})"
+        columns[name] = column
+        faults |= {name: f"{sheet.path}: {fault}"} if fault else {}
+    return replace(
+        sheet,
+        names=list(columns),
+        columns=list(columns.values()),
+        index=tuple(index),
+        faults=faults,
+    )
 
 
 def refuse_repeated_header(sheet: Sheet) -> None:
@@ -78,6 +80,20 @@ def _inner(empty: Mask) -> Mask:
 
 def without_empty_rows(sheet: Sheet) -> Sheet:
     return sheet.keep(~sheet.empty_rows())
+
+
+def numbered(sheet: Sheet) -> Sheet:
+    """For a table whose rows are known by their numbers, so that none may be skipped.
+
+    A line of empty cells is a row to every reader, but they differ over a line with nothing on it.
+    """
+    gaps = _inner(empty := sheet.empty_rows())
+    if gaps.any() and sheet.blank_lines:
+        raise ValueError(
+            f"{sheet.place(int(gaps.argmax()))} is empty, and it is unclear whether it counts "
+            "in the numbers of the rows below. Delete it, or write NA in it."
+        )
+    return sheet.keep(~empty | gaps)
 
 
 def aligned(x: Sheet, y: Sheet) -> tuple[Sheet, Sheet]:

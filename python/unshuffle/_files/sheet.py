@@ -1,10 +1,11 @@
 """A file's cells as they were written, and where each came from."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -25,14 +26,46 @@ class Column:
     numbers: pa.ChunkedArray | None = None
     #: A workbook's cells that hold an error, or a formula that was never worked out.
     broken: pa.ChunkedArray | None = None
+    #: The cells before those that the user calls missing were taken out, if any were.
+    original: pa.ChunkedArray | None = None
 
     @property
     def is_text(self) -> bool:
         return pa.types.is_string(self.cells.type) or pa.types.is_large_string(self.cells.type)
 
+    @property
+    def is_labelled(self) -> bool:
+        return pa.types.is_dictionary(self.cells.type) and self.numbers is not None
+
+    @property
+    def value_labels(self) -> dict[Any, str]:
+        """By code, of a column that `is_labelled`."""
+        assert self.numbers is not None
+        codes = sorted_codes(self.numbers)[1].to_pylist()
+        return dict(zip(codes, self.cells.chunk(0).dictionary.to_pylist(), strict=False))
+
+    @property
+    def plain(self) -> pa.ChunkedArray:
+        """With categories written out."""
+        kind = self.cells.type
+        return self.cells.cast(kind.value_type) if pa.types.is_dictionary(kind) else self.cells
+
+    def as_written(self) -> Any:
+        """As a pandas series. What Python has no type for, such as the year 10000, is text."""
+        cells = self.plain if self.original is None else self.original
+        try:
+            return cells.to_pandas(integer_object_nulls=True)
+        except (pa.ArrowException, ValueError, OverflowError, KeyError):
+            bare = cells.cast(pa.timestamp(cells.type.unit)) if hasattr(cells.type, "tz") else cells
+            if not pa.types.is_nested(bare.type):
+                return bare.cast(pa.string()).to_pandas()
+            return pa.array(
+                [bare[k : k + 1].to_string(skip_new_lines=True) for k in range(len(bare))]
+            ).to_pandas()
+
     def keep(self, rows: Mask) -> "Column":
-        numbers, broken = (a if a is None else a.filter(rows) for a in (self.numbers, self.broken))
-        return Column(self.cells.filter(rows), self.declared, numbers, broken)
+        arrays = {name: own for name, own in vars(self).items() if isinstance(own, pa.ChunkedArray)}
+        return replace(self, **{name: own.filter(rows) for name, own in arrays.items()})
 
 
 @dataclass(frozen=True)
@@ -45,6 +78,8 @@ class Sheet:
     delimiter: str = ""
     index: tuple[str, ...] = ()  # the columns of row labels that R or pandas wrote
     notices: list[str] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)  # why a column cannot be used
+    blank_lines: bool = True  # whether an empty row may be a line with nothing on it at all
 
     @classmethod
     def of_rows(cls, path: Path, names: Sequence[str], columns: list[Column]) -> "Sheet":
@@ -75,6 +110,11 @@ class Sheet:
 
     def column(self, name: str) -> Column:
         return self._by_name[name]
+
+    def require_sound(self, names: Iterable[str]) -> None:
+        """A column that is not used stops nothing."""
+        for name in (name for name in names if name in self.faults):
+            raise ValueError(self.faults[name])
 
     def find(self, name: str) -> str | None:
         """The column with this name, in any letter case."""

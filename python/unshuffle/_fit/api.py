@@ -14,13 +14,13 @@ from .._types import FamilySpec, PerRow, Seed, Table
 from .driver import Settings, fit_in_memory
 
 
-def _opened(links: Any) -> Any:
+def _opened(links: Any, id: Any) -> Any:
     if not isinstance(links, str | os.PathLike):
         return links
     from .._files.dialect import Dialect
     from .._files.links import read_links
 
-    return read_links(Path(links), Dialect())[0]
+    return read_links(Path(links), Dialect(), id)[0]
 
 
 def fit(
@@ -31,6 +31,7 @@ def fit(
     on: Any = None,
     id: Any = None,
     links: Any = None,
+    link_ids: Literal["id", "index", "index_plus_1", "rows_from_0", "rows_from_1"] | None = None,
     audit: tuple[int, int] | None = None,
     blocks: PerRow = None,
     known: PerRow = None,
@@ -77,12 +78,17 @@ def fit(
     on : column name, a pair of names, or a pair of label arrays
         The key as recorded: each row of Y starts beside the row of X with its key. Keys may be in
         any order, or in one table only, but not repeated. `pairing` still counts X's rows as given.
+        They may differ by a prefix, a suffix or a path, if that matches them one-to-one.
     id : the same
         Labels for `events()`. They say nothing about the pairing.
     links : frame, file or sparse matrix
-        A linker's candidate pairs, in place of the rows' order: Splink's predictions; X ids, Y ids
-        and probabilities; or odds, Y's rows by X's. The ids are those of `id`, or of columns named
-        as in the links, or else row numbers. "As given" then means each row's best link.
+        A linker's candidate pairs, in place of the rows' order: what Splink, recordlinkage,
+        fastLink or reclin2 gives; X ids, Y ids and probabilities; or odds, Y's rows by X's.
+        "As given" then means each row's best link.
+    link_ids : "id", "index", "index_plus_1", "rows_from_0" or "rows_from_1"
+        What the links call the rows by: the columns of `id` or those named as in the links, the
+        frames' index labels, or row numbers. By default each is tried, and `fit` stops unless the
+        data, the ids' ranges or the columns' names settle it. The summary says which it was.
     audit : (checked, wrong)
         A random sample of the links as given was checked, and this many were false.
     blocks : labels, a pair (x_labels, y_labels), or a column name
@@ -112,7 +118,8 @@ def fit(
         Multiplies the mean under a log link. It travels with Y's rows, unless it names a column
         that only X has.
     trials : int, array or column name
-        Of the binomial responses, for each row or entry. They travel with Y's rows.
+        Of the binomial responses, for each row or entry. They travel with Y's rows. A response
+        that lies between 0 and 1, and is not whole, is the share of them that succeed.
     event : array or column name
         For "cox": 1 for an event, and 0 for a censored time. It travels with Y's rows.
     missing : "raise" or "drop"
@@ -142,12 +149,12 @@ def fit(
         "family": family, "formula": formula, "fit_intercept": fit_intercept, "offset": offset,
         "exposure": exposure, "trials": trials, "blocks": blocks, "known": known,
         "mismatch_rate": mismatch_rate, "match_covariates": match_covariates, "id": id, "on": on,
-        "links": links, "audit": audit, "event": event, "missing": missing,
+        "links": links, "link_ids": link_ids, "audit": audit, "event": event, "missing": missing,
     }  # fmt: skip
     with running("fit", n_threads, progress) as runtime:
         if is_dask_frame(X) or is_dask_frame(Y):
             from .._dask import estimators
 
             return estimators.fit(X, Y, keywords, settings, runtime)
-        data = prepare(X, Y, runtime, **keywords | {"links": _opened(links)}, takes_cox=True)
+        data = prepare(X, Y, runtime, **keywords | {"links": _opened(links, id)}, takes_cox=True)
         return fit_in_memory(data, settings, runtime)

@@ -1,161 +1,215 @@
-"""The arguments that go with the tables, with the columns that they name taken out."""
+"""The tables' columns, and the arguments that go with them, by their roles."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._errors import CellError
 from .._scalars import one_of
-from .._types import FamilySpec, PerRow, Table
-from .frames import Tables
+from .._types import FamilySpec, Floats, PerRow, Table
+from .._warnings import DataWarning, warn
+from .arrays import as_floats, as_table
+from .columns import as_quantity, is_duration
+from .frames import as_frame, in_memory, index_of
+from .keys import Spelling, as_ids, is_labelled, refuse_sideways, warn_if_reordered
 from .links.resolve import LinkInput
-from .survival import is_cox
+from .links.table import open_links
+from .roles import LABELS, PER_ROW, Roles, Schema, is_pair, resolve_roles
+from .series import Rows, in_order_of
+from .survival import from_r_coding, is_cox
 
-_CONFLICTS = (
-    ("links", "on", "name the columns that the links refer to with id="),
-    ("links", "mismatch_rate", "the links' scores give the rates, and audit= can correct them"),
-    ("links", "match_covariates", "let the linker compare those columns"),
-    ("audit", "mismatch_rate", "an audit is evidence about the rate, so give only one"),
-    ("cox", "exposure", "use offset"),
-    ("cox", "trials", "leave it out"),
-)
-
-
-def _refuse_conflicts(**given: Any) -> None:
-    for first, second, fix in _CONFLICTS:
-        if given[first] is not None and given[second] is not None:
-            raise ValueError(f"{second} does not go with {first}: {fix}")
-    if given["links"] is not None and given["known"] is not None and np.ndim(given["known"]) < 2:
-        raise ValueError("with links no row is in place, so known must list (Y row, X row) pairs")
-
-
-def require_responses(one_table: bool, named: bool, linked: bool) -> None:
-    """`named` says whether a formula names them."""
-    if one_table and linked:
-        raise TypeError("links join two tables, so pass Y too")
-    if one_table and not named:
-        raise TypeError(
-            "Y is missing. Pass the responses as Y, or one data frame with a formula that names "
-            'them, such as formula="y ~ a + b".'
-        )
-
-
-def _split_tables(
-    X: Table, Y: Table, formula: str | None, event: PerRow
-) -> tuple[Tables, Any, PerRow]:
-    """With what is left of the formula, and the event, once its left-hand side has been read."""
-    tables = Tables(X, X if Y is None else Y)
-    if isinstance(formula, str) and "~" in formula and "X" in tables.frames:
-        from .formulas.responses import evaluate, split
-
-        sides = split(formula)
-        if sides.responses and "Y" not in tables.frames:
-            raise TypeError("formula names the responses, so pass Y as a pandas or polars frame")
-        if sides.event is not None and event is not None:
-            raise ValueError("the event is given twice: in the formula, and as event=")
-        for text in filter(None, [*sides.responses, sides.event]):
-            column, read = evaluate(text, tables.Y)
-            tables.chosen.append(column)
-            tables.read.update(read)
-        tables.taken["X"].update(tables.read if Y is None else ())
-        formula, event = sides.right, event if sides.event is None else tables.chosen.pop()
-    return tables, formula, event
+HIDDEN = "\0"  # a column's name is shown only from the last of these on
 
 
 @dataclass(frozen=True)
 class Arguments:
     """Nothing has been checked row by row."""
 
-    tables: Tables
+    roles: Roles
+    X: Table  # a frame of the covariates' columns, or the caller's array
+    y_names: tuple[str, ...]
+    Y: Floats
     family: FamilySpec
-    formula: str | None  # its right-hand side
     intercept: bool
     missing: str
     cox: bool
-    offset: PerRow
-    exposure: PerRow
-    exposes_x: bool  # the exposure is a column of X alone, and travels with it as an offset does
-    trials: PerRow
-    event: PerRow
-    weights: PerRow
-    blocks: Any
-    known: PerRow
-    rates: PerRow
-    match_covariates: Table
-    audit: Any
+    values: dict[str, Any]  # of each of `PER_ROW`, `LABELS` and "audit"; None if it is not given
     linking: LinkInput | None
-    ids: tuple[Any, Any]
-    keys: tuple[Any, Any]
-    named: dict[str, str]  # these two as in `Encoding`
-    travelling: tuple[str, ...]
+    notes: dict[str, str]
+
+    @property
+    def exposes_x(self) -> bool:
+        """Whether the exposure is a column of X alone, and travels with it as an offset does."""
+        return [place.table for place in self.roles.places("exposure")] == ["X"]
 
     @property
     def shifts(self) -> list[PerRow]:
         """The values for each row that travel with X."""
-        given = [self.offset, self.exposure if self.exposes_x else None]
+        given = [self.values["offset"], self.values["exposure"] if self.exposes_x else None]
         return [values for values in given if values is not None]
 
+    def columns_of(self, *arguments: str) -> dict[str, str]:
+        """The caller's own columns, by the argument that names each."""
+        places = ((name, place) for name in arguments for place in self.roles.places(name))
+        return {name: place.column for name, place in places if HIDDEN not in place.column}
 
-def read_arguments(
-    X: Table,
-    Y: Table,
-    *,
-    family: FamilySpec,
-    formula: str | None = None,
-    fit_intercept: bool = True,
-    missing: str = "raise",
-    offset: PerRow = None,
-    exposure: PerRow = None,
-    trials: PerRow = None,
-    event: PerRow = None,
-    weights: PerRow = None,
-    blocks: PerRow = None,
-    known: PerRow = None,
-    mismatch_rate: PerRow = None,
-    match_covariates: Table = None,
-    audit: Any = None,
-    links: Any = None,
-    id: Any = None,
-    on: Any = None,
-    takes_cox: bool = False,
+
+def _response(column: Any) -> Floats:
+    import pandas as pd
+
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(np.float64, na_value=np.nan)
+    if is_duration(column):
+        return as_quantity(column)
+    values = pd.to_numeric(column.astype(object), errors="coerce")
+    if (text := (values.isna() & column.notna()).to_numpy()).any():
+        raise CellError(
+            "Y",
+            repr(column.iloc[text.argmax()]),
+            text.argmax(),
+            f", column {column.name!r}. Responses must be numbers: correct it or drop the column.",
+        )
+    return as_floats("Y", values)
+
+
+def response_column(text: str, frame: Any) -> Any:
+    """A column of the frame, or a formula's expression of them."""
+    if text in frame.columns:
+        return frame[text]
+    from .formulas.responses import evaluate
+
+    return evaluate(text, frame)
+
+
+def _responses(roles: Roles, Y: Table) -> tuple[tuple[str, ...], Floats]:
+    if not hasattr(Y, "iloc"):
+        values = as_table("Y", Y)
+        return tuple(f"y{k}" for k in range(values.shape[1])), values
+    names = tuple(roles.responses)
+    if set(names) <= set(Y.columns):
+        Y = Y[list(names)]
+        if all(isinstance(d, np.dtype) and d.kind in "biuf" for d in Y.dtypes):
+            return names, as_floats("Y", Y.to_numpy(np.float64))
+    return names, np.column_stack([_response(response_column(name, Y)) for name in names])
+
+
+def _values(roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Each argument's own values, or those of the columns that it names."""
+    values = {name: keywords.get(name) for name in (*PER_ROW, *LABELS, "audit")}
+    for argument, places in roles.named.items():
+        own: Any = values.get(argument)
+        own = own if is_pair(argument, own) else [None] * len(places)
+        found = [
+            given if place is None else frames[place.table][place.column]
+            for place, given in zip(places, own, strict=True)
+        ]
+        if argument not in PER_ROW:
+            values[argument] = tuple(found)
+        elif len(found) == 1 and argument != "match_covariates":
+            values[argument] = found[0]
+        else:
+            import pandas as pd
+
+            table = pd.concat(found, axis=1)
+            values[argument] = table.rename(columns=lambda name: name.rpartition(HIDDEN)[2])
+    return values | {name: as_quantity(values[name]) for name in ("offset", "exposure")}
+
+
+def gather(
+    roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any], linking: LinkInput | None
 ) -> Arguments:
-    tables, formula, event = _split_tables(X, Y, formula, event)
-    require_responses(Y is None, bool(tables.chosen), links is not None)
-    if (cox := is_cox(family, event)) and not takes_cox:
-        raise ValueError("family='cox' is for unshuffle.fit and unshuffle.fit_glm")
-    _refuse_conflicts(
-        links=links, on=on, known=known, mismatch_rate=mismatch_rate, audit=audit,
-        match_covariates=match_covariates, cox=cox or None, exposure=exposure, trials=trials,
-    )  # fmt: skip
-    linking = None if links is None else LinkInput(links, tables)
-    if linking is not None and id is None:
-        id = linking.id_columns()
-    tables.refuse_sideways(id, on)
-    shifts = {"offset": offset, "exposure": exposure, "trials": trials}
-    named = {name: value for name, value in shifts.items() if isinstance(value, str)}
-    with_y = [*sorted(tables.read), *(v for v in (event, exposure, trials) if isinstance(v, str))]
-    sources = "YX" if on is None else "Y"  # with keys, X's rows do not line up with Y's
-    return Arguments(
-        tables=tables,
-        family=family,
-        formula=formula,
-        intercept=bool(fit_intercept) or cox,
-        missing=one_of("missing", missing, ("raise", "drop")),
-        cox=cox,
-        ids=tables.take_labels("id", id, both=False),
-        keys=tables.take_labels("on", on, both=True),
-        exposes_x="exposure" in named and tables.holders("exposure", exposure, "YX") == ["X"],
-        offset=tables.take("offset", offset, "X"),
-        exposure=tables.take("exposure", exposure),
-        trials=tables.take("trials", trials, "Y"),
-        weights=tables.take("weights", weights),
-        event=tables.take("event", event, "Y"),
-        known=tables.take("known", known, sources),
-        rates=tables.take("mismatch_rate", mismatch_rate, sources),
-        blocks=tables.take_blocks(blocks, keyed=on is not None),
-        match_covariates=tables.take_table("match_covariates", match_covariates, sources),
-        audit=audit,
-        linking=linking,
-        named=named,
-        travelling=tuple(dict.fromkeys(with_y)) if Y is None else (),
+    """`frames` are X and Y: arrays, or frames with at least the columns that `roles` uses."""
+    values, notes = _values(roles, frames, keywords), dict[str, str]()
+    X, Y = (
+        own.reset_index(drop=True) if hasattr(own, "iloc") else own
+        for own in (frames["X"], frames["Y"])
     )
+    if roles.event is not None:
+        values["event"], coded = from_r_coding(response_column(roles.event, Y))
+        if values["event"].eq(1).all() and re.search("['\"]", roles.event):
+            warn(f"{roles.event} holds on every row, so none is censored.", DataWarning)
+        notes |= {"event": f"2 in {roles.event} is an event, and 1 is censored"} if coded else {}
+    if cox := is_cox(keywords["family"], values["event"]):
+        for name, fix in (("exposure", "use offset"), ("trials", "leave it out")):
+            if values[name] is not None:
+                raise ValueError(f"{name} does not go with cox: {fix}")
+    return Arguments(
+        roles,
+        X[roles.covariates] if hasattr(X, "iloc") else X,
+        *_responses(roles, Y),
+        family=keywords["family"],
+        intercept=bool(keywords.get("fit_intercept", True)) or cox,
+        missing=one_of("missing", keywords.get("missing", "raise"), ("raise", "drop")),
+        cox=cox,
+        values=values,
+        linking=linking,
+        notes=notes,
+    )
+
+
+def used_columns(name: str, table: Table, columns: list[str]) -> Table:
+    """As a frame, in which a named index is a column like any other. An array stays as it is."""
+    schema = Schema.of(name, table)
+    held = [column for column in columns if schema.find(column) is not None]
+    if (frame := as_frame(name, table, held)) is None:
+        return table
+    return frame if held == columns else frame.assign(**{str(schema.index): index_of(table)})
+
+
+def _in_order(
+    keywords: Mapping[str, Any], tables: dict[str, Table], keys: tuple[Any, Any] | None
+) -> dict[str, Any]:
+    """The series among the keywords, each in the order of its table."""
+    rows = {t: Rows(t, tables[t], own) for t, own in zip("XY", keys or (None, None), strict=True)}
+    apart = keywords.get("on") is not None or keywords.get("links") is not None
+    if keys is not None and keys[0] is not None:
+        apart = apart and not np.array_equal(np.array(keys[0], object), np.array(keys[1], object))
+
+    def ordered(argument: str, table: str, values: Any) -> Any:
+        return in_order_of(rows[table], rows["XY".replace(table, "")], apart, argument, values)
+
+    found = {name: ordered(name, PER_ROW[name][0], keywords.get(name)) for name in PER_ROW}
+    blocks: Any = keywords.get("blocks")
+    if is_pair("blocks", blocks):
+        return found | {"blocks": tuple(map(ordered, ["blocks"] * 2, "XY", blocks))}
+    return found | {"blocks": ordered("blocks", "Y", blocks)}
+
+
+def _refuse_sideways(X: Table, y: Schema, y_rows: int, labels: list[Any]) -> None:
+    """`labels` may be X's ids, and so may its index and its first column of text."""
+    if y.names is None or not hasattr(X, "select_dtypes") or len(X) > 2 * len(y.names):
+        return
+    first = X.select_dtypes(exclude="number").iloc[:, :1].to_numpy().T
+    for ids in (*labels, *first, X.index if is_labelled(X.index) else None):
+        if ids is not None and np.ndim(ids) == 1:
+            refuse_sideways(ids, y.names, y_rows)
+
+
+def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments:
+    """`keywords` are those of `fit` that describe the tables, of which only family is needed."""
+    X, Y, *given = in_memory(X, Y, *keywords.values())
+    keywords, tables = dict(zip(keywords, given, strict=True)), {"X": X, "Y": X if Y is None else Y}
+    x, y = (Schema.of(*own) for own in tables.items())
+    links, linker = open_links(keywords.get("links"), keywords.get("id"))
+    roles = resolve_roles(x, None if Y is None else y, keywords, linker)
+    frames = {"X": used_columns("X", X, roles.used("X"))}
+    frames["Y"] = frames["X"] if Y is None else used_columns("Y", Y, roles.used("Y"))
+    values, indexes = _values(roles, frames, keywords), tuple(map(index_of, tables.values()))
+    keys = values["on"] or (values["id"] if links is not None else None)
+    if y.names is not None:
+        ids = [own[0] for own in (values["id"], values["on"]) if own]
+        _refuse_sideways(X if hasattr(X, "iloc") else frames["X"], y, len(frames["Y"]), ids)
+    linking = None
+    if links is not None:
+        linking = LinkInput(links, linker, keywords.get("link_ids"), indexes, values.get("source"))
+    elif keys is None and "on" in keywords and values["id"] is None:  # so only in `fit`
+        x_index, y_index = indexes
+        if all(own is not None and is_labelled(own) for own in indexes) and not x_index.equals(
+            y_index
+        ):
+            ids = [as_ids("the index", own, "", len(own)) for own in indexes]
+            warn_if_reordered(ids[0], ids[1], "the index", Spelling.EXACT)
+    return gather(roles, frames, keywords | _in_order(keywords, tables, keys), linking)

@@ -15,7 +15,9 @@ from .labels import Level, as_text, distinct_levels, positions
 
 _MOSTLY = 0.5  # text with more than this share of numbers in it is a damaged numeric column
 _NUMBERS = ("floating", "mixed-integer-float", "decimal")
-_MOMENT = re.compile(r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].+)?", re.I)
+_QUANTITY = re.compile(
+    r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}([ T].+)?|-?\d+\.\d+", re.I
+)
 _FEW_MOMENTS = 4  # so few times or dates may well be shifts or visits, and meant as categories
 
 
@@ -62,6 +64,26 @@ def kind_of(column: Any) -> Kind:
     )
 
 
+def is_duration(column: Any) -> bool:
+    """Or clock times, which are durations since midnight."""
+    if (code := getattr(column.dtype, "kind", None)) != "O":
+        return code == "m"
+    import pandas as pd
+
+    return pd.api.types.infer_dtype(column) in ("time", "timedelta")
+
+
+def as_quantity(column: Any) -> Any:
+    """Durations and clock times in hours, and anything else as it is."""
+    if not (hasattr(column, "dtype") and is_duration(column)):
+        return column
+    import pandas as pd
+
+    if pd.api.types.infer_dtype(column) == "time":
+        column = pd.Series(column).map(lambda t: str(t.replace(tzinfo=None)), na_action="ignore")
+    return np.asarray(pd.to_timedelta(column)) / np.timedelta64(1, "h")
+
+
 def typed_kind(column: Any) -> Kind | None:
     """None for text."""
     import pandas as pd
@@ -77,19 +99,21 @@ def typed_kind(column: Any) -> Kind | None:
         return Kind("integer")
     if code == "f" or inferred in _NUMBERS:
         return Kind("float32" if code == "f" and column.dtype.itemsize == 4 else "number")
-    if code == "m":
+    if is_duration(column):
         return Kind("duration")
-    if code == "c":
-        raise TypeError(f"X's column {column.name!r} holds {column.dtype}; convert it to numbers")
+    if code == "c" or any(map(pd.api.types.is_list_like, column.dropna()[:1])):
+        what = "complex numbers" if code == "c" else "several values in a cell"
+        raise TypeError(f"the column {column.name!r} holds {what}; convert it, or leave it out")
     return None
 
 
 def warn_if_moments(name: str, kind: Kind) -> None:
     many = kind.type == "text" and len(kind.levels) > _FEW_MOMENTS
-    if many and all(_MOMENT.fullmatch(str(level)) for level in kind.levels):
+    if many and all(_QUANTITY.fullmatch(str(level)) for level in kind.levels):
         warn(
-            f"X's column {name!r} looks like dates or clock times ({listing(kind.levels, 2)}), but "
-            "each counts as a category. Convert it to dates or hours, or to a pandas category.",
+            f"X's column {name!r} looks like dates or clock times, or numbers "
+            f"({listing(kind.levels, 2)}), but it is text, so each counts as a category. Convert "
+            "it to what it is, or to a pandas category.",
             DataWarning,
         )
 
@@ -106,15 +130,13 @@ def require_complete(column: Any) -> None:
 
 
 def as_numbers(column: Any, kind: Kind) -> Floats:
-    """Dates are days since 1970."""
+    """Dates are days since 1970, and durations and clock times are hours."""
     import pandas as pd
 
-    if kind.type == "duration":
-        raise TypeError(f"X's column {column.name!r} holds durations; convert it to numbers")
     if kind.type != "date":
-        return as_floats(f"X's column {column.name!r}", column)
-    since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-    return (since / pd.Timedelta(days=1)).to_numpy(float)
+        return as_floats(f"X's column {column.name!r}", as_quantity(column))
+    moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
+    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 
 def level_codes(column: Any, levels: tuple[Level, ...]) -> Ints:

@@ -1,6 +1,6 @@
 """The validated arrays that every estimator starts from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,11 +47,15 @@ class Data:
     kept: Kept | None = None
     guessed: tuple[int, ...] = ()  # the responses whose families were chosen from their values
     dropped: tuple[int, int] = (0, 0)  # the rows of X and of Y that were left out for gaps
+    readings: dict[str, str] = field(default_factory=dict)  # how the caller's values were taken
 
     @property
     def notes(self) -> dict[str, str]:
         """What was done on the caller's behalf."""
-        notes, chosen = {}, {self.y_names[k]: self.families[k] for k in self.guessed}
+        notes, chosen = (
+            dict(self.readings),
+            {self.y_names[k]: self.families[k] for k in self.guessed},
+        )
         if chosen:
             notes["chosen from the values"] = "; ".join(
                 f"{family} for {listing([name for name in chosen if chosen[name] == family], 3)}"

@@ -1,7 +1,6 @@
 """How a table of covariates becomes a design matrix, kept so that `predict` can do it again."""
 
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from .._warnings import listing
 from .arrays import as_table
 from .columns import Kind, as_numbers, kind_of, level_codes, require_complete, warn_if_moments
 from .formulas.terms import Terms
-from .frames import as_frame, spelling_in
+from .frames import as_frame, column_names, spelling_in
 from .labels import as_text
 from .limits import require_few_columns
 
@@ -36,8 +35,7 @@ class Encoding:
     travelling: tuple[str, ...] = ()
 
     def apply(self, X: Table) -> Floats:
-        frame = as_frame("X", X) if self.columns is not None else None
-        if frame is None or self.columns is None:
+        if (names := column_names("X", X)) is None or self.columns is None:
             design = as_table("X", X)
             if design.shape[1] != len(self.names):
                 raise ValueError(
@@ -45,10 +43,11 @@ class Encoding:
                     f"{listing(self.names)}"
                 )
             return design
-        spell = spelling_in(frame.columns)
+        spell = spelling_in(names)
         if absent := [name for name in self.columns if spell(name) is None]:
             raise ValueError(f"X lacks the column {listing(absent)}, which the model uses")
-        frame = frame[[spell(name) for name in self.columns]].set_axis(list(self.columns), axis=1)
+        frame = as_frame("X", X, [spell(name) or name for name in self.columns])
+        frame = frame.set_axis(list(self.columns), axis=1)
         if self.formula is None:
             return _stack(frame, self.columns, self.intercept)
         from .formulas.design import apply_terms
@@ -103,36 +102,17 @@ def plain_encoding(columns: dict[str, Kind], rows: int, intercept: bool) -> Enco
     return Encoding(tuple(item.name for item in plan), intercept, columns)
 
 
-def _from_columns(frame: Any, available: list[str], intercept: bool) -> tuple[Encoding, Floats]:
-    columns = {name: kind_of(frame[name]).observed_in(frame[name]) for name in available}
-    return plain_encoding(columns, len(frame), intercept), _stack(frame, columns, intercept)
-
-
-def _from_formula(
-    frame: Any, available: list[str], formula: str, intercept: bool
-) -> tuple[Encoding, Floats]:
-    from .formulas.design import learn_terms
-    from .formulas.factors import Evaluator
-    from .formulas.parsing import columns_read, parse, warn_of_lost_powers
-
-    terms = parse(formula, available, intercept)
-    warn_of_lost_powers(formula)
-    columns = {name: kind_of(frame[name]) for name in columns_read(terms, list(frame.columns))}
-    terms, names, design = learn_terms(terms, Evaluator(frame, columns))
-    return Encoding(names, terms.intercept, columns, terms), design
-
-
-def learn_encoding(
-    X: Table, skipped: Collection[str], formula: str | None, intercept: bool
-) -> tuple[Encoding, Floats]:
-    """`skipped` are columns that only a formula that names them may use."""
-    frame = as_frame("X", X)
-    if frame is None:
-        if formula is not None:
-            raise TypeError("formula needs column names: pass X as a pandas or polars frame")
+def learn_encoding(X: Table, terms: Terms | None, intercept: bool) -> tuple[Encoding, Floats]:
+    """A frame has only the columns that the design is made from."""
+    if (frame := as_frame("X", X)) is None:
         design = as_table("X", X)
         return Encoding(tuple(f"x{k}" for k in range(design.shape[1])), intercept), design
-    available = [name for name in frame.columns if name not in skipped]
-    if formula is None:
-        return _from_columns(frame, available, intercept)
-    return _from_formula(frame, available, formula, intercept)
+    columns = {name: kind_of(column) for name, column in frame.items()}
+    if terms is None:
+        columns = {name: kind.observed_in(frame[name]) for name, kind in columns.items()}
+        return plain_encoding(columns, len(frame), intercept), _stack(frame, columns, intercept)
+    from .formulas.design import learn_terms
+    from .formulas.factors import Evaluator
+
+    terms, names, design = learn_terms(terms, Evaluator(frame, columns))
+    return Encoding(names, terms.intercept, columns, terms), design

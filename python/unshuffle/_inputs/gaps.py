@@ -1,6 +1,6 @@
 """`missing="drop"`: the rows with gaps in X are taken out, and their numbers remembered."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._types import Floats, Ints, Mask, Table
 from .arrays import as_table
 from .data import Data, Kept
 from .encoding import Encoding
+from .formulas.terms import Terms
 from .frames import as_frame
 from .keys import Labels
 from .knowledge import Knowledge
@@ -18,26 +19,25 @@ from .links.graph import Links
 NO_COMPLETE_ROW = "every row of X has a missing value; leave out the column that has most"
 
 
-def complete_rows(X: Table, skipped: Collection[str], formula: str | None) -> Mask:
+def complete_rows(X: Table, terms: Terms | None) -> Mask:
+    """A frame has only the columns that the design is made from."""
     if (frame := as_frame("X", X)) is None:
         return np.isnan(as_table("X", X)).sum(1) == 0
-    used = [name for name in frame.columns if name not in skipped]
-    if formula is not None:
-        from .formulas.parsing import columns_needed, parse
+    if terms is not None:
+        from .formulas.parsing import columns_needed
 
-        used = columns_needed(parse(formula, used), list(frame.columns))
-    return frame[used].notna().all(axis=1).to_numpy(bool, copy=True)
+        frame = frame[columns_needed(terms, list(frame.columns))]
+    return frame.notna().all(axis=1).to_numpy(bool, copy=True)
 
 
 def encode_complete(
     X: Table,
-    skipped: Collection[str],
-    formula: str | None,
+    terms: Terms | None,
     encode: Callable[[Table], tuple[Encoding, Floats]],
     *others: Floats,
 ) -> tuple[Encoding, Floats, Mask]:
     """The design has 0 in the rows that are not complete, in X or in `others`."""
-    complete = complete_rows(X, skipped, formula)
+    complete = complete_rows(X, terms)
     for values in (values for values in others if values.shape == complete.shape):
         complete &= values == values
     if not len(rows := np.flatnonzero(complete)):

@@ -1,4 +1,4 @@
-"""`family="auto"`: a family for one response, from its values alone."""
+"""What a response's values say of it: its family, if that is "auto", and whether it is shares."""
 
 from dataclasses import dataclass
 
@@ -57,10 +57,15 @@ class Traits:
         )  # fmt: skip
 
 
+def are_shares(values: Traits | None) -> bool:
+    """Whether a response that has trials is the share of them that succeed, as R's glm takes it."""
+    return values is not None and values.low >= 0 and values.high <= 1 and not values.whole
+
+
 def guess_family(values: Traits | None) -> str:
     if values is None or values.low < 0 or values.high > 1e100:
         return "gaussian"
-    if values.whole and values.within_trials:
+    if (values.whole or are_shares(values)) and values.within_trials:
         return "binomial"
     if values.whole and values.high <= 1:
         return "bernoulli"
@@ -73,13 +78,13 @@ def guess_family(values: Traits | None) -> str:
     return "gamma" if skewed else "gaussian"
 
 
+def in_question(asked: Families) -> list[int]:
+    """The responses whose values say how they are to be read."""
+    return np.flatnonzero(asked.among(AUTO, "binomial")).tolist()
+
+
 def traits_of(asked: Families, Y: Floats, trials: PerRow) -> tuple[Traits | None, ...]:
-    """Of each response whose family is to be chosen."""
+    """Of each response that is `in_question`."""
     sizes = None if trials is None else per_entry("trials", trials, Y.shape)
-    chosen = np.flatnonzero(asked.among(AUTO))
+    chosen = in_question(asked)
     return tuple(Traits.of(Y[:, k], None if sizes is None else sizes[:, k]) for k in chosen)
-
-
-def guess_families(asked: Families, traits: tuple[Traits | None, ...]) -> dict[int, str]:
-    chosen = np.flatnonzero(asked.among(AUTO)).tolist()
-    return dict(zip(chosen, map(guess_family, traits), strict=True))

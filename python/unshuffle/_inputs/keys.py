@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from .._errors import CellError
 from .._types import Ints
 from .._warnings import DataWarning, listing, warn
 from .labels import as_text, composed
+from .spellings import as_texts, spelt_alike, through_affixes
 
-_WHOLE = re.compile(r"0*(\d+?)(\.0*)?")
+_FEW_ALIKE = 10  # blanks and controls may be spelt alike in tables whose other ids are not
 _FEWEST_SAMPLES = 4
 _DIGITS = re.compile(r"\d+")
 
@@ -30,20 +32,37 @@ def by_position(x_rows: int, y_rows: int) -> Ints:
     return np.where(rows < x_rows, rows, -1)
 
 
+def is_labelled(index: Any) -> bool:
+    """Whether a pandas index says more than where the rows once stood."""
+    return index.name is not None or index.dtype.kind not in "iu"
+
+
 def as_ids(argument: str, values: Any, table: str, rows: int) -> np.ndarray:
-    """Whole numbers, or else text, in which a missing label is empty."""
+    """Whole numbers, or else text, in which a missing label is empty.
+
+    Text is held as objects, since NumPy's own would give every id the room of the longest.
+    """
     import pandas as pd
 
     if isinstance(values, pd.MultiIndex):
         values = ["/".join(map(as_text, parts)) for parts in values]
+    if isinstance(values, list | tuple):
+        values = np.array(values, object)
     if np.shape(values) != (rows,):
         raise ValueError(
             f"{argument} must have one label for each of {table}'s {rows:,} rows, got shape "
             f"{np.shape(values)}"
         )
-    labels = pd.Series(values.to_numpy() if hasattr(values, "to_numpy") else values)
+    labels = pd.Series(values.to_numpy() if hasattr(values, "to_numpy") else values).infer_objects()
     if labels.dtype.kind == "i" and not labels.hasnans:
         return labels.to_numpy(np.int64, copy=True)
+    if labels.dtype.kind == "f":
+        limit = 2 ** (np.finfo(labels.dtype).nmant + 1)
+        if (large := labels.abs() > limit).any():
+            raise ValueError(
+                f"{argument}: {table}'s {labels[large].iloc[0]:.17g} is a float, and too large for "
+                "one to hold all its digits. Read the ids as text or as integers."
+            )
     if labels.dtype.kind == "M":
         labels = labels.astype(str).mask(labels.isna())
     texts = labels.astype(object).where(labels.notna(), "").tolist()
@@ -51,13 +70,13 @@ def as_ids(argument: str, values: Any, table: str, rows: int) -> np.ndarray:
         texts = list(map(as_text, texts))
     if not all(map(str.isascii, texts)):
         texts = list(map(composed, texts))
-    return np.array(list(map(str.strip, texts)), str)
+    return np.array(list(map(str.strip, texts)), object)
 
 
 def require_keys(keys: np.ndarray, table: str) -> None:
     import pandas as pd
 
-    if keys.dtype.kind == "U" and (absent := keys == "").any():
+    if keys.dtype.kind != "i" and (absent := keys == "").any():
         raise CellError(table, "no key", absent.argmax(), ". Fill it in, or drop the row.")
     if (repeated := pd.Index(keys).duplicated()).any():
         distinct = list(dict.fromkeys(keys[repeated].tolist()))
@@ -70,49 +89,52 @@ def require_keys(keys: np.ndarray, table: str) -> None:
         )
 
 
-def spelt_alike(tables: list[np.ndarray]) -> list[np.ndarray]:
-    """Programs write 7 as 007 or 7.0, people change the case, and R puts X7.1 for 7-1.
+class Spelling(IntEnum):
+    """How far two spellings of one id may differ."""
 
-    A looser spelling is used only if it matches more keys and merges none within a table.
-    """
-    if all(keys.dtype.kind == "i" for keys in tables):
-        return tables
-    tables = [keys.astype(str) for keys in tables]
-
-    def loosely(key: str) -> str:
-        key = re.sub(r"^x(?=\d)", "", key.casefold())
-        return whole[1] if (whole := _WHOLE.fullmatch(key)) else re.sub(r"[-_. ]", ".", key)
-
-    count = len(np.unique(np.concatenate(tables)))
-    if count == max(map(len, tables)):
-        return tables
-    loose = [np.array([loosely(key) for key in keys.tolist()], str) for keys in tables]
-    faithful = all(
-        len(np.unique(a)) == len(np.unique(b)) for a, b in zip(loose, tables, strict=True)
-    )
-    return loose if faithful and len(np.unique(np.concatenate(loose))) < count else tables
+    EXACT = 0
+    LOOSE = 1
+    AFFIXED = 2
 
 
-def match_keys(x_keys: np.ndarray, y_keys: np.ndarray, *, loosely: bool = True) -> Ints:
+def match_keys(x_keys: np.ndarray, y_keys: np.ndarray, most: Spelling = Spelling.AFFIXED) -> Ints:
     """Each key of Y's row in X, or -1. The keys of X are distinct."""
     import pandas as pd
 
-    if loosely or x_keys.dtype.kind != y_keys.dtype.kind:
-        x_keys, y_keys = spelt_alike([x_keys, y_keys])
-    return pd.Index(x_keys).get_indexer(y_keys)
+    x, y = x_keys, y_keys
+    if most >= Spelling.LOOSE:
+        x, y = spelt_alike([x, y])
+    elif x.dtype.kind != y.dtype.kind:
+        x, y = as_texts(x), as_texts(y)
+    rows = pd.Index(x, x.dtype).get_indexer(pd.Index(y, y.dtype))
+    few = (rows >= 0).sum() < min(min(len(x), len(y)) / _FEW_ALIKE, _FEW_ALIKE)
+    if most == Spelling.AFFIXED and few and x.dtype.kind != "i":
+        more = through_affixes(x_keys, y_keys)
+        rows = np.where((rows < 0) & ~np.isin(more, rows[rows >= 0]), more, rows)
+    return rows
+
+
+def respelling(x_keys: np.ndarray, y_keys: np.ndarray, rows: Ints) -> str | None:
+    """A note for the caller, if any keys were matched that are not spelt alike."""
+    x, y = x_keys[rows[rows >= 0]], y_keys[rows >= 0]
+    if not (unlike := x != y if x.dtype == y.dtype else as_texts(x) != as_texts(y)).any():
+        return None
+    first, second = (own[unlike][:1].tolist()[0] for own in (y, x))
+    return f"{unlike.sum():,} ids are matched in another spelling, such as {first!r} to {second!r}"
 
 
 def natural_order(keys: np.ndarray) -> Ints:
     """As people sort labels, with S9 before S10."""
-    if keys.dtype.kind == "U":
-        keys = np.array([_DIGITS.sub(lambda run: run[0].zfill(12), key) for key in keys.tolist()])
+    if keys.dtype.kind != "i":
+        keys = np.array([_DIGITS.sub(lambda run: run[0].zfill(12), key) for key in keys], object)
     return np.argsort(keys, kind="stable")
 
 
-def no_shared_key(first: Iterable[Any], second: Iterable[Any], names: str) -> ValueError:
+def no_shared_key(first: np.ndarray, second: np.ndarray, names: str, escape: str) -> ValueError:
     return ValueError(
-        f"on: no key is in both {names}: one starts with {listing(list(first)[:2])} and the other "
-        f"with {listing(list(second)[:2])}. Spell them alike, or leave it out to go by position."
+        f"no key is in both {names}, nor do their ids match one-to-one through a prefix or a "
+        f"suffix: one has {listing(first.tolist(), 3)}, and the other "
+        f"{listing(second.tolist(), 3)}. Spell the ids alike; or to go by position, {escape}."
     )
 
 
@@ -126,22 +148,23 @@ def refuse_sideways(x_ids: Any, y_names: Iterable[str], y_rows: int) -> None:
         )
 
 
-def _point_to_on(x_ids: np.ndarray, y_ids: np.ndarray, beside: Ints) -> None:
-    if len(np.unique(x_ids)) == len(x_ids):
-        found = match_keys(x_ids, y_ids)
+def warn_if_reordered(
+    x_ids: np.ndarray, y_ids: np.ndarray, what: str, most: Spelling = Spelling.AFFIXED
+) -> None:
+    """For labels that are not the key, of tables whose rows count by position."""
+    if len(set(x_ids)) == len(x_ids):
+        found = match_keys(x_ids, y_ids, most)
         shared = found >= 0
-        if shared.mean() > 0.5 and (found != beside)[shared].any():
+        if 2 * shared.sum() > len(found) and (found != np.arange(len(found)))[shared].any():
             warn(
-                "The tables have the same ids in another order, but id is only a label and the "
-                "rows are compared by position. If it is the key, pass it as on= (--on).",
+                f"The tables have the same ids in another order, but {what} is only a label and "
+                "the rows are compared by position. If it is the key, pass it as on= (--on).",
                 DataWarning,
             )
 
 
-def resolve_labels(
-    ids: tuple[Any, Any], on: tuple[Any, Any], x_rows: int, beside: Ints, linked: bool
-) -> Labels:
-    """Each of `ids` and `on` holds X's labels and Y's, or None. Links give ids a meaning.
+def resolve_labels(ids: Any, on: Any, x_rows: int, beside: Ints, notes: dict[str, str]) -> Labels:
+    """Each of `ids` and `on` holds X's labels and Y's, of which any may be None.
 
     `beside` is the row of X at each row of Y's position.
     """
@@ -150,15 +173,15 @@ def resolve_labels(
             None if values is None else as_ids(argument, values, table, rows)
             for values, table, rows in zip(pair, "XY", (x_rows, len(beside)), strict=True)
         ]
-        for argument, pair in (("id", ids), ("on", on))
+        for argument, pair in (("id", ids or (None, None)), ("on", on or (None, None)))
     )
     if x_keys is None or y_keys is None:
-        if x_ids is not None and y_ids is not None and not linked:
-            _point_to_on(x_ids, y_ids, beside)
         return Labels(beside, x_ids, y_ids)
     require_keys(x_keys, "X")
     require_keys(y_keys, "Y")
     if (recorded := match_keys(x_keys, y_keys)).max() < 0:
-        raise no_shared_key(x_keys.tolist(), y_keys.tolist(), "X and Y")
+        raise no_shared_key(x_keys, y_keys, "X and Y", "leave out on")
+    if note := respelling(x_keys, y_keys, recorded):
+        notes["keys"] = note
     x_ids, y_ids = x_keys if x_ids is None else x_ids, y_keys if y_ids is None else y_ids
     return Labels(recorded, x_ids, y_ids, x_keys)

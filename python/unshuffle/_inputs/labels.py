@@ -1,7 +1,9 @@
 """When two labels, of a category or a block, are the same."""
 
 import unicodedata
+import uuid
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +15,11 @@ Level: TypeAlias = bool | int | float | str
 
 def as_text(level: Any) -> str:
     """Levels are compared as text, in which 2 and 2.0 are alike."""
+    if isinstance(level, bytes):  # 16 that are no text are a UUID, as databases store it
+        with suppress(UnicodeError):
+            if (text := level.decode()).isprintable():
+                return text
+        return str(uuid.UUID(bytes=level)) if len(level) == 16 else level.hex()
     whole = isinstance(level, float | np.floating) and float(level).is_integer()
     return str(int(level) if whole else level)
 

@@ -73,6 +73,12 @@ def is_cox(family: FamilySpec, event: Any) -> bool:
     return event is not None
 
 
+def from_r_coding(event: Any) -> tuple[Any, bool]:
+    """In Surv, a status of 1s and 2s has 2 for an event. With whether it is such."""
+    coded = event.dtype.kind in "iuf" and set(event.dropna().unique()) in ({2}, {1, 2})
+    return event - 1 if coded else event, coded
+
+
 def resolve_survival(Y: Floats, names: tuple[str, ...], event: Any) -> Survival:
     if Y.shape[1] != 1:
         raise ValueError(
@@ -91,7 +97,8 @@ def resolve_survival(Y: Floats, names: tuple[str, ...], event: Any) -> Survival:
         events = np.ones(len(Y)) if event is None else as_floats("event", event).ravel()
     except (TypeError, ValueError):
         raise TypeError(
-            "event must be 1 or True for an event, and 0 or False if censored"
+            "event must be 1 or True for an event, and 0 or False if censored. For labels, "
+            "write Surv(time, status == 'dead')"
         ) from None
     valid = (events == 0) | (events == 1) | np.isnan(events)
     require("event", events, valid, "1 for an event and 0 if censored")

@@ -121,7 +121,9 @@ def find_mixups(
         says which is wrong.
     on : column name, or a list with a name or an array of labels for each table
         The samples' ids as recorded, in any order; some may be in one table only. By default, a
-        named index or a column of ids that the tables share, and otherwise the position.
+        named index or a column of ids that the tables share. Ids may differ by a prefix, a suffix
+        or a path, if that matches them one-to-one. Rows are compared by position only if a table
+        has no ids, or with on=False.
     blocks : column name, or a list like that of `on`
         Samples are mixed up only within a block. One table may give the blocks for all.
     names : list of str

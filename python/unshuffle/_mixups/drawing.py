@@ -81,7 +81,8 @@ class Moves:
     @classmethod
     def of(cls, result: MixupResult, layout: Plates, table: str | int | None) -> "Moves":
         """By default, of the table with the most corrections among the layout's samples."""
-        ledger, wells = result._ledger(), layout.find(result._ids)
+        spellings = np.split(result._ids, np.flatnonzero(np.diff(result._table)) + 1)
+        wells = np.concatenate([layout.find(ids) for ids in spellings])
         if wells.max() < 0:
             raise ValueError(
                 f"the plate layout has none of the tables' ids: it starts with "
@@ -96,8 +97,9 @@ class Moves:
             np.full(len(layout.ids), -1),
             np.zeros((2, len(layout.ids)), bool),
         )
-        homes = layout.find(ledger.corrected_ids[rows]) if len(rows) else rows
-        sources[wells[rows]] = np.where(result._corrected[rows] >= 0, homes, -1)
+        homes = np.full(result._labels.max() + 2, -1)  # by label; the last serves -1
+        homes[result._labels[wells >= 0]] = wells[wells >= 0]
+        sources[wells[rows]] = homes[result._corrected[rows]]
         wrong[wells[rows]], copies[wells[rows]] = True, result._twins[rows] >= 0
         return cls(layout, name, sources, wrong, copies)
 

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._inputs.keys import as_ids, spelt_alike
+from .._inputs.keys import Spelling, as_ids, match_keys
 from .._warnings import listing
+from .sample_ids import overlap
 
 _FEATURE = re.compile(
     r"(?i)(gene|probe|feature|marker|snp|cpg|symbol|transcript|protein|peptide|metabolite|taxon|"
@@ -33,14 +33,7 @@ class Raw:
     labels: Any = None  # of its rows
     label_name: str = ""
     named: bool = True  # whether the column names are the caller's
-
-
-def _overlap(first: Any, second: Any) -> float:
-    """The share of the shorter list that is in both."""
-    if first is None or second is None or not min(len(first), len(second)):
-        return 0.0
-    a, b = spelt_alike([as_ids("on", list(labels), "", len(labels)) for labels in (first, second)])
-    return len(np.intersect1d(a, b)) / min(len(a), len(b))
+    other_ids: tuple[str, ...] = ()  # columns that label its rows too
 
 
 def _header(table: Raw) -> Any:
@@ -55,8 +48,9 @@ def _lists_features(table: Raw) -> bool:
     return tall or bool(_FEATURE.fullmatch(table.label_name))
 
 
-def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool) -> bool:
+def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool, most: Spelling) -> bool:
     """`settled` says that the caller has named its key."""
+    _overlap = partial(overlap, most=most)
     by_rows = max(_overlap(table.labels, other.labels) for other in others)
     crosswise = [(_overlap(_header(table), other.labels), other) for other in others]
     share, other = max(crosswise, key=lambda found: found[0])
@@ -90,6 +84,16 @@ def _sample_columns(table: Raw, elsewhere: set[str]) -> list[str]:
     return [name for name in names if not (off_scale[name] and sizes.median() > 0)]
 
 
+def _known(table: Raw, others: Sequence[Any]) -> set[str]:
+    """Its columns that other tables have among their samples."""
+    names, *rest = (
+        as_ids("on", list(dict.fromkeys(own)), "", len(set(own)))
+        for own in (list(table.frame.columns), *filter(None, others))
+    )
+    found = (table.frame.columns[match_keys(own, names) >= 0] for own in rest)
+    return set().union(*found)
+
+
 def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
     import pandas as pd
 
@@ -108,7 +112,7 @@ def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
         )
     )
     features = range(len(frame)) if table.labels is None else table.labels
-    names = pd.Series(as_ids("on", list(features), table.name, len(frame)).astype(str))
+    names = pd.Series(as_ids("on", list(features), table.name, len(frame))).astype(str)
     repeats = names.groupby(names).cumcount()
     names = names.where(repeats == 0, names + " #" + repeats.astype(str))
     turned = frame[samples].T.set_axis(names, axis=1).reset_index(drop=True)
@@ -121,21 +125,26 @@ def with_samples_in_rows(
     """`turn` says which tables have their samples in columns; by default, their labels do."""
     others = [[*tables[:k], *tables[k + 1 :]] for k in range(len(tables))]
     if turn is None:
-        turn = [_is_sideways(t, rest, settled) for t, rest in zip(tables, others, strict=True)]
+        pairs = list(zip(tables, others, strict=True))
+        turn = [_is_sideways(t, rest, settled, Spelling.LOOSE) for t, rest in pairs]
+        samples = [_header(t) if own else t.labels for t, own in zip(tables, turn, strict=True)]
+        for k, (table, rest) in enumerate(pairs):  # its samples may have a prefix or a suffix
+            known = (overlap(samples[k], own) for j, own in enumerate(samples) if j != k)
+            if not turn[k] and table.labels is not None and max(known) <= _SHARED:
+                turn[k] = _is_sideways(table, rest, settled, Spelling.AFFIXED)
         alike = min(
-            _overlap(_header(tables[0]), _header(tables[1])),
-            _overlap(tables[0].labels, tables[1].labels),
+            overlap(_header(tables[0]), _header(tables[1])),
+            overlap(tables[0].labels, tables[1].labels),
         )
         if alike > _SHARED and not any(turn) and not settled:
             notes.append(
                 "The tables share the names of both their rows and their columns. The rows are "
                 "taken to be the samples; if the columns are, use transpose."
             )
-    known = [
-        {str(label) for label in (_header(t) if sideways else t.labels) or ()}
-        for t, sideways in zip(tables, turn, strict=True)
-    ]
+    samples = [_header(t) if own else t.labels for t, own in zip(tables, turn, strict=True)]
     return [
-        _turned(t, set().union(*known[:k], *known[k + 1 :]), notes) if turn[k] else t
+        _turned(t, _known(t, [*samples[:k], *samples[k + 1 :]]), notes)
+        if turn[k]
+        else replace(t, frame=t.frame.drop(columns=list(t.other_ids)))
         for k, t in enumerate(tables)
     ]

@@ -23,7 +23,7 @@ class Plates:
     def of(cls, ids: Any, plates: Any, wells: Any) -> "Plates":
         """Samples with no well are left out."""
         n = len(ids)
-        plates = np.full(n, "") if plates is None else as_ids("plates", plates, "ids", n)
+        plates = np.full(n, "", object) if plates is None else as_ids("plates", plates, "ids", n)
         ids, wells = as_ids("ids", ids, "ids", n), as_ids("wells", wells, "ids", n).astype(str)
         require_keys(ids, "The plate layout")
         ids, plates, wells = (values[wells != ""] for values in (ids, plates.astype(str), wells))
@@ -31,7 +31,7 @@ class Plates:
         for k, well in enumerate(wells.tolist()):
             if not (found := _WELL.fullmatch(well)):
                 raise ValueError(
-                    f"the well of {ids[k].item()!r} is {well!r}; write it as a letter and a "
+                    f"the well of {ids.tolist()[k]!r} is {well!r}; write it as a letter and a "
                     "number, from A1 to P24"
                 )
             places[k] = ord(found[1].upper()) - ord("A"), int(found[2]) - 1

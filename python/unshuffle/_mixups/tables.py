@@ -1,7 +1,6 @@
 """From the caller's raw tables to standardised ones, with shared codes for labels and blocks."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,18 +11,19 @@ from .._errors import CellError
 from .._fit.wide.table import Wide
 from .._inputs.arrays import as_table
 from .._inputs.columns import as_numbers, kind_of
-from .._inputs.frames import as_frame
-from .._inputs.ids import ID_NAME
-from .._inputs.keys import as_ids, no_shared_key, require_keys, spelt_alike
+from .._inputs.frames import as_frame, column_names, in_memory
+from .._inputs.keys import as_ids, require_keys
+from .._inputs.series import Rows, in_order_of
+from .._inputs.spellings import as_texts, spelt_alike
 from .._types import Floats, Ints, Table
 from .._warnings import listing
 from .orientation import Raw, with_samples_in_rows
+from .sample_ids import BY_POSITION, Key, choose_keys, possible_keys, shared_codes
 
 _MOST_ROWS = 10_000
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
-_KEY_NAME = re.compile(rf"{ID_NAME.pattern}|(?i:^sample[\W_]?(name|id)?$|^gene$)")
 
 
 @dataclass(frozen=True)
@@ -47,37 +47,39 @@ def _each(argument: str, value: Any, count: int) -> list[Any]:
     return list(value)
 
 
-def _own_labels(table: Table, frame: Any) -> tuple[Any, str]:
-    """An index that says more than the position, or else a column that could be a key."""
+def _frame(name: str, table: Table) -> Raw:
     import pandas as pd
 
-    index = getattr(table, "index", None)
-    if isinstance(index, pd.Index) and (index.name is not None or index.dtype.kind not in "iu"):
-        return index, str(index.name or "")
-    named = [name for name in frame.columns if _KEY_NAME.search(name)]
-    for name in (*named, *frame.columns[:1]):
-        kind = frame[name].dtype.kind
-        could_be = kind == "O" or (kind in "iu" and name in named)
-        if could_be and 2 * frame[name].nunique() > len(frame):
-            return frame[name], name
-    return None, ""
-
-
-def _raw(name: str, table: Table, key: Any) -> Raw:
-    import pandas as pd
-
-    frame = as_frame(name, table)
+    frame = as_frame(name, table, column_names(name, table))
     named = frame is not None and not isinstance(getattr(table, "columns", None), pd.RangeIndex)
     if frame is None:
         frame = as_frame(name, pd.DataFrame(as_table(name, table), copy=False))
     if not frame.size:
         raise ValueError(f"{name} is empty: it has shape {frame.shape}")
-    if key is not None and not isinstance(key, str):
-        return Raw(name, frame, as_ids("on", key, name, len(frame)).tolist(), "", named)
-    labels, column = (frame[key], key) if key in frame.columns else _own_labels(table, frame)
-    if labels is not None:
-        labels = as_ids("on", labels, name, len(frame)).tolist()
-    return Raw(name, frame.drop(columns=column, errors="ignore"), labels, str(column), named)
+    return Raw(name, frame, named=named)
+
+
+def _labelled(given: dict[str, Table], on: list[Any]) -> list[Raw]:
+    """Each table with the labels that the caller has named, or else that the tables share."""
+    tables, keys = [_frame(*own) for own in given.items()], []
+    headers = [list(table.frame.columns) if table.named else None for table in tables]
+    for k, (table, key) in enumerate(zip(tables, on, strict=True)):
+        elsewhere = {name for own in (*headers[:k], *headers[k + 1 :]) for name in own or ()}
+        own = list(possible_keys(table.name, given[table.name], table.frame, elsewhere))
+        if isinstance(key, str) and key not in table.frame:
+            own = [Key(key, one.ids) for one in own if one.name == key] or own
+        elif key is not None:
+            name, values = (key, table.frame[key]) if isinstance(key, str) else ("", key)
+            own = [Key(name, as_ids("on", values, table.name, len(table.frame)))]
+        keys.append(own)
+    for k, key in enumerate(choose_keys(list(given), keys, headers)):
+        if key is not None:
+            frame = tables[k].frame.drop(columns=key.name, errors="ignore")
+            others = tuple(own.name for own in keys[k] if own.name in frame and not own.doubtful)
+            tables[k] = Raw(
+                tables[k].name, frame, key.ids.tolist(), key.name, tables[k].named, others
+            )
+    return tables
 
 
 def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
@@ -94,8 +96,9 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
             kind = kind_of(column)
         except CellError as error:
             raise CellError(table.name, error.found, error.row, error.rest) from None
-        if kind.type == "duration":
-            column, kind = column.dt.total_seconds(), replace(kind, type="number")
+        except TypeError:  # such as lists
+            skipped.append(name)
+            continue
         codes, levels = pd.factorize(column, sort=False)
         if not kind.has_levels:
             parts.append(as_numbers(column, kind)[:, None])
@@ -120,27 +123,30 @@ def _codes(tables: list[np.ndarray]) -> list[Ints]:
     return np.split(codes, np.cumsum([len(labels) for labels in tables])[:-1])
 
 
-def _ids(tables: Sequence[Raw], keyed: bool, notes: list[str]) -> list[np.ndarray]:
-    """The tables' own labels if they have some in common, or else the row numbers."""
-    if all(table.labels is not None for table in tables):
-        ids = [as_ids("on", table.labels, table.name, len(table.frame)) for table in tables]
-        codes = _codes(ids)
-        for k, table in enumerate(tables):
-            require_keys(ids[k], table.name)
-            if not np.isin(codes[k], np.concatenate(codes[:k] + codes[k + 1 :])).any():
-                other = 1 if k == 0 else 0
-                names = f"{table.name} and {tables[other].name}"
-                if keyed:
-                    raise no_shared_key(ids[k].tolist(), ids[other].tolist(), names)
-                break
-        else:
-            if not keyed:
-                columns = dict.fromkeys(t.label_name for t in tables if t.label_name)
-                notes.append(f"The rows are matched by {listing(list(columns)) or 'their labels'}.")
-            return ids if len({i.dtype.kind for i in ids}) == 1 else [i.astype(str) for i in ids]
-    if any(table.labels is not None for table in tables):
-        notes.append("The tables share no ids, so their rows are compared by position.")
-    return [np.arange(len(table.frame)) for table in tables]
+def _ids(tables: Sequence[Raw], on: Any, notes: list[str]) -> tuple[list[np.ndarray], list[Ints]]:
+    """The tables' own labels and their shared codes, or else the rows' numbers for both."""
+    labelled = [table for table in tables if table.labels is not None and on is not False]
+    ids = [as_ids("on", table.labels, table.name, len(table.frame)) for table in labelled]
+    positions: list[Ints] = [np.arange(len(table.frame)) for table in tables]
+    if len(labelled) < 2:
+        if labelled:
+            notes.append(f"Only {labelled[0].name} has ids, so the rows are compared by position.")
+        return positions, positions
+    for table, own in zip(labelled, ids, strict=True):
+        require_keys(own, table.name)
+    codes = shared_codes([table.name for table in labelled], ids, notes)
+    if bare := [table.name for table in tables if table.labels is None]:
+        if not all(np.array_equal(own, codes[0]) for own in codes):
+            raise ValueError(
+                f"{bare[0]} has no ids, and the other tables list theirs in different orders, so "
+                f"its rows cannot be placed. Give it ids with on=, or {BY_POSITION}."
+            )
+        notes.append(f"{bare[0]} has no ids, so the rows are compared by position.")
+        return positions, positions
+    if on is None:
+        columns = dict.fromkeys(t.label_name for t in tables if t.label_name)
+        notes.append(f"The rows are matched by {listing(list(columns)) or 'their labels'}.")
+    return ids if len({own.dtype for own in ids}) == 1 else list(map(as_texts, ids)), codes
 
 
 def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
@@ -160,9 +166,12 @@ def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
         if isinstance(value, str):
             tables[k] = replace(table, frame=table.frame.drop(columns=value, errors="ignore"))
             value = table.frame.get(value)
+        elif table.labels is not None:
+            rows = Rows(table.name, None, table.labels)
+            value = in_order_of(rows, rows, False, "blocks", value)
         if value is not None:
             given[k] = as_ids("blocks", value, table.name, len(table.frame))
-            if (absent := given[k].astype(str) == "").any():
+            if (absent := as_texts(given[k]) == "").any():
                 raise CellError(table.name, "no block", absent.argmax(), "; give every row one")
     if not given:
         raise ValueError(f"blocks={blocks!r} is not a column of any table")
@@ -214,15 +223,15 @@ def read_tables(
     given: dict[str, Table], on: Any, blocks: Any, turn: Sequence[bool] | None, notes: list[str]
 ) -> tuple[list[Samples], bool]:
     """The tables, and whether they have keys."""
-    keys = _each("on", on, len(given))
-    raw = [_raw(name, table, key) for (name, table), key in zip(given.items(), keys, strict=True)]
-    tables = with_samples_in_rows(raw, turn, on is not None, notes)
+    given = dict(zip(given, in_memory(*given.values()), strict=True))
+    keys = _each("on", None if on is False else on, len(given))
+    raw = _labelled(given, keys)
+    tables = with_samples_in_rows(raw, turn, on is not None and on is not False, notes)
     for before, after, key in zip(raw, tables, keys, strict=True):
-        if isinstance(key, str) and before is after and before.label_name != key:
+        if isinstance(key, str) and after.labels is before.labels and before.label_name != key:
             have = listing([before.label_name, *before.frame.columns][not before.label_name :], 8)
             raise ValueError(f"on={key!r} is not a column of {before.name}, which has {have}")
-    ids = _ids(tables, on is not None, notes)
-    labels = _codes(ids)
+    ids, labels = _ids(tables, on, notes)
     groups = _blocks(tables, blocks, labels)
     found = [
         Samples(table.name, _standardised(table, notes), *rest)

@@ -84,7 +84,7 @@ def text_facts(facts: Facts, lead: Sequence[Listing] = ()) -> list[str]:
     width = max(len(label) for label, _ in facts.figures)
     lines = [printable(facts.title), *textwrap.wrap(printable(facts.verdict), 88), ""]
     lines += [f"{_text_listing(listing)}\n" for listing in lead]
-    return lines + [f"{label:<{width}}  {printable(value)}" for label, value in facts.figures]
+    return lines + [printable(f"{label:<{width}}  {value}") for label, value in facts.figures]
 
 
 def _text_listing(listing: Listing) -> str:

@@ -191,6 +191,7 @@ def _check_posterior(posterior: Posterior, result: Result) -> None:
         sound = sound and (rows, x_rows) == (len(result.pairing), result.n_x)
     else:
         ranges += [(numbers.x_rows, result.n_x), (numbers.y_rows, len(result.pairing))]
+        sound = sound and all((own[1:] > own[:-1]).all() for own in vars(numbers).values())
     if pools is not None:
         ranges += [
             (blocks, 2 * (result.n_x + len(result.pairing))) for blocks in vars(pools).values()

@@ -129,9 +129,9 @@ class MixupResult:
 
     def _ledger(self) -> Ledger:
         count = self._labels.max() + 1
-        names = np.empty(count, self._ids.dtype)
-        names[self._labels[::-1]] = self._ids[::-1]
-        own = self._corrected == self._labels
+        names = np.empty((len(self.tables), count), self._ids.dtype)
+        names[:, self._labels[::-1]] = self._ids[::-1]
+        names[self._table, self._labels] = self._ids  # each table's own spelling, where it has one
         # A label that the data do not confirm is listed once, under the last table that has it.
         status, unsure = self._status.copy(), np.flatnonzero(self._status == Status.UNSURE)[::-1]
         status[np.delete(unsure, np.unique(self._labels[unsure], return_index=True)[1])] = (
@@ -143,7 +143,7 @@ class MixupResult:
             ids=self._ids,
             labels=self._labels + count * self._table,
             corrected=np.where(self._corrected >= 0, self._corrected + count * self._table, -1),
-            corrected_ids=np.where(own, self._ids, names[self._corrected]),
+            corrected_ids=names[self._table, self._corrected],
             status=status,
             chances=self._chances,
             runs=self._runs,

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._families import COX, FAMILIES, Families
 from .._inputs.arrays import per_entry, per_row
+from .._inputs.columns import as_quantity
 from .._inputs.data import Data
 from .._inputs.encoding import Encoding
-from .._inputs.frames import as_frame
+from .._inputs.frames import as_frame, column_names, in_memory
 from .._inputs.ranges import check_design, resolve_exposure
 from .._parameters import Parameters
 from .._scalars import number
@@ -93,16 +94,19 @@ class Model:
         An offset or exposure that the fit took from a named column is read from the same column
         of X. The exposure is 1 if X has no such column.
         """
+        X, offset, exposure, trials = in_memory(X, offset, exposure, trials)
         design = self._encoding.apply(X)
         check_design(design, self.x_names)
-        frame, families = as_frame("X", X), self._families
+        names, families = column_names("X", X) or (), self._families
         given = {"offset": offset, "exposure": exposure, "trials": trials}
         for name, value in given.items():
             column = self._encoding.named.get(name) if value is None else value
-            if isinstance(column, str) and frame is not None and column in frame.columns:
-                given[name] = frame[column]
+            if isinstance(column, str) and column in names:
+                given[name] = as_quantity(as_frame("X", X, [column])[column])
             elif isinstance(column, str) and (name == "offset" or value is not None):
                 raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
+            else:
+                given[name] = as_quantity(value)
         rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
         shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
         size = resolve_exposure(given["exposure"], families, rows)

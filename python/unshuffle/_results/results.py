@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.frames import in_memory
 from .._inputs.keys import by_position
 from .._machine import require_memory
 from .._runtime import running
@@ -226,12 +227,13 @@ class Result(Model):
 
         Y's rows come in order, then the rows of X that have no partner. A column name that
         occurs twice gets the suffix "_x" or "_y". Of one linked table, the responses move and the
-        other columns stay.
+        other columns stay. The rows must be in the order of the fit; any ids are checked.
         """
+        X, Y = in_memory(X, Y)
         if Y is None:
             X, Y = tidy.parted(X, self._encoding.travelling)
-        x = tidy.as_rows("X", X, self.n_x, self.x_names)
-        y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names)
+        x = tidy.as_rows("X", X, self.n_x, self.x_names, self._x_ids)
+        y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names, self._y_ids)
         return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
 
     @property

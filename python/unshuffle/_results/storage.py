@@ -12,7 +12,7 @@ import numpy as np
 
 from .._atomic import write_atomically
 from .._inputs.encoding import Encoding
-from .._machine import shortfall
+from .._machine import require_memory, shortfall
 from .._npy import read_header
 
 FORMAT_VERSION = 2
@@ -24,6 +24,10 @@ def save(
     path: str | os.PathLike[str], class_name: str, encoding: Encoding | None, values: dict[str, Any]
 ) -> None:
     arrays: dict[str, Any] = {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
+    for name in (name for name, array in arrays.items() if array.dtype == object):  # ids
+        longest = max(map(len, arrays[name]), default=0)
+        require_memory(len(arrays[name]), longest // 2, "Use shorter ids.")
+        arrays[name] = arrays[name].astype(str)
     header: dict[str, Any] = {
         "format": "unshuffle",
         "version": FORMAT_VERSION,

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._inputs.arrays import as_table
-from .._inputs.frames import as_frame
+from .._inputs.frames import as_frame, index_of
+from .._inputs.keys import as_ids, is_labelled
+from .._inputs.labels import as_text
+from .._inputs.spellings import as_texts
 from .._types import Floats, Ints, Table
 
 if TYPE_CHECKING:
@@ -69,7 +72,25 @@ def square(values: Floats, names: tuple[str, ...]) -> "pd.DataFrame":
     return pd.DataFrame(values, list(names), list(names))
 
 
-def as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "pd.DataFrame":
+def _refuse_reordered(name: str, columns: list[Any], ids: np.ndarray) -> None:
+    """If any of them holds the ids that the fit had, one must hold them in that order."""
+    wanted = as_texts(ids).astype(object)
+    known, moved = set(wanted), None
+    for own in columns:
+        if as_text(np.asarray(own[:1])[0]) in known and own.dtype.kind in "Oiu":
+            if np.array_equal(found := as_texts(as_ids("id", own, name, len(ids))), wanted):
+                return
+            moved = own if set(found) == known and len(known) == len(ids) else moved
+    if moved is not None:
+        raise ValueError(
+            f"{name} has the ids of the fit in another order, in {moved.name or 'its index'!r}. "
+            "Pass the table as it was fitted."
+        )
+
+
+def as_rows(
+    name: str, table: Table, expected: int, names: tuple[str, ...], ids: np.ndarray | None
+) -> "pd.DataFrame":
     import pandas as pd
 
     frame = as_frame(name, table)
@@ -80,6 +101,9 @@ def as_rows(name: str, table: Table, expected: int, names: tuple[str, ...]) -> "
         frame = pd.DataFrame(values, columns=list(names))
     if len(frame) != expected:
         raise ValueError(f"{name} has {len(frame):,} rows, but the fit had {expected:,}")
+    if ids is not None:
+        index = [] if (own := index_of(table)) is None or not is_labelled(own) else [own]
+        _refuse_reordered(name, [*index, *(column for _, column in frame.items())], ids)
     return frame
 
 

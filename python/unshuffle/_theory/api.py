@@ -11,10 +11,10 @@ from .._families import Families
 from .._glm.api import as_coef, known_parameters
 from .._glm.basis import orthogonalise
 from .._glm.irls import fit_pairs
+from .._inputs.arguments import read_arguments
 from .._inputs.arrays import as_permutation, per_row
 from .._inputs.blocks import Blocks
 from .._inputs.encoding import learn_encoding
-from .._inputs.frames import Tables
 from .._inputs.prepare import prepare
 from .._inputs.ranges import check_design
 from .._pairs import inner_product_costs
@@ -209,9 +209,9 @@ def recoverability(
     (True, True)
     """
     observed, rng = number("observed", observed, 1e-12, 1), generator(random_state)
-    tables = Tables(X, None)
-    offset = tables.take("offset", offset, "X")
-    encoding, design = learn_encoding(tables.X, tables.taken["X"], formula, True)
+    given = read_arguments(X, [], {"family": "gaussian", "formula": formula, "offset": offset})
+    offset = given.values["offset"]
+    encoding, design = learn_encoding(given.X, given.roles.terms, True)
     check_design(design, encoding.names)
     slopes, n = as_coef(coef, design.shape[1]), len(design)
     if n == 0 or slopes.shape[1] == 0:

@@ -70,6 +70,11 @@ def read_isolated(path: Path, raw: bytes, size: int, reader: str, **options: Any
         raise too_large(path)
     if outcome == "absent":
         raise ImportError(f"reading {path} failed: {value}. Install unshuffle again.")
+    if outcome == "foreign":
+        raise ValueError(
+            f"{path} is in a form that its reader does not know: {value}. If that is its text's "
+            "encoding, name it with --encoding; or save it anew, as CSV or Parquet."
+        )
     if outcome == "damaged":
         raise ValueError(f"{path} is damaged or cut short: {value}")
     return value

@@ -1,6 +1,7 @@
 """Parquet files, with the categories and the index that pandas recorded."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,13 @@ from ..sheet import Column, Sheet, sorted_codes
 
 _BYTES_A_VALUE = 8
 _ROWS_A_WARY_BATCH = 64
+
+
+def open_parquet(source: Any, **options: Any) -> Any:
+    """In nanoseconds, Spark's timestamps would wrap round: the year 9999 would be 1816."""
+    import pyarrow.parquet as parquet
+
+    return parquet.ParquetFile(source, coerce_int96_timestamp_unit="us", **options)
 
 
 def _chunks(metadata: Any) -> Iterator[tuple[Any, Any]]:
@@ -34,8 +42,6 @@ def _expanded_bytes(array: pa.Array) -> int:
 
 def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
     """Text stays a dictionary until it is measured: one long entry may stand on every row."""
-    import pyarrow.parquet as parquet
-
     promised, texts, prefixed = 0, set[str](), set[str]()
     for schema, chunk in _chunks(metadata):
         each = max(schema.length, _BYTES_A_VALUE)
@@ -45,7 +51,7 @@ def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
                 schema.path
             )
     require_small(path, max(promised, _BYTES_A_VALUE * metadata.num_rows * metadata.num_columns))
-    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=sorted(texts - prefixed))
+    file = open_parquet(pa.BufferReader(raw), read_dictionary=sorted(texts - prefixed))
     batches, size = [], 0
     # Text that is stored by its prefixes cannot be read as a dictionary, so it comes in sips.
     for batch in file.iter_batches(_ROWS_A_WARY_BATCH if prefixed else max(metadata.num_rows, 1)):
@@ -72,8 +78,8 @@ def _column(
         return Column(pa.chunked_array([coded]), declared=True)
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    if pa.types.is_string_view(cells.type):
-        cells = cells.cast(pa.string())
+    if pa.types.is_string_view(cells.type) or pa.types.is_binary_view(cells.type):
+        cells = cells.cast(pa.string() if pa.types.is_string_view(cells.type) else pa.binary())
     if categories is not None and pa.types.is_primitive(cells.type):
         cells = _as_categories(cells, bool(categories.get("ordered")))
     return Column(cells, declared=True)
@@ -93,20 +99,38 @@ def pandas_notes(path: Path, schema: pa.Schema) -> tuple[list[str], dict[str, di
         raise ValueError(f"{path} is damaged: pandas's notes in it cannot be read") from None
 
 
-def read_parquet(path: Path, raw: bytes) -> Sheet:
-    import pyarrow.parquet as parquet
-
-    file = parquet.ParquetFile(pa.BufferReader(raw))
-    require_narrow(path, file.metadata.num_columns)
-    schema, table = file.schema_arrow, _read_within_limits(path, raw, file.metadata)
-    if table.num_rows != file.metadata.num_rows:
-        raise ValueError(f"{path} is damaged: it holds fewer or more rows than it says")
-    index, categories = pandas_notes(path, schema)
+def as_sheet(path: Path, table: pa.Table, stored: pa.Schema | None = None) -> Sheet:
+    """`stored` is the file's schema, if the table was read with other types."""
+    index, categories = pandas_notes(path, schema := stored or table.schema)
     columns = [
         _column(cells, field.type, categories.get(field.name))
         for cells, field in zip(table.columns, schema, strict=True)
     ]
-    sheet = replace(Sheet.of_rows(path, schema.names, columns), index=tuple(index))
-    for name in (name for name in index if not name.startswith("__index_level_")):
+    return replace(Sheet.of_rows(path, schema.names, columns), index=tuple(index))
+
+
+def _with_ranges(sheet: Sheet, schema: pa.Schema) -> Sheet:
+    """pandas only describes an index that is a range. It matters unless it counts from 0, alone."""
+    levels, index = (schema.pandas_metadata or {}).get("index_columns", []), list(sheet.index)
+    for k, level in enumerate(levels):
+        with suppress(LookupError, TypeError, ValueError, OverflowError):
+            rows = range(level["start"], level["stop"], level["step"])
+            name = str(level["name"] or f"__index_level_{k}__")
+            matters = len(levels) > 1 or rows != range(len(sheet))
+            if matters and len(rows) == len(sheet) and name not in sheet.names:
+                index.insert(k, name)
+                cells = Column(pa.chunked_array([rows], pa.int64()), declared=True)
+                sheet = replace(sheet, names=[*sheet.names, name], columns=[*sheet.columns, cells])
+    return replace(sheet, index=tuple(index))
+
+
+def read_parquet(path: Path, raw: bytes) -> Sheet:
+    file = open_parquet(pa.BufferReader(raw))
+    require_narrow(path, file.metadata.num_columns)
+    table = _read_within_limits(path, raw, file.metadata)
+    if table.num_rows != file.metadata.num_rows:
+        raise ValueError(f"{path} is damaged: it holds fewer or more rows than it says")
+    sheet = as_sheet(path, table, file.schema_arrow)
+    for name in (name for name in sheet.index if not name.startswith("__index_level_")):
         sheet.note(name, "it is the file's index, so it is left out unless --formula names it")
-    return sheet
+    return _with_ranges(sheet, file.schema_arrow)

@@ -9,8 +9,10 @@ import io
 import json
 import os
 import pickle
+import re
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 
@@ -48,12 +50,18 @@ def xls(sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]
     import xlrd
 
     raw = sys.stdin.buffer.read()
-    book = xlrd.open_workbook(file_contents=raw, logfile=sys.stderr, ragged_rows=True)
+    book = xlrd.open_workbook(
+        file_contents=raw, logfile=sys.stderr, ragged_rows=True, formatting_info=True
+    )
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return (xlrd.error_text_from_code.get(cell.value, "#ERROR!"),)
         if cell.ctype == xlrd.XL_CELL_DATE:
+            form = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+            signs = re.sub(r'"[^"]*"|\\.|\[[^]]{3,}\]', "", form).lower()
+            if not set("dy") & set(signs) and set("hs[") & set(signs) and not 0 <= cell.value < 1:
+                return datetime.timedelta(days=cell.value)  # xlrd takes [h]:mm for a date
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             if cell.value < 1:
                 return moment.time()
@@ -69,14 +77,17 @@ def xls(sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]
     return filled, chosen, [row + [""] * (table.ncols - len(row)) for row in rows]
 
 
-def statistical(
-    name: str, encoding: str | None, catalog: str | None
-) -> tuple[dict[str, Any], dict[str, dict[Any, str]], dict[str, str]]:
-    """Each column's values, the labels of those that have them, and how each is stored."""
+def statistical(name: str, encoding: str | None, catalog: str | None) -> tuple[dict[str, Any], ...]:
+    """Each column's values, the labels of those that have them, how each is stored and shown."""
     import pyreadstat
 
-    options = {"output_format": "dict"} | ({"encoding": encoding} if encoding else {})
-    columns, notes = getattr(pyreadstat, f"read_{name}")("/dev/stdin", **options)
+    read, options = getattr(pyreadstat, f"read_{name}"), {"output_format": "dict"}
+    if encoding and name != "por":  # it may be meant for another file, so a stated UTF-8 stands
+        stated = None
+        with suppress(pyreadstat.ReadstatError, UnicodeError):
+            stated = read("/dev/stdin", metadataonly=True, **options)[1].file_encoding
+        options |= {} if stated == "UTF-8" else {"encoding": encoding}
+    columns, notes = read("/dev/stdin", disable_datetime_conversion=True, **options)
     if notes.number_rows not in (None, *map(len, columns.values())):
         raise ValueError("it holds fewer rows than it says")
     labels = notes.variable_value_labels
@@ -84,7 +95,7 @@ def statistical(
         formats = pyreadstat.read_sas7bcat(catalog, **options)[1].value_labels
         labels = {k: formats[v] for k, v in notes.variable_to_label.items() if v in formats}
     values = {k: v if isinstance(v, list) else v.tolist() for k, v in columns.items()}
-    return values, labels, notes.readstat_variable_types
+    return values, labels, notes.readstat_variable_types, notes.original_variable_types
 
 
 def main() -> None:
@@ -100,7 +111,8 @@ def main() -> None:
         outcome = "absent", str(error)
     except BaseException as error:  # a panic in Rust is no Exception
         large = "allocate memory" in str(error) or "limit exceeded" in str(error)
-        outcome = "large" if large else "damaged", str(error)[:300]
+        foreign = re.search("(?i)supported|encrypted|character set|encoding|codec", str(error))
+        outcome = "large" if large else "foreign" if foreign else "damaged", str(error)[:300]
     with answer:
         pickle.dump(outcome, answer)
 

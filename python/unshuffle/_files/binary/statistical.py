@@ -1,19 +1,24 @@
 """Stata, SPSS and SAS files, with their value labels."""
 
+import codecs
 import re
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._inputs.labels import as_text
 from ..._warnings import listing
+from ..cells.numbers import sentinels
 from ..dialect import Dialect
 from ..limits import require_narrow, require_small
 from ..sheet import Column, Sheet, sorted_codes
 from .isolation import read_isolated
+from .times import as_times
 
 _SIGNATURES = {
     "dta": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
@@ -22,6 +27,8 @@ _SIGNATURES = {
     "sas7bdat": re.compile(rb"\0{12}\xc2\xea\x81\x60"),
     "xport": re.compile(rb"HEADER RECORD\*{7}LIB"),
 }
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(1[89]|2)")
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB")
 _MOST_PACKING = 10  # these formats seldom unpack to more than this many times their size
 
 
@@ -49,13 +56,39 @@ def _labelled(values: pa.ChunkedArray, labels: dict[Any, str]) -> pa.ChunkedArra
     )
 
 
-def _column(values: list[Any], labels: dict[Any, str], stored: str) -> tuple[Column, str | None]:
-    """The column, and a note if its labels are not used."""
+def _iconv_name(encoding: str | None) -> str | None:
+    """ReadStat does not know Python's names, such as latin-1."""
+    try:
+        name = encoding and codecs.lookup(encoding).name.removesuffix("-sig").replace("_", "-")
+    except LookupError:
+        return encoding
+    return name and name.replace("iso8859", "iso-8859").replace("mac-roman", "macintosh")
+
+
+def _as_stored(values: list[Any], stored: str, program: str, form: str | None) -> pa.ChunkedArray:
     cells = pa.chunked_array([pa.array(values, from_pandas=True)])
+    if (times := as_times(cells, program, form or "")) is not None:
+        return times
     if pa.types.is_floating(cells.type):
         cells = cells.cast(pa.float32()) if stored == "float" else cells
         with suppress(pa.ArrowInvalid):  # these programs store whole numbers as floats
             cells = cells.cast(pa.int64())
+    return cells
+
+
+def _column(
+    cells: pa.ChunkedArray, labels: dict[Any, str], dialect: Dialect
+) -> tuple[Column, str | None]:
+    """The column, and a note if its labels are not used. A code or its label may mean missing."""
+    missing = [*(dialect.na_values or ()), *sentinels(dialect)]
+    gone = [code for code, label in labels.items() if code in missing or label.strip() in missing]
+    if not gone or not (gaps := cells.to_pandas().isin(gone).to_numpy()).any():
+        return _with_labels(cells, labels)
+    column, note = _with_labels(pc.if_else(gaps, None, cells), labels)
+    return replace(column, original=_with_labels(cells, labels)[0].plain), note
+
+
+def _with_labels(cells: pa.ChunkedArray, labels: dict[Any, str]) -> tuple[Column, str | None]:
     present = set(cells.unique().drop_null().to_pylist()) - {""} if labels else set()
     if not (shown := [labels[code] for code in labels if code in present]):
         return Column(cells, declared=True), None
@@ -72,9 +105,12 @@ def _column(values: list[Any], labels: dict[Any, str], stored: str) -> tuple[Col
 
 def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> Sheet:
     catalog = _catalog(path) if name == "sas7bdat" else None
-    columns, labels, types = read_isolated(
+    if name == "xport" and len(_MEMBER.findall(raw)) > 1:  # its reader would run them together
+        raise ValueError(f"{path} holds several tables; export the one that you want by itself")
+    encoding = None if _UNICODE_STATA.match(raw) else _iconv_name(dialect.encoding)
+    columns, labels, types, forms = read_isolated(
         path, raw, _MOST_PACKING * len(raw), "statistical",
-        name=name, encoding=dialect.encoding, catalog=catalog,
+        name=name, encoding=encoding, catalog=catalog,
     )  # fmt: skip
     require_narrow(path, len(columns))
     # Stata stores a long string once, however many rows show it.
@@ -82,7 +118,9 @@ def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> She
         path, sum(len(v) if type(v) is str else 8 for column in columns.values() for v in column)
     )
     read = {
-        str(key): _column(values, labels.get(key, {}), types[key])
+        str(key): _column(
+            _as_stored(values, types[key], name, forms.get(key)), labels.get(key, {}), dialect
+        )
         for key, values in columns.items()
     }
     sheet = Sheet.of_rows(path, list(read), [column for column, _ in read.values()])

@@ -3,7 +3,8 @@
 import datetime
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -17,8 +18,8 @@ from ..dialect import Dialect
 from ..header import SAMPLE_RECORDS, find_header
 from ..limits import MOST_BYTES, require_small
 from ..sheet import Column, Sheet
-from .broken_cells import broken_cells
 from .isolation import read_isolated
+from .xlsx_parts import broken_cells, in_usual_layout
 
 _BYTES_A_CELL = 32  # what a cell takes in memory, empty or not
 _BYTES_A_SLOT = 8  # and what it takes in a list
@@ -29,8 +30,9 @@ def _text(cell: Any) -> str:
     if type(cell) is float:
         return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e16 else repr(cell)
     if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+        minutes, seconds = divmod(round(abs(cell.total_seconds()), 3), 60)
+        clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+        return f"-{clock}" if cell.days < 0 else clock
     return cell[0] if isinstance(cell, tuple) else str(cell)
 
 
@@ -59,21 +61,27 @@ def _rows(path: Path, raw: bytes, size: int, reader: str, wanted: str | None) ->
     return chosen, rows
 
 
-def _xlsx(path: Path, raw: bytes, wanted: str | None) -> tuple[str, list[list[Any]]]:
+@contextmanager
+def _as_damage(path: Path) -> Iterator[None]:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-    except NotImplementedError as error:
+        yield
+    except (ExpatError, ParseError, LookupError, ValueError, RuntimeError) as error:
         raise ValueError(f"{path} is damaged or cut short: {error}") from None
+
+
+def _xlsx(path: Path, raw: bytes, wanted: str | None) -> tuple[str, list[list[Any]]]:
+    with _as_damage(path):
+        archive = zipfile.ZipFile(io.BytesIO(raw))
     require_small(path, size := sum(item.file_size for item in archive.infolist()))
-    if "xl/workbook.xml" not in archive.namelist():
+    with _as_damage(path):
+        usual = in_usual_layout(archive)
+    if usual is None:
         raise ValueError(
             f"{path} is an archive but not an xlsx workbook; unpack it, or save it as one"
         )
-    chosen, rows = _rows(path, raw, size, "xlsx", wanted)
-    try:
-        broken = broken_cells(archive, chosen)
-    except (ExpatError, ParseError, LookupError, ValueError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged or cut short: {error}") from None
+    chosen, rows = _rows(path, usual, size, "xlsx", wanted)
+    with _as_damage(path):
+        broken = broken_cells(zipfile.ZipFile(io.BytesIO(usual)), chosen)
     height = max([len(rows), *(row + 1 for row, _ in broken)])
     width = max([len(rows[0]), *(column + 1 for _, column in broken)])
     require_small(path, _BYTES_A_SLOT * height * width, "spans cells that are")
@@ -88,6 +96,8 @@ def _xlsx(path: Path, raw: bytes, wanted: str | None) -> tuple[str, list[list[An
 def read_workbook(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
     if raw.startswith(b"PK"):
         chosen, rows = _xlsx(path, raw, dialect.sheet)
+    elif "EncryptedPackage".encode("utf-16-le") in raw:
+        raise ValueError(f"{path} is protected by a password; save a copy that has none")
     else:
         chosen, rows = _rows(path, raw, len(raw), "xls", dialect.sheet)
     # A shared string is stored once, however many cells show it.

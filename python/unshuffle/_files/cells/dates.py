@@ -1,6 +1,7 @@
 """Dates and clock times in their usual spellings."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ _ORDINAL = r"\d{1,2}(?:st|nd|rd|th)?"
 _DAY_AND_MONTH = rf"{_ORDINAL}[-./ ]*{_MONTH}|{_MONTH}[-/ ]{_ORDINAL}\b"
 _NAMED = rf"(?i)^(?P<start>.{{0,20}}?(?:{_DAY_AND_MONTH})[-,/ ]*){_YEAR_AND_REST}"
 _CLOCK = (
-    r"(?i)^(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)?$"
+    r"(?i)^(?:(?P<days>-?\d+) days?,? \+?)?(?P<sign>-?)(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)"
+    r"(?::(?P<seconds>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?$"
 )
 # Which parts of a numeric date are its year, month and day.
 _ORDERS = {
@@ -124,7 +125,10 @@ def as_dates(words: Words, order: str | None) -> np.ndarray | None:
 
 def as_hours(words: Words) -> Floats | None:
     """Each row's clock time or duration, or None unless most of the distinct words are such."""
-    parts = _parts(words, _CLOCK)
+    timed = pc.replace_substring_regex(
+        words.values, r"^(-?\d+ days)$", r"\1 0:00"
+    )  # as pandas writes
+    parts = _parts(replace(words, values=timed), _CLOCK)
     if 2 * _given(parts["hours"]).sum() <= words.present.sum():
         return None
     if (stray := words.present & ~_given(parts["hours"])).any():
@@ -132,4 +136,7 @@ def as_hours(words: Words) -> Floats | None:
     hours, minutes, seconds = (_floats(parts[name]) for name in ("hours", "minutes", "seconds"))
     half = pc.utf8_lower(parts["half"]).to_numpy(zero_copy_only=False)
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "p"))
-    return (hours + minutes / 60 + seconds / 3600)[words.codes]
+    signs = np.where(parts["sign"].to_numpy(zero_copy_only=False) == "-", -1, 1)
+    return (24 * _floats(parts["days"]) + signs * (hours + minutes / 60 + seconds / 3600))[
+        words.codes
+    ]

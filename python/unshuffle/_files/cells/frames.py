@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Floats
+from ..._warnings import listing
 from ..dialect import Dialect
 from ..sheet import Column, Sheet
 from .dates import as_dates, as_hours
@@ -25,6 +26,8 @@ _HEAD = 256
 
 
 def _floats(cells: pa.ChunkedArray) -> Floats:
+    if pa.types.is_decimal(cells.type):  # a direct cast may miss the nearest float
+        cells = cells.cast(pa.string())
     return pc.cast(cells, pa.float64(), safe=False).to_numpy()
 
 
@@ -47,7 +50,9 @@ def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
         integers = column.numbers is None and types.is_integer(kind.value_type)
         words = label_words(Words.read(sheet, name, dialect), dialect)
         return as_categories(words, integers=integers)
-    if types.is_dictionary(kind) and column.numbers is not None:
+    if column.is_labelled:
+        codes = [f"{code} = {label}" for code, label in column.value_labels.items()]
+        sheet.note(name, f"it is read as its codes: {listing(codes, 8)}")
         return without_sentinels(_floats(column.numbers), dialect)
     if _is_numeric(kind) or types.is_null(kind):
         values = without_sentinels(_floats(cells), dialect)
@@ -56,7 +61,11 @@ def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
     if types.is_boolean(kind):
         return _floats(cells) if numeric or cells.null_count else cells.to_numpy()
     if (types.is_timestamp(kind) or types.is_date(kind)) and not numeric:
-        return cells.to_pandas(date_as_object=False).dt.as_unit("us")
+        moments = cells.to_pandas(date_as_object=False).dt.as_unit("us")
+        if dialect.na_values:  # such as 9999-12-31
+            days = pc.cast(cells, pa.date32(), safe=False).cast(pa.string())
+            moments = moments.mask(pc.is_in(days, pa.array(dialect.na_values)).to_numpy())
+        return moments
     if types.is_time(kind) or types.is_duration(kind):
         sheet.note(name, _HOURS)
         whole = cells.cast(pa.int32() if types.is_time32(kind) else pa.int64())
@@ -170,16 +179,28 @@ def read_numbers(sheet: Sheet, names: list[str], dialect: Dialect) -> pd.DataFra
 
 
 def read_covariates(
-    sheet: Sheet, names: list[str], dialect: Dialect, categories: Collection[str] = ()
+    sheet: Sheet,
+    names: list[str],
+    dialect: Dialect,
+    categories: Collection[str] = (),
+    like: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Each column takes the type that fits it, unless the user has called it a category."""
+    """Each column takes the type that fits it, unless the user has called it a category.
+
+    In one piece of a table, text is labels if it is in the frame that it is to be `like`.
+    """
     found = {name: _named_category(sheet, name, dialect) for name in names if name in categories}
 
     def rest() -> list[str]:
         return [name for name in names if name not in found]
 
     found |= _all_stored(sheet, rest(), dialect, numeric=False)
-    found |= _typed_texts(sheet, rest(), dialect)
+    if like is None:
+        found |= _typed_texts(sheet, rest(), dialect)
+        for name in (name for name in found if isinstance(found[name], pd.Categorical)):
+            found[name] = found[name].remove_unused_categories()
+    for name in (name for name in rest() if like is not None and like[name].dtype == "category"):
+        found[name] = as_categories(Words.read(sheet, name, dialect), integers=False)
     numbers = mostly_numbers(sheet, rest(), dialect, _IF_LABELS)
     found |= {name: _narrowed(values) for name, values in numbers.items()}
     for name in (name for name in found if found[name].dtype.kind in "iuf"):

@@ -1,6 +1,7 @@
 """Categories, blocks and ids. They are labels, so 01 is not 1, and 1.10 is not 1.1."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -14,6 +15,7 @@ from ..._warnings import DataWarning, listing, warn
 from ..dialect import Dialect
 from ..sheet import Sheet
 from .dates import as_dates
+from .numbers import sentinels
 from .words import Words
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -62,20 +64,27 @@ def _stored_order(words: Words) -> tuple[list[str], bool] | None:
     return list(dict.fromkeys(levels)), cells.type.ordered
 
 
+def _bare(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(".,;:!'\" ")
+
+
 def as_categories(words: Words, *, integers: bool) -> pd.Categorical:
-    """In the file's order if it has one. `integers` lets a formula call the level "2" 2."""
+    """In the file's order if it has one, with any of its levels that no row has.
+
+    `integers` lets a formula call the level "2" 2.
+    """
     texts = words.series()
-    found = set(texts.dropna())
+    found, missing = set(texts.dropna()), {"", *words.values.to_pylist()}
     stored = _stored_order(words)
     order, ordered = stored or (sorted(found), False)
     if integers and not stored and all(_number(t) is not None for t in found):
         order.sort(key=Decimal)
-    levels: list[Any] = [level for level in order if level in found]
-    folded = pd.Series(levels, dtype=object).str.casefold()
-    if alike := [levels[k] for k in np.flatnonzero(folded.duplicated(keep=False))]:
+    levels: list[Any] = [level for level in order if level in found or level not in missing]
+    used = pd.Series([level for level in levels if level in found], dtype=object)
+    if alike := used[used.map(_bare).duplicated(keep=False)].tolist():
         warn(
             f"{words.sheet.path}, column {words.name!r}: {listing(alike)} differ only in letter "
-            "case, and count as different categories.",
+            "case, spaces or marks, and count as different categories.",
             DataWarning,
         )
     codes = pd.Index(levels, dtype=object).get_indexer(texts)[words.codes]
@@ -86,6 +95,17 @@ def as_categories(words: Words, *, integers: bool) -> pd.Categorical:
 
 def id_labels(sheet: Sheet, name: str) -> np.ndarray:
     return Words.read(sheet, name, Dialect()).by_row()
+
+
+def typed_labels(sheet: Sheet, name: str, dialect: Dialect) -> pd.Series:
+    """Numbers and moments stay as the file stores them, which is faster. All else is text."""
+    cells = sheet.column(name).plain
+    if pa.types.is_timestamp(cells.type) or (
+        pa.types.is_signed_integer(cells.type) or pa.types.is_floating(cells.type)
+    ):
+        labels = cells.to_pandas()
+        return labels.mask(labels.isin(sentinels(dialect))) if dialect.na_values else labels
+    return pd.Series(Words.read(sheet, name, dialect).by_row(), dtype="string")
 
 
 def _meanings(words: Words, dialect: Dialect) -> np.ndarray:

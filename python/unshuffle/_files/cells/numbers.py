@@ -34,13 +34,18 @@ def _plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
     return None
 
 
-def without_sentinels(values: Floats, dialect: Dialect) -> Floats:
+def sentinels(dialect: Dialect) -> list[float]:
     """If -99 means missing, so does -99.0, typed or written."""
-    sentinels = []
+    found = []
     for word in dialect.na_values or ():
         with suppress(ValueError):
-            sentinels.append(float(word.replace(dialect.decimal or ".", ".")))
-    return np.where(np.isin(values, sentinels), np.nan, values) if sentinels else values
+            found.append(float(word.replace(dialect.decimal or ".", ".")))
+    return found
+
+
+def without_sentinels(values: Floats, dialect: Dialect) -> Floats:
+    missing = sentinels(dialect)
+    return np.where(np.isin(values, missing), np.nan, values) if missing else values
 
 
 @dataclass(frozen=True)

@@ -23,15 +23,13 @@ def _among(values: pa.Array, words: tuple[str, ...]) -> Mask:
 
 def as_strings(sheet: Sheet, name: str) -> pa.ChunkedArray:
     """Any column as text, with "" where it is null. A whole number has no decimal point."""
-    cells = sheet.column(name).cells
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
-    if pa.types.is_floating(cells.type):
+    cells, types = sheet.column(name).plain, pa.types
+    if isinstance(cells.type, pa.BaseExtensionType):  # such as UUIDs
+        cells = cells.cast(cells.type.storage_type)
+    if types.is_floating(cells.type) or "binary" in str(cells.type).partition("<")[0]:
         coded = cells.combine_chunks().dictionary_encode()
         values = coded.dictionary.to_numpy(zero_copy_only=False)
-        words = pa.array(
-            ["" if np.isnan(value) else as_text(value) for value in values], pa.string()
-        )
+        words = pa.array([as_text(own) if own == own else "" for own in values], pa.string())
         cells = pa.chunked_array([words.take(coded.indices)])
     elif pa.types.is_timestamp(cells.type) or pa.types.is_boolean(cells.type):
         cells = pa.chunked_array(

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from .sniffing import sniff
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, " ": BLANKS}
 _COMMENT_MARK = re.compile(r"^(#+|//) +(?!of\b)")  # "# of visits" and "% fat" are names
+_BLANK_LINE = re.compile(rb"\n *[\r\n]+ *[^\s]|\r *\r")
 _BYTES_A_CELL = 4  # beside its text, for each copy that a limit allows for
 _BYTES_A_SLOW_CELL = 20  # the same, as a Python string in a list
 _HEAD = 1 << 22  # of a file: enough to show that it has too many columns
@@ -88,16 +90,26 @@ def _skip_lines(text: bytes, count: int) -> bytes:
 def _commented_header(
     records: Records, sample: list[tuple[int, Record]], dialect: Dialect
 ) -> tuple[int, Record] | None:
-    """NumPy and many instruments write the names as the last comment above the data."""
+    """NumPy and many instruments write the names as a comment, and QIIME their types after it."""
     rows = [(line, record) for line, record in sample if "".join(record).strip()]
-    above = [line for line in records.comments if rows and line < rows[0][0]]
-    if not above or dialect.header == "no":
+    if not rows or dialect.header == "no":
         return None
-    line = above[-1]
-    found = split([_COMMENT_MARK.sub("", records.comments[line])], records.grammar.delimiter)
     first, *below = (record for _, record in rows)
-    fits = bool(found) and len(found[0]) == len(first) and looks_like_data(first, below, dialect)
-    return (line, found[0]) if fits else None
+    for line in (line for line in reversed(records.comments) if line < rows[0][0]):
+        found = split([_COMMENT_MARK.sub("", records.comments[line])], records.grammar.delimiter)
+        if not found or len(found[0]) != len(first):
+            break
+        if len(set(found[0])) == len(first):
+            return (line, found[0]) if looks_like_data(first, below, dialect) else None
+    return None
+
+
+def _after_comments(sample: list[tuple[int, Record]], dialect: Dialect) -> list[tuple[int, Record]]:
+    """Above a header, a line that starts with # is a comment, however like a row it is."""
+    marked = len(list(itertools.takewhile(lambda own: "".join(own[1])[:1] == "#", sample)))
+    if not marked or len(rest := [record for _, record in sample[marked:]]) < 2:
+        return sample
+    return sample if looks_like_data(rest[0], rest[1:], dialect) else sample[marked:]
 
 
 def _header(
@@ -105,9 +117,16 @@ def _header(
 ) -> tuple[Header, dict[int, str]]:
     """The header, and the comments among the first records."""
     records = Records(path, text, grammar)
-    sample = list(itertools.islice(records, SAMPLE_RECORDS))
+    sample = _after_comments(list(itertools.islice(records, SAMPLE_RECORDS)), dialect)
     if named := _commented_header(records, sample, dialect):
         sample = [named, *(item for item in sample if item[0] > named[0])]
+    if (
+        len(sample) > 1
+        and len(top := sample[0][1]) == 3
+        and top[:2] == ["", ""]
+        and all(sample[1][1])
+    ):
+        top[:2] = "level_0", "level_1"  # pandas's own names for a series's two unnamed levels
     header = find_header(path, sample, dialect)
     require_narrow(path, len(header.names))
     return header, records.comments
@@ -135,7 +154,7 @@ def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
     delimiter = _DELIMITER_NAMES.get(dialect.delimiter or "", dialect.delimiter)
     if declared := re.match(rb"(?i)sep=([\t -!#-~])(?=[\r\n])", text):
         delimiter, text = delimiter or declared[1].decode(), text[declared.end() :]
-    grammar = sniff(text, delimiter)
+    grammar = replace(sniff(text, delimiter), multiline=dialect.multiline)
     header, comments = _header(path, text, grammar, dialect)
     width, ends = len(header.names), _count(text, b"\n") or _count(text, b"\r")
     require_room(path, len(text) + _BYTES_A_CELL * ends * width)
@@ -159,4 +178,5 @@ def read_delimited(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
         lines,
         delimiter=grammar.delimiter,
         notices=notices + header.notices,
+        blank_lines=_BLANK_LINE.search(text) is not None,
     )

@@ -40,6 +40,7 @@ class Grammar:
     delimiter: str
     width: int  # of most records
     has_numbers: bool
+    multiline: bool = False  # as in a `Dialect`
 
     def cells(self, line: str) -> Record:
         """At every delimiter, whatever the quotation marks."""
@@ -64,9 +65,14 @@ def _swallows_rows(record: Record, lines: list[str], grammar: Grammar) -> bool:
     before = [k for k, cell in enumerate(record[:start]) if is_number(cell)]
     after = [k - len(record) for k in range(start + 1, len(record)) if is_number(record[k])]
 
+    opening = re.split(r"[\r\n]", record[start])[0].partition(grammar.delimiter[0])[0].strip()
+    wordy = not is_number(opening) and opening.lower() not in USUAL_MISSING
+
     def is_row(line: str) -> bool:
         cells = [cell.strip().strip('"') for cell in grammar.cells(line)]
         if len(cells) < max(grammar.width, len(record), 2):
+            return False
+        if wordy and is_number(cells[start]):
             return False
         return all(is_number(cells[k]) or cells[k].lower() in USUAL_MISSING for k in before + after)
 
@@ -104,11 +110,14 @@ class Records:
     def _check_joined(self, record: Record) -> None:
         try:
             list(_reader(self._lines, self.grammar.delimiter, strict=True))
-            sound = not _swallows_rows(record, self._lines, self.grammar)
+            sound = self.grammar.multiline or not _swallows_rows(record, self._lines, self.grammar)
         except csv.Error:
             sound = False
         if not sound:
-            raise self._stray(f"swallows the rows up to line {self._start + len(self._lines) - 1}")
+            last = self._start + len(self._lines) - 1
+            raise self._stray(
+                f"swallows the rows up to line {last} (if they are one cell, see --multiline)"
+            )
         self.joined.append(self._start)
 
     def __iter__(self) -> Iterator[tuple[int, Record]]:

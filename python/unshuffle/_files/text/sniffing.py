@@ -71,6 +71,8 @@ def _delimiter(lines: list[str]) -> str:
     decimal = best == "," and not any(re.search(r"\D,|,\D", line) for line in lines)
     if spacing := _spacing(lines, has_rival=merits[best] > 0 and not decimal):
         return spacing
+    if not headed and re.search(r"\S  +\S", lines[0]) and _steadiness(split(lines, BLANKS))[0] > 1:
+        return BLANKS  # aligned columns; a cell with a space in it will be named
     return best if merits[best] > 0 or not headed else headed[0]
 
 

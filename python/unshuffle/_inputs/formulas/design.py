@@ -76,7 +76,8 @@ def _learn_factor(factor: Factor, evaluator: Evaluator) -> tuple[Factor, Any, Wi
     errors = {}
     for reading in evaluator.readings(factor):
         try:
-            learnt, values = evaluator.evaluate(replace(factor, reading=reading), learning=True)
+            evaluator.require_comparable(tried := replace(factor, reading=reading))
+            learnt, values = evaluator.evaluate(tried, learning=True)
             if reading != "real" or learnt.levels is None:  # whole numbers name their levels
                 return learnt, values, _width(learnt, values)
         except Exception as error:  # the caller's code may raise anything

@@ -3,8 +3,9 @@
 import ast
 import builtins
 import copy
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from formulaic.transforms import TRANSFORMS
@@ -33,6 +34,31 @@ class Expression:
         """Otherwise a missing value is an error: `x > 0` would take it for False."""
         nodes = ast.walk(self.tree)
         return any(isinstance(n, ast.Attribute) and n.attr in _ABOUT_MISSING for n in nodes)
+
+    @property
+    def chains_comparisons(self) -> bool:
+        """As a == 1 | b == 1 does, since | binds more tightly in Python than in R."""
+        nodes = (node for node in ast.walk(self.tree) if isinstance(node, ast.Compare))
+        return any(isinstance(own, ast.BinOp) for n in nodes for own in n.comparators[:-1])
+
+    def comparisons(self) -> Iterator[tuple[str, str | float]]:
+        """Each column that is compared with a constant, and that constant."""
+        for node in ast.walk(self.tree):
+            sides: list[ast.expr] = []
+            match node:
+                case ast.Compare(left=left, comparators=others):
+                    sides = [left, *others]
+                case ast.Call(
+                    func=ast.Attribute(value=column, attr="isin"),
+                    args=[ast.List(elts=others) | ast.Tuple(elts=others)],
+                ):
+                    sides = [column, *others]
+            sides = [side.operand if isinstance(side, ast.UnaryOp) else side for side in sides]
+            for name, value in itertools.permutations(sides, 2):
+                if isinstance(name, ast.Name) and name.id in self.columns:
+                    constant = value.value if isinstance(value, ast.Constant) else None
+                    if isinstance(constant, str | int | float):
+                        yield self.columns[name.id], constant
 
     def stateful_calls(self) -> dict[ast.Call, str]:
         """The calls that learn from the rows of the fit, and the key of what each learns."""

@@ -11,6 +11,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
 
+from ..._warnings import listing
 from ..columns import Kind, level_codes, require_complete
 from ..frames import spelling_in
 from ..labels import Level, distinct_levels
@@ -84,9 +85,29 @@ class Evaluator:
     def readings(self, factor: Factor) -> list[Reading]:
         """Those to try, in order. All but the first two serve where formulaic itself fails."""
         expression = self.expression(factor)
-        whole = any(self.kinds[name].type == "integer" for name in expression.columns.values())
-        first: list[Reading] = ["real"] if whole and not expression.uses_methods else []
+        types = {self.kinds[name].type for name in expression.columns.values()}
+        if {"date", "duration"} <= types:  # as numbers, one is days and the other hours
+            return ["own"]
+        first: list[Reading] = (
+            ["real"] if "integer" in types and not expression.uses_methods else []
+        )
         return [*first, "own", "numbers", "text"]
+
+    def require_comparable(self, factor: Factor) -> None:
+        """To pandas, a label is simply unequal to any number, so status != 0 would always hold."""
+        if (expression := self.expression(factor)).chains_comparisons:
+            raise ValueError("each comparison beside | or & needs brackets: (a == 1) | (b == 1)")
+        for column, constant in expression.comparisons():
+            kind = self.kinds[column]
+            texts = {isinstance(level, str) or factor.reading == "text" for level in kind.levels}
+            typed = isinstance(constant, str) in (texts or {kind.has_levels})
+            spellings = [own for own in kind.levels if _folded(own) == _folded(constant)]
+            mistyped = (
+                isinstance(constant, str) and spellings and constant not in map(str, spellings)
+            )
+            if mistyped or not (typed or kind.type in ("date", "duration")):
+                held = f"the labels {listing(kind.levels)}" if True in texts else "numbers"
+                raise ValueError(f"{column} holds {held}, but is compared with {constant!r}")
 
     def _computed(self, expression: Expression, reading: Reading, state: dict[str, Any]) -> Any:
         columns = {
@@ -149,6 +170,10 @@ class Evaluator:
             raise ValueError(f"it gives {len(column):,} values for {len(self.frame):,} rows")
         require_complete(column)
         return coded, column
+
+
+def _folded(label: Any) -> str:
+    return str(label).strip().casefold()
 
 
 def _states(factor: Factor) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """From a formula's text to its terms, by formulaic's parser, without running any of it."""
 
 import ast
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +18,10 @@ from .expressions import Speller, read_expression
 from .terms import Factor, Terms
 
 MOST_CHARACTERS = 200_000
+_R_WORDS = {
+    "factor": "C(...)", "offset": "offset=", "cbind": "trials=", "ifelse": "np.where(...)",
+    "TRUE": "True", "FALSE": "False",
+}  # fmt: skip
 # Expanding a formula takes a step for each term that it copies, and many for each that it makes.
 _STEPS_A_PRODUCT = 50
 _MOST_STEPS = 30_000_000  # a few seconds, and enough to add up the widest design that is allowed
@@ -120,6 +125,9 @@ def columns_read(terms: Terms, columns: list[str]) -> list[str]:
                 expression = read_expression(factor.text, spell)
             used |= set(expression.columns.values())
             unknown = expression.unknown
+            for word in re.findall(r"(\w+)\s*\(", factor.text) + unknown:
+                if word in _R_WORDS:
+                    raise ValueError(f"a formula has no {word}; in its place, use {_R_WORDS[word]}")
         elif factor.method == "lookup" and (column := spell(factor.text)) is not None:
             used.add(column)
         elif factor.method == "lookup":
@@ -137,7 +145,6 @@ def columns_needed(terms: Terms, columns: list[str]) -> list[str]:
         for factor in terms.factors
         if factor.method != "python" or not read_expression(factor.text, spell).handles_missing
     )
-    columns_read(terms, columns)  # which names any mistake
     return columns_read(Terms(strict, ()), columns)
 
 
@@ -179,3 +186,20 @@ def _lost_powers(formula: str) -> Iterator[tuple[str, str, str]]:
 def warn_of_lost_powers(formula: str) -> None:
     for written, meaning, wanted in _lost_powers(formula):
         warn(f"in a formula, {written} is {meaning}. For a power write {wanted}.", DataWarning)
+
+
+def read_as_numbers(terms: Terms, responses: Iterable[str], columns: list[str]) -> set[str]:
+    """The columns that a formula computes with, as in status != 0, and never takes for labels."""
+    spell, numbers, labels = spelling_in(columns), set[str](), set[str]()
+    for factor in (*terms.factors, *(parse(text, [], False).factors[0] for text in responses)):
+        if factor.method != "python":
+            labels.add(spell(factor.text) or "")
+            continue
+        expression = read_expression(factor.text, spell)
+        read = set(expression.columns.values())
+        worded = {name for name, constant in expression.comparisons() if isinstance(constant, str)}
+        counted = {name for name, _ in expression.comparisons()} - worded
+        as_labels = expression.uses_methods or re.search(r"\bC\(|['\"]", factor.text)
+        labels |= read - counted if as_labels else worded
+        numbers |= read
+    return numbers - labels

@@ -29,10 +29,10 @@ def _labels(column: Any, kind: Kind, reading: Reading) -> Any:
 def _values(column: Any, kind: Kind, reading: Reading) -> Any:
     if kind.has_levels:
         return _labels(column, kind, reading)
-    if kind.type == "duration":
-        return pd.to_timedelta(column)
     if reading in ("numbers", "text") or kind.type == "number":
         return as_numbers(column, kind)
+    if kind.type == "duration":
+        return pd.to_timedelta(as_numbers(column, kind), "h").round("us")
     if kind.type == "date":
         return pd.to_datetime(column)
     numbers = as_numbers(column, kind)

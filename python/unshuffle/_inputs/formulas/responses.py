@@ -1,6 +1,8 @@
 """The left-hand side of a formula: columns, expressions of them, or Surv(time, event)."""
 
+import ast
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +17,8 @@ from .design import learn_terms
 from .factors import Evaluator
 from .parsing import all_tokens, columns_read, parse
 
-_SURVIVAL = re.compile(r"\s*Surv\(\s*(`[^`]+`|[^,]+?)\s*,\s*(.+?)\s*\)\s*", re.DOTALL)
+_SURVIVAL = re.compile(r"\s*(?:survival::)?(Surv\s*\(.*\))\s*", re.DOTALL)
+_SURV_ARGUMENTS = ("time", "time2", "event", "type")  # R's, in its order
 
 
 @dataclass(frozen=True)
@@ -39,41 +42,67 @@ def _summands(text: str, formula: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(text[start + 1 : end].strip() for start, end in spans))
 
 
+def _survival(call: str) -> tuple[str, str]:
+    """The time and the event, each as a formula of its own."""
+    # Python's parser knows no backticks, and counts bytes, so it gets a copy of the same length.
+    plain = re.sub(r"`[^`]*`|[^\x00-\x7f]", lambda found: "_" * len(found[0]), call)
+    try:
+        tree = ast.parse(re.sub(r"\s", " ", plain), mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError):
+        tree = None
+    if not isinstance(tree, ast.Call) or not isinstance(tree.func, ast.Name):
+        raise ValueError(
+            f"{call[:200]!r} cannot be read; write Surv(time, event), and that alone. Expressions "
+            "are Python's: ~ for R's !, and x.isin([1, 2]) for %in%"
+        )
+    nodes = {item.arg: item.value for item in tree.keywords}
+    nodes |= zip((name for name in _SURV_ARGUMENTS if name not in nodes), tree.args, strict=False)
+    given = {name: call[node.col_offset : node.end_col_offset] for name, node in nodes.items()}
+    time, event = given.pop("time", None), given.pop("event", None) or given.pop("time2", None)
+    if given.pop("type", "right").strip("'\"") != "right" or given or time is None:
+        raise ValueError(
+            "Surv takes a time and an event, for times that are censored on the right. There are "
+            f"no entry times, intervals or other arguments; got {call[:200]!r}"
+        )
+    time, event = (
+        part if re.fullmatch(r"`[^`]+`|[^\W\d][\w.]*", part) else f"I({part})"
+        for part in (time, event or f"({time}) * 0 + 1")  # in R, too, none is then censored
+    )
+    return time, event
+
+
 def split(formula: str) -> Sides:
     for token in all_tokens(formula)[1:]:
         if token.kind is Token.Kind.OPERATOR and "~" in token.token:
             at = formula.index("~", token.source_start)
             left, right = formula[:at], formula[at + 1 :]
             if survival := _SURVIVAL.fullmatch(left):
-                time, event = (
-                    part if part[0] == "`" or part.isidentifier() else f"I({part})"
-                    for part in survival.groups()
-                )
+                time, event = _survival(survival[1])
                 return Sides((time,), event, right)
             return Sides(_summands(left, formula), None, right)
     return Sides((), None, formula)
 
 
-def sources(text: str, names: list[str]) -> list[str]:
+def sources(text: str, names: Sequence[str]) -> list[str]:
     """The columns that a response is made from."""
     if (name := spelling_in(names)(text.strip("`"))) is not None:
         return [name]
-    terms = parse(text, names, intercept=False)
+    terms = parse(text, list(names), intercept=False)
     try:
-        return columns_read(terms, names)
+        return columns_read(terms, list(names))
     except ValueError:
+        if terms.factors[0].method == "python":
+            raise
         raise ValueError(
             f"the formula's response {text[:200]!r} names no column; there are {listing(names, 12)}"
         ) from None
 
 
-def evaluate(text: str, frame: Any) -> tuple[Any, list[str]]:
-    """A response as a named series, missing where a column of it is; and those columns."""
+def evaluate(text: str, frame: Any) -> Any:
+    """An expression as a named series, which is missing where a column of it is."""
     import pandas as pd
 
     read = sources(text, list(frame.columns))
-    if spelling_in(read)(text.strip("`")) is not None:
-        return frame[read[0]], read
     terms = parse(text, read, intercept=False)
     whole = np.flatnonzero(frame[read].notna().all(axis=1))
     rows = frame[read].iloc[whole].reset_index(drop=True)
@@ -83,4 +112,4 @@ def evaluate(text: str, frame: Any) -> tuple[Any, list[str]]:
     if (bad := ~np.isfinite(found[:, 0])).any():
         rest = f", column {text!r}. Correct what it is made from, or set that to NaN."
         raise CellError("Y", f"{found[bad.argmax(), 0]:g}", whole[bad.argmax()], rest)
-    return pd.Series(found[:, 0], whole, name=text).reindex(frame.index), read
+    return pd.Series(found[:, 0], whole, name=text).reindex(frame.index)

@@ -1,17 +1,20 @@
 """From the `links` argument to checked pairs of rows."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._types import Floats, Ints
+from ..._warnings import DataWarning, listing, warn
 from ..blocks import Blocks
-from ..frames import Tables
-from ..keys import Labels, require_keys
+from ..keys import Labels
 from .graph import Links
-from .sides import read_sides
-from .table import SOURCE, Roles, as_links_frame, log_odds
+from .numberings import Keys, row_keys
+from .readings import all_readings, question, relation_of, settled
+from .table import LinkColumns
 
 # No linker has the data to be surer than these log odds, and the responses must be able to object.
 _SUREST = 14.0
@@ -36,29 +39,25 @@ def pairs_of_matrix(odds: Any, shape: tuple[int, int]) -> tuple[Ints, Ints, Floa
         return matrix.row, matrix.col, np.log(odds)
 
 
+@dataclass(frozen=True)
 class LinkInput:
-    def __init__(self, links: Any, tables: Tables) -> None:
-        self._matrix = links if sparse.issparse(links) else None
-        self._tables = tables
-        if self._matrix is None:
-            self._frame = as_links_frame(links)
-            self._roles = Roles.of(list(self._frame.columns))
-            for taken in tables.taken.values():
-                taken.add(SOURCE)
+    links: Any  # a frame, or a sparse matrix
+    columns: LinkColumns | None  # of a frame
+    asked: str | None  # the caller's `link_ids`
+    indexes: tuple[Any, ...]  # X's and Y's, or None for either
+    sources: tuple[Any, ...] | None  # likewise, the columns that hold the linker's names for them
+    #: For one part of a table: the numbering that was settled for all, and its own rows' keys.
+    keys: dict[str, tuple[Keys, Keys]] | None = None
 
-    def id_columns(self) -> tuple[str, str] | None:
-        """The columns of X and Y that the links seem to refer to."""
-        names = [] if self._matrix is not None else self._roles.key_names()
-        has = self._tables.has_labels
-        return next(((x, y) for x, y in names if has("X", x) and has("Y", y)), None)
-
-    def resolve(self, labels: Labels, X: Floats, Y: Floats, quiet: bool) -> Links:
+    def resolve(
+        self, labels: Labels, X: Floats, Y: Floats, quiet: bool, notes: dict[str, str]
+    ) -> Links:
         """Unless `quiet`, it warns of links that find no rows."""
         shape = len(Y), len(X)
         y_rows, x_rows, weights = (
-            self._of_frame(labels, X, Y, quiet)
-            if self._matrix is None
-            else pairs_of_matrix(self._matrix, shape)
+            pairs_of_matrix(self.links, shape)
+            if self.columns is None
+            else self._of_frame(self.columns, labels, X, Y, quiet, notes)
         )
         if not (possible := (weights > -np.inf) & (x_rows >= 0)).any():
             raise ValueError("links has no pair with a chance above 0")
@@ -68,46 +67,58 @@ class LinkInput:
         return Links.of(y_rows, x_rows, np.clip(weights, -_FURTHEST, surest), shape)
 
     def _of_frame(
-        self, labels: Labels, X: Floats, Y: Floats, quiet: bool
+        self,
+        columns: LinkColumns,
+        labels: Labels,
+        X: Floats,
+        Y: Floats,
+        quiet: bool,
+        notes: dict[str, str],
     ) -> tuple[Ints, Ints, Floats]:
-        """Without ids, the links name rows by their numbers."""
-        frame, roles = self._frame, self._roles
-        x_ids = np.arange(len(X)) if labels.x_ids is None else labels.x_ids
-        y_ids = np.arange(len(Y)) if labels.y_ids is None else labels.y_ids
-        require_keys(x_ids, "X")
-        require_keys(y_ids, "Y")
-        weights = log_odds(frame, roles.score)
-        sources = [self._source(table) for table in "XY"]
-        reading = read_sides(
-            frame,
-            roles,
-            (x_ids, y_ids),
-            sources,
-            weights,
-            lambda x, y: _relation(X[x], Y[y]),
-            quiet,
-        )
+        frame, ids = self.links, (labels.x_ids, labels.y_ids)
+        numberings = self.keys or row_keys(columns, self.asked, ids, self.indexes, (len(X), len(Y)))
+        weights = columns.log_odds(frame)
+        sources = [
+            str(own.iloc[0]) if own is not None and own.nunique() == 1 else None
+            for own in self.sources or (None, None)
+        ]
+
+        def pair(line: int) -> str:
+            return listing([frame[name].iloc[[line]].tolist()[0] for name in columns.ids])
+
+        if not (readings := all_readings(frame, columns, numberings, sources)):
+            x, y = (
+                listing(np.asarray(own[:2]).tolist()) for own in next(iter(numberings.values()))
+            )
+            raise ValueError(
+                f"links joins no row of X to a row of Y. Its first pair is {pair(0)}, while X's "
+                f"ids start with {x} and Y's with {y}. Name the columns of ids with id= (--id), or "
+                "say with link_ids= (--link-ids) that they are row numbers or index labels."
+            )
+        relation = partial(relation_of, X, Y)
+        reading = settled(readings, columns, weights, relation)
+        doubt = _doubt(frame, columns, sources, self.asked or reading.numbering == "id")
+        question(reading, weights, relation, doubt, quiet)
+        notes["links read as"] = str(reading)
+        if (lost := ~reading.found).any() and not quiet:
+            first = pair(int(lost.argmax()))
+            warn(
+                f"links: {lost.sum():,} of {len(lost):,} pairs, such as {first}, have an "
+                "unknown id or do not join X and Y, and are left out.",
+                DataWarning,
+            )
         return reading.y, reading.x, weights
 
-    def _source(self, table: str) -> str | None:
-        """The linker's name for this table, if the table says it."""
-        column = self._tables.frames.get(table, {}).get(SOURCE)
-        return str(column.iloc[0]) if column is not None and column.nunique() == 1 else None
 
-
-def _relation(X: Floats, Y: Floats) -> float:
-    """Pillai's trace, in standard errors above what unrelated rows give."""
-    from scipy.linalg import orth
-
-    def axes(table: Floats) -> Floats:
-        seen = table == table
-        table = np.where(seen, table, 0)
-        table = (table - table.sum(0) / np.maximum(seen.sum(0), 1)) * seen
-        return orth(table / np.maximum(np.abs(table).max(0), 1e-300), 1e-8) if table.size else table
-
-    x, y = axes(X), axes(Y)
-    freedom = max(x.shape[1] * y.shape[1], 1)
-    return float(np.sqrt(2 * len(x) * ((x.T @ y) ** 2).sum()) - np.sqrt(2 * freedom - 1))
+def _doubt(frame: Any, columns: LinkColumns, sources: list[str | None], told: Any) -> str | None:
+    """What the names say against any reading. `told` says whether the ids' meaning is known."""
+    names = {str(own) for name in columns.sources for own in frame[name].unique()}
+    for table, own in zip("XY", sources, strict=True):
+        if names and own is not None and own not in names:
+            return f"{table}'s {columns.source_name!r} is {own!r}, which the links do not name"
+    if not (columns.sided or told):
+        return f"X or Y has no column {columns.ids[0][:-2]!r}; name the ids with id= (--id)"
+    return None
 
 
 def allowed(links: Links, blocks: Blocks, y_known: Ints, x_known: Ints) -> Links:

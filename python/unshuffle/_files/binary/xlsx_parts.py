@@ -1,5 +1,6 @@
-"""The cells of an xlsx sheet that hold no value, which its reader cannot tell from empty ones."""
+"""What the reader of xlsx cannot do: find a workbook's parts, or tell broken cells from empty."""
 
+import io
 import posixpath
 import re
 import zipfile
@@ -8,6 +9,12 @@ from xml.parsers import expat
 
 _SUSPECT = re.compile(rb"""[<:]f[\s/>]|t\s*=\s*["']e["']""")
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d{1,7})")
+_SCHEMAS = "http://schemas.openxmlformats.org"
+_ROOT = (
+    f'<Relationships xmlns="{_SCHEMAS}/package/2006/relationships"><Relationship Id="book" '
+    f'Type="{_SCHEMAS}/officeDocument/2006/relationships/officeDocument" Target="xl/workbook.xml"/>'
+    "</Relationships>"
+)
 _RECALCULATED = ("1", "true")
 
 
@@ -18,6 +25,35 @@ def _local(name: str) -> str:
 def _elements(archive: zipfile.ZipFile, member: str, tag: str) -> list[dict[str, str]]:
     found = (e for e in ElementTree.fromstring(archive.read(member)).iter() if _local(e.tag) == tag)
     return [{_local(key): value for key, value in element.attrib.items()} for element in found]
+
+
+def in_usual_layout(archive: zipfile.ZipFile) -> bytes | None:
+    """Its XML, packed anew around xl/workbook.xml. None if it has no workbook."""
+    names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    links = (
+        _elements(archive, names["_rels/.rels"], "Relationship") if "_rels/.rels" in names else []
+    )
+    targets = (own["Target"] for own in links if own["Type"].endswith("/officeDocument"))
+    main = next(targets, "xl/workbook.xml").lstrip("/").lower()
+    if (
+        main not in names
+        or not main.endswith(".xml")
+        or not _elements(archive, names[main], "sheet")
+    ):
+        return None
+    folder, book = main[: main.rfind("/") + 1], posixpath.basename(main)
+    usual = {book: "workbook.xml", f"_rels/{book}.rels": "_rels/workbook.xml.rels"}
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as new:
+        new.writestr("_rels/.rels", _ROOT)
+        for lower, name in names.items():
+            if lower.startswith(folder) and lower.endswith((".xml", ".rels")):
+                part, own = archive.read(name), name.replace("\\", "/")[len(folder) :]
+                if lower.endswith(".rels"):
+                    part = re.sub(
+                        rb'(?i)(Target=["\'])/' + re.escape(folder.encode()), rb"\1/xl/", part
+                    )
+                new.writestr(f"xl/{usual.get(own.lower(), own)}", part)
+    return packed.getvalue()
 
 
 def _member(archive: zipfile.ZipFile, sheet: str) -> str:

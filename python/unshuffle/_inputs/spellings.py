@@ -1,0 +1,123 @@
+"""When ids that are spelt differently in two tables are the same. It must be one-to-one."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Ints
+
+_WHOLE = re.compile(r"0*(\d+?)(\.0*)?")
+_FIELD = re.compile(r"[^\W_]+")
+_PADDING = re.compile(r"(?<!\d)(?<!\d\.)0+(?=\d)")
+# Letters that no mark sets off, as in Mouse3051, S001tumour and A0FJT.
+_GLUED = tuple(map(re.compile, (r"^\D+(?=\d)", r"(?<=\d)\D+$", r"\D$", r"\D\D$", r"\D{3}$")))
+_MOST_FIELDS = 16  # from either end of an id
+_GLANCE = 64  # ids, which show whether a way to cut them is new and tells them apart
+_MOST_CORES = 10_000_000  # in all the ways to cut one table's ids: a few seconds' work
+_FEWEST_SHARED = 0.25  # of the shorter table
+_SPARSE = 10  # numbers that pass this many times their count are no mere numbering
+
+
+def _loosely(key: str) -> str:
+    key = re.sub(r"^x(?=\d)", "", key.casefold())
+    return (
+        whole[1]
+        if (whole := _WHOLE.fullmatch(key))
+        else re.sub(r"[-_. ]", ".", _PADDING.sub("", key))
+    )
+
+
+def as_texts(ids: np.ndarray) -> np.ndarray:
+    return ids.astype(str).astype(object) if ids.dtype.kind == "i" else ids
+
+
+def spelt_alike(tables: list[np.ndarray]) -> list[np.ndarray]:
+    """Programs write 7 as 007 or 7.0, people write S07 as s7, and R puts X7.1 for 7-1.
+
+    A looser spelling is used only if it matches more keys and merges none within a table.
+    """
+    if all(keys.dtype.kind == "i" for keys in tables):
+        return tables
+    tables = list(map(as_texts, tables))
+    exact = [set(keys) for keys in tables]
+    if (count := len(set().union(*exact))) == max(map(len, exact)):
+        return tables
+    loose = [np.array(list(map(_loosely, keys)), object) for keys in tables]
+    merged = [set(keys) for keys in loose]
+    faithful = list(map(len, merged)) == list(map(len, exact))
+    return loose if faithful and len(set().union(*merged)) < count else tables
+
+
+class _Cut(NamedTuple):
+    """The same fields of every id."""
+
+    fields: slice
+    glued: re.Pattern[str] | None  # letters that go too, though no mark sets them off
+
+    def cores(self, ids: list[list[str]]) -> list[str]:
+        cores = [".".join(fields[self.fields]) for fields in ids]
+        return cores if self.glued is None else [self.glued.sub("", core) for core in cores]
+
+
+def _cuts(ids: list[list[str]]) -> Iterator[_Cut]:
+    """The first leaves the ids whole. Fields count from either end, for paths of any depth."""
+    some, seen = ids[:: -(-len(ids) // _GLANCE)], set[tuple[str, ...]]()
+    most = min(max(map(len, ids)), _MOST_FIELDS)
+    places = [*range(1, most), *range(-1, -most, -1)]
+    for glued, start, stop in itertools.product((None, *_GLUED), [0, *places], [None, *places]):
+        cores = tuple((cut := _Cut(slice(start, stop), glued)).cores(some))
+        if not seen or (cores not in seen and 4 * len(set(cores)) > len(cores)):
+            seen.add(cores)
+            yield cut
+
+
+class _View:
+    """One table's ids under one cut."""
+
+    def __init__(self, cut: _Cut, ids: list[list[str]]) -> None:
+        cores = cut.cores(ids)
+        self.cut, self.whole = cut, cut == (slice(0, None), None)
+        self.rows = {core: row for row, core in enumerate(cores) if core}
+        self.repeated = {core for core, count in Counter(cores).items() if count > 1}
+
+    def pairs(self, other: "_View") -> dict[int, int]:
+        """From this table's rows to the other's. There are none unless they are one-to-one."""
+        shared, either_whole = self.rows.keys() & other.rows.keys(), self.whole or other.whole
+        if not shared or shared & (self.repeated | other.repeated):
+            return {}
+        if not either_whole and (self.cut.glued or other.cut.glued):
+            return {}
+        # Any two numberings agree, whoever the rows are: patient_1 and sample_1, or S1 and row 1.
+        if all(core.isdecimal() and int(core[:18]) < _SPARSE * len(shared) for core in shared):
+            prefixes = sum(bool(own.cut.fields.start) for own in (self, other))
+            fewest = min(len(self.rows), len(other.rows))
+            if _GLUED[0] in (self.cut.glued, other.cut.glued) or prefixes > (len(shared) == fewest):
+                return {}
+        return {self.rows[core]: other.rows[core] for core in shared}
+
+
+def through_affixes(x_ids: np.ndarray, y_ids: np.ndarray) -> Ints:
+    """Each id of Y's row in X, or -1, once a prefix, a suffix or a path is cut from either.
+
+    All are -1 if two ways to cut them disagree, as when S1_S7_L001 holds two ids.
+    """
+    rows, views = np.full(len(y_ids), -1), []
+    for ids in (y_ids, x_ids):
+        fields = [_FIELD.findall(_PADDING.sub("", key.casefold())) for key in as_texts(ids)]
+        if len(cuts := list(_cuts(fields))) * len(ids) > _MOST_CORES:
+            return rows
+        views.append([_View(cut, fields) for cut in cuts])
+    found = [y.pairs(x) for y, x in itertools.product(*views)]
+    best = max(found, key=len)
+    if len(best) < max(_FEWEST_SHARED * min(len(x_ids), len(y_ids)), 2):
+        return rows
+    owners = {x: y for y, x in best.items()}
+    for rival in (pairs for pairs in found if 2 * len(pairs) > len(best)):
+        if any(best.get(y, x) != x or owners.get(x, y) != y for y, x in rival.items()):
+            return rows
+    rows[list(best)] = list(best.values())
+    return rows
