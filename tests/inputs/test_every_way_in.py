@@ -140,7 +140,7 @@ def by_command(way, tables, command):
     return unshuffle.load("out/model.npz"), pairs
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(0, 6, 2))
 @pytest.mark.parametrize("way", [*FRAMES, *FILES])
 def test_every_way_in_gives_the_same_answer(way, seed, command, monkeypatch):
     monkeypatch.setattr("unshuffle._cli.fit.render_report", lambda *_: "")

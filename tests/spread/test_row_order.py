@@ -1,5 +1,6 @@
 """Dask promises no order of the rows, and the host's settings are its own."""
 
+import datetime
 import logging
 from concurrent.futures import ThreadPoolExecutor
 
@@ -94,6 +95,15 @@ def test_links_by_number(names, first, rows, numbering, table):
     result = unshuffle.fit(X, Y, links=links, link_ids=asked, blocks="town", **MODEL)
     assert (result.pairing.compute() == np.arange(N)[::-1]).mean() > 0.99
     assert (numbering or "from 1") in result.summary()
+
+
+def test_objects_that_dask_turns_into_text(table, partitioned):
+    hours = np.arange(N) % 24
+    table = table.assign(x=[datetime.time(hour) for hour in hours], y=2.0 * hours + table["x"])
+    found = unshuffle.fit(frame := dd.from_pandas(table, 2), **MODEL)
+    assert_allclose(found.predict(frame).compute()[:, 0], 2 * hours, atol=0.3)
+    with pytest.raises(ValueError, match="objects in X's column 'x' into text"):
+        unshuffle.fit_glm(partitioned(table, 100), **MODEL)
 
 
 def test_equal_instants_are_one_block(table):

@@ -13,6 +13,7 @@ from .._glm.basis import Spread
 from .._inputs.arguments import Arguments
 from .._inputs.data import Data, require_aligned
 from .._inputs.encoding import Encoding
+from .._inputs.frames import is_dask_frame
 from .._inputs.guessing import Traits, in_question, traits_of
 from .._inputs.knowledge import refuse_pairs_across_blocks
 from .._inputs.prepare import Shared, checked, warn_of_empty_rows
@@ -22,6 +23,7 @@ from .._runtime import Runtime
 from .._types import Floats, Ints
 from .encoding import learn_encoding
 from .engine import DaskEngine
+from .lineage import refuse_stringified
 from .links import Matcher
 from .reading import Origin
 from .request import Call, Keywords
@@ -134,6 +136,8 @@ def _gathered(
 
         require_plain_responses(roles.responses, request.y.head(runtime), roles.measured)
     encoding, matcher = learn_encoding(request.x, head, runtime), None
+    if is_dask_frame(given := call.tables["X"]):
+        refuse_stringified(given, encoding.columns or {})
     columns = len(encoding.names) + len(head.y_names)
     # A long run of rows may have no complete one, so gaps call for parts that are fair samples.
     if aligned == "fit_glm" and head.missing != "drop":

@@ -3,11 +3,13 @@
 Dask promises no order after a shuffle, as in a merge: each computation may give another.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
+
+from .._inputs.columns import Kind
 
 _SHUFFLES = {"DiskShuffle", "P2PShuffle", "HashJoinP2P"}  # by tasks, the order is fixed
 _GLANCE = 4096
@@ -56,3 +58,21 @@ def stringified(frame: Any) -> dict[str, Callable[[Any], Any]]:
         and found.get(name, "") in _PARSERS
         and name not in assigned
     }
+
+
+def refuse_stringified(frame: Any, kinds: Mapping[str, Kind]) -> None:
+    """From any other source, only the text shows that a column of objects held quantities."""
+    converted = (
+        node for node in frame.expr.walk() if type(node).__name__ == "ArrowStringConversion"
+    )
+    metas = (pd.DataFrame(node.frame._meta) for node in converted)
+    objects = {str(name) for meta in metas for name, dtype in meta.dtypes.items() if dtype == "O"}
+    for name in (name for name in objects & kinds.keys() if kinds[name].type == "text"):
+        levels = pd.Series(kinds[name].levels)
+        # Before pandas 3, text was objects too, so whole numbers may have been meant as codes.
+        pattern = r"-?\d+[-:.][-+:.\d ]+" + ("" if levels.dtype == "O" else r"|0|-?[1-9]\d*")
+        if levels.str.fullmatch(pattern).all():
+            raise ValueError(
+                f"Dask has turned the objects in X's column {name!r} into text, such as "
+                f"{levels[0]!r}. Convert it to numbers or dates, or with astype('category')."
+            )

@@ -133,6 +133,8 @@ def as_numbers(column: Any, kind: Kind) -> Floats:
     """Dates are days since 1970, and durations and clock times are hours."""
     import pandas as pd
 
+    if kind.type == "duration" and isinstance(column.dtype, pd.StringDtype):
+        column = pd.to_timedelta(column)
     if kind.type != "date":
         return as_floats(f"X's column {column.name!r}", as_quantity(column))
     moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()

@@ -162,7 +162,8 @@ def shared_codes(names: Sequence[str], ids: Sequence[np.ndarray], notes: list[st
     for k, own in enumerate(codes):
         if not np.isin(own, np.concatenate(codes[:k] + codes[k + 1 :])).any():
             a, b = sorted((k, int(k == 0)))
-            raise no_shared_key(ids[a], ids[b], f"{names[a]} and {names[b]}", BY_POSITION)
+            escape = f"{BY_POSITION}. If a table's samples are its columns, name it in transpose"
+            raise no_shared_key(ids[a], ids[b], f"{names[a]} and {names[b]}", escape)
     spellings = np.concatenate(
         ids if len({own.dtype for own in ids}) == 1 else list(map(as_texts, ids))
     )
