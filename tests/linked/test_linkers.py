@@ -223,6 +223,7 @@ def test_an_empty_row_keeps_its_number(gap, refused, command):
         ({"link_ids": "index", "links": None}, "it needs links"),
         ({"blocks": np.zeros(N)}, "a column that both have, or a pair"),
         ({"offset": pd.Series(np.zeros(N), name="y")}, "offset is Y's column 'y'"),
+        ({"offset": pd.Series(np.zeros(N), name="y"), "id": (range(N),) * 2}, "is Y's column"),
         ({"blocks": "x"}, "blocks='x' is not a column of Y"),
     ],
 )

@@ -89,6 +89,9 @@ def test_blocks_as_a_series_follow_their_ids(swapped):
     X, Y = swapped
     plates = pd.Series(np.arange(40) // 10, X.index).sample(frac=1, random_state=0)
     assert len(corrections(find_mixups(X, Y, blocks=[plates, None]).labels())) == 2
+    families = np.maximum(np.arange(40), 7)  # most of them are of one, so it looks like an id
+    found = find_mixups(X.assign(family_id=families), Y, blocks="family_id")
+    assert len(corrections(found.labels())) == 2
 
 
 @pytest.mark.parametrize("name", ["sample", "tube"])

@@ -52,12 +52,8 @@ class Files:
         if options.on:
             return without_empty_rows(x), without_empty_rows(y)
         if options.links:
-            by_ids = all(roles.named["id"]) and options.link_ids in (None, "id")
-            settle = (
-                without_empty_rows
-                if by_ids and not (roles.linker and roles.linker.numbering)
-                else numbered
-            )
+            counted = options.link_ids or (roles.linker and roles.linker.numbering) or "id"
+            settle = without_empty_rows if all(roles.named["id"]) and counted == "id" else numbered
             return settle(x), settle(y)
         x, y = aligned(x, y)
         if len(x) != len(y):

@@ -55,9 +55,8 @@ class LinkTable:
         if is_dask_frame(links):
             return cls(links, LinkColumns.of_frame(links, id))
         links, columns = open_links(links, id)
-        return (
-            None if links is None else cls(as_dask("links", links) if columns else links, columns)
-        )
+        links = as_dask("links", links) if columns else links
+        return None if links is None else cls(links, columns)
 
     def read(self, engine: DaskEngine, shape: tuple[int, int], runtime: Runtime) -> "LinkTable":
         frame = self.given
@@ -81,9 +80,8 @@ def links_in(path: Path, dialect: Dialect, id: Any) -> tuple[Any, Sheet]:
 def _span(columns: Sequence[str], frame: Frame, _: Runtime) -> tuple[Greatest, bool]:
     """Minus the least, and the greatest, or NaN for text; and if any is not its row's number."""
     values = np.array([pd.to_numeric(frame[name], errors="coerce") for name in columns], float)
-    return Greatest(np.array([-values.min(), values.max()])), bool(
-        (values != frame.index.to_numpy()).any()
-    )
+    moved = (values != frame.index.to_numpy()).any()
+    return Greatest(np.array([-values.min(), values.max()])), bool(moved)
 
 
 def _numbering(
@@ -133,13 +131,14 @@ class Matcher:
         asked: str | None, runtime: Runtime,
     ) -> "Matcher":  # fmt: skip
         assert links.table is not None
-        kind, keys, types = "rows_from_0", [None, None], []
+        keys: list[str | None] = [None, None]
+        kind, types = "rows_from_0", []
         if (columns := links.columns) is not None:
             kind, *others = possible_numberings(columns, asked, list(map(bool, ids)))
             if others:
                 kind = _numbering(links.table, columns, (x, y), ids, runtime)
             ids = ids if kind == "id" or not (asked or columns.numbering) else [None, None]
-            keys = [own or (INDEX if kind.startswith("index") else None) for own in ids]  # type: ignore[misc]
+            keys = [own or (INDEX if kind.startswith("index") else None) for own in ids]
             types = [links.table.meta[name].dtype for name in columns.ids]
             types += [own.meta[name].dtype for own, name in zip((x, y), keys, strict=True) if name]
         if links.unordered and (None in keys or INDEX in keys):

@@ -100,7 +100,7 @@ def read_together(
             sources = [stored.viewed(partial(_one_of, k)) for k in range(len(group))]
         for (name, frame), source in zip(group.items(), sources, strict=True):
             columns = frames[name][1]
-            parsers = {n: own for n, own in stringified(frame).items() if n in (columns or [n])}
+            parsers = {n: own for n, own in stringified(frame).items() if n in (columns or ())}
             tidy = partial(_by_position, columns, name in whole, parsers)
             meta = tidy(frame._meta, runtime)
             tables[name] = SpreadTable.of(engine, source.viewed(tidy), meta, runtime)

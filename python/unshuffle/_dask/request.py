@@ -104,9 +104,9 @@ class Call:
                 if (name == "id" or name not in self.roles.named) and _has_rows(name, own):
                     yield name, table, own
 
-    def _frames(self) -> dict[str, tuple[Any, list[str] | None]]:
-        """Each Dask frame to read, with the columns that are needed of it, unless all are."""
-        frames: dict[str, tuple[Any, list[str] | None]] = {}
+    def _frames(self) -> dict[str, tuple[Any, list[str]]]:
+        """Each Dask frame to read, with the columns that are needed of it."""
+        frames = {}
         for name, table in self.tables.items():
             columns = self.roles.used(name) + ([INDEX] if self._index_counts else [])
             frames[name] = as_dask(name, table, columns), columns
@@ -116,7 +116,8 @@ class Call:
             _refuse_labelled(name, values, frames[side][0])
             if not dask.is_dask_collection(values) and np.ndim(values) == 1:
                 values = pd.Series(values.to_numpy() if hasattr(values, "to_numpy") else values)
-            frames[key] = as_dask("z", with_names("z", values)), None
+            frame = as_dask("z", with_names("z", values))
+            frames[key] = frame, list(map(str, frame.columns))
         for pair in (pair for pair in beside.items() if pair[0] in frames):
             first, second = (frames[name][0] for name in pair)
             if not are_akin(first, second) and (is_unordered(first) or is_unordered(second)):
@@ -148,7 +149,7 @@ class Call:
                 raise ValueError(f"the tables are empty: {name} has no rows")
             frame, columns = frames[name]
             kept = table if name in whole else None
-            tables[name] = table.columns({n: n for n in columns or ()}, runtime) if kept else table
+            tables[name] = table.columns({n: n for n in columns}, runtime) if kept else table
             origins[name] = Origin.of(frame, tables[name], kept, runtime)
         keywords = self._carried(tables, found, runtime)
         x, y, links = tables["X"], tables[self._side("Y")], None

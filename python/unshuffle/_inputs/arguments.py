@@ -164,9 +164,9 @@ def _in_order(
 ) -> dict[str, Any]:
     """The series among the keywords, each in the order of its table."""
     rows = {t: Rows(t, tables[t], own) for t, own in zip("XY", keys or (None, None), strict=True)}
-    apart = keywords.get("on") is not None or keywords.get("links") is not None
-    if keys is not None and keys[0] is not None:
-        apart = apart and not np.array_equal(np.array(keys[0], object), np.array(keys[1], object))
+    apart = keywords.get("links") is not None
+    if keys is not None and not apart:
+        apart = not np.array_equal(np.array(keys[0], object), np.array(keys[1], object))
 
     def ordered(argument: str, table: str, values: Any) -> Any:
         return in_order_of(rows[table], rows["XY".replace(table, "")], apart, argument, values)
@@ -188,6 +188,12 @@ def _refuse_sideways(X: Table, y: Schema, y_rows: int, labels: list[Any]) -> Non
             refuse_sideways(ids, y.names, y_rows)
 
 
+def _question_indexes(x: Any, y: Any) -> None:
+    if all(own is not None and is_labelled(own) for own in (x, y)) and not x.equals(y):
+        x_ids, y_ids = (as_ids("the index", own, "", len(own)) for own in (x, y))
+        warn_if_reordered(x_ids, y_ids, "the index", Spelling.EXACT)
+
+
 def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments:
     """`keywords` are those of `fit` that describe the tables, of which only family is needed."""
     X, Y, *given = in_memory(X, Y, *keywords.values())
@@ -206,10 +212,5 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments
     if links is not None:
         linking = LinkInput(links, linker, keywords.get("link_ids"), indexes, values.get("source"))
     elif keys is None and "on" in keywords and values["id"] is None:  # so only in `fit`
-        x_index, y_index = indexes
-        if all(own is not None and is_labelled(own) for own in indexes) and not x_index.equals(
-            y_index
-        ):
-            ids = [as_ids("the index", own, "", len(own)) for own in indexes]
-            warn_if_reordered(ids[0], ids[1], "the index", Spelling.EXACT)
+        _question_indexes(*indexes)
     return gather(roles, frames, keywords | _in_order(keywords, tables, keys), linking)

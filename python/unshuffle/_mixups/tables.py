@@ -59,7 +59,7 @@ def _frame(name: str, table: Table) -> Raw:
     return Raw(name, frame, named=named)
 
 
-def _labelled(given: dict[str, Table], on: list[Any]) -> list[Raw]:
+def _labelled(given: dict[str, Table], on: list[Any], blocks: Any) -> list[Raw]:
     """Each table with the labels that the caller has named, or else that the tables share."""
     tables, keys = [_frame(*own) for own in given.items()], []
     headers = [list(table.frame.columns) if table.named else None for table in tables]
@@ -72,10 +72,16 @@ def _labelled(given: dict[str, Table], on: list[Any]) -> list[Raw]:
             name, values = (key, table.frame[key]) if isinstance(key, str) else ("", key)
             own = [Key(name, as_ids("on", values, table.name, len(table.frame)))]
         keys.append(own)
+    kept = [
+        own
+        for own in (blocks if isinstance(blocks, list | tuple) else [blocks])
+        if type(own) is str
+    ]
     for k, key in enumerate(choose_keys(list(given), keys, headers)):
         if key is not None:
             frame = tables[k].frame.drop(columns=key.name, errors="ignore")
-            others = tuple(own.name for own in keys[k] if own.name in frame and not own.doubtful)
+            sure = (own.name for own in keys[k] if own.name in frame and not own.doubtful)
+            others = tuple(name for name in sure if name not in kept)
             tables[k] = Raw(
                 tables[k].name, frame, key.ids.tolist(), key.name, tables[k].named, others
             )
@@ -225,7 +231,7 @@ def read_tables(
     """The tables, and whether they have keys."""
     given = dict(zip(given, in_memory(*given.values()), strict=True))
     keys = _each("on", None if on is False else on, len(given))
-    raw = _labelled(given, keys)
+    raw = _labelled(given, keys, blocks)
     tables = with_samples_in_rows(raw, turn, on is not None and on is not False, notes)
     for before, after, key in zip(raw, tables, keys, strict=True):
         if isinstance(key, str) and after.labels is before.labels and before.label_name != key:
