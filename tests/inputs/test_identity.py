@@ -23,6 +23,8 @@ CORES = [
     "TCGA-A1-A{:03X}".format,
     lambda k: f"WT_{k}" + "_b" * (k % 2),
 ]
+WELLS = [f"{row}{column:02}" for row in "ABCDE" for column in range(1, 13)]
+HOURS = pd.date_range("2024-01-01", periods=N, freq="h", tz="UTC")
 AFFIXES = [
     lambda core, k: f"{core}_RNA",
     lambda core, k: f"bam/{core}.sorted.bam",
@@ -55,6 +57,9 @@ def test_ids_are_matched_through_any_affix(core, affix, swapped, seed):
         ("S{}".format, "S{:03}R".format),
         (int, "sample_{}".format),
         (lambda k: f"S{70 + k}", lambda k: f"S{70 + k:03}"),
+        (lambda k: HOURS[k], lambda k: HOURS[k].tz_convert("Europe/Paris")),
+        (WELLS.__getitem__, lambda k: f"plate2_{WELLS[k]}"),
+        (lambda k: 99_990 + k, lambda k: f"{99_990 + k}".replace("100000", "1e+05")),
         ("A0{:X}".format, "A0{:X}T".format),
         (CORES[4], lambda k: f"{CORES[4](k)}.bam"),
     ],
@@ -74,6 +79,13 @@ def test_other_affixes(x, y):
         ("P{}".format, "S{}".format),
         (int, "S{}".format),
         (int, lambda k: f"sample_{k + 1}"),
+        (lambda k: f"P2019-{5000 + k}", lambda k: f"P2020-{5000 + k}"),
+        (lambda k: f"plate1_{WELLS[k]}", lambda k: f"plate2_{WELLS[k]}"),
+        (lambda k: f"S{100 + k}_{WELLS[k]}", lambda k: f"S{500 + k}_{WELLS[k]}"),
+        (lambda k: 900.25 + k, lambda k: 900.75 + k),
+        (lambda k: -900 - k, lambda k: str(900 + k)),
+        (lambda k: HOURS[k], lambda k: HOURS[k] + pd.DateOffset(years=1)),
+        (lambda k: HOURS[k], lambda k: HOURS[k].tz_localize(None)),
     ],
 )
 def test_what_is_not_proved_is_not_matched(x, y):
@@ -112,7 +124,9 @@ def test_a_series_follows_its_labels(keyed):
         assert_allclose(fit(x, y, on="pid", offset=np.log(years)[Y.index]).coef, wanted)
         with pytest.raises(ValueError, match="has no value for Y's 'p0'"):
             fit(x, y, on="pid", exposure=longer[1:])
-    assert_allclose(unshuffle.fit_glm(X, Y.loc[X.index], exposure=years[::-1]).coef, wanted)
+    found = unshuffle.fit_glm(X, Y.loc[X.index], exposure=years[::-1])
+    assert_allclose(found.coef, wanted)
+    assert_allclose(found.predict(X, exposure=years[::-1]), found.predict(X) * years.to_frame())
 
 
 def test_a_series_with_no_labels_goes_by_position_or_is_questioned(keyed):

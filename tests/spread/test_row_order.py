@@ -73,6 +73,36 @@ def test_another_order_is_refused(restless, merged, table):
     assert found.coef.item() == pytest.approx(1, abs=0.02)
 
 
+def test_arrays_and_delayed_frames_remember_a_merge(merged, table):
+    with pytest.raises(ValueError, match=r"persist\(\)"):
+        unshuffle.fit_glm(merged[["x"]].values, merged["y"].values, family="gaussian")
+    with pytest.raises(ValueError, match="Y cannot be put beside X"):
+        unshuffle.fit_glm(dd.from_delayed(merged[["x"]].to_delayed()), table["y"].to_numpy())
+    kept = merged.persist()
+    found = unshuffle.fit_glm(kept[["x"]].values, kept["y"].values, family="gaussian")
+    assert found.coef.item() == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("estimator", [unshuffle.fit, unshuffle.fit_glm])
+def test_predictions_need_a_fixed_order(estimator, merged):
+    result, kept = estimator(merged, **MODEL), merged.persist()
+    with pytest.raises(ValueError, match=r"persist\(\)"):
+        result.predict(merged)
+    assert_allclose(np.asarray(result.predict(kept))[:, 0], kept["y"].compute(), atol=0.5)
+
+
+def test_a_table_that_from_pandas_has_sorted_is_not_put_beside_one_that_it_has_not(table):
+    X, Y = table[["x"]][::-1], table[["y"]][::-1]
+    for y in (Y, dd.from_pandas(Y, 2, sort=False)):
+        with pytest.raises(ValueError, match="from_pandas has sorted X"):
+            unshuffle.fit_glm(dd.from_pandas(X, 2), y, family="gaussian")
+    with pytest.warns(unshuffle.DataWarning, match="from_pandas has sorted X"):
+        unshuffle.fit_glm(dd.from_pandas(X, 2), Y.to_numpy(), family="gaussian")
+    for y in (Y.sort_index(), dd.from_pandas(Y, 3)):
+        found = unshuffle.fit_glm(dd.from_pandas(X, 2), y, family="gaussian")
+        assert found.coef.item() == pytest.approx(2, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("names", "first", "rows", "numbering"),
     [

@@ -1,17 +1,19 @@
-"""What a Dask frame's expression says of its rows' order and of its columns' first types.
+"""What a Dask frame's expression says of its sources, and of what `from_pandas` did to them."""
 
-Dask promises no order after a shuffle, as in a merge: each computation may give another.
-"""
-
+import itertools
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import dask
 import pandas as pd
 
 from .._inputs.columns import Kind
+from .._inputs.frames import index_of, is_dask_frame
+from .._inputs.row_order import reorderings
+from .._types import Table
+from .._warnings import DataWarning, warn
 
-_SHUFFLES = {"DiskShuffle", "P2PShuffle", "HashJoinP2P"}  # by tasks, the order is fixed
 _GLANCE = 4096
 # By pandas's name for what a column of objects holds.
 _PARSERS: dict[str, Callable[[Any], Any]] = {
@@ -22,18 +24,31 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _steps(frame: Any) -> list[str]:
-    return [type(node).__name__ for node in frame.expr.lower_completely().walk()]
+def _first_index(table: Table) -> tuple[Any, bool]:
+    """The index that it had in memory, if that is known; and if `from_pandas` has sorted by it."""
+    if not is_dask_frame(table):
+        return index_of(table), False
+    sources = [node for node in table.expr.walk() if type(node).__name__ == "FromPandas"]
+    if len(sources) != 1 or any(reorderings(table)):
+        return None, False
+    index = sources[0].operand("frame").index
+    return index, sources[0].sort and not index.is_monotonic_increasing
 
 
-def is_shuffled(frame: Any) -> bool:
-    return not _SHUFFLES.isdisjoint(_steps(frame))
-
-
-def is_unordered(frame: Any) -> bool:
-    """Shuffled, and not sorted since."""
-    steps = (name for name in _steps(frame) if name in _SHUFFLES or name.startswith("Sort"))
-    return next(steps, None) in _SHUFFLES
+def question_sorting(tables: Mapping[str, Table]) -> None:
+    """Of two that go side by side, `from_pandas` may have sorted only one."""
+    for name, other in itertools.permutations(tables):
+        (index, is_sorted), (others, as_well) = map(_first_index, (tables[name], tables[other]))
+        unknown = others is None and dask.is_dask_collection(tables[other])
+        if not is_sorted or as_well or unknown or index.sort_values().equals(others):
+            continue
+        message = (
+            f"from_pandas has sorted {name} by its index, while {other} is read in the order that "
+            "it has. Pass sort=False to from_pandas, or make them columns of one frame."
+        )
+        if index.equals(others):
+            raise ValueError(message)
+        warn(message, DataWarning)
 
 
 def are_akin(first: Any, second: Any) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from dask.dataframe.utils import has_known_categories
 
+from .._inputs.row_order import is_unordered
 from .._parts.parts import Parts
 from .._results import tidy
 from .._runtime import Runtime, running
 from .._types import Ints, Table
 from .engine import DaskEngine
-from .lineage import is_unordered
 from .reading import Origin, as_dask, read_together, with_names
 from .shuffle import Source, shuffle
 from .tables import Frame, SpreadTable

@@ -15,11 +15,12 @@ from .._inputs.knowledge import known_pairs
 from .._inputs.links.numberings import possible_numberings
 from .._inputs.links.resolve import LinkInput
 from .._inputs.roles import PER_ROW, Place, Roles, Schema, is_pair, resolve_roles
+from .._inputs.row_order import is_shuffled, is_unordered
 from .._inputs.survival import is_cox
 from .._runtime import Runtime
 from .._types import Ints, Table
 from .engine import DaskEngine
-from .lineage import are_akin, is_shuffled, is_unordered
+from .lineage import are_akin, question_sorting
 from .links import LinkTable
 from .reading import INDEX, Origin, as_dask, read_together, with_names
 from .tables import Frame, SpreadTable
@@ -74,6 +75,7 @@ class Call:
 
     def __init__(self, X: Table, Y: Table, keywords: dict[str, Any]) -> None:
         self.keywords, given = dict(keywords), {"X": X} | ({} if Y is None else {"Y": Y})
+        self._given = given
         self.tables = {name: with_names(name, table) for name, table in given.items()}
         x, *y = (Schema.of(*own) for own in self.tables.items())
         self.links = LinkTable.opened(keywords.get("links"), keywords.get("id"))
@@ -111,8 +113,10 @@ class Call:
             columns = self.roles.used(name) + ([INDEX] if self._index_counts else [])
             frames[name] = as_dask(name, table, columns), columns
         beside = {"Y": "X"} if self.links is None and self._order_counts else {}
+        given = dict(self._given)
         for name, table, values in self._loose():
             beside[key := f"{name} of {table}"] = side = self._side(table)
+            given[key] = values
             _refuse_labelled(name, values, frames[side][0])
             if not dask.is_dask_collection(values) and np.ndim(values) == 1:
                 values = pd.Series(values.to_numpy() if hasattr(values, "to_numpy") else values)
@@ -122,6 +126,7 @@ class Call:
             first, second = (frames[name][0] for name in pair)
             if not are_akin(first, second) and (is_unordered(first) or is_unordered(second)):
                 raise ValueError(_PERSIST.format(*pair))
+            question_sorting({name: given[name] for name in pair})
         return frames
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._types import Table
 from .._warnings import listing
+from .row_order import require_order
 
 
 def is_dask_frame(table: Table) -> bool:
@@ -14,12 +15,17 @@ def is_dask_frame(table: Table) -> bool:
     return hasattr(type(table), "__dask_graph__") and hasattr(type(table), "to_dask_array")
 
 
-def in_memory(*tables: Table) -> tuple[Table, ...]:
-    """Dask frames are computed together, since each computation may order the rows anew."""
-    if not (lazy := {id(table): table for table in tables if is_dask_frame(table)}):
+def in_memory(*tables: Table, ordered: bool = False) -> tuple[Table, ...]:
+    """Dask's tables are computed together, since each computation may order the rows anew.
+
+    Its arrays have no labels, so they need a fixed order. So do its frames, if they are `ordered`.
+    """
+    if not (lazy := {id(own): own for own in tables if hasattr(type(own), "__dask_graph__")}):
         return tables
     import dask
 
+    for table in (own for own in lazy.values() if ordered or not is_dask_frame(own)):
+        require_order(table)
     computed = dict(zip(lazy, dask.compute(*lazy.values()), strict=True))
     return tuple(computed.get(id(table), table) for table in tables)
 
@@ -51,7 +57,8 @@ def _is_foreign(dtype: Any) -> bool:
         return False
     import pyarrow as pa
 
-    return pa.types.is_dictionary(kind) or pa.types.is_temporal(kind) or pa.types.is_decimal(kind)
+    tests = pa.types.is_dictionary, pa.types.is_temporal, pa.types.is_decimal
+    return isinstance(kind, pa.ExtensionType) or any(test(kind) for test in tests)
 
 
 def as_frame(name: str, table: Table, columns: Sequence[str] | None = None) -> Any:

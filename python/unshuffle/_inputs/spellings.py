@@ -4,6 +4,8 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,10 @@ import numpy as np
 from .._types import Ints
 
 _WHOLE = re.compile(r"0*(\d+?)(\.0*)?")
+_ROUND = re.compile(r"[1-9](\.\d{1,9})?e\+(0[5-9]|1[0-5])")  # R writes 100000 as 1e+05
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d\S*)?")
+_VALUE = re.compile(rf"[-+]?\d+\.?\d*|{_MOMENT.pattern}")
+_PLACE = re.compile(r"[a-p]?(\d{1,18})")  # a serial number, or a well of a plate
 _FIELD = re.compile(r"[^\W_]+")
 _PADDING = re.compile(r"(?<!\d)(?<!\d\.)0+(?=\d)")
 # Letters that no mark sets off, as in Mouse3051, S001tumour and A0FJT.
@@ -19,16 +25,19 @@ _MOST_FIELDS = 16  # from either end of an id
 _GLANCE = 64  # ids, which show whether a way to cut them is new and tells them apart
 _MOST_CORES = 10_000_000  # in all the ways to cut one table's ids: a few seconds' work
 _FEWEST_SHARED = 0.25  # of the shorter table
+_WELLS = 24  # in a row of a plate of 384
 _SPARSE = 10  # numbers that pass this many times their count are no mere numbering
 
 
 def _loosely(key: str) -> str:
+    if _MOMENT.fullmatch(key):
+        with suppress(ValueError, OverflowError):
+            moment = datetime.fromisoformat(key)
+            return str(moment.astimezone(UTC) if moment.tzinfo else moment)
     key = re.sub(r"^x(?=\d)", "", key.casefold())
-    return (
-        whole[1]
-        if (whole := _WHOLE.fullmatch(key))
-        else re.sub(r"[-_. ]", ".", _PADDING.sub("", key))
-    )
+    if whole := _WHOLE.fullmatch(str(float(key)) if _ROUND.fullmatch(key) else key):
+        return whole[1]
+    return re.sub(r"[-_. ]", ".", _PADDING.sub("", key))
 
 
 def as_texts(ids: np.ndarray) -> np.ndarray:
@@ -38,7 +47,8 @@ def as_texts(ids: np.ndarray) -> np.ndarray:
 def spelt_alike(tables: list[np.ndarray]) -> list[np.ndarray]:
     """Programs write 7 as 007 or 7.0, people write S07 as s7, and R puts X7.1 for 7-1.
 
-    A looser spelling is used only if it matches more keys and merges none within a table.
+    An instant is the same in every time zone. A looser spelling is used only if it matches more
+    keys and merges none within a table.
     """
     if all(keys.dtype.kind == "i" for keys in tables):
         return tables
@@ -81,6 +91,7 @@ class _View:
     def __init__(self, cut: _Cut, ids: list[list[str]]) -> None:
         cores = cut.cores(ids)
         self.cut, self.whole = cut, cut == (slice(0, None), None)
+        self.has_numbered_prefix = any(map(str.isdigit, "".join(ids[0][: cut.fields.start])))
         self.rows = {core: row for row, core in enumerate(cores) if core}
         self.repeated = {core for core, count in Counter(cores).items() if count > 1}
 
@@ -91,21 +102,34 @@ class _View:
             return {}
         if not either_whole and (self.cut.glued or other.cut.glued):
             return {}
-        # Any two numberings agree, whoever the rows are: patient_1 and sample_1, or S1 and row 1.
-        if all(core.isdecimal() and int(core[:18]) < _SPARSE * len(shared) for core in shared):
-            prefixes = sum(bool(own.cut.fields.start) for own in (self, other))
-            fewest = min(len(self.rows), len(other.rows))
-            if _GLUED[0] in (self.cut.glued, other.cut.glued) or prefixes > (len(shared) == fewest):
-                return {}
+        if self._agrees_by_chance(other, shared):
+            return {}
         return {self.rows[core]: other.rows[core] for core in shared}
+
+    def _agrees_by_chance(self, other: "_View", shared: set[str]) -> bool:
+        """Any two numberings agree, whoever the rows are."""
+        if not all(map(_PLACE.fullmatch, shared)):
+            return False
+        numbers, room = [int(_PLACE.sub(r"\1", core)) for core in shared], _SPARSE * len(shared)
+        if not all(map(str.isdecimal, shared)):  # plate1_A01 and plate2_A01
+            return self.has_numbered_prefix and other.has_numbered_prefix and max(numbers) <= _WELLS
+        if max(numbers) >= room:  # 2019-1001 and 2020-1001
+            serial = max(numbers) - min(numbers) < room
+            return self.has_numbered_prefix and other.has_numbered_prefix and serial
+        prefixes = sum(bool(own.cut.fields.start) for own in (self, other))  # patient_1, sample_1
+        complete = len(shared) == min(len(self.rows), len(other.rows))
+        return _GLUED[0] in (self.cut.glued, other.cut.glued) or prefixes > complete
 
 
 def through_affixes(x_ids: np.ndarray, y_ids: np.ndarray) -> Ints:
     """Each id of Y's row in X, or -1, once a prefix, a suffix or a path is cut from either.
 
-    All are -1 if two ways to cut them disagree, as when S1_S7_L001 holds two ids.
+    All are -1 if two ways to cut them disagree, as when S1_S7_L001 holds two ids. Two
+    numbers or two moments are never cut, since every part of them counts.
     """
     rows, views = np.full(len(y_ids), -1), []
+    if all(all(map(_VALUE.fullmatch, as_texts(ids))) for ids in (x_ids, y_ids)):
+        return rows
     for ids in (y_ids, x_ids):
         fields = [_FIELD.findall(_PADDING.sub("", key.casefold())) for key in as_texts(ids)]
         if len(cuts := list(_cuts(fields))) * len(ids) > _MOST_CORES:

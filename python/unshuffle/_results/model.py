@@ -14,6 +14,7 @@ from .._inputs.data import Data
 from .._inputs.encoding import Encoding
 from .._inputs.frames import as_frame, column_names, in_memory
 from .._inputs.ranges import check_design, resolve_exposure
+from .._inputs.series import Rows, in_order_of
 from .._parameters import Parameters
 from .._scalars import number
 from .._types import Floats, Ints, Mask, PerRow, Table
@@ -94,11 +95,11 @@ class Model:
         An offset or exposure that the fit took from a named column is read from the same column
         of X. The exposure is 1 if X has no such column.
         """
-        X, offset, exposure, trials = in_memory(X, offset, exposure, trials)
+        X, offset, exposure, trials = in_memory(X, offset, exposure, trials, ordered=True)
         design = self._encoding.apply(X)
         check_design(design, self.x_names)
         names, families = column_names("X", X) or (), self._families
-        given = {"offset": offset, "exposure": exposure, "trials": trials}
+        given, own = {"offset": offset, "exposure": exposure, "trials": trials}, Rows("X", X)
         for name, value in given.items():
             column = self._encoding.named.get(name) if value is None else value
             if isinstance(column, str) and column in names:
@@ -106,7 +107,7 @@ class Model:
             elif isinstance(column, str) and (name == "offset" or value is not None):
                 raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
             else:
-                given[name] = as_quantity(value)
+                given[name] = as_quantity(in_order_of(own, own, False, name, value))
         rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
         shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
         size = resolve_exposure(given["exposure"], families, rows)

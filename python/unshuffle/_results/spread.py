@@ -7,6 +7,7 @@ from typing import Any, NoReturn, Protocol
 import numpy as np
 
 from .._inputs.frames import is_dask_frame
+from .._inputs.row_order import require_order
 from .._types import Table
 from . import display
 from .results import Counts, Result
@@ -87,6 +88,7 @@ class SpreadResult(Result):
         import dask
         import dask.array as da
 
+        require_order(X)
         predicted = dask.delayed(partial(self._model._predicted, keywords))
         shape = np.nan, len(self.y_names)
         return da.concatenate([da.from_delayed(predicted(p), shape, float) for p in X.to_delayed()])

@@ -19,6 +19,7 @@ from .parsing import all_tokens, columns_read, parse
 
 _SURVIVAL = re.compile(r"\s*(?:survival::)?(Surv\s*\(.*\))\s*", re.DOTALL)
 _SURV_ARGUMENTS = ("time", "time2", "event", "type")  # R's, in its order
+_SURV_NAME = re.compile(rf"(?<=[(,]) *({'|'.join(_SURV_ARGUMENTS)}) *=(?!=)")
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,10 @@ def _survival(call: str) -> tuple[str, str]:
     """The time and the event, each as a formula of its own."""
     # Python's parser knows no backticks, and counts bytes, so it gets a copy of the same length.
     plain = re.sub(r"`[^`]*`|[^\x00-\x7f]", lambda found: "_" * len(found[0]), call)
+    # R lets a named argument stand anywhere, so the names are blanked out and found again below.
+    plain = _SURV_NAME.sub(lambda found: " " * len(found[0]), re.sub(r"\s", " ", plain))
     try:
-        tree = ast.parse(re.sub(r"\s", " ", plain), mode="eval").body
+        tree = ast.parse(plain, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError):
         tree = None
     if not isinstance(tree, ast.Call) or not isinstance(tree.func, ast.Name):
@@ -55,11 +58,13 @@ def _survival(call: str) -> tuple[str, str]:
             f"{call[:200]!r} cannot be read; write Surv(time, event), and that alone. Expressions "
             "are Python's: ~ for R's !, and x.isin([1, 2]) for %in%"
         )
-    nodes = {item.arg: item.value for item in tree.keywords}
-    nodes |= zip((name for name in _SURV_ARGUMENTS if name not in nodes), tree.args, strict=False)
+    names = ["".join(re.findall(r"(\w+)\s*=[\s(]*$", call[: own.col_offset])) for own in tree.args]
+    free = (name for name in _SURV_ARGUMENTS if name not in names)
+    nodes = {name or next(free, ""): own for name, own in zip(names, tree.args, strict=True)}
+    extra = tree.keywords or len(nodes) < len(names)
     given = {name: call[node.col_offset : node.end_col_offset] for name, node in nodes.items()}
     time, event = given.pop("time", None), given.pop("event", None) or given.pop("time2", None)
-    if given.pop("type", "right").strip("'\"") != "right" or given or time is None:
+    if given.pop("type", "right").strip("'\"") != "right" or given or extra or time is None:
         raise ValueError(
             "Surv takes a time and an event, for times that are censored on the right. There are "
             f"no entry times, intervals or other arguments; got {call[:200]!r}"
