@@ -136,7 +136,10 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
         raise ValueError("estimates must hold at least two draws, along its first axis")
     matrices = values.ndim == 2 and spreads.shape == (*values.shape, values.shape[1])
     if names and others and others != (list(product(names, names)) if matrices else names):
-        raise ValueError("variances has other terms than estimates, or has them in another order")
+        raise ValueError(
+            "variances has other terms than estimates, or has them in another order. Pass the "
+            "squared standard errors, laid out as the estimates are."
+        )
     covariance = None
     if matrices:
         covariance = spreads.mean(0) + (1 + 1 / k) * np.atleast_2d(np.cov(values, rowvar=False))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import unshuffle
 
@@ -68,12 +69,24 @@ def test_lines_that_cannot_be_told_apart_are_refused(text, command):
     assert pooled(command, "a")["estimate"].tolist() == [1.5]
 
 
+def test_a_number_after_the_estimates_may_be_a_level_or_the_draw(command):
+    table = pd.DataFrame({"term": "x", "estimate": ESTIMATES.ravel(), "std.error": 0.5})
+    table = table.assign(**{"p.value": [0, 0.5] * 3, "tau": [0.1, 0.9] * 3})
+    for own in (table, table.assign(m=np.repeat([1, 2, 3], 2))):
+        own.to_csv("all.csv", index=False)
+        assert_allclose(pooled(command, "all.csv")[list(WANTED)], WANTED)
+    assert "3 draws, by 'term', 'tau'" in command("pool", "all.csv")[2]
+
+
 def test_robust_errors_are_preferred_and_ratios_refused(command):
     table = pd.DataFrame({"fit": np.repeat([1, 2, 3], 2), "term": ["a", "b"] * 3})
     table = table.assign(estimate=ESTIMATES.ravel(), se=9, statistic=ESTIMATES.ravel() / 0.5)
     table.assign(**{"robust.se": 0.5}).to_csv("robust.csv")
     assert_allclose(pooled(command, "robust.csv")[list(WANTED)], WANTED)
     table.assign(se=0.5, estimate=np.exp(table["estimate"])).to_csv("ratios.csv")
+    assert "holds ratios" in command("pool", "ratios.csv")[2]
+    table = pd.read_csv("ratios.csv", index_col=0)
+    table.assign(**{"p.value": 2 * norm.sf(abs(table.pop("statistic")))}).to_csv("ratios.csv")
     assert "holds ratios" in command("pool", "ratios.csv")[2]
 
 

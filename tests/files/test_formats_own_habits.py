@@ -54,7 +54,9 @@ def test_dates_in_any_display_format(suffix, form, unit, epoch, read, written):
     assert read(raw, Y).X["t"].tolist() == DAYS.tolist()
 
 
-@pytest.mark.parametrize("cells", ["1:30 61:00 24:00:00 -0:30", None])
+@pytest.mark.parametrize(
+    "cells", ["1:30 61:00 24:00:00 -0:30", "PT1H30M P2DT13H P1DT0H0M0S -PT30M", None]
+)
 def test_durations_as_text(cells, read):
     cells = cells.split() if cells else pd.to_timedelta(HOURS, "h")
     assert read(pd.DataFrame({"t": cells}).to_csv(index=False), Y).X["t"].tolist() == HOURS
@@ -78,6 +80,38 @@ def test_sparks_far_timestamps_and_a_date_that_means_missing(read):
     )
     assert read(buffer.getvalue(), Y).X["end"].tolist() == ends
     assert read(buffer.getvalue(), Y, "--na-values", "9999-12-31").X["end"].count() == 3
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M:%S", "%m/%d/%Y", "%d %b %Y"])
+def test_a_date_means_missing_in_any_spelling(form, read):
+    ends = [own.strftime(form) for own in (datetime.datetime(9999, 12, 31), *DAYS[1:])]
+    found = read("\n".join(["end", *ends]), Y, "--na-values", "9999-12-31", "--delimiter", ",")
+    assert found.X["end"].tolist() == [pd.NaT, *DAYS[1:]]
+
+
+@pytest.mark.parametrize("suffix", ["dta", "parquet"])
+def test_a_code_means_missing_in_single_precision(suffix, read, written):
+    raw = written(pd.DataFrame({"x": np.float32([0.5, -99.9, 2, 3])}), suffix)
+    np.testing.assert_array_equal(read(raw, Y, "--na-values=-99.9").X["x"], [0.5, np.nan, 2, 3])
+
+
+def test_times_with_offsets_are_said_to_be_in_utc(read):
+    job = read("t\n" + "".join(f"2020-01-01 0{k}:00:00-05:00\n" for k in range(4)), Y)
+    assert job.X["t"].dt.hour.tolist() == [5, 6, 7, 8]
+    assert "read in UTC" in job.notes[0]
+
+
+def test_the_intervals_midnights_and_infinities_of_sql(read):
+    table = {
+        "closes": pa.array([86_400_000_000, 0, 0, 0]).cast(pa.time64("us")),
+        "stay": pa.array([bytes(12)] * 4, pa.binary(12)),
+        "end": pa.array([0, 2**31 - 1, 0, 0], pa.int32()).cast(pa.date32()),
+    }
+    pq.write_table(pa.table(table), buffer := io.BytesIO())
+    assert read(buffer.getvalue(), Y, "--formula", "closes").X["closes"].tolist() == [24, 0, 0, 0]
+    for name, message in (("stay", "SQL intervals"), ("end", "row 2, column 'end' is infinite")):
+        with pytest.raises(ValueError, match=message):
+            read(buffer.getvalue(), Y, "--formula", name)
 
 
 @pytest.fixture
@@ -105,13 +139,22 @@ def test_a_formula_sees_codes_or_labels_as_it_asks(formula, of_codes, survey, re
     np.testing.assert_allclose(found.coef, wanted.coef)
 
 
+@pytest.mark.parametrize("labels", [{0: "Dead", 1: "Alive"}, {1: "Relapsed", 2: "In remission"}])
+def test_the_survivors_are_not_taken_for_the_events(labels, read, written):
+    frame = pd.DataFrame({"t": [1, 2, 3, 4], "s": [*labels] * 2, "x": [0, 1, 1, 0]})
+    raw = written(frame, "dta", value_labels={"s": labels})
+    with pytest.raises(ValueError, match=f"Write s == '{labels[min(labels)]}'"):
+        read(raw, raw, "--formula", "Surv(t, s) ~ x")
+
+
 def test_rs_coding_does_not_overrule_the_labels(read, written):
     frame = pd.DataFrame({"t": [1, 2, 3, 4], "s": [1, 2, 1, 2], "x": [0, 1, 1, 0]})
     sound, turned = (
         written(frame, "dta", value_labels={"s": dict(enumerate(labels, 1))})
         for labels in (("Alive", "Dead"), ("Dead", "Alive"))
     )
-    assert "'2 = Dead'" in read(sound, sound, "--formula", "Surv(t, s) ~ x").notes[0]
+    event, codes = read(sound, sound, "--formula", "Surv(t, s) ~ x").notes
+    assert ("'Dead' is the event" in event, "'2 = Dead'" in codes) == (True, True)
     with pytest.raises(ValueError, match="Write s == 'Dead'"):
         read(turned, turned, "--formula", "Surv(t, s) ~ x")
 

@@ -60,6 +60,8 @@ def test_ids_are_matched_through_any_affix(core, affix, swapped, seed):
         (lambda k: HOURS[k], lambda k: HOURS[k].tz_convert("Europe/Paris")),
         (WELLS.__getitem__, lambda k: f"plate2_{WELLS[k]}"),
         (lambda k: 99_990 + k, lambda k: f"{99_990 + k}".replace("100000", "1e+05")),
+        ("S{}".format, lambda k: f"S{k}_S{N - k}_L001_R1_001.fastq.gz"),
+        (lambda k: f"P{k // 2}_CD4{'+-'[k % 2]}", lambda k: f"P{k // 2}_CD4{'+-'[k % 2]}.bam"),
         ("A0{:X}".format, "A0{:X}T".format),
         (CORES[4], lambda k: f"{CORES[4](k)}.bam"),
     ],
@@ -74,7 +76,8 @@ def test_other_affixes(x, y):
     ("x", "y"),
     [
         ("S{}".format, lambda k: f"S{k // 2}_{'TN'[k % 2]}"),
-        ("S{}".format, lambda k: f"S{k}_S{N - 1 - k}_L001"),
+        ("S{}".format, lambda k: f"S{k}_vs_S{N - 1 - k}"),
+        ("S{}".format, lambda k: f"Tumour{k}x_S{k}_L001"),
         ("patient_{}".format, "sample_{}".format),
         ("P{}".format, "S{}".format),
         (int, "S{}".format),
@@ -132,8 +135,9 @@ def test_a_series_follows_its_labels(keyed):
 def test_a_series_with_no_labels_goes_by_position_or_is_questioned(keyed):
     X, Y, years, wanted = keyed
     x, y = X.assign(years=years).reset_index(), Y.reset_index()
-    with pytest.raises(ValueError, match="exposure is X's column 'years'"):
-        fit(x, y, on="pid", formula="x", exposure=x["years"])
+    for exposure in (x["years"], x["years"] + 0 * x["x"]):
+        with pytest.raises(ValueError, match="exposure comes from X's columns"):
+            fit(x, y, on="pid", formula="x", exposure=exposure)
     table = x.join(Y, on="pid")
     with pytest.warns(DataWarning, match="read by position"):
         unshuffle.fit_glm(table[::-1], formula="y ~ x", exposure=table["years"])
@@ -156,6 +160,32 @@ def test_rejoin_refuses_the_ids_in_another_order(keyed):
     for x, y in ((X[::-1], Y), (X, Y[::-1].reset_index())):
         with pytest.raises(ValueError, match="in another order, in 'pid'"):
             result.rejoin(x, y)
+
+
+def test_rejoin_refuses_another_order_with_no_ids_to_show_it(keyed, tmp_path):
+    X, Y = keyed[0].reset_index(drop=True), keyed[1].loc[keyed[0].index].reset_index(drop=True)
+    fit(X, Y, exposure=keyed[2].to_numpy()).save(tmp_path / "model.npz")
+    result = unshuffle.load(tmp_path / "model.npz")
+    assert len(result.rejoin(X.round(1).assign(more=1), Y.set_axis(Y.index[::-1]))) == N
+    for x, y in ((X.sort_values("x", ignore_index=True), Y), (X, Y[::-1])):
+        with pytest.raises(ValueError, match="rows of the fit in another order"):
+            result.rejoin(x, y)
+
+
+def test_a_series_follows_the_column_that_its_index_is_named_for(keyed):
+    X, Y, years, wanted = keyed
+    table = X.join(Y).reset_index()
+    found = unshuffle.fit_glm(table, formula="y ~ x", exposure=years.sort_index())
+    assert_allclose(found.coef, wanted)
+
+
+def test_keys_as_series_follow_their_labels_and_a_list_is_no_compound_key(keyed):
+    X, Y, years, wanted = keyed
+    keys = X.index.to_series().str.upper()
+    assert_allclose(fit(X, Y, on=(keys[::-1], keys), exposure=years).coef, wanted)
+    X, Y = (own.assign(a=range(N), b=range(N)) for own in (X, Y.loc[X.index]))
+    with pytest.warns(DataWarning, match="pairs X's 'a' with Y's 'b'"):
+        fit(X, Y, on=["a", "b"], formula="y ~ x", exposure=years.to_numpy())
 
 
 def test_indexes_in_another_order_get_a_warning(keyed):

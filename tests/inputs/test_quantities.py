@@ -75,6 +75,7 @@ def test_surv_with_no_event_has_none_censored(table):
         ("Surv(t, word != 'Alive')", "is compared with 'Alive'"),
         ("Surv(t, d == 1 | status == 1)", "needs brackets"),
         ("Surv(t, d == TRUE)", "use True"),
+        ("Surv(t, as.numeric(d))", "has no as.numeric"),
         ("I(word.isin([1, 2]))", "word holds the labels"),
     ],
 )
@@ -101,6 +102,21 @@ def test_durations_are_hours_in_every_role(table):
     ):
         found, wanted = fit_glm(timed, **options), fit_glm(table, **options)
         assert_allclose(found.predict(timed), wanted.predict(table), 1e-5)
+
+
+def test_a_quantity_of_another_kind_is_not_converted(table):
+    days = table.assign(t=pd.Timestamp("2020-01-01") + pd.to_timedelta(table["t"], "D"))
+    for formula in ("wins ~ t", "wins ~ I(t.dt.day)"):
+        with pytest.raises(ValueError, match="holds numbers, but in the fit it held dates"):
+            fit_glm(days, formula=formula).predict(table)
+    with pytest.raises(TypeError, match="calendar offsets"):
+        fit_glm(table.assign(t=pd.DateOffset(days=1)), formula="wins ~ t")
+
+
+def test_a_polars_duration_is_an_exposure_in_hours(table):
+    spans = pl.from_pandas(pd.to_timedelta(table["t"], "h"))
+    found, wanted = (fit_glm(table, formula="wins ~ x", exposure=own) for own in (spans, "t"))
+    assert_allclose(found.intercept, wanted.intercept, 1e-6)
 
 
 def test_arrows_categories_keep_their_order(table, tmp_path):

@@ -19,7 +19,9 @@ from unshuffle._runtime import Runtime
 
 fit = partial(unshuffle.fit, family="gaussian", n_threads=1)
 N = 200
-pytestmark = pytest.mark.filterwarnings("ignore:X does not predict Y")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:X does not predict Y", "ignore:links.*is taken to be"
+)
 
 
 def tables(slope=2.0, seed=0):
@@ -84,6 +86,45 @@ def test_the_linkers_first_table_may_be_y_and_the_summary_says_so():
     result = fit(X, Y, links=lines((".x", ".y", "mpost"), np.arange(N) + 1, truth + 1))
     assert (result.pairing == truth).mean() > 0.9
     assert "row numbers from 1, X as '.y'" in result.summary()
+
+
+def test_the_order_of_the_columns_counts_only_while_the_data_allow_it():
+    def outcome(slope, seed):
+        X, Y, truth = tables(slope, seed)
+        try:
+            return (
+                best(X, Y, lines((".x", ".y", "mpost"), np.arange(N) + 1, truth + 1)) == truth
+            ).all()
+        except ValueError as error:
+            return "asked" if "x_id and y_id" in str(error) else error
+
+    assert {outcome(0.4, seed) for seed in range(20)} == {True, "asked"}
+    with pytest.warns(unshuffle.IdentificationWarning, match="If the linker had Y first"):
+        outcome(0, 0)
+
+
+def test_columns_that_are_named_for_the_ids_may_stand_in_any_order(command):
+    X, Y, truth = tables(slope=0)
+    X, Y = X.assign(survey=range(N)), Y.assign(ward=range(N))
+    links = lines(("ward", "survey", "p"), np.arange(N), truth)
+    for ids in ({}, {"id": ("survey", "ward")}):
+        assert_array_equal(best(X, Y, links, **ids), truth)
+    for name, table in (("x", X), ("y", Y), ("links", links)):
+        table.to_csv(name, index=False)
+    words = "fit x y --links links --id survey --id ward --family gaussian -o out"
+    code, _, errors = command(*words.split())
+    assert code == 0, errors
+    assert_array_equal(pd.read_csv("out/pairing.csv")["x_id"], truth)
+
+
+def test_a_row_number_past_the_end_shows_that_rows_were_dropped():
+    X, Y, truth = tables()
+    links = lines(("inds.a", "inds.b", "posterior"), truth + 1, np.arange(N) + 1)
+    with pytest.raises(ValueError, match="has renumbered the rest"):
+        best(X.drop(150).reset_index(drop=True), Y, links)
+    with pytest.warns(DataWarning, match="1 of 200 pairs"):
+        found = best(X[:-1], Y, links, link_ids="rows_from_1")
+    assert_array_equal(found, np.where(truth < N - 1, truth, -1))
 
 
 @pytest.mark.parametrize("names", [(None, None), ("rec", "rec"), ("rec_1", "rec_2"), ("a", "b")])
@@ -222,8 +263,8 @@ def test_an_empty_row_keeps_its_number(gap, refused, command):
         ({"link_ids": "id"}, "needs both tables' ids"),
         ({"link_ids": "index", "links": None}, "it needs links"),
         ({"blocks": np.zeros(N)}, "a column that both have, or a pair"),
-        ({"offset": pd.Series(np.zeros(N), name="y")}, "offset is Y's column 'y'"),
-        ({"offset": pd.Series(np.zeros(N), name="y"), "id": (range(N),) * 2}, "is Y's column"),
+        ({"offset": pd.Series(np.zeros(N), name="y")}, "offset comes from Y's columns"),
+        ({"offset": pd.Series(np.zeros(N), name="y"), "id": (range(N),) * 2}, "from Y's columns"),
         ({"blocks": "x"}, "blocks='x' is not a column of Y"),
     ],
 )

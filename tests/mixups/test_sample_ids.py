@@ -78,6 +78,26 @@ def test_an_unnamed_index_of_numbers_may_hold_ids(swapped):
     assert corrections(find_mixups(X, Y).labels()) == {1001: 1007, 1007: 1001}
 
 
+def test_an_unnamed_index_of_numbers_may_be_the_core_of_the_others_ids(swapped):
+    X, Y = (own.rename(lambda name: 3000 + int(name[1:])).rename_axis(None) for own in swapped)
+    found = corrections(find_mixups(X, Y.rename("Mouse{}".format)).labels())
+    assert found == {"Mouse3001": "Mouse3007", "Mouse3007": "Mouse3001"}
+
+
+def test_a_few_genes_in_common_do_not_make_them_the_samples(swapped):
+    X, Y = (own.T.rename_axis(columns=None) for own in swapped)
+    Y = Y.rename({f"t1_{k}": f"t0_{k}" for k in range(3)})
+    assert corrections(find_mixups(X, Y).labels()) == {"S1": "S7", "S7": "S1"}
+
+
+def test_a_second_key_counts_under_another_name(swapped):
+    X, Y = (own.assign(run_id=[f"r{k}" for k in range(len(own))]) for own in swapped)
+    with pytest.raises(ValueError, match="pair their rows differently"):
+        find_mixups(
+            X.reset_index(names="sample"), Y.assign(file=Y.index + ".bam").reset_index(drop=True)
+        )
+
+
 def test_two_keys_that_disagree_are_refused(swapped):
     X, Y = (own.assign(run_id=[f"r{k}" for k in range(len(own))]) for own in swapped)
     with pytest.raises(ValueError, match="'id' and 'run_id', which pair their rows differently"):

@@ -80,3 +80,25 @@ def test_a_delta_table_is_refused(table, command):
     Path("delta/_delta_log").mkdir(parents=True)
     table.to_parquet("delta/part.parquet")
     assert "is a Delta Lake table" in command("fit", "delta", "--formula", "y ~ x", "-o", "out")[2]
+
+
+def test_a_number_in_a_subfolders_name_is_a_category_unless_it_is_computed_with(table, command):
+    table.assign(x=np.arange(N) % 3, y=table["x"] / 99 + np.arange(N) % 3).to_parquet(
+        "parts", partition_cols=["x"]
+    )
+    assert fitted(command, "parts", "--formula", "y ~ I(x)").coef.item() == pytest.approx(1, 0.01)
+    words = "fit parts --formula y~x --family gaussian -o other"
+    assert "For a number, write I(x)" in command(*words.split())[2]
+
+
+def test_moments_in_two_units_keep_the_far_ones(table, command):
+    days = np.datetime64("2020-01-01", "us") + (np.arange(N) % 7).astype("m8[D]")
+    days[0] = np.datetime64("9999-12-31")
+    Path("parts").mkdir()
+    table.assign(day=days).to_parquet("whole.parquet")
+    table.assign(day=days)[:100].to_parquet("parts/0.parquet")
+    table[100:].assign(day=days[100:].astype("M8[ns]")).to_parquet("parts/1.parquet")
+    found, wanted = (
+        fitted(command, own, "--formula", "y~x+day") for own in ("parts", "whole.parquet")
+    )
+    assert_allclose(found.coef, wanted.coef, 1e-6)

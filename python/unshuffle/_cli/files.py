@@ -37,7 +37,8 @@ class Files:
         y = sheets["Y"] = (
             x if options.y is None else read_sheet(options.y, dialect_of(options, 1, 2))
         )
-        words = filter(None, [*(options.on or []), options.id])
+        ids = options.id if isinstance(options.id, tuple) else [options.id]
+        words = filter(None, [*(options.on or []), *ids])
         for name in filter(None, {x.names[0], *map(x.find, words)}):
             if x is not y and len(x) <= 2 * len(y.names) and x.column(name).is_text:
                 refuse_sideways(id_labels(x, name), y.names, len(y))

@@ -20,6 +20,13 @@ def at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
+class _OneOrTwo(argparse.Action):
+    def __call__(self, parser: Any, options: Any, word: Any, flag: Any = None) -> None:
+        if isinstance(first := getattr(options, self.dest), tuple):
+            parser.error(f"give {flag} once, or once for each of the two tables")
+        setattr(options, self.dest, word if first is None else (first, word))
+
+
 def _number_or_word(text: str) -> float | str:
     try:
         return float(text)
@@ -76,7 +83,12 @@ def add_tables(parser: argparse.ArgumentParser) -> tuple[Any, Any]:
         help=f"{', '.join([*FAMILIES, COX, AUTO])}; may be repeated (default poisson)",
     )
     add("--formula", help='such as "temp + C(weather)", or with the responses, "log(y) ~ a + b"')
-    add("--id", metavar="COLUMN", help="a label to carry along; it is never used to pair")
+    add(
+        "--id",
+        action=_OneOrTwo,
+        metavar="COLUMN",
+        help="a label to carry along, or what --links calls the rows; once, or once for each table",
+    )
     add("--drop", **NAMES, help="columns to leave out of the model")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
     add("--exposure", metavar="COLUMN", help="multiplies the mean")

@@ -17,6 +17,7 @@ from .._atomic import Folder
 from .._dask.links import links_in
 from .._dask.parquet import read_parquet, write_parquet
 from .._files.binary.folder import ParquetFolder
+from .._files.cells.words import as_strings, matches
 from .._files.sheet import Sheet
 from .._inputs.roles import Roles
 from .._runtime import optional_module
@@ -100,7 +101,15 @@ class Folders(Files):
     def _frame(self, table: str, columns: Columns) -> tuple[Any, pd.DataFrame]:
         """With its first rows, which show what its text is."""
         names = columns.names or self.sheets[table].names[:1]
-        head = columns.read(sheet := self.folders[table].head(names))
+        sheet = self.folders[table].head(names)
+        for name in set(self.folders[table].partitions) & set(columns.values):
+            if not matches(as_strings(sheet, name).combine_chunks(), r"^(-?\d|$)").all():
+                continue
+            if name in columns.codes and name not in columns.categories:
+                columns = replace(columns, numbers=[*columns.numbers, name])
+            elif name not in {*columns.categories, *columns.numbers}:
+                sheet.note(name, f"subfolders give categories. For a number, write I({name}).")
+        head = columns.read(sheet)
         self.sheets[table].notices.extend(sheet.notices)
         frame = read_parquet(self.folders[table], names, partial(columns.read, like=head[:0]))
         return _with_sorted_levels(frame), head

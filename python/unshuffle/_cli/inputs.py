@@ -24,6 +24,7 @@ from .sheets import dialect_of, for_each_table, locating_errors, looks_like_id
 
 _ONE_COLUMN = [name for name in PER_ROW if name != "match_covariates"]
 _CENSORED = re.compile(r"(?i)alive|living|surviv|censor|^no\b|^not\b")
+_EVENT = re.compile(r"(?i)dead|died|death|decease|fail|relaps|recur|^event|^yes\b")
 _MODEL = ("formula", "offset", "exposure", "trials", "ridge", "blocks")
 _KNOWLEDGE = ("known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing")
 
@@ -69,14 +70,20 @@ def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
 
 
 def _question_status(sheet: Sheet, name: str | None) -> None:
-    """R's coding, in which 2 is the event, must not overrule the file's own labels."""
+    """The higher of two codes is the event, which must not overrule the file's own labels."""
     if name in sheet.names and sheet.columns and (column := sheet.column(str(name))).is_labelled:
-        labels = column.value_labels
-        if set(labels) == {1, 2} and _CENSORED.search(labels[2]):
+        if set(labels := column.value_labels) not in ({0, 1}, {1, 2}):
+            return
+        (low, lower), (high, higher) = sorted(labels.items())
+        events = [
+            bool(_EVENT.search(own)) - 2 * bool(_CENSORED.search(own)) for own in (lower, higher)
+        ]
+        if events[0] > events[1]:
             raise ValueError(
-                f"{sheet.path}, column {name!r}: in Surv, 2 is the event, but here it is "
-                f"{labels[2]!r}. Write {name} == {labels[1]!r}."
+                f"{sheet.path}, column {name!r}: in Surv, {high:g} is the event, but here it is "
+                f"{higher!r}. Write {name} == {lower!r}, or {name} == {high:g} if that is meant."
             )
+        sheet.note(str(name), f"{higher!r} is the event, and {lower!r} ({low:g}) is censored")
 
 
 def _in_files_spelling(formula: str, x: Sheet, y: Sheet) -> tuple[str, bool]:
@@ -164,6 +171,11 @@ def _job(options: Namespace, files: Files, needs_responses: bool, kinds: Mapping
         knowledge |= {"links": files.links, "link_ids": options.link_ids}
     keywords, sheets = model | knowledge, files.sheets
     roles = _roles(options, sheets["X"], sheets["Y"], keywords, needs_responses)
+    if roles.linker is not None and roles.linker.named and all(roles.named["id"]):
+        ends = dict(
+            zip(roles.linker.ids, ("x_id", "y_id"), strict=True)
+        )  # the ids lose their names
+        knowledge["links"] = knowledge["links"].rename(columns=ends)
     for table in "XY":
         sheets[table].require_sound(roles.used(table))
     _question_status(sheets["Y"], roles.event)

@@ -2,10 +2,12 @@
 
 import json
 import re
+import sys
 from argparse import Namespace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from .. import pool
 from .._files.cells.frames import read_numbers
@@ -15,19 +17,24 @@ from .._files.formats import read_sheet
 from .._files.layout import without_empty_rows
 from .._files.sheet import Sheet
 from .._results.display import printable
+from .._types import Floats
 from .._warnings import listing
 from .sheets import dialect_of
 
 # Ours, and those of broom, marginaleffects, R's summary, statsmodels and lifelines.
-_ESTIMATES = ("estimate", "coef", "coef.", "dy/dx")
+_ESTIMATES = ("estimate", "coef", "coef.", "dy/dx", "log hr", "value")
 _ERRORS = (
     *("robust.se", "robust se", "std_err", "std.error", "std_error", "std. error", "std err"),
-    *("std.err.", "std. err.", "se", "se(coef)"),
+    *("std.err.", "std. err.", "se", "se(coef)", "log hr se"),
 )
 _STATISTICS = ("statistic", "z", "t")
+_CHANCES = ("p.value", "p_value", "p")
 _LABELS = ("response", "term", "y.level", "contrast", "group", "effect", "component", "rowid")
 _DRAW = re.compile(r"(?i)\.id|\.?(draw|imp|imputation|iteration|replicate|run|seed|file)([\W_].*)?")
-_FIGURE = re.compile(r"(?i)n|n[._].*|nobs|df|statistic|p[._]value|std.*")  # it may stand before
+_FIGURE = re.compile(
+    r"(?i)[nptz]|n[._].*|nobs|df.*|statistic|[pstz][._ ]?value|p ?>.*|pr\(.*|std.*|se\b.*|"
+    r"conf.*|.*(lower|upper).*|\[?0\.\d+\]?|robust.*|exp\(.*|-log2.*|hr"
+)
 _NO_LABEL = re.compile(r"(?i)[-+<*. ]*([\d.,]+(e[-+]?\d+)?|inf|nan?)?[* ]*")
 
 
@@ -43,8 +50,14 @@ def _counts_draws(first: pd.Series) -> bool:
     return numbers[0] in (0, 1) and set(numbers.diff()[1:]) - {0} == {1}
 
 
+def _holds_levels(column: pd.Series) -> bool:
+    """Whether a few numbers recur equally often, as the quantiles do that broom puts last."""
+    counts = column.value_counts()
+    return len(counts) > 1 and counts.min() == counts.max() > 1
+
+
 def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
-    """What says which quantity a line is: all that stands before the estimate, and any words after.
+    """What says which quantity a line is: all before the estimate, and any words or levels after.
 
     The draw is "draw", if a column gives it. `alone` says that there is no other table.
     """
@@ -52,7 +65,9 @@ def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
     numeric = {name: all(map(_NO_LABEL.fullmatch, set(own))) for name, own in cells.items()}
     before, labels = sheet.names[: sheet.names.index(estimate)], dict[str, pd.Series]()
     for name, own in cells.items():
-        known, first = name.casefold() in _LABELS, alone and name in before and not labels
+        known, first = name.casefold() in _LABELS, alone and (name not in before or not labels)
+        if name == estimate or _FIGURE.fullmatch(name):
+            continue
         if name in sheet.index or name in sheet.faults:  # R's or pandas's row labels
             counts = numeric[name] and (len(before) > 1 or (alone and own.is_unique))
             labels |= {} if counts or sheet.find("term") else {"term": own}
@@ -60,9 +75,24 @@ def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
             _DRAW.fullmatch(name) or (first and _counts_draws(own))
         ):
             labels["draw"] = own
-        elif known or (name in before and not _FIGURE.fullmatch(name)) or not numeric[name]:
+        elif known or name in before or not numeric[name] or _holds_levels(own):
             labels[name.casefold() if known else name] = own
     return pd.DataFrame(labels, cells.index)
+
+
+def _refuse_ratios(sheet: Sheet, estimates: Floats, errors: Floats) -> None:
+    """A column of z or of p values shows whether the errors are those of the estimates' logs."""
+    name = next(filter(None, map(sheet.find, (*_STATISTICS, *_CHANCES))), None)
+    if name is None or estimates.min() <= 0:
+        return
+    z = pd.to_numeric(pd.Series(id_labels(sheet, name)), errors="coerce").to_numpy(float)
+    z = ndtri(z / 2) if name.casefold() in _CHANCES else z
+    told = np.isfinite(z)
+    if told.any() and np.allclose(abs(z * errors)[told], abs(np.log(estimates))[told], 0.01, 1e-4):
+        raise ValueError(
+            f"{sheet.path} holds ratios, such as odds ratios, but the errors of their logs. "
+            "Pool the logs: in broom, leave out exponentiate = TRUE."
+        )
 
 
 def _read(sheet: Sheet, dialect: Dialect, alone: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -74,14 +104,7 @@ def _read(sheet: Sheet, dialect: Dialect, alone: bool) -> tuple[pd.DataFrame, pd
         if (bad := ~(np.isfinite(table[name]) & (table[name] >= least))).any():
             needed = "a finite number" + (" of at least 0" if least == 0 else "")
             raise ValueError(f"{sheet.place(bad.argmax(), name)} must be {needed}")
-    if statistic := next(filter(None, map(sheet.find, _STATISTICS)), None):
-        estimates, errors = table.to_numpy().T
-        given = pd.to_numeric(pd.Series(id_labels(sheet, statistic)), errors="coerce") * errors
-        if estimates.min() > 0 and np.allclose(given, np.log(estimates), 0.01, 1e-4):
-            raise ValueError(
-                f"{sheet.path} holds ratios, such as odds ratios, but the errors of their logs. "
-                "Pool the logs: in broom, leave out exponentiate = TRUE."
-            )
+    _refuse_ratios(sheet, *table.to_numpy().T)
     labels = _labels(sheet, names[0], alone)
     labels = labels if len(labels.columns.drop("draw", errors="ignore")) else labels.assign(term="")
     if "draw" not in labels:  # one table holds all the draws, in turn; else each is one draw
@@ -111,6 +134,9 @@ def run(options: Namespace) -> None:
             f"are. Lines are told apart by {listing(labels)}; if one is the draw, name it draw."
         )
     pooled = pool(wide["estimate"].to_numpy().T, wide["std_err"].to_numpy().T ** 2, df=options.df)
+    print(
+        f"note: {wide['estimate'].shape[1]} draws, by {printable(listing(labels))}", file=sys.stderr
+    )
     found = pooled.table().set_axis(order).reset_index(allow_duplicates=True)
     if options.json:
         print(

@@ -23,7 +23,7 @@ from .._inputs.frames import is_dask_frame
 from .._inputs.keys import as_ids, require_keys
 from .._inputs.links.numberings import NUMBERINGS, possible_numberings
 from .._inputs.links.readings import require_ids
-from .._inputs.links.resolve import LinkInput, pairs_of_matrix
+from .._inputs.links.resolve import RENUMBERED, LinkInput, pairs_of_matrix
 from .._inputs.links.table import LinkColumns, open_links, require_lines
 from .._inputs.spellings import as_texts
 from .._parts.parts import Greatest
@@ -100,6 +100,8 @@ def _numbering(
     # An index that starts anew in each partition labels nothing.
     pairs = zip(tables, indexes, strict=False)
     labelled = any(moved and own.value[1] + 1 >= len(table) for table, (own, moved) in pairs)
+    if named == "rows_from_1" and not labelled and high > max(map(len, tables)):
+        raise ValueError(f"links names row {high:,.0f}, which neither table has. {RENUMBERED}")
     if all(ids):
         ends = np.array([own.value for own, _ in spans(ids)])
         if np.isnan(low) or np.array_equal(ends, [own.value for own, _ in indexes]):

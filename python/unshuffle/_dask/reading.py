@@ -13,6 +13,7 @@ import pandas as pd
 from .._inputs.arguments import HIDDEN, used_columns
 from .._inputs.arrays import as_table
 from .._inputs.frames import as_frame, column_names, index_of, is_dask_frame
+from .._inputs.row_order import MOST_CHECKED, checksums, is_reordered
 from .._runtime import Runtime
 from .._types import Table
 from .engine import DaskEngine, lazy_frame
@@ -20,7 +21,6 @@ from .lineage import are_akin, stringified
 from .tables import Frame, SpreadTable
 
 INDEX = f"{HIDDEN}index"  # as a column
-_MOST_CHECKED = 8  # columns; one that varies is enough to show another order
 _LOCAL_ROWS = 1 << 18  # in each partition of a table that came from the caller's memory
 
 
@@ -107,11 +107,13 @@ def read_together(
     return tables
 
 
-def _checksums(names: list[str], frame: Frame, _: Runtime) -> np.ndarray:
-    """For each column, one that ignores the rows' order and one that does not."""
-    hashes = [pd.util.hash_pandas_object(frame[name], index=False).to_numpy() for name in names]
-    places = pd.util.hash_array(frame.index.to_numpy())
-    return np.array([[own.sum(), (own * places).sum()] for own in hashes], np.uint64).reshape(-1, 2)
+def _checksums(table: SpreadTable, names: list[str], runtime: Runtime) -> dict[str, list[int]]:
+    sums = table.rows.total(partial(_of_partition, names), runtime)
+    return dict(zip(names, sums.tolist(), strict=True))
+
+
+def _of_partition(names: list[str], frame: Frame, _: Runtime) -> np.ndarray:
+    return checksums(names, frame)
 
 
 @dataclass(frozen=True)
@@ -127,14 +129,11 @@ class Origin:
         cls, frame: Any, used: SpreadTable, whole: SpreadTable | None, runtime: Runtime
     ) -> "Origin":
         own = {str(name): str(name) for name in frame.columns}
-        names = [name for name in used.meta if name in own][:_MOST_CHECKED]
-        sums = used.rows.total(partial(_checksums, names), runtime).tolist()
+        names = [name for name in used.meta if name in own][:MOST_CHECKED]
         whole = whole and whole.columns(own, runtime)
-        return cls(frame._name, dict(zip(names, sums, strict=True)), whole)
+        return cls(frame._name, _checksums(used, names, runtime), whole)
 
     def is_reordered(self, table: SpreadTable, runtime: Runtime) -> bool | None:
         """None if it has no column with the values that the fit read."""
         names = [name for name in self.checksums if name in table.meta]
-        sums = table.rows.total(partial(_checksums, names), runtime).tolist()
-        pairs = zip(sums, map(self.checksums.__getitem__, names), strict=True)
-        return max((now != then for now, then in pairs if now[0] == then[0]), default=None)
+        return is_reordered(_checksums(table, names, runtime), self.checksums)

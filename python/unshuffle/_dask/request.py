@@ -86,6 +86,7 @@ class Call:
             )
         linker = self.links.columns if self.links else None
         self.roles = resolve_roles(x, next(iter(y), None), keywords, linker)
+        self.links = self.links and replace(self.links, columns=self.roles.linker)
         if is_cox(keywords["family"], self.roles.event or keywords.get("event")):
             raise ValueError(
                 "a Cox model is fitted only in memory, since each risk set spans the whole table"

@@ -28,7 +28,10 @@ def with_clean_names(sheet: Sheet) -> Sheet:
         elif _INDEX_NAME.fullmatch(name):
             used = column.cells.filter(~blank(column.cells)) if column.is_text else column.cells
             if (not name and columns) or len(pc.unique(used)) < len(used):
-                fault = f"column {position} has no name; name it or delete it"
+                fault = (
+                    f"column {position} has no name, and only a first column with no repeats is "
+                    "taken for row labels; name it or delete it"
+                )
                 name = name or f"column {position}"
             else:
                 index.append(name := name or ("index_" if "index" in sheet.names else "index"))

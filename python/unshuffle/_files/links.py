@@ -30,7 +30,7 @@ def link_columns(sheet: Sheet, id: Any, head: Callable[[list[str]], Sheet]) -> L
 
 def link_frame(columns: LinkColumns, dialect: Dialect, sheet: Sheet) -> pd.DataFrame:
     labels = _labels(sheet, [*columns.sources, *columns.ids])
-    return read_numbers(sheet, [columns.score], dialect).join(labels)
+    return labels.join(read_numbers(sheet, [columns.score], dialect))
 
 
 def read_links(path: Path, dialect: Dialect, id: Any) -> tuple[pd.DataFrame, Sheet]:

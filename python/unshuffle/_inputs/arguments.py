@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .keys import Spelling, as_ids, is_labelled, refuse_sideways, warn_if_reorde
 from .links.resolve import LinkInput
 from .links.table import open_links
 from .roles import LABELS, PER_ROW, Roles, Schema, is_pair, resolve_roles
+from .row_order import of_numbers
 from .series import Rows, in_order_of
 from .survival import from_r_coding, is_cox
 
@@ -39,6 +40,7 @@ class Arguments:
     values: dict[str, Any]  # of each of `PER_ROW`, `LABELS` and "audit"; None if it is not given
     linking: LinkInput | None
     notes: dict[str, str]
+    checksums: dict[str, dict[str, list[int]]] = field(default_factory=dict)  # as in `Encoding`
 
     @property
     def exposes_x(self) -> bool:
@@ -203,6 +205,9 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments
     roles = resolve_roles(x, None if Y is None else y, keywords, linker)
     frames = {"X": used_columns("X", X, roles.used("X"))}
     frames["Y"] = frames["X"] if Y is None else used_columns("Y", Y, roles.used("Y"))
+    for name in (name for name in ("id", "on") if is_pair(name, keywords.get(name))):
+        sides = zip(tables.items(), keywords[name], strict=True)
+        keywords[name] = [in_order_of(Rows(*t), Rows(*t), False, name, own) for t, own in sides]
     values, indexes = _values(roles, frames, keywords), tuple(map(index_of, tables.values()))
     keys = values["on"] or (values["id"] if links is not None else None)
     if y.names is not None:
@@ -210,7 +215,10 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments
         _refuse_sideways(X if hasattr(X, "iloc") else frames["X"], y, len(frames["Y"]), ids)
     linking = None
     if links is not None:
-        linking = LinkInput(links, linker, keywords.get("link_ids"), indexes, values.get("source"))
+        asked, sources = keywords.get("link_ids"), values.get("source")
+        linking = LinkInput(links, roles.linker, asked, indexes, sources)
     elif keys is None and "on" in keywords and values["id"] is None:  # so only in `fit`
         _question_indexes(*indexes)
-    return gather(roles, frames, keywords | _in_order(keywords, tables, keys), linking)
+    found = gather(roles, frames, keywords | _in_order(keywords, tables, keys), linking)
+    used = {"X": roles.covariates, "Y": roles.measured}
+    return replace(found, checksums={t: of_numbers(used[t], frames[t]) for t in used if used[t]})

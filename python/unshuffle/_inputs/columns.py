@@ -75,6 +75,8 @@ def is_duration(column: Any) -> bool:
 
 def as_quantity(column: Any) -> Any:
     """Durations and clock times in hours, and anything else as it is."""
+    if type(getattr(column, "dtype", None)).__name__ in ("Duration", "Time"):  # polars's
+        column = column.to_pandas()
     if not (hasattr(column, "dtype") and is_duration(column)):
         return column
     import pandas as pd
@@ -101,9 +103,14 @@ def typed_kind(column: Any) -> Kind | None:
         return Kind("float32" if code == "f" and column.dtype.itemsize == 4 else "number")
     if is_duration(column):
         return Kind("duration")
-    if code == "c" or any(map(pd.api.types.is_list_like, column.dropna()[:1])):
-        what = "complex numbers" if code == "c" else "several values in a cell"
-        raise TypeError(f"the column {column.name!r} holds {what}; convert it, or leave it out")
+    first = next(iter(column.dropna()[:1]), None)
+    for what, holds in {
+        "complex numbers": code == "c",
+        "several values in a cell": pd.api.types.is_list_like(first),
+        "calendar offsets, of no fixed length": isinstance(first, pd.DateOffset),
+    }.items():
+        if holds:
+            raise TypeError(f"the column {column.name!r} holds {what}; convert it, or leave it out")
     return None
 
 
@@ -129,6 +136,15 @@ def require_complete(column: Any) -> None:
         )
 
 
+def as_moments(column: Any, utc: bool = False) -> Any:
+    """Of a column that held dates in the fit. pandas would take numbers for nanoseconds."""
+    import pandas as pd
+
+    if column.dtype.kind in "biuf" and column.notna().any():
+        raise ValueError(f"X's column {column.name!r} holds numbers, but in the fit it held dates")
+    return pd.to_datetime(column, utc=utc)
+
+
 def as_numbers(column: Any, kind: Kind) -> Floats:
     """Dates are days since 1970, and durations and clock times are hours."""
     import pandas as pd
@@ -137,7 +153,7 @@ def as_numbers(column: Any, kind: Kind) -> Floats:
         column = pd.to_timedelta(column)
     if kind.type != "date":
         return as_floats(f"X's column {column.name!r}", as_quantity(column))
-    moments = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
+    moments = as_moments(column, utc=True).dt.tz_localize(None).to_numpy()
     return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 

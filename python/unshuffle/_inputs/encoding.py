@@ -33,6 +33,8 @@ class Encoding:
     named: dict[str, str] = field(default_factory=dict)
     #: Of one linked table, the columns that travel with the responses.
     travelling: tuple[str, ...] = ()
+    #: Of a few columns of "X" and of "Y", by which `rejoin` knows the order that was fitted.
+    checksums: dict[str, dict[str, list[int]]] = field(default_factory=dict, compare=False)
 
     def apply(self, X: Table) -> Floats:
         if (names := column_names("X", X)) is None or self.columns is None:

@@ -134,7 +134,8 @@ def no_shared_key(first: np.ndarray, second: np.ndarray, names: str, escape: str
     return ValueError(
         f"no key is in both {names}, nor do their ids match one-to-one through a prefix or a "
         f"suffix: one has {listing(first.tolist(), 3)}, and the other "
-        f"{listing(second.tolist(), 3)}. Spell the ids alike; or to go by position, {escape}."
+        f"{listing(second.tolist(), 3)}. Spell the ids alike, with one row or column for "
+        f"each; or to go by position, {escape}."
     )
 
 

@@ -106,6 +106,7 @@ def _with_origins(encoding: Encoding, given: Arguments) -> Encoding:
         encoding,
         named=given.columns_of("offset", "exposure", "trials"),
         travelling=tuple(dict.fromkeys(with_y)) if given.roles.one_table else (),
+        checksums=given.checksums,
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import ColumnError
 from .._types import Table
+from .._warnings import DataWarning, warn
 from .formulas.terms import Terms
 from .frames import column_names, index_of, spelling_in
 from .links.table import LinkColumns
@@ -122,6 +123,13 @@ class _Finder:
         for table, word, place in zip("XY", words, found, strict=True):
             if isinstance(word, str) and place is None and (both or words is value):
                 raise self.absent(argument, word, table)
+        shared = {word for word in words if isinstance(word, str) and all(self.each([word] * 2))}
+        if argument == "on" and isinstance(value, list) and len(shared) == 2:
+            warn(
+                f"{argument}={value} pairs X's {words[0]!r} with Y's {words[1]!r}. For a key of "
+                "two columns, join them into one first.",
+                DataWarning,
+            )
         return found
 
 
@@ -197,6 +205,8 @@ def resolve_roles(
             'them, such as formula="y ~ a + b".'
         )
     named = _named(_Finder(schemas), given, linker)
+    if linker is not None and all(named["id"]):
+        linker = linker.beside(*(place.column for place in filter(None, named["id"])))
 
     def free(table: str) -> list[str]:
         """A name that is taken in one table is taken in both, unless it is an id."""

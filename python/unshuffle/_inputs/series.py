@@ -22,10 +22,17 @@ class Rows:
         own = index_of(self.table)
         return own is not None and index.equals(own) and index.names == own.names
 
-    def has_column(self, values: Any) -> bool:
-        """Or one that the values were made from, since they keep its name."""
-        named = values.ndim == 1 and values.name in getattr(self.table, "columns", ())
-        return named and self.has_index(values.index)
+    def column(self, name: Any) -> Any:
+        if name is None or list(getattr(self.table, "columns", ())).count(name) != 1:
+            return None
+        return self.table[name]
+
+    def made(self, values: Any) -> tuple[bool, bool]:
+        """Values that were made from its columns keep the name of one, and a view of its index."""
+        if not self.has_index(values.index):
+            return False, False
+        named = values.ndim == 1 and self.column(values.name) is not None
+        return named, values.index.is_(self.table.index)
 
 
 def in_order_of(rows: Rows, other: Rows, apart: bool, argument: str, values: Any) -> Any:
@@ -35,10 +42,10 @@ def in_order_of(rows: Rows, other: Rows, apart: bool, argument: str, values: Any
     own, fix = index_of(rows.table), f"Pass {argument}.to_numpy() if it is in {rows.name}'s order"
     counts = not is_labelled(index) and np.array_equal(np.sort(index), np.arange(len(index)))
     counts = counts and (own is None or len(own) == len(index))
-    if apart and not is_labelled(index) and other.has_column(values) > rows.has_column(values):
+    if apart and not is_labelled(index) and other.made(values) > rows.made(values):
         raise ValueError(
-            f"{argument} is {other.name}'s column {values.name!r}, but needs a value for each row "
-            f"of {rows.name}, whose order is another. Index it by the key, or give an exposure as "
+            f"{argument} comes from {other.name}'s columns, but needs a value for each row of "
+            f"{rows.name}, whose order is another. Index it by the key, or give an exposure as "
             f"a column's name. {fix}."
         )
     if rows.has_index(index) or (not apart and other.has_index(index)):
@@ -52,7 +59,8 @@ def in_order_of(rows: Rows, other: Rows, apart: bool, argument: str, values: Any
             )
         return values
     ids, doubt = as_ids(argument, index, argument, len(index)), None
-    for labels in (rows.keys, own) if is_labelled(index) else (own, rows.keys):
+    namesake = rows.column(index.name)
+    for labels in (namesake, rows.keys, own) if is_labelled(index) else (own, rows.keys):
         if labels is None or not index.is_unique or (labels is own and not _says_more(own, index)):
             continue
         wanted = as_ids(argument, labels, rows.name, len(labels))

@@ -17,7 +17,9 @@ _ROUND = re.compile(r"[1-9](\.\d{1,9})?e\+(0[5-9]|1[0-5])")  # R writes 100000 a
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d\S*)?")
 _VALUE = re.compile(rf"[-+]?\d+\.?\d*|{_MOMENT.pattern}")
 _PLACE = re.compile(r"[a-p]?(\d{1,18})")  # a serial number, or a well of a plate
-_FIELD = re.compile(r"[^\W_]+")
+_FIELD = re.compile(r"[^\W_]+(?:[-+](?![^\W_]))?")  # with any last sign, as in CD4+
+# Illumina's number for a line of its own sample sheet, which is no id.
+_SEQUENCED = re.compile(r"_s\d+(?=_l\d{3}|_[ri]\d_001)")
 _PADDING = re.compile(r"(?<!\d)(?<!\d\.)0+(?=\d)")
 # Letters that no mark sets off, as in Mouse3051, S001tumour and A0FJT.
 _GLUED = tuple(map(re.compile, (r"^\D+(?=\d)", r"(?<=\d)\D+$", r"\D$", r"\D\D$", r"\D{3}$")))
@@ -124,14 +126,15 @@ class _View:
 def through_affixes(x_ids: np.ndarray, y_ids: np.ndarray) -> Ints:
     """Each id of Y's row in X, or -1, once a prefix, a suffix or a path is cut from either.
 
-    All are -1 if two ways to cut them disagree, as when S1_S7_L001 holds two ids. Two
+    All are -1 if two ways to cut them disagree, as when S1_vs_S7 holds two ids. Two
     numbers or two moments are never cut, since every part of them counts.
     """
     rows, views = np.full(len(y_ids), -1), []
     if all(all(map(_VALUE.fullmatch, as_texts(ids))) for ids in (x_ids, y_ids)):
         return rows
     for ids in (y_ids, x_ids):
-        fields = [_FIELD.findall(_PADDING.sub("", key.casefold())) for key in as_texts(ids)]
+        plain = (_PADDING.sub("", _SEQUENCED.sub("", key.casefold())) for key in as_texts(ids))
+        fields = list(map(_FIELD.findall, plain))
         if len(cuts := list(_cuts(fields))) * len(ids) > _MOST_CORES:
             return rows
         views.append([_View(cut, fields) for cut in cuts])

@@ -21,6 +21,7 @@ _ANNOTATION = re.compile(
 )
 _MANY_FEATURES, _TALL = 1000, 10  # so many rows, and so many times the columns, are not samples
 _SHARED = 0.3  # of the shorter list of labels
+_STRAY = 0.1  # two platforms have a few genes in common
 _OFF_SCALE = 50.0  # times the typical size of the samples' values
 
 
@@ -63,9 +64,9 @@ def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool, most: Spellin
         return len(table.frame) > len(other.frame)
     if max(_overlap(_header(table), _header(other)) for other in others) <= _SHARED:
         return False
-    unmatched = (
-        by_rows == 0 and table.labels is not None and len(table.frame) > table.frame.shape[1]
-    )
+    named = settled or _SAMPLE.search(table.label_name)
+    unmatched = by_rows <= (0 if named else _STRAY) and table.labels is not None
+    unmatched = unmatched and len(table.frame) > table.frame.shape[1]
     return (_lists_features(table) and (table.labels is not None or settled)) or unmatched
 
 
@@ -132,11 +133,9 @@ def with_samples_in_rows(
             known = (overlap(samples[k], own) for j, own in enumerate(samples) if j != k)
             if not turn[k] and table.labels is not None and max(known) <= _SHARED:
                 turn[k] = _is_sideways(table, rest, settled, Spelling.AFFIXED)
-        alike = min(
-            overlap(_header(tables[0]), _header(tables[1])),
-            overlap(tables[0].labels, tables[1].labels),
-        )
-        if alike > _SHARED and not any(turn) and not settled:
+        columns = overlap(_header(tables[0]), _header(tables[1]))
+        alike = columns > _SHARED and overlap(tables[0].labels, tables[1].labels) > 0
+        if alike and not any(turn) and not settled:
             notes.append(
                 "The tables share the names of both their rows and their columns. The rows are "
                 "taken to be the samples; if the columns are, use transpose."

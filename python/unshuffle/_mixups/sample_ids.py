@@ -1,5 +1,6 @@
 """What labels each table's samples, and which of them are the same in two tables."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Key:
     name: str
     ids: np.ndarray
     doubtful: bool = False  # it may as well be a measurement, or the rows' numbers
+    is_index: bool = False
 
     @property
     def is_sure(self) -> bool:
@@ -64,7 +66,7 @@ def possible_keys(name: str, table: Table, frame: Any, elsewhere: set[str]) -> I
     if (index := index_of(table)) is not None and (is_labelled(index) or index.min() > 0):
         key = Key(str(index.name or ""), as_ids("on", index, name, len(frame)))
         counts = bool(key.counts_from) and not _KEY_NAME.search(key.name)
-        yield Key(key.name, key.ids, counts or not is_labelled(index))
+        yield Key(key.name, key.ids, counts or not is_labelled(index), True)
     named, first = named_like_keys(list(frame.columns)), frame.columns[0]
     words = [own for own, dtype in frame.dtypes.items() if dtype.kind == "O"]
     shared = [own for own in frame.columns if own in elsewhere]
@@ -80,7 +82,9 @@ def possible_keys(name: str, table: Table, frame: Any, elsewhere: set[str]) -> I
 
 def _merit(key: Key, others: Sequence[Key], headers: Sequence[Any], most: Spelling) -> float:
     """The greatest share of it that another table has, in its rows or as its columns."""
-    shares = [overlap(key.ids, header, most) for header in headers if not key.counts_from]
+    # Any numbered columns hold 1 to n, so a count matches them only if there are as many.
+    alike = (own for own in headers if own and 0 <= len(own) - _SURE * len(key.ids) <= len(own) / 4)
+    shares = [overlap(key.ids, own, most) for own in (alike if key.counts_from else headers)]
     for other in others:
         starts = {key.counts_from, other.counts_from}
         if not (key.doubtful and other.doubtful) or (
@@ -88,29 +92,27 @@ def _merit(key: Key, others: Sequence[Key], headers: Sequence[Any], most: Spelli
         ):
             shares.append(overlap(key.ids, other.ids, most))
     share = max(shares, default=0.0)
-    return share if not key.doubtful or (share >= _SURE and most < Spelling.AFFIXED) else 0.0
+    proved = share >= _SURE and (most < Spelling.AFFIXED or key.is_index)
+    return share if proved or not key.doubtful else 0.0
 
 
 def _refuse_rivals(
     names: Sequence[str], keys: Sequence[list[Key]], chosen: list[Key | None]
 ) -> None:
-    """Two columns that both tables have must pair the rows alike."""
-    for k in range(1, len(keys)):
-        pairings = {
-            a.name: match_keys(a.ids, b.ids)
-            for a in keys[0]
-            for b in keys[k]
-            if a.name == b.name and a.is_sure and len(set(a.ids)) == len(a.ids)
-        }
-        if (first := chosen[0]) is None or (used := pairings.get(first.name)) is None:
+    """Any other ids that both tables have must pair the rows as the chosen ones do."""
+    firsts = [key for key in keys[0] if len(set(key.ids)) == len(key.ids)]
+    for k, second in enumerate(chosen[1:], 1):
+        if (first := chosen[0]) is None or first not in firsts or second is None:
             continue
-        for name, rows in pairings.items():
-            if (
-                2 * (rows >= 0).sum() > len(rows)
-                and (rows != used)[(rows >= 0) & (used >= 0)].any()
-            ):
+        used = match_keys(first.ids, second.ids)
+        for a, b in itertools.product(firsts, keys[k]):
+            alike = a.name == b.name or a.ids.dtype == b.ids.dtype == object
+            if a is first or b is second or not (alike and (a.is_sure or b.is_sure)):
+                continue
+            found = (rows := match_keys(a.ids, b.ids)) >= 0
+            if 2 * found.sum() > len(rows) and (rows != used)[found & (used >= 0)].any():
                 raise ValueError(
-                    f"{names[0]} and {names[k]} both have the ids {first.name!r} and {name!r}, "
+                    f"{names[0]} and {names[k]} both have the ids {first.name!r} and {a.name!r}, "
                     "which pair their rows differently. Name the one to check with on= (--on)."
                 )
 
@@ -131,7 +133,7 @@ def choose_keys(
         tries = [
             (sure, Spelling.LOOSE),
             (sure, Spelling.AFFIXED),
-            (own * (wanting or not sure), Spelling.LOOSE),
+            *((own * (wanting or not sure), most) for most in (Spelling.LOOSE, Spelling.AFFIXED)),
         ]
         for some, most in tries if len(own) > len(found[:1]) else ():
             rivals = [key for key in others if some is not sure or not key.counts_from]

@@ -49,4 +49,9 @@ def _from_format_1(header: dict[str, Any]) -> None:
         encoding["formula"] = _terms(encoding["formula"], encoding["columns"])
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1}
+def _from_format_2(header: dict[str, Any]) -> None:
+    if header["encoding"] is not None:
+        header["encoding"]["checksums"] = {}
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

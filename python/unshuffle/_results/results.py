@@ -227,13 +227,14 @@ class Result(Model):
 
         Y's rows come in order, then the rows of X that have no partner. A column name that
         occurs twice gets the suffix "_x" or "_y". Of one linked table, the responses move and the
-        other columns stay. The rows must be in the order of the fit; any ids are checked.
+        other columns stay. The rows must be in the order of the fit, which is checked.
         """
         X, Y = in_memory(X, Y)
         if Y is None:
             X, Y = tidy.parted(X, self._encoding.travelling)
-        x = tidy.as_rows("X", X, self.n_x, self.x_names, self._x_ids)
-        y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names, self._y_ids)
+        x_sums, y_sums = (self._encoding.checksums.get(table, {}) for table in "XY")
+        x = tidy.as_rows("X", X, self.n_x, self.x_names, self._x_ids, x_sums)
+        y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names, self._y_ids, y_sums)
         return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
 
     @property

@@ -15,7 +15,7 @@ from .._inputs.encoding import Encoding
 from .._machine import require_memory, shortfall
 from .._npy import read_header
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_HEADER_BYTES = 100_000_000
 _BYTES_A_HEADER_BYTE = 30  # JSON's "[]," becomes a Python list
 

@@ -8,6 +8,7 @@ from .._inputs.arrays import as_table
 from .._inputs.frames import as_frame, index_of
 from .._inputs.keys import as_ids, is_labelled
 from .._inputs.labels import as_text
+from .._inputs.row_order import is_reordered, of_numbers
 from .._inputs.spellings import as_texts
 from .._types import Floats, Ints, Table
 
@@ -89,8 +90,14 @@ def _refuse_reordered(name: str, columns: list[Any], ids: np.ndarray) -> None:
 
 
 def as_rows(
-    name: str, table: Table, expected: int, names: tuple[str, ...], ids: np.ndarray | None
+    name: str,
+    table: Table,
+    expected: int,
+    names: tuple[str, ...],
+    ids: np.ndarray | None,
+    checksums: dict[str, list[int]],
 ) -> "pd.DataFrame":
+    """The last four are as the fit had them."""
     import pandas as pd
 
     frame = as_frame(name, table)
@@ -104,6 +111,10 @@ def as_rows(
     if ids is not None:
         index = [] if (own := index_of(table)) is None or not is_labelled(own) else [own]
         _refuse_reordered(name, [*index, *(column for _, column in frame.items())], ids)
+    if is_reordered(of_numbers(checksums, frame), checksums):
+        raise ValueError(
+            f"{name} has the rows of the fit in another order. Pass it as it was fitted."
+        )
     return frame
 
 

@@ -49,6 +49,10 @@ def _common_field(first: pa.Field, second: pa.Field) -> pa.Field:
         return first.with_type(pa.dictionary(pa.int32(), types[0], first.type.ordered))
     if first.type == second.type:
         return first
+    if all(pa.types.is_timestamp(own.type) for own in (first, second)):
+        zones = {own.type.tz for own in (first, second)}
+        if len(zones) == 1:  # nanoseconds end in 2262
+            return first.with_type(pa.timestamp("us", *zones))
     plain = (
         own.with_type(own.type.value_type) if pa.types.is_dictionary(own.type) else own
         for own in (first, second)
@@ -103,7 +107,7 @@ class Piece:
         if name not in stored.column_names:
             return self.partition.get(name, pa.nulls(1, kind)).take(np.zeros(rows, int))
         try:
-            return stored[name].cast(kind)
+            return stored[name].cast(kind, safe=not pa.types.is_timestamp(kind))
         except pa.ArrowNotImplementedError:  # types that no other holds, in a column not used
             return pa.array([own and str(own) for own in stored[name].to_pylist()], kind)
 
@@ -132,11 +136,9 @@ class ParquetFolder:
                 self._fields, notes = {field.name: field for field in schema}, schema.metadata
             self._admit(files[0], file, schema)
             runs += [(k, run) for run in _runs(metadata)]
-        self._fields = self._fields | {
-            name: pa.field(name, own.type)
-            for name, own in partitions.items()
-            if name not in self._fields
-        }
+        #: The columns that only the names of subfolders give.
+        self.partitions = [name for name in partitions if name not in self._fields]
+        self._fields |= {name: pa.field(name, partitions[name].type) for name in self.partitions}
         self.schema = pa.schema(self._fields.values(), notes)
         self.index = pandas_notes(path, self.schema)[0]
         self.pieces = [

@@ -55,7 +55,8 @@ def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
     batches, size = [], 0
     # Text that is stored by its prefixes cannot be read as a dictionary, so it comes in sips.
     for batch in file.iter_batches(_ROWS_A_WARY_BATCH if prefixed else max(metadata.num_rows, 1)):
-        batch.validate(full=True)
+        for column in batch.columns:  # SQL allows the time 24:00, and Arrow does not
+            column.validate(full=not pa.types.is_temporal(column.type))
         require_small(path, size := size + sum(map(_expanded_bytes, batch.columns)))
         batches.append(batch)
     return pa.Table.from_batches(batches) if batches else file.schema_arrow.empty_table()

@@ -1,6 +1,7 @@
 """Dates and clock times in their usual spellings."""
 
 import datetime
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._types import Floats, Mask
+from ..dialect import Dialect
 from .words import Words, matches
 
 _Parts = dict[str, pa.Array]  # null for the words that do not match
@@ -24,6 +26,9 @@ _CLOCK = (
     r"(?i)^(?:(?P<days>-?\d+) days?,? \+?)?(?P<sign>-?)(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)"
     r"(?::(?P<seconds>[0-5]\d(?:\.\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?$"
 )
+_ISO_DURATION = r"^-?P(\d+D)?T(\d+H)?(\d+M)?([\d.]+S)?$"
+_OFFSET = r":\d\d(\.\d+)? ?[-+](0[1-9]|1\d)(:?\d\d)?$"
+_DAY = r"\d{4}-\d\d-\d\d([ T]00:00(:00)?)?"
 # Which parts of a numeric date are its year, month and day.
 _ORDERS = {
     "dmy": ("year", "second", "first"),
@@ -120,11 +125,27 @@ def as_dates(words: Words, order: str | None) -> np.ndarray | None:
     values = np.where(_given(numeric["year"]), _in_order(numeric, order, years), values)
     if (stray := words.present & np.isnat(values)).any():
         raise words.fault(stray, "is not a date like the others in its column.")
+    if (words.present & matches(words.values, _OFFSET)).any():
+        words.note("its times have offsets, and are read in UTC, hours of the day included")
     return values[words.codes]
+
+
+def without_missing_days(moments: pd.Series, dialect: Dialect) -> pd.Series:
+    """A day such as 9999-12-31 may mean missing, however the file spells it."""
+    days = [word[:10] for word in dialect.na_values or () if re.fullmatch(_DAY, word)]
+    if not days:
+        return moments
+    found = moments.dt.tz_localize(None).to_numpy().astype("datetime64[D]").astype(str)
+    return moments.mask(np.isin(found, days))
 
 
 def as_hours(words: Words) -> Floats | None:
     """Each row's clock time or duration, or None unless most of the distinct words are such."""
+    if (spans := matches(words.values, _ISO_DURATION)).any() and spans[words.present].all():
+        lengths = pd.to_timedelta(words.series(), errors="coerce").to_numpy()
+        if (stray := words.present & np.isnat(lengths)).any():
+            raise words.fault(stray, "is not a duration like the others in its column.")
+        return (lengths / np.timedelta64(1, "h"))[words.codes]
     timed = pc.replace_substring_regex(
         words.values, r"^(-?\d+ days)$", r"\1 0:00"
     )  # as pandas writes

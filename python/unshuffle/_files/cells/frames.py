@@ -12,7 +12,7 @@ from ..._types import Floats
 from ..._warnings import listing
 from ..dialect import Dialect
 from ..sheet import Column, Sheet
-from .dates import as_dates, as_hours
+from .dates import as_dates, as_hours, without_missing_days
 from .labels import as_categories, label_words, refuse_broken_cells
 from .numbers import Numerals, mostly_numbers, without_sentinels
 from .words import Words, matches
@@ -23,6 +23,8 @@ _DIGITS_OF_A_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$"
 _HOURS = "it is read as hours, so that 8:30 is 8.5. Pass it to --categories if it holds labels."
 _IF_LABELS = " If the column holds labels, pass it to --categories."
 _HEAD = 256
+_LAST_YEAR = 290_000  # that microseconds since 1970 reach
+_INTERVAL_BYTES = 12  # Parquet's months, days and milliseconds, which Arrow does not decode
 
 
 def _floats(cells: pa.ChunkedArray) -> Floats:
@@ -55,17 +57,23 @@ def _stored(sheet: Sheet, name: str, dialect: Dialect, numeric: bool) -> Any:
         sheet.note(name, f"it is read as its codes: {listing(codes, 8)}")
         return without_sentinels(_floats(column.numbers), dialect)
     if _is_numeric(kind) or types.is_null(kind):
-        values = without_sentinels(_floats(cells), dialect)
+        stored = cells.to_numpy() if types.is_floating(kind) else _floats(cells)
+        values = without_sentinels(stored, dialect).astype(float, copy=False)
         as_it_is = not numeric and not types.is_decimal(kind) and not np.isnan(values).any()
         return cells.to_numpy() if as_it_is else values
     if types.is_boolean(kind):
         return _floats(cells) if numeric or cells.null_count else cells.to_numpy()
     if (types.is_timestamp(kind) or types.is_date(kind)) and not numeric:
-        moments = cells.to_pandas(date_as_object=False).dt.as_unit("us")
-        if dialect.na_values:  # such as 9999-12-31
-            days = pc.cast(cells, pa.date32(), safe=False).cast(pa.string())
-            moments = moments.mask(pc.is_in(days, pa.array(dialect.na_values)).to_numpy())
-        return moments
+        moments = cells.to_pandas(date_as_object=False)
+        if (endless := (moments.dt.year.abs() > _LAST_YEAR).to_numpy()).any():
+            place = sheet.place(int(endless.argmax()), name)
+            raise ValueError(f"{place} is infinite, or nearly. Put a date or a null in its place.")
+        return without_missing_days(moments.dt.as_unit("us"), dialect)
+    if kind == pa.binary(_INTERVAL_BYTES):
+        raise ValueError(
+            f"{sheet.path}, column {name!r} holds SQL intervals, or other bytes. Write it as a "
+            "number, as with epoch(...) / 3600 for hours, or pass it to --categories."
+        )
     if types.is_time(kind) or types.is_duration(kind):
         sheet.note(name, _HOURS)
         whole = cells.cast(pa.int32() if types.is_time32(kind) else pa.int64())
@@ -118,7 +126,8 @@ def _response(words: Words) -> Floats:
         return values
     raise words.fault(
         words.present & ~Numerals.of(words).numeric["."],
-        "is not a number. If the column holds labels, pass it to --id or --drop.",
+        "is not a number. If the column holds labels, pass it to --id or --drop, or compare it in "
+        "the formula, as in Surv(time, status == 'dead').",
     )
 
 
@@ -128,7 +137,7 @@ def _covariate(written: Words, dialect: Dialect) -> Any:
     if not declared and (values := _truth_values(words, ("true", "false"))) is not None:
         return values if np.isnan(values).any() else values == 1
     if (dates := as_dates(words, dialect.dates)) is not None:
-        return dates
+        return without_missing_days(pd.Series(dates), dialect)
     if (hours := as_hours(words)) is not None:
         words.note(_HOURS)
         return hours

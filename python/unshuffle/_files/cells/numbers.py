@@ -44,8 +44,10 @@ def sentinels(dialect: Dialect) -> list[float]:
 
 
 def without_sentinels(values: Floats, dialect: Dialect) -> Floats:
-    missing = sentinels(dialect)
-    return np.where(np.isin(values, missing), np.nan, values) if missing else values
+    """They are compared at the values' own precision: -99.9 is another number in float32."""
+    with np.errstate(over="ignore"):
+        missing = np.array(sentinels(dialect), values.dtype)
+    return np.where(np.isin(values, missing), np.nan, values) if len(missing) else values
 
 
 @dataclass(frozen=True)

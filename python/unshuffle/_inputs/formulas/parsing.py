@@ -20,11 +20,19 @@ from .terms import Factor, Terms
 MOST_CHARACTERS = 200_000
 _R_WORDS = {
     "factor": "C(...)", "offset": "offset=", "cbind": "trials=", "ifelse": "np.where(...)",
-    "TRUE": "True", "FALSE": "False",
+    "TRUE": "True", "FALSE": "False", "as.factor": "C(...)", "as.numeric": "I(1.0 * (...))",
+    "pmin": "np.minimum(...)", "pmax": "np.maximum(...)", "strata": "one fit for each stratum",
 }  # fmt: skip
 # Expanding a formula takes a step for each term that it copies, and many for each that it makes.
 _STEPS_A_PRODUCT = 50
 _MOST_STEPS = 30_000_000  # a few seconds, and enough to add up the widest design that is allowed
+
+
+def refuse_r_words(text: str, names: Iterable[str] = ()) -> None:
+    """Among the functions that the text calls, and these names."""
+    for word in (*re.findall(r"(?<![\w.])([\w.]+)\s*\(", text), *names):
+        if word in _R_WORDS:
+            raise ValueError(f"a formula has no {word}; in its place, use {_R_WORDS[word]}")
 
 
 @contextmanager
@@ -32,6 +40,7 @@ def _errors_of(formula: str) -> Iterator[None]:
     try:
         yield
     except (FormulaicError, SyntaxError, RecursionError, LookupError, StopIteration) as error:
+        refuse_r_words(formula)
         cause = str(error).partition("\n")[0] or "it is incomplete"
         raise ValueError(f"formula {formula[:200]!r} cannot be used: {cause}") from error
 
@@ -125,9 +134,7 @@ def columns_read(terms: Terms, columns: list[str]) -> list[str]:
                 expression = read_expression(factor.text, spell)
             used |= set(expression.columns.values())
             unknown = expression.unknown
-            for word in re.findall(r"(\w+)\s*\(", factor.text) + unknown:
-                if word in _R_WORDS:
-                    raise ValueError(f"a formula has no {word}; in its place, use {_R_WORDS[word]}")
+            refuse_r_words(factor.text, unknown)
         elif factor.method == "lookup" and (column := spell(factor.text)) is not None:
             used.add(column)
         elif factor.method == "lookup":

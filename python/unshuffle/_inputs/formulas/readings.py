@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Kind, as_numbers, level_codes
+from ..columns import Kind, as_moments, as_numbers, level_codes
 from ..labels import as_text, distinct_levels, positions
 from .terms import Reading
 
@@ -34,7 +34,7 @@ def _values(column: Any, kind: Kind, reading: Reading) -> Any:
     if kind.type == "duration":
         return pd.to_timedelta(as_numbers(column, kind), "h").round("us")
     if kind.type == "date":
-        return pd.to_datetime(column)
+        return as_moments(column)
     numbers = as_numbers(column, kind)
     if kind.type == "float32":
         return numbers.astype(np.float32)

@@ -15,7 +15,7 @@ from ..columns import kind_of
 from ..frames import spelling_in
 from .design import learn_terms
 from .factors import Evaluator
-from .parsing import all_tokens, columns_read, parse
+from .parsing import all_tokens, columns_read, parse, refuse_r_words
 
 _SURVIVAL = re.compile(r"\s*(?:survival::)?(Surv\s*\(.*\))\s*", re.DOTALL)
 _SURV_ARGUMENTS = ("time", "time2", "event", "type")  # R's, in its order
@@ -54,9 +54,10 @@ def _survival(call: str) -> tuple[str, str]:
     except (SyntaxError, RecursionError, MemoryError):
         tree = None
     if not isinstance(tree, ast.Call) or not isinstance(tree.func, ast.Name):
+        refuse_r_words(call)
         raise ValueError(
             f"{call[:200]!r} cannot be read; write Surv(time, event), and that alone. Expressions "
-            "are Python's: ~ for R's !, and x.isin([1, 2]) for %in%"
+            "are Python's: x == 0 for R's !x, and x.isin([1, 2]) for %in%"
         )
     names = ["".join(re.findall(r"(\w+)\s*=[\s(]*$", call[: own.col_offset])) for own in tree.args]
     free = (name for name in _SURV_ARGUMENTS if name not in names)

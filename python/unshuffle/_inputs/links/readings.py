@@ -180,19 +180,37 @@ def settled(
         return readings[0]
     pairs = {reading: reading.strongest(weights) for reading in readings}
 
-    def beats(first: Reading, second: Reading) -> bool:
+    def agree(some: list[Reading]) -> bool:
+        return all(np.isin(pairs[own], pairs[some[0]]).mean() >= _SAME for own in some)
+
+    def beats(first: Reading, second: Reading, margin: float = _CLEARLY) -> bool:
         own, others = pairs[first], pairs[second]
         against = max(strength(np.setdiff1d(others, own), relation), 0)
-        return strength(np.setdiff1d(own, others), relation) > _CLEARLY + against
+        return strength(np.setdiff1d(own, others), relation) > margin + against
 
     best = max(readings, key=lambda reading: strength(pairs[reading], relation))
     left = [reading for reading in readings if reading is best or not beats(best, reading)]
     left = [reading for reading in left if not any(own.outranges(reading) for own in left)] or left
     left = [reading for reading in left if columns.allows(reading.numbering)] or left
-    left = [reading for reading in left if not reading.way] or left
-    if all(np.isin(pairs[own], pairs[left[0]]).mean() >= _SAME for own in left):
+    usual = [reading for reading in left if not reading.way]
+    if usual and not columns.named:  # only their order says that X was the linker's first table
+        turned = [reading for reading in left if reading.way and not agree([usual[0], reading])]
+        if any(beats(reading, usual[0], _AT_ALL) for reading in turned):
+            usual = []
+        elif turned and agree(usual):
+            warn(
+                f"links: {columns.ids[0]!r} is taken to be X's and {columns.ids[1]!r} Y's, which "
+                "the data neither confirm nor deny. If the linker had Y first, that is wrong. To "
+                "settle it, name those columns x_id and y_id.",
+                IdentificationWarning,
+            )
+    if agree(left := usual or left):
         return left[0]
-    fixes = [] if columns.sided or left[0].numbering == "id" else ["name the ids with id= (--id)"]
+    raise _undecided(left, columns)
+
+
+def _undecided(left: list[Reading], columns: LinkColumns) -> ValueError:
+    fixes = []
     if len(numberings := list(dict.fromkeys(reading.numbering for reading in left))) > 1:
         fixes.append(f"pass link_ids= (--link-ids) as one of {listing(numberings)}")
     if len({reading.way for reading in left}) > 1:
@@ -201,7 +219,10 @@ def settled(
             if columns.sources
             else "name the links' columns x_id and y_id"
         )
-    raise ValueError(
+    mostly_lost = 2 * left[0].found.sum() < left[0].lines
+    if not columns.sided and (left[0].numbering != "id" or mostly_lost):
+        fixes = [f"name the columns that hold the links' {columns.ids[0][:-2]!r} with id= (--id)"]
+    return ValueError(
         f"links can be read in several ways, and the data do not show which is right: "
         f"{'; or '.join(map(str, left[:4]))}. To settle it, {', and '.join(fixes)}."
     )

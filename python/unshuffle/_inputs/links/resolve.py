@@ -19,6 +19,10 @@ from .table import LinkColumns
 # No linker has the data to be surer than these log odds, and the responses must be able to object.
 _SUREST = 14.0
 _FURTHEST = 200.0
+RENUMBERED = (
+    "So these are not the tables that were linked, and a row that was dropped since has renumbered "
+    "the rest. Pass the whole tables; or if only their last rows are gone, link_ids='rows_from_1'."
+)
 
 
 def pairs_of_matrix(odds: Any, shape: tuple[int, int]) -> tuple[Ints, Ints, Floats]:
@@ -100,13 +104,17 @@ class LinkInput:
         doubt = _doubt(frame, columns, sources, self.asked or reading.numbering == "id")
         question(reading, weights, relation, doubt, quiet)
         notes["links read as"] = str(reading)
-        if (lost := ~reading.found).any() and not quiet:
-            first = pair(int(lost.argmax()))
-            warn(
-                f"links: {lost.sum():,} of {len(lost):,} pairs, such as {first}, have an "
-                "unknown id or do not join X and Y, and are left out.",
-                DataWarning,
+        if (lost := ~reading.found).any():
+            message = (
+                f"links: {lost.sum():,} of {len(lost):,} pairs, such as {pair(int(lost.argmax()))}"
+                ", have an unknown id or do not join X and Y"
             )
+            counts = reading.numbering != "id" and range in map(type, numberings[reading.numbering])
+            if counts and columns.numbering == "rows_from_1" and not self.asked:
+                raise ValueError(f"{message}. {RENUMBERED}")
+            if not quiet:
+                risk = " If rows were dropped since, the rest are renumbered." if counts else ""
+                warn(f"{message}, and are left out.{risk}", DataWarning)
         return reading.y, reading.x, weights
 
 

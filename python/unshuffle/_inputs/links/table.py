@@ -41,6 +41,7 @@ class LinkColumns:
     sources: tuple[str, ...] = ()  # those that name each end's table
     sided: bool = True  # whether the first ids are meant to be X's
     numbering: str | None = None  # what the linker's manual says that the ids are
+    named: bool = False  # whether the columns' names say whose they are, and not just their order
 
     @classmethod
     def of(cls, names: Sequence[str], id: Any, head: Callable[[list[str]], Any]) -> "LinkColumns":
@@ -67,7 +68,8 @@ class LinkColumns:
         rest = [name for name in rest if name not in ends]
         weights = [name for name in rest if name in _RECLIN_WEIGHTS and ends[0] == ".x"]
         score = score or next(iter(weights or rest[: len(rest) == 1]), None)
-        return cls((ends[0], ends[1]), _required(score, names), numbering=numbering)
+        named = ends[0].casefold() in ("x_id", "x_row", "x")
+        return cls((ends[0], ends[1]), _required(score, names), (), True, numbering, named)
 
     @classmethod
     def of_frame(cls, links: Any, id: Any) -> "LinkColumns":
@@ -78,10 +80,15 @@ class LinkColumns:
             return cls.of(names, id, lambda own: links[own].head(HEAD_LINES, npartitions=-1))
         return cls.of(names, id, lambda own: as_frame("links", links, own)[:HEAD_LINES])
 
+    def beside(self, x_name: str, y_name: str) -> "LinkColumns":
+        """Given what X and Y call their ids, which may be what the links call them."""
+        known = {x_name, y_name} == set(self.ids)
+        return replace(self, ids=(x_name, y_name), sided=True, named=True) if known else self
+
     @property
     def used(self) -> list[str]:
-        """In Splink's order."""
-        return [self.score, *self.sources, *self.ids]
+        """In an order from which `of` would find them again."""
+        return [*self.sources, *self.ids, self.score]
 
     @property
     def source_name(self) -> str:
