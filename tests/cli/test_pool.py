@@ -72,7 +72,14 @@ def test_lines_that_cannot_be_told_apart_are_refused(text, command):
 def test_a_number_after_the_estimates_may_be_a_level_or_the_draw(command):
     table = pd.DataFrame({"term": "x", "estimate": ESTIMATES.ravel(), "std.error": 0.5})
     table = table.assign(**{"p.value": [0, 0.5] * 3, "tau": [0.1, 0.9] * 3})
-    for own in (table, table.assign(m=np.repeat([1, 2, 3], 2))):
+    numbered = table.assign(m=np.repeat([1, 2, 3], 2))
+    table.rename(columns={"tau": "dose"}).to_csv("all.csv", index=False)
+    assert "'dose' may tell quantities apart" in command("pool", "all.csv")[2]
+    for own in (
+        numbered.rename(columns={"tau": "dose"}),
+        numbered.assign(converged=numbered["m"] != 2),
+        table.reset_index(),
+    ):
         own.to_csv("all.csv", index=False)
         assert_allclose(pooled(command, "all.csv")[list(WANTED)], WANTED)
     assert "3 draws, by 'term', 'tau'" in command("pool", "all.csv")[2]

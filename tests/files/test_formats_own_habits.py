@@ -147,6 +147,13 @@ def test_the_survivors_are_not_taken_for_the_events(labels, read, written):
         read(raw, raw, "--formula", "Surv(t, s) ~ x")
 
 
+@pytest.mark.parametrize("labels", [("Event-free", "Progressed"), ("Failure", "Remission")])
+def test_any_other_event_is_taken_as_coded(labels, read, written):
+    frame = pd.DataFrame({"t": [1, 2, 3, 4], "s": [0, 1] * 2, "x": [0, 1, 1, 0]})
+    raw = written(frame, "dta", value_labels={"s": dict(enumerate(labels))})
+    assert f"'{labels[1]}' is the event" in read(raw, raw, "--formula", "Surv(t, s) ~ x").notes[0]
+
+
 def test_rs_coding_does_not_overrule_the_labels(read, written):
     frame = pd.DataFrame({"t": [1, 2, 3, 4], "s": [1, 2, 1, 2], "x": [0, 1, 1, 0]})
     sound, turned = (

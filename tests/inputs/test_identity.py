@@ -97,6 +97,8 @@ def test_what_is_not_proved_is_not_matched(x, y):
 
 def test_ids_are_labels():
     assert matched(["2.1", "2.10", "007", "7"], ["7", "2.10", "007"]) == [3, 1, 2]
+    depths = np.arange(30) / 10
+    assert match_keys(*(as_ids("on", depths.astype(own), "", 30) for own in "fd")).min() == 0
     with pytest.raises(ValueError, match="Read the ids as text"):
         matched([2.0**60, 1.0], ["1"])
 
@@ -125,11 +127,33 @@ def test_a_series_follows_its_labels(keyed):
     for x, y in ((X, Y), (X.reset_index(), Y.reset_index())):
         assert_allclose(fit(x, y, on="pid", exposure=longer[::-1]).coef, wanted)
         assert_allclose(fit(x, y, on="pid", offset=np.log(years)[Y.index]).coef, wanted)
-        with pytest.raises(ValueError, match="has no value for Y's 'p0'"):
+        with pytest.raises(ValueError, match="has no value for Y's row 0"):
             fit(x, y, on="pid", exposure=longer[1:])
     found = unshuffle.fit_glm(X, Y.loc[X.index], exposure=years[::-1])
     assert_allclose(found.coef, wanted)
-    assert_allclose(found.predict(X, exposure=years[::-1]), found.predict(X) * years.to_frame())
+    with pytest.warns(DataWarning, match="read by position"):
+        means = found.predict(X[::-1], exposure=years)
+    assert_allclose(means, found.predict(X[::-1]) * years.to_frame())
+
+
+def test_labels_that_prove_nothing_do_not_overrule_the_positions(keyed):
+    X, Y, years, wanted = keyed
+    Y, numbers = Y.loc[X.index], np.random.default_rng(0).permutation(N) + 1
+    with pytest.warns(DataWarning, match="read by position"):
+        found = unshuffle.fit_glm(
+            X.rename_axis(None), Y, exposure=years.set_axis(list(Y.index[::-1])).rename_axis(None)
+        )
+    assert_allclose(found.coef, wanted)
+    with pytest.warns(DataWarning, match="read by position"):
+        found = fit(
+            X, Y[::-1], on=(numbers, numbers[::-1]), exposure=years[::-1].set_axis(range(1, N + 1))
+        )
+    assert_allclose(found.coef, wanted)
+    pairs = pd.MultiIndex.from_product([range(6), range(10)])
+    found = unshuffle.fit_glm(
+        X.set_axis(pairs), Y.set_axis(pairs), exposure=years.reset_index(drop=True)
+    )
+    assert_allclose(found.coef, wanted)
 
 
 def test_a_series_with_no_labels_goes_by_position_or_is_questioned(keyed):
@@ -157,6 +181,7 @@ def test_rejoin_refuses_the_ids_in_another_order(keyed):
     X, Y, years, _ = keyed
     result = fit(X, Y, on="pid", exposure=years)
     assert (result.rejoin(X.reset_index(), Y.reset_index()).eval("pid_x == pid_y")).all()
+    assert len(result.rejoin(X, Y.set_axis(Y.index[::-1]))) == N  # as after correcting them
     for x, y in ((X[::-1], Y), (X, Y[::-1].reset_index())):
         with pytest.raises(ValueError, match="in another order, in 'pid'"):
             result.rejoin(x, y)

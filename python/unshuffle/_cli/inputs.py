@@ -23,7 +23,7 @@ from .reading import Columns
 from .sheets import dialect_of, for_each_table, locating_errors, looks_like_id
 
 _ONE_COLUMN = [name for name in PER_ROW if name != "match_covariates"]
-_CENSORED = re.compile(r"(?i)alive|living|surviv|censor|^no\b|^not\b")
+_CENSORED = re.compile(r"(?i)alive|living|surviv|censor|free\b|^no\b|^not\b")
 _EVENT = re.compile(r"(?i)dead|died|death|decease|fail|relaps|recur|^event|^yes\b")
 _MODEL = ("formula", "offset", "exposure", "trials", "ridge", "blocks")
 _KNOWLEDGE = ("known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing")
@@ -78,7 +78,7 @@ def _question_status(sheet: Sheet, name: str | None) -> None:
         events = [
             bool(_EVENT.search(own)) - 2 * bool(_CENSORED.search(own)) for own in (lower, higher)
         ]
-        if events[0] > events[1]:
+        if events[0] > events[1] and (high == 2 or events[1] < 0):  # 1 for a remission may be meant
             raise ValueError(
                 f"{sheet.path}, column {name!r}: in Surv, {high:g} is the event, but here it is "
                 f"{higher!r}. Write {name} == {lower!r}, or {name} == {high:g} if that is meant."

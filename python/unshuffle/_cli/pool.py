@@ -29,7 +29,17 @@ _ERRORS = (
 )
 _STATISTICS = ("statistic", "z", "t")
 _CHANCES = ("p.value", "p_value", "p")
-_LABELS = ("response", "term", "y.level", "contrast", "group", "effect", "component", "rowid")
+_LABELS = (
+    "response",
+    "term",
+    "y.level",
+    "contrast",
+    "group",
+    "effect",
+    "component",
+    "rowid",
+    "tau",
+)
 _DRAW = re.compile(r"(?i)\.id|\.?(draw|imp|imputation|iteration|replicate|run|seed|file)([\W_].*)?")
 _FIGURE = re.compile(
     r"(?i)[nptz]|n[._].*|nobs|df.*|statistic|[pstz][._ ]?value|p ?>.*|pr\(.*|std.*|se\b.*|"
@@ -51,33 +61,45 @@ def _counts_draws(first: pd.Series) -> bool:
 
 
 def _holds_levels(column: pd.Series) -> bool:
-    """Whether a few numbers recur equally often, as the quantiles do that broom puts last."""
-    counts = column.value_counts()
+    """Whether a few numbers recur equally often, as the levels of a factor would."""
+    counts = column[column.str.contains(r"\d")].value_counts()  # stars are no numbers
     return len(counts) > 1 and counts.min() == counts.max() > 1
 
 
 def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
-    """What says which quantity a line is: all before the estimate, and any words or levels after.
+    """What says which quantity a line is, with its "draw" if a column gives that.
 
-    The draw is "draw", if a column gives it. `alone` says that there is no other table.
+    Words before the estimate always do. Any other column does only where it is needed to tell the
+    lines of one draw apart. `alone` says that there is no other table.
     """
     cells = pd.DataFrame({name: id_labels(sheet, name) for name in sheet.names}).fillna("")
-    numeric = {name: all(map(_NO_LABEL.fullmatch, set(own))) for name, own in cells.items()}
     before, labels = sheet.names[: sheet.names.index(estimate)], dict[str, pd.Series]()
+    others, doubtful = dict[str, pd.Series](), list[str]()
     for name, own in cells.items():
-        known, first = name.casefold() in _LABELS, alone and (name not in before or not labels)
+        known, numeric = name.casefold() in _LABELS, all(map(_NO_LABEL.fullmatch, set(own)))
+        counts = alone and (name not in before or not labels) and _counts_draws(own)
         if name == estimate or _FIGURE.fullmatch(name):
             continue
-        if name in sheet.index or name in sheet.faults:  # R's or pandas's row labels
-            counts = numeric[name] and (len(before) > 1 or (alone and own.is_unique))
+        if name in (*sheet.index, *sheet.faults, "index"):  # R's or pandas's row labels
+            counts = numeric and (len(before) > 1 or (alone and own.is_unique))
             labels |= {} if counts or sheet.find("term") else {"term": own}
-        elif not (known or "draw" in labels) and (
-            _DRAW.fullmatch(name) or (first and _counts_draws(own))
-        ):
+        elif not (known or "draw" in labels) and (_DRAW.fullmatch(name) or counts):
             labels["draw"] = own
-        elif known or name in before or not numeric[name] or _holds_levels(own):
+        elif known or (name in before and not numeric):
             labels[name.casefold() if known else name] = own
-    return pd.DataFrame(labels, cells.index)
+        elif name in before or not numeric or _holds_levels(own):
+            others[name] = own
+            doubtful += [name] * (numeric and name not in before)
+    found = pd.DataFrame(labels, cells.index)
+    if alone and "draw" not in found:
+        if doubtful:
+            raise ValueError(
+                f"{sheet.path}: {doubtful[0]!r} may tell quantities apart, or only describe each "
+                "draw. Add a column named draw, which will show it."
+            )
+    elif len(found) == 1 or (len(found.columns) and not found.duplicated().any()):
+        return found
+    return found.assign(**others)
 
 
 def _refuse_ratios(sheet: Sheet, estimates: Floats, errors: Floats) -> None:

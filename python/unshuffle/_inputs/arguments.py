@@ -171,7 +171,7 @@ def _in_order(
         apart = not np.array_equal(np.array(keys[0], object), np.array(keys[1], object))
 
     def ordered(argument: str, table: str, values: Any) -> Any:
-        return in_order_of(rows[table], rows["XY".replace(table, "")], apart, argument, values)
+        return in_order_of(rows[table], argument, values, rows["XY".replace(table, "")], apart)
 
     found = {name: ordered(name, PER_ROW[name][0], keywords.get(name)) for name in PER_ROW}
     blocks: Any = keywords.get("blocks")
@@ -207,7 +207,7 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments
     frames["Y"] = frames["X"] if Y is None else used_columns("Y", Y, roles.used("Y"))
     for name in (name for name in ("id", "on") if is_pair(name, keywords.get(name))):
         sides = zip(tables.items(), keywords[name], strict=True)
-        keywords[name] = [in_order_of(Rows(*t), Rows(*t), False, name, own) for t, own in sides]
+        keywords[name] = [in_order_of(Rows(*table), name, own) for table, own in sides]
     values, indexes = _values(roles, frames, keywords), tuple(map(index_of, tables.values()))
     keys = values["on"] or (values["id"] if links is not None else None)
     if y.names is not None:

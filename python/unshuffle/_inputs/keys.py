@@ -63,6 +63,8 @@ def as_ids(argument: str, values: Any, table: str, rows: int) -> np.ndarray:
                 f"{argument}: {table}'s {labels[large].iloc[0]:.17g} is a float, and too large for "
                 "one to hold all its digits. Read the ids as text or as integers."
             )
+        if labels.dtype.itemsize < 8:  # as it was typed, so that 0.1 is 0.1 in any precision
+            labels = labels.where(labels % 1 != 0).astype(str).astype(float).fillna(labels)
     if labels.dtype.kind == "M":
         labels = labels.astype(str).mask(labels.isna())
     texts = labels.astype(object).where(labels.notna(), "").tolist()
@@ -158,7 +160,7 @@ def warn_if_reordered(
         shared = found >= 0
         if 2 * shared.sum() > len(found) and (found != np.arange(len(found)))[shared].any():
             warn(
-                f"The tables have the same ids in another order, but {what} is only a label and "
+                f"The tables have the same ids on other rows, but {what} is only a label and "
                 "the rows are compared by position. If it is the key, pass it as on= (--on).",
                 DataWarning,
             )

@@ -1,10 +1,12 @@
 """A series with a value for each row, put in the order of the rows that its index names."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._types import Ints
 from .._warnings import DataWarning, listing, warn
 from .frames import index_of
 from .keys import as_ids, is_labelled, match_keys
@@ -17,6 +19,7 @@ class Rows:
     name: str
     table: Any
     keys: Any = None
+    follows: bool = True  # whether labels that prove whose each value is overrule the positions
 
     def has_index(self, index: Any) -> bool:
         own = index_of(self.table)
@@ -35,47 +38,68 @@ class Rows:
         return named, values.index.is_(self.table.index)
 
 
-def in_order_of(rows: Rows, other: Rows, apart: bool, argument: str, values: Any) -> Any:
-    """`apart` says that the other table's rows do not stand beside these, as with keys or links."""
-    if (index := index_of(values)) is None:
+def _named_rows(rows: Rows, argument: str, index: Any, apart: bool) -> Iterator[tuple[Ints, bool]]:
+    """Under each of the table's labels, its rows' places in the index; and if that is a proof.
+
+    It is if the index has their name, or holds keys that are more than the numbers of the rows.
+    """
+    ids, own, labelled = (
+        as_ids(argument, index, argument, len(index)),
+        index_of(rows.table),
+        is_labelled(index),
+    )
+    counts = not labelled and index.min() in (0, 1) and index.max() - index.min() < len(index)
+    alike = own is not None and is_labelled(own) == labelled  # labels are no row numbers
+    for labels, proof in (
+        (rows.column(index.name), True),
+        (own if alike and not labelled else None, False),
+        (rows.keys, apart and not counts),
+        (
+            own if alike and labelled else None,
+            alike and any(own.names) and own.names == index.names,
+        ),
+    ):
+        if labels is not None:
+            yield match_keys(ids, as_ids(argument, labels, rows.name, len(labels))), proof
+
+
+def in_order_of(
+    rows: Rows, argument: str, values: Any, other: Rows | None = None, apart: bool = False
+) -> Any:
+    """`apart` says that the rows are known by keys or links, and not by their positions.
+
+    A series goes by position, with a warning if its labels say otherwise and prove nothing.
+    """
+    if (index := index_of(values)) is None or not len(index):
         return values
-    own, fix = index_of(rows.table), f"Pass {argument}.to_numpy() if it is in {rows.name}'s order"
-    counts = not is_labelled(index) and np.array_equal(np.sort(index), np.arange(len(index)))
-    counts = counts and (own is None or len(own) == len(index))
+    other, fix = other or rows, f"Pass {argument}.to_numpy() if it is in {rows.name}'s order"
     if apart and not is_labelled(index) and other.made(values) > rows.made(values):
         raise ValueError(
             f"{argument} comes from {other.name}'s columns, but needs a value for each row of "
             f"{rows.name}, whose order is another. Index it by the key, or give an exposure as "
             f"a column's name. {fix}."
         )
-    if rows.has_index(index) or (not apart and other.has_index(index)):
+    if rows.has_index(index) or (not apart and other.has_index(index)) or not index.is_unique:
         return values
-    if counts:
-        if own is not None and own.isin(index).all():
-            warn(
-                f"{argument} has {rows.name}'s index in another order, but is read by position. "
-                f"{fix}, and {argument}.loc[{rows.name}.index] if it is not.",
-                DataWarning,
-            )
+    if not (readings := list(_named_rows(rows, argument, index, apart))):
         return values
-    ids, doubt = as_ids(argument, index, argument, len(index)), None
-    namesake = rows.column(index.name)
-    for labels in (namesake, rows.keys, own) if is_labelled(index) else (own, rows.keys):
-        if labels is None or not index.is_unique or (labels is own and not _says_more(own, index)):
-            continue
-        wanted = as_ids(argument, labels, rows.name, len(labels))
-        if (found := match_keys(ids, wanted)).min(initial=0) >= 0:
-            return values.iloc[found]
-        if is_labelled(index) and (apart or found.max() >= 0):
-            doubt = doubt or wanted[found < 0].tolist()
-    if doubt:
+    found, proof = max(readings, key=lambda own: (own[0] >= 0).mean())
+    whole, fits = found.min() >= 0, len(found) == len(index)
+    if whole and ((proof and rows.follows) or not fits):
+        return values.iloc[found]
+    if not whole and is_labelled(index) and (apart or (found.max() >= 0 and not fits)):
         raise ValueError(
-            f"{argument} is indexed by {listing(ids.tolist(), 2)}, and has no value for "
-            f"{rows.name}'s {listing(doubt, 2)}. {fix}."
+            f"{argument} is indexed by {listing(list(index), 2)}, and has no value for "
+            f"{rows.name}'s row {(found < 0).argmax():,}. {fix}."
+        )
+    if (
+        fits
+        and (whole or is_labelled(index))
+        and (found != np.arange(len(found)))[found >= 0].any()
+    ):
+        warn(
+            f"{argument} has {rows.name}'s labels on other rows, but is read by position. {fix}, "
+            "and put it in that order with .loc if it is not.",
+            DataWarning,
         )
     return values
-
-
-def _says_more(own: Any, index: Any) -> bool:
-    """Labels are not sought among row numbers."""
-    return is_labelled(own) == is_labelled(index)

@@ -173,8 +173,7 @@ def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
             tables[k] = replace(table, frame=table.frame.drop(columns=value, errors="ignore"))
             value = table.frame.get(value)
         elif table.labels is not None:
-            rows = Rows(table.name, None, table.labels)
-            value = in_order_of(rows, rows, False, "blocks", value)
+            value = in_order_of(Rows(table.name, None, table.labels), "blocks", value, apart=True)
         if value is not None:
             given[k] = as_ids("blocks", value, table.name, len(table.frame))
             if (absent := as_texts(given[k]) == "").any():

@@ -99,7 +99,8 @@ class Model:
         design = self._encoding.apply(X)
         check_design(design, self.x_names)
         names, families = column_names("X", X) or (), self._families
-        given, own = {"offset": offset, "exposure": exposure, "trials": trials}, Rows("X", X)
+        given = {"offset": offset, "exposure": exposure, "trials": trials}
+        own = Rows("X", X, follows=False)  # X.iloc[pairing] has labels that are not Y's
         for name, value in given.items():
             column = self._encoding.named.get(name) if value is None else value
             if isinstance(column, str) and column in names:
@@ -107,7 +108,7 @@ class Model:
             elif isinstance(column, str) and (name == "offset" or value is not None):
                 raise ValueError(f"X lacks the {name} column {column!r}; add it or pass {name}")
             else:
-                given[name] = as_quantity(in_order_of(own, own, False, name, value))
+                given[name] = as_quantity(in_order_of(own, name, value))
         rows, model = len(design), Parameters(self.coef, self.intercept, self.dispersion)
         shift = None if given["offset"] is None else per_row("offset", given["offset"], rows)
         size = resolve_exposure(given["exposure"], families, rows)

@@ -108,10 +108,11 @@ def as_rows(
         frame = pd.DataFrame(values, columns=list(names))
     if len(frame) != expected:
         raise ValueError(f"{name} has {len(frame):,} rows, but the fit had {expected:,}")
-    if ids is not None:
+    reordered = is_reordered(of_numbers(checksums, frame), checksums)
+    if ids is not None and reordered is not False:  # else the ids may just have been corrected
         index = [] if (own := index_of(table)) is None or not is_labelled(own) else [own]
         _refuse_reordered(name, [*index, *(column for _, column in frame.items())], ids)
-    if is_reordered(of_numbers(checksums, frame), checksums):
+    if reordered:
         raise ValueError(
             f"{name} has the rows of the fit in another order. Pass it as it was fitted."
         )

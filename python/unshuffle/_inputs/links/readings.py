@@ -221,7 +221,8 @@ def _undecided(left: list[Reading], columns: LinkColumns) -> ValueError:
         )
     mostly_lost = 2 * left[0].found.sum() < left[0].lines
     if not columns.sided and (left[0].numbering != "id" or mostly_lost):
-        fixes = [f"name the columns that hold the links' {columns.ids[0][:-2]!r} with id= (--id)"]
+        instead = f"; or if there are none, {', and '.join(fixes)}" * (left[0].numbering != "id")
+        fixes = [f"name the columns that hold {columns.ids[0][:-2]!r} with id= (--id){instead}"]
     return ValueError(
         f"links can be read in several ways, and the data do not show which is right: "
         f"{'; or '.join(map(str, left[:4]))}. To settle it, {', and '.join(fixes)}."

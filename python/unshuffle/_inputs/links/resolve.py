@@ -102,14 +102,15 @@ class LinkInput:
         relation = partial(relation_of, X, Y)
         reading = settled(readings, columns, weights, relation)
         doubt = _doubt(frame, columns, sources, self.asked or reading.numbering == "id")
-        question(reading, weights, relation, doubt, quiet)
+        in_order = range in map(type, numberings[reading.numbering])  # other labels survive a sort
+        question(reading, weights, relation, doubt, quiet or not in_order)
         notes["links read as"] = str(reading)
         if (lost := ~reading.found).any():
             message = (
                 f"links: {lost.sum():,} of {len(lost):,} pairs, such as {pair(int(lost.argmax()))}"
                 ", have an unknown id or do not join X and Y"
             )
-            counts = reading.numbering != "id" and range in map(type, numberings[reading.numbering])
+            counts = in_order and reading.numbering != "id"
             if counts and columns.numbering == "rows_from_1" and not self.asked:
                 raise ValueError(f"{message}. {RENUMBERED}")
             if not quiet:
