@@ -16,6 +16,7 @@ from unshuffle._fit.priors import linker
 from unshuffle._fit.rows import exact, survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::unshuffle.UnshuffleWarning")
+REACHED = []  # whether each fit took the route that its case is for
 
 
 def regression(rng, n, p, m, signal):
@@ -36,7 +37,7 @@ def audit(rng, truth, size):
 
 
 def decoyed(rng, n, gap):
-    """Each row's own link and three false ones, whose scores are `gap` standard deviations lower."""
+    """Each row's own link, and three false ones that score `gap` standard deviations lower."""
     y = np.tile(np.arange(n), 4)
     x = np.r_[np.arange(n), rng.integers(0, n, 3 * n)]
     scores = rng.normal(size=len(y)) + gap * (np.arange(len(y)) < n)
@@ -53,8 +54,10 @@ def their_length(result, coef):
     return [(result.coef[:, 0] - slopes) @ slopes / np.sqrt(slopes @ covariance @ slopes)]
 
 
-def fit(X, Y, **keywords):
-    return unshuffle.fit(X, Y, **{"family": "gaussian", "n_threads": 1} | keywords)
+def fit(route, X, Y, **keywords):
+    result = unshuffle.fit(X, Y, **{"family": "gaussian", "n_threads": 1} | keywords)
+    REACHED.append(route in result.diagnostics().query("outcome == 'kept'")["step"].tolist())
+    return result
 
 
 def times(rng, eta):
@@ -65,23 +68,25 @@ def times(rng, eta):
 def pairs(rng):
     X, Y, coef = regression(rng, 600, 3, 10, 0.35)
     truth = shuffle(rng, 600, 1, block=6)
-    return each_slope(fit(X, Y[truth], blocks=np.arange(600) // 6, mismatch_rate=1), coef)
+    return each_slope(
+        fit("EM over pairings", X, Y[truth], blocks=np.arange(600) // 6, mismatch_rate=1), coef
+    )
 
 
 def family(rng):
     X, Y, coef = regression(rng, 12_000, 8, 1, 1.2)
-    return each_slope(fit(X, Y[shuffle(rng, 12_000, 0.6)]), coef)
+    return each_slope(fit("family mixture", X, Y[shuffle(rng, 12_000, 0.6)]), coef)
 
 
 def ranks(rng):
     X, Y, coef = regression(rng, 2000, 2, 1, 0.6)
     truth = shuffle(rng, 2000, 0.3)
-    return their_length(fit(X, Y[truth], audit=audit(rng, truth, 25)), coef)
+    return their_length(fit("rank mixture", X, Y[truth], audit=audit(rng, truth, 25)), coef)
 
 
 def assumed_rate(rng):
     X, Y, coef = regression(rng, 500, 8, 1, 0.5)
-    result = fit(X, Y[shuffle(rng, 500, 0.5)])
+    result = unshuffle.fit(X, Y[shuffle(rng, 500, 0.5)], family="gaussian", n_threads=1)
     table = result.sensitivity_table().query("term != 'Intercept'")
     table = table[table["mismatch_rate"] == table["mismatch_rate"].unique()[3]]
     truth = coef[:, 0] * 0.5 / (1 - table["mismatch_rate"])
@@ -90,19 +95,28 @@ def assumed_rate(rng):
 
 def links(rng):
     X, Y, coef = regression(rng, 400, 8, 1, 0.5)
-    return each_slope(fit(X, Y, links=decoyed(rng, 400, 0.5)), coef)
+    return each_slope(fit("links", X, Y, links=decoyed(rng, 400, 0.5)), coef)
 
 
 def cox_links(rng):
     X, _, coef = regression(rng, 400, 6, 1, 0.7)
     days, died = times(rng, X @ coef)
-    return each_slope(fit(X, days, event=died, family="cox", links=decoyed(rng, 400, 1)), coef)
+    return each_slope(
+        fit("links", X, days, event=died, family="cox", links=decoyed(rng, 400, 1)), coef
+    )
 
 
 def cox_audit(rng):
     X, _, coef = regression(rng, 2000, 2, 1, 0.4)
     truth, (days, died) = shuffle(rng, 2000, 0.3), times(rng, X @ coef)
-    found = fit(X, days[truth], event=died[truth], family="cox", audit=audit(rng, truth, 40))
+    found = fit(
+        "hazard mixture",
+        X,
+        days[truth],
+        event=died[truth],
+        family="cox",
+        audit=audit(rng, truth, 40),
+    )
     return their_length(found, coef)
 
 
@@ -159,7 +173,9 @@ def test_errors_are_as_large_as_their_standard_errors_say(case, runs, ablate, ab
         monkeypatch.setattr(sensitivity, "_RATES", 1)
     if ablated:
         ablate(monkeypatch)
+    REACHED.clear()
     errors = np.concatenate([case(np.random.default_rng(seed)) for seed in range(runs)])
+    assert REACHED.count(False) <= runs // 8
     size, most = np.sqrt((errors**2).mean()), 1 + 3 / np.sqrt(2 * len(errors))
     print(f"{case.__name__}: {size:.2f}, of at most {most:.2f}")
     assert size > most if ablated else 0.7 < size < most

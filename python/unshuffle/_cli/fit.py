@@ -1,5 +1,6 @@
 """`unshuffle fit`."""
 
+import json
 from argparse import Namespace
 from typing import Any
 
@@ -66,6 +67,13 @@ def _covariances(result: Result) -> pd.DataFrame:
     return pd.concat(tables, names=["response", "term"]).reset_index(allow_duplicates=True)
 
 
+def _steps(result: Result) -> list[dict[str, Any]] | None:
+    """Without their times, so that two runs print the same."""
+    if not result._steps:
+        return None
+    return json.loads(result.diagnostics().drop(columns="seconds").to_json(orient="records"))
+
+
 def _facts(result: Result) -> dict[str, Any]:
     counts = result._counts
     return {
@@ -85,6 +93,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "loglik": result.loglik if np.isfinite(result.loglik) else None,
         "converged": result.converged,
         "n_iter": result.n_iter,
+        "diagnostics": _steps(result),
     }
 
 

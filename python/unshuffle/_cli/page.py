@@ -24,6 +24,7 @@ table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabul
   display: block; overflow-x: auto; }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #dde2e6; text-align: left; }
 thead + tbody td { white-space: nowrap; }
+.steps table tbody td { white-space: normal; vertical-align: top; }
 img { max-width: 100%; vertical-align: top; }
 @media (max-width: 30rem) { th, td { padding: .25rem .3rem; } table { font-size: .8rem; }
   .verdict { font-size: 1rem; } }

@@ -7,6 +7,7 @@ import pandas as pd
 from .. import Result, plots
 from .._results.display import escape, html_listing, html_table
 from .._results.results import SURE
+from .._results.steps import Step
 from .inputs import Job
 from .page import LISTED_ROWS, corrections, if_drawable, page, picture, section
 
@@ -64,6 +65,17 @@ def _tables(result: Result, job: Job, pairs: pd.DataFrame) -> Iterator[str]:
         yield _rows("Rows of X with no partner", lone, "")
 
 
+def _steps(result: Result) -> str:
+    def figure(name: str, value: float) -> str:
+        return f"{name}: {value:,.0f}" if abs(value) >= 100 else f"{name}: {value:.3g}"
+
+    rows = (
+        (*words, "; ".join(map(figure, checks, checks.values())), f"{seconds:.2f}")
+        for *words, checks, seconds in result._steps
+    )
+    return f'<h2>What the fit did</h2><div class="steps">{html_table(Step._fields, rows)}</div>'
+
+
 def render_report(
     result: Result, job: Job, cautions: list[str], rows: tuple[pd.DataFrame, pd.DataFrame] | None
 ) -> str:
@@ -86,6 +98,7 @@ def render_report(
             for listing in result._listings()[1:]
         ),
         *(_tables(result, job, rows[0]) if rows else [_ROWS_ELSEWHERE]),
+        *([_steps(result)] if result._steps else []),
     ]
     sources = [sheet.path.name for sheet in job.sheets.values()]
     sound = result.converged and result._rate_is_known

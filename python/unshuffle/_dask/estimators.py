@@ -23,6 +23,7 @@ from .._parts.parts import Parts
 from .._parts.subtable import Subtable
 from .._results.model import GLMResult
 from .._results.results import Result
+from .._results.steps import Record
 from .._runtime import Runtime
 from .._types import Table
 from .._warnings import IdentificationWarning, warn
@@ -61,7 +62,7 @@ def _fit_parts(
     division: Division, blocked: bool, settings: Settings, runtime: Runtime
 ) -> Parts[Result]:
     """The first part comes here, for the routes to learn from."""
-    spread, rows = division.totals.spread, division.rows
+    record, spread, rows = Record(), division.totals.spread, division.rows
     basis = design_basis(division.data, settings.ridge, spread)
     division.tables.of_first(_refuse_ids, runtime)
     overlap = resolve_overlap(settings.overlap, division.totals.room / rows)
@@ -74,7 +75,7 @@ def _fit_parts(
             "coefficients corrected. To restore the pairs, name blocks, or fit it in memory.",
             IdentificationWarning,
         )
-    found, judged, given = analyse(first, settings, False, runtime)
+    found, judged, given = analyse(first, settings, False, record, runtime)
     message = announce(first, found, Shifts.none(first.recorded))
     return first.parts.beside(judged).viewed(partial(_reported, found, message, given.bare))
 

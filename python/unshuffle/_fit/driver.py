@@ -12,6 +12,7 @@ from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
 from .._parts.parts import Parts
 from .._results.results import Result
+from .._results.steps import Record
 from .._runtime import Runtime
 from .._types import FamilySpec, Mask
 from .._warnings import AssumptionWarning, listing, warn
@@ -22,7 +23,7 @@ from .conclusions.judge import Judged, is_drawn
 from .conclusions.sensitivity import AsGiven, Given
 from .division import divided, reunited
 from .problem import Problem, White, pose
-from .realign import left_over, shifts_of
+from .realign import is_ordered, left_over, shifts_of
 from .report import announce, report
 from .route import solve
 from .rows.survival import CoxAsGiven
@@ -73,16 +74,23 @@ def _as_given(problem: Problem, runtime: Runtime) -> Given:
 
 
 def analyse(
-    problem: Problem, settings: Settings, drawable: bool, runtime: Runtime
+    problem: Problem, settings: Settings, drawable: bool, record: Record, runtime: Runtime
 ) -> tuple[Conclusions, Parts[Judged], Estimate]:
     """Of a whole table, or of the first part and all its others. With the fit as given."""
-    given, bound = _as_given(problem, runtime), mismatch_bound(problem, runtime)
+    if problem.every_part is not None:
+        checks = {"parts": len(problem.every_part), "rows in the first": problem.n}
+        record.add("parts", "the table is long, and its first part chooses the route", checks)
+    given = _as_given(problem, runtime)
+    record.add("rows as given", "they are fitted as if nothing had moved")
+    bound = mismatch_bound(problem, runtime)
+    record.add("bound", "from the pairs that fit worst", {"greatest rate": bound.share})
     effort, max_iter = settings.effort, settings.max_iter
-    outcome = solve(problem, given.estimate, bound, effort, max_iter, runtime)
-    return *conclude(problem, outcome, given, bound, drawable, runtime), given.estimate
+    outcome = solve(problem, given.estimate, bound, effort, max_iter, record, runtime)
+    return *conclude(problem, outcome, given, bound, drawable, record, runtime), given.estimate
 
 
 def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
+    record = Record()
     basis, overlap, seed = design_basis(data, settings.ridge), settings.overlap, settings.seed
     refuse_ids(data)
     warn_unless_counts(data, settings.family)
@@ -92,9 +100,12 @@ def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
         apart = left_over(recorded, shifts)
         whole = pose(recorded.white, basis, overlap, keys, shifts.homes, apart)
         whole = replace(whole, audit=None)  # it was of the rows before they were realigned
+        record.add("shifts", "runs of rows are realigned", {"rows": (shifts.runs >= 0).sum()})
+    elif is_ordered(recorded):
+        record.add("shifts", "none is found")
 
     first, tables = divided(whole, apart, seed, runtime)
-    found, judged, given = analyse(first, settings, True, runtime)
+    found, judged, given = analyse(first, settings, True, record, runtime)
     (reviewed, graph), posterior = reunited(tables, judged, runtime), None
     if graph is not None and is_drawn(found.finding, whole.stated):
         estimate = found.estimate if found.finding.failure is None else None

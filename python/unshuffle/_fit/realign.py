@@ -80,12 +80,14 @@ def find_shifts(
     return surest(paths, layout.recorded)
 
 
+def is_ordered(problem: Problem) -> bool:
+    """Whether rows could have shifted: not if the order is all right, or means nothing."""
+    stated = problem.rates is not None and problem.rates.min() == 1
+    return problem.links is None and not stated and bool(problem.movable.any())
+
+
 def shifts_of(problem: Problem, runtime: Runtime) -> Shifts:
-    """None are sought if the caller says that the order is all right, or means nothing."""
-    unordered = problem.links is not None or (
-        problem.rates is not None and problem.rates.min() == 1
-    )
-    if unordered or not problem.movable.any():
+    if not is_ordered(problem):
         return Shifts.none(problem.recorded)
     x, y = problem.white.clouds
     lines = lines_of(problem.data.labels, len(problem.data.X))

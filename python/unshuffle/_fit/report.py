@@ -128,5 +128,6 @@ def report(
         _twins=reviewed.twins,
         _covariance=found.estimate.coef_covariance if small else None,
         _posterior=posterior,
+        _steps=found.steps,
     )
     return result if data.kept is None else renumbered(result, data.kept)

@@ -1,26 +1,29 @@
-"""The one place that chooses how a problem is solved."""
+"""The routes by which a problem may be solved. They are tried in order, until one is kept."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
+from .._results.steps import Checks, Record
 from .._runtime import Runtime
 from .beliefs import Beliefs
 from .conclusions.bound import Bound
-from .conclusions.cox import cox_estimate
-from .conclusions.inference import weighted_estimate
+from .conclusions.cox import COX_ESTIMATOR, cox_estimate
+from .conclusions.inference import WEIGHTED_ESTIMATOR, weighted_estimate
 from .linked.solve import solve_by_links
 from .pairs.solve import solve_by_pairs
 from .pairs.starts import Clouds
 from .priors.order import ALLOWANCE, HEAVY, is_heavy
 from .problem import FEW, Problem
-from .rows.pilot import is_related, predictability, run_pilot
+from .rows.pilot import Pilot, is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
 from .rows.survival import solve_by_hazards
 from .scores.compress import is_wide
 from .scores.folds import standardised_folds
-from .solution import Believed, Estimate, Evidence, Failure, Solution
+from .solution import Account, Believed, Declined, Estimate, Evidence, Failure, Solution
 from .wide.check import check_labels
 from .wide.table import Wide
 
@@ -57,105 +60,211 @@ def _vouched(problem: Problem) -> bool:
     return problem.rates is not None and bool(problem.rates.mean() <= HEAVY)
 
 
-def _solve_times(problem: Problem, limit: float, runtime: Runtime) -> Solution | Failure:
-    if not (problem.pool > 1).any():
-        beliefs = Beliefs.certain(problem, problem.given)
-        estimate = cox_estimate(problem, beliefs.matrix, runtime)
-        return Solution(Believed(problem, beliefs), Evidence.NONE, lambda _: estimate, 0, True)
-    if _seems_unrelated(problem):
-        return Failure.UNRELATED
-    return solve_by_hazards(problem, run_pilot(problem, np.arange(1), limit), limit, runtime)
-
-
-def _seems_unrelated(problem: Problem) -> bool:
-    return not _vouched(problem) and not is_related(predictability(problem))
-
-
 def _worth_searching(problem: Problem) -> bool:
     return Clouds.of(problem, standardised_folds(problem)).worth_searching(problem)
 
 
 def could_be_paired(problem: Problem) -> bool:
     """Whether a few responses could restore the pairs of one long block."""
-    if _seems_unrelated(problem):
+    if not _vouched(problem) and not is_related(predictability(problem)):
         return _worth_searching(problem)
     responses = np.arange(problem.data.Y.shape[1])
     return _is_sharp(problem, run_pilot(problem, responses, 1.0).information)
 
 
-def _solve_by_rows(
-    problem: Problem, given: Estimate, limit: float, runtime: Runtime
-) -> Solution | Failure | None:
-    """None hands the problem to EM over pairings, which rows that were dealt out cannot have."""
-    if _seems_unrelated(problem):
-        hopeless = problem.dealt or (problem.unblocked and not _worth_searching(problem))
-        return Failure.UNRELATED if hopeless else None
-    responses = np.arange(problem.data.Y.shape[1])
-    pilot = run_pilot(problem, responses, limit)
-    several = len(responses) > 1 and not problem.dealt
+@dataclass
+class _Choice:
+    """The problem, and what the routes that were left have shown."""
+
+    problem: Problem
+    given: Estimate
+    bound: Bound
+    effort: float
+    max_iter: int
+    runtime: Runtime
+    needs_pairings: bool = False
+    family_shows_mismatch: bool = False
+    fallback: Solution | Failure | None = None  # from EM over pairings, if that was left
+
+    @cached_property
+    def mixes(self) -> bool:
+        """Mixtures need a choice of partner, and know nothing of partners that X lacks."""
+        return self.problem.overlap is None and bool((self.problem.pool > 1).any())
+
+    @property
+    def by_rows(self) -> bool:
+        return self.mixes and self.problem.data.Y.shape[1] <= FEW and not self.needs_pairings
+
+    @property
+    def several(self) -> bool:
+        """Rows that were dealt out among the parts cannot be paired, however many responses."""
+        return self.problem.data.Y.shape[1] > 1 and not self.problem.dealt
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return run_pilot(self.problem, np.arange(self.problem.data.Y.shape[1]), self.bound.rate)
+
+    def for_pairings(self, reason: str, checks: Checks) -> Declined:
+        self.needs_pairings = True
+        return Declined(reason, checks)
+
+
+#: A route gives None if it is not for this kind of problem. A failure is kept, like a solution.
+Attempt: TypeAlias = Solution | Failure | Declined | None
+
+
+def _links(choice: _Choice) -> Attempt:
+    problem = choice.problem
+    return None if problem.links is None else solve_by_links(problem, problem.links, choice.runtime)
+
+
+def _no_relation(choice: _Choice) -> Attempt:
+    problem, timed = choice.problem, choice.problem.data.survival is not None
+    if not ((problem.pool > 1).any() if timed else choice.by_rows) or _vouched(problem):
+        return None
+    checks = {"least p of a relation": (chances := predictability(problem)).min()}
+    if is_related(chances):
+        return Declined("X predicts Y on the rows as given", checks)
+    if timed or problem.dealt or (problem.unblocked and not _worth_searching(problem)):
+        return Failure.UNRELATED
+    return choice.for_pairings("the order shows no relation, but a search may find one", checks)
+
+
+def _hazard_mixture(choice: _Choice) -> Attempt:
+    problem, runtime = choice.problem, choice.runtime
+    if problem.data.survival is None:
+        return None
+    if (problem.pool > 1).any():
+        return solve_by_hazards(problem, choice.pilot, choice.bound.rate, runtime)
+    beliefs = Beliefs.certain(problem, problem.given)
+    estimate = cox_estimate(problem, beliefs.matrix, runtime)
+    return Solution(
+        Believed(problem, beliefs), Evidence.NONE, lambda _: estimate, 0, True,
+        Account("no row has a choice of partner", COX_ESTIMATOR),
+    )  # fmt: skip
+
+
+def _unless_heavy(choice: _Choice, found: Solution | Failure) -> Attempt:
+    if (
+        isinstance(found, Solution)
+        and choice.several
+        and _gains_from_pairing(choice.problem, found)
+    ):
+        reason = "most rows have moved, and their partners could be found"
+        return choice.for_pairings(reason, found.account.checks)
+    return found
+
+
+def _family_mixture(choice: _Choice) -> Attempt:
+    if not choice.by_rows:
+        return None
+    problem, pilot, limit = choice.problem, choice.pilot, choice.bound.rate
     if _is_sharp(problem, pilot.information):
-        return solve_by_ranks(problem, pilot, limit, runtime) if problem.dealt else None
-    exact = shown_by_family(problem, pilot, limit, runtime)
-    if exact and (solution := solve_by_family(exact, pilot, given, limit)):
-        return None if several and _gains_from_pairing(problem, solution) else solution
-    if several and pilot.information > _JOINT_INFORMATION and problem.rows_in_all <= _JOINT_ROWS:
+        choice.needs_pairings = not problem.dealt
+        return Declined("the responses can tell rows apart", pilot.checks)
+    if isinstance(exact := shown_by_family(problem, pilot, limit, choice.runtime), Declined):
+        return exact
+    choice.family_shows_mismatch = True
+    found = solve_by_family(exact, pilot, choice.given, limit)
+    return found if isinstance(found, Declined) else _unless_heavy(choice, found)
+
+
+def _rank_mixture(choice: _Choice) -> Attempt:
+    if not choice.by_rows:
         return None
-    found = solve_by_ranks(problem, pilot, limit, runtime)
+    problem, pilot = choice.problem, choice.pilot
+    joint = pilot.information > _JOINT_INFORMATION and problem.rows_in_all <= _JOINT_ROWS
+    if choice.several and joint:
+        return choice.for_pairings("the responses say more together than singly", pilot.checks)
+    found = _unless_heavy(choice, solve_by_ranks(problem, pilot, choice.bound.rate, choice.runtime))
+    if isinstance(found, Solution) and choice.family_shows_mismatch and problem.stated:
+        return replace(found, evidence=Evidence.MISMATCH)
+    return found
+
+
+def _pairings(choice: _Choice) -> Attempt:
+    problem = choice.problem
+    found = solve_by_pairs(problem, choice.given, choice.effort, choice.max_iter, choice.runtime)
+    choice.fallback = found
     if isinstance(found, Failure):
-        return found
-    if several and _gains_from_pairing(problem, found):
-        return None
-    return replace(found, evidence=Evidence.MISMATCH) if exact and problem.stated else found
+        return Declined(found.value)
+    if choice.mixes and found.blunt:
+        return Declined("its score hardly tells rows apart", found.account.checks)
+    if choice.mixes and _oversteps(problem, found, choice.bound):
+        return Declined("its rate is one that the bound rules out", found.account.checks)
+    return found
 
 
-def _solve_by_best_few(problem: Problem, limit: float, runtime: Runtime) -> Solution | None:
-    """For many responses that say little. None if they say nothing."""
-    chances = predictability(problem)
-    if not is_related(chances):
-        return None
-    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:FEW], limit)
-    found = solve_by_ranks(problem, pilot, limit, runtime)
-    return None if isinstance(found, Failure) else found
-
-
-def _solve_as_wide(problem: Problem, runtime: Runtime) -> Solution | None:
+def _wide_scores(choice: _Choice) -> Attempt:
     """As `find_mixups` would, for responses too many to model and rows too few."""
-    data = problem.data
+    problem, data, runtime = choice.problem, choice.problem.data, choice.runtime
+    failed = isinstance(choice.fallback, Failure)
+    if not (failed and is_wide(problem) and problem.rows_in_all <= _JOINT_ROWS):
+        return None
     X, Y = (
         Wide.of(data.X, np.arange(data.X.shape[1])),
         Wide.of(data.linked(), -1 - np.arange(len(data.y_names))),
     )
     check = check_labels(problem, [], X, Y, runtime) if X.z.size and Y.z.size else None
     if check is None:
-        return None
+        return Declined(Failure.UNRELATED.value)
     estimate = partial(
         weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
     )
-    return Solution(Believed(problem, check.beliefs), check.evidence, estimate, check.rounds, True)
+    return Solution(
+        Believed(problem, check.beliefs), check.evidence, estimate, check.rounds, True,
+        Account("the rows' profiles show a relation", WEIGHTED_ESTIMATOR),
+    )  # fmt: skip
+
+
+def _best_few(choice: _Choice) -> Attempt:
+    """For many responses that say little."""
+    problem, limit = choice.problem, choice.bound.rate
+    if not choice.mixes:
+        return None
+    if not is_related(chances := predictability(problem)):
+        return Declined(Failure.UNRELATED.value, {"least p of a relation": chances.min()})
+    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:FEW], limit)
+    found = solve_by_ranks(problem, pilot, limit, choice.runtime)
+    return Declined(found.value) if isinstance(found, Failure) else found
+
+
+def _pairings_after_all(choice: _Choice) -> Attempt:
+    return choice.fallback
+
+
+_ROUTES: tuple[tuple[str, Callable[[_Choice], Attempt]], ...] = (
+    ("links", _links),
+    ("no relation", _no_relation),
+    ("hazard mixture", _hazard_mixture),
+    ("family mixture", _family_mixture),
+    ("rank mixture", _rank_mixture),
+    ("EM over pairings", _pairings),
+    ("wide scores", _wide_scores),
+    ("rank mixture of the best responses", _best_few),
+    ("EM over pairings, for want of better", _pairings_after_all),
+)
 
 
 def solve(
-    problem: Problem, given: Estimate, bound: Bound, effort: float, max_iter: int, runtime: Runtime
+    problem: Problem,
+    given: Estimate,
+    bound: Bound,
+    effort: float,
+    max_iter: int,
+    record: Record,
+    runtime: Runtime,
 ) -> Solution | Failure:
     """`given` is the fit to the rows as given, and `bound` the greatest rate that they allow."""
-    limit = bound.rate
-    if problem.links is not None:
-        return solve_by_links(problem, problem.links, runtime)
-    if problem.data.survival is not None:
-        return _solve_times(problem, limit, runtime)
-    # Mixtures need rows with a choice of partner, and know nothing of partners that X lacks.
-    mixes = problem.overlap is None and bool((problem.pool > 1).any())
-    few = problem.data.Y.shape[1] <= FEW
-    if mixes and few and (found := _solve_by_rows(problem, given, limit, runtime)):
-        return found
-    found = solve_by_pairs(problem, given, effort, max_iter, runtime)
-    if (
-        isinstance(found, Failure)
-        and is_wide(problem)
-        and problem.rows_in_all <= _JOINT_ROWS
-        and (wide := _solve_as_wide(problem, runtime))
-    ):
-        return wide
-    if mixes and (isinstance(found, Failure) or found.blunt or _oversteps(problem, found, bound)):
-        return _solve_by_best_few(problem, limit, runtime) or found
-    return found
+    choice = _Choice(problem, given, bound, effort, max_iter, runtime)
+    for name, route in _ROUTES:
+        match found := route(choice):
+            case Declined():
+                record.add(name, found.reason, found.checks, "left")
+            case Failure():
+                record.add(name, found.value, None, "kept")
+                return found
+            case Solution():
+                record.add(name, found.account.reason, found.account.checks, "kept")
+                return found
+    raise AssertionError("the last route takes whatever is left")

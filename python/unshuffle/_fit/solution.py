@@ -1,7 +1,7 @@
 """What either way of fitting hands to the conclusions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 from .._glm.irls import Fit
 from .._parts.parts import Parts
 from .._results.posterior import Graph
+from .._results.steps import Checks
 from .._types import Floats
 from .beliefs import Beliefs
 from .problem import Problem
@@ -19,9 +20,26 @@ from .weights import Weighed
 class Failure(Enum):
     """Why the data say nothing about the pairing."""
 
-    UNRELATED = auto()
-    SEARCHED = auto()
-    SYMMETRIC = auto()
+    UNRELATED = "X predicts nothing about Y"
+    SEARCHED = "the search found no pairing that stands out"
+    SYMMETRIC = "the order says nothing, and the design has a symmetry"
+
+
+@dataclass(frozen=True)
+class Declined:
+    """Why a route was left."""
+
+    reason: str
+    checks: Checks = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Account:
+    """What a solution says of itself."""
+
+    reason: str
+    estimator: str  # of the coefficients, if they are corrected
+    checks: Checks = field(default_factory=dict)
 
 
 class Evidence(IntEnum):
@@ -88,6 +106,7 @@ class Solution:
     estimate: Callable[[Parts[Weighed]], Estimate]  # called only if the finding is to correct
     iterations: int
     converged: bool
+    account: Account
     exact: bool = False  # the probabilities come from a family that passed its checks
     blunt: bool = False  # they come from a robust score that hardly tells rows apart
     remarks: tuple[str, ...] = ()  # for the verdict

@@ -52,6 +52,8 @@ def _from_format_1(header: dict[str, Any]) -> None:
 def _from_format_2(header: dict[str, Any]) -> None:
     if header["encoding"] is not None:
         header["encoding"]["checksums"] = {}
+    if header["class"] in ("Result", "SpreadResult"):
+        header["fields"]["_steps"] = []
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

@@ -16,6 +16,7 @@ from .draws import draw_pairings
 from .events import Ledger, Status, event_columns, to_fix
 from .model import Model
 from .posterior import Posterior
+from .steps import Step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,6 +121,7 @@ class Result(Model):
     _runs: Ints | None = None
     _twins: Ints | None = None
     _posterior: Posterior | None = None
+    _steps: tuple[Step, ...] = ()
 
     @property
     def unmatched_x(self) -> Ints:
@@ -188,6 +190,28 @@ class Result(Model):
         return tidy.to_frame(
             rates | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         )
+
+    def diagnostics(self) -> "pd.DataFrame":
+        """What `fit` did, with a line for each step in order.
+
+        The `outcome` of a route is "kept" or "left", and of any other step "done". `reason` says
+        why, `checks` is a dict of the figures behind that, and `seconds` is the step's time. It is
+        for reading: the steps and their words may change between versions.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(200, 40, 5, shuffled=0.3, random_state=0)
+        >>> steps = unshuffle.fit(data.X, data.Y).diagnostics()
+        >>> steps.query("outcome == 'kept'")[["step", "reason"]].values.tolist()
+        [['EM over pairings', 'the score is the family']]
+        """
+        if not self._steps:
+            raise ValueError(
+                "this result has no diagnostics; unshuffle.fit gives them, though not in files of "
+                "the formats 1 and 2"
+            )
+        return tidy.to_frame(dict(zip(Step._fields, zip(*self._steps, strict=True), strict=True)))
 
     def draw_pairings(
         self, k: int, *, random_state: Seed = 0, progress: bool | None = None
@@ -307,6 +331,13 @@ class Result(Model):
         tables = [self._assumed_columns(k) for k in range(len(self._assumed_rates))]
         return [*super()._listings(), display.sensitivity(self._assumed_rates, tables)]
 
+    def _expected_accuracy(self, counts: Counts) -> str:
+        """Where the rows were left as given, the rate is a guess, and only its bound is known."""
+        as_given = not self.mismatch_detected and np.all(self.coef == self.uncorrected_coef)
+        if as_given and self.mismatch_bound:
+            return f"between {1 - self.mismatch_bound:.1%} and 100%"
+        return f"{counts.right / counts.judged:.1%}"
+
     def _facts(self) -> display.Facts:
         counts = self._counts
         n, pairs = counts.y_rows, counts.pairs
@@ -325,7 +356,7 @@ class Result(Model):
             if self.mismatch_bound is not None:
                 figures.append(("mismatch bound (95%)", f"{self.mismatch_bound:.1%}"))
             figures += [
-                ("expected accuracy", f"{counts.right / counts.judged:.1%}"),
+                ("expected accuracy", self._expected_accuracy(counts)),
                 (f"probability {SURE} or more", display.share(counts.sure, n)),
             ]
         if self.match_coef:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._parts.parts import Parts
 from ..._results.model import normal_quantile
+from ..._results.steps import Record, Step
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
@@ -35,6 +36,7 @@ class Conclusions:
     match_coef: Floats | None
     iterations: int
     converged: bool
+    steps: tuple[Step, ...]
 
 
 def without_solution(layout: Layout, failure: Failure) -> Beliefs:
@@ -81,27 +83,36 @@ def conclude(
     given: Given,
     bound: Bound,
     drawable: bool,
+    record: Record,
     runtime: Runtime,
 ) -> tuple[Conclusions, Parts[Judged]]:
     judge, solved = _everywhere(problem, outcome, runtime)
+    if problem.every_part is not None:
+        record.add("all parts", "what the first part showed is carried to the others")
     judge = replace(judge, drawable=drawable)
     runtime.stage("deciding")
     judged, ruled = solved.parts.step(judge, runtime)
     if ruled.before_review.corrects and ruled.left_as_given:  # what one part shows holds for all
         judged, ruled = solved.parts.step(replace(judge, finding=ruled.before_review), runtime)
+    checks = {"rows moved": ruled.tally.changed, "rate": ruled.tally.mismatch_rate}
+    record.add("pairing", ruled.finding.ground, checks)
 
-    estimate = given.estimate
+    estimate, estimator = given.estimate, "those of the rows as given, after any shifts"
     if isinstance(outcome, Solution) and ruled.finding.corrects:
+        estimator = outcome.account.estimator
         estimate = outcome.estimate(problem.parts.beside(judged).viewed(_weighed))
     elif isinstance(outcome, Solution) and problem.audit is not None:
-        # It found nothing, but might have missed a few.
+        estimator += ", with room for false links that the audit missed"
         estimate = widened(estimate, given.by_rate() * bound.rate / normal_quantile(0.05))
+    record.add("coefficients", estimator)
     # The limit may be raised at no risk, and so never contradicts the estimate.
     share = max(bound.share, ruled.tally.mismatch_rate)
     if bound.share > 0:
         bound = replace(bound, share=share, rate=min(bound.rate * share / bound.share, 1))
+    sensitivity = given.sensitivity(bound)
+    record.add("sensitivity", "the rows as given, at each rate up to the bound")
     found = Conclusions(
-        ruled.finding, ruled.tally, estimate.bare, share, given.sensitivity(bound),
-        solved.match_coef, solved.iterations, solved.converged,
+        ruled.finding, ruled.tally, estimate.bare, share, sensitivity, solved.match_coef,
+        solved.iterations, solved.converged, record.steps,
     )  # fmt: skip
     return found, judged

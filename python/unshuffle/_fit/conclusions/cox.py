@@ -14,6 +14,7 @@ from ..problem import Problem
 from ..solution import Estimate
 from .inference import inflated
 
+COX_ESTIMATOR = "Cox's partial likelihood on the weighted pairs"
 _STRETCHES = 6
 
 

@@ -39,6 +39,15 @@ class Finding:
         """Otherwise the pairing and the coefficients are those of the rows as given."""
         return self.failure is None and (self.detected or self.stated)
 
+    @property
+    def ground(self) -> str:
+        """Why it corrects, or does not."""
+        if not self.corrects:
+            return "it is left as given, since nothing shows or states mismatch"
+        if not self.detected:
+            return "mismatch was stated"
+        return f"there is {'weak ' * (self.evidence is Evidence.LIKELY)}evidence of mismatch"
+
 
 def weigh(layout: Layout, decision: Decision) -> Evidence:
     """What the blocks, the known pairs and single moves show."""

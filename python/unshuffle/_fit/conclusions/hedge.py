@@ -21,6 +21,7 @@ from ..weights import Weighed
 from .inference import weighted_estimate
 from .moments import correct
 
+HEDGED_ESTIMATOR = "the GLM on the weighted pairs, shrunk toward the correction by moments"
 _HIGHEST_RATE = 0.99
 
 

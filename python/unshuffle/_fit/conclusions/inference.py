@@ -22,6 +22,7 @@ from ..problem import Problem
 from ..solution import Estimate
 from ..weights import Weighed, Weights, fit_weighed_parts
 
+WEIGHTED_ESTIMATOR = "the GLM on the weighted pairs"
 # Responses are taken jointly up to this many parameters. That matters when there are few of them,
 # because only then do they trade off against the mismatch rate.
 _JOINT_PARAMETERS = 32

@@ -32,8 +32,10 @@ _DISPUTED = (
 )
 
 
-def _unchanged(finding: Finding, bound: float) -> str:
+def _unchanged(problem: Problem, finding: Finding, bound: float) -> str:
     opening = "There is no evidence of mismatch."
+    if bound == 0 and not (problem.pool > 1).any():
+        opening = "No mismatch was looked for: what was stated leaves no row a choice of partner."
     if finding.evidence is Evidence.AMBIGUOUS:
         opening = (
             "The data cannot tell mismatch from misfit: some rows fit their covariates badly, but "
@@ -120,7 +122,7 @@ def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shif
             f"About {tally.right / max(tally.pairs, 1):.0%} of the reported pairs should be right.",
         ]
     else:
-        sentences = [_unchanged(finding, bound)]
+        sentences = [_unchanged(problem, finding, bound)]
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"

@@ -41,6 +41,7 @@ Scorer: TypeAlias = Callable[[Problem, Runtime], Floats]
 
 @dataclass(frozen=True)
 class Scores:
+    name: str
     ratios: Floats  # logs, one a link
     curve: Floats  # the responses' log-likelihood at each of RATES
     steps: int
@@ -99,7 +100,8 @@ def _by_ranks(best: Problem, shape: Prior, pilot: Pilot, runtime: Runtime) -> Sc
         best, sample[1], profile.starts(rate), shape.at(best, rate), windows[0], runtime
     )
     scorer = partial(_rank_ratios, score.fits, score.power, pilot)
-    return Scores(scorer(best, runtime), profile.loglik(RATES), profile.steps, lambda _: scorer)
+    ratios, curve = scorer(best, runtime), profile.loglik(RATES)
+    return Scores("a model of the ranks", ratios, curve, profile.steps, lambda _: scorer)
 
 
 def _joint_ratios(score: StudentScore) -> Floats:
@@ -167,7 +169,7 @@ def _jointly(
         1 + len(edges) / TRUSTED_ROWS
     )
     curve = np.interp(RATES, rates.mean(1), curve)
-    return Scores(ratios, curve, _EM_STEPS, partial(_jointly_over_all_parts, score))
+    return Scores("Student's t", ratios, curve, _EM_STEPS, partial(_jointly_over_all_parts, score))
 
 
 def score_links(

@@ -13,18 +13,22 @@ from ..._results.posterior import Graph
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
-from ..conclusions.cox import cox_estimate
+from ..conclusions.cox import COX_ESTIMATOR, cox_estimate
 from ..conclusions.hedge import hedged, widened
 from ..conclusions.inference import weighted_estimate
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrate
 from ..problem import Problem
 from ..scores.protocol import ODDITIES
-from ..solution import Believed, Estimate, Evidence, Extension, Solution
+from ..solution import Account, Believed, Estimate, Evidence, Extension, Solution
 from ..weights import Weighed
 from .expected import expected_estimate
 from .scoring import Scorer, as_beliefs, score_links
 from .trust import RATES, Trust, weigh_links
 
+_ESTIMATORS = (
+    "the GLM on the weighted pairs, shrunk toward Lahiri and Larsen's estimator",
+    "Lahiri and Larsen's estimator",
+)
 _NO_DOUBT = 0.01  # with less left, the estimate by expected covariates would have no weight
 _WORTH_SAYING = 0.02
 _KNOWN = 200.0  # added to the log odds of a known pair
@@ -149,12 +153,16 @@ def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution
 
     clashes = np.bincount(problem.homes[problem.homes >= 0]).max() > 1
     shown = clashes or (trust.overruled and trust.false_share > 0)
+    score = "the responses say nothing" if scores is None else f"{scores.name} the score"
+    estimator = COX_ESTIMATOR if problem.data.survival is not None else _ESTIMATORS[scores is None]
+    checks = {"false links, by their scores": trust.claimed, "by all the evidence": trust.rate}
     return Solution(
         believed,
         Evidence.MISMATCH if shown else Evidence.NONE,
         partial(_estimate, problem, trust, scores is not None, runtime),
         0 if scores is None else scores.steps,
         True,
+        Account(f"a linker's pairs are the prior, and {score}", estimator, checks),
         exact=True,
         remarks=tuple(_remarks(trust, prior.calibration is not None, believed.beliefs)),
         extend=extend,

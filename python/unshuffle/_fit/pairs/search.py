@@ -68,6 +68,7 @@ class Attempt:
 class Found:
     state: State[StudentScore]
     rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
+    starts: int = 0  # that the search tried
 
 
 def _stands_out(problem: Problem, attempts: list[Attempt]) -> bool:
@@ -128,12 +129,12 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
             attempts += _attempt_all(problem, folds, batch, runtime)
             leader = max(attempts, key=lambda a: a.loglik)
             if (leader.anchored and leader.sharpness > _CLEAR) or _stands_out(problem, attempts):
-                return Found(leader.state)
+                return Found(leader.state, starts=len(attempts) - 1)
     if vouched := [attempt for attempt in attempts if attempt.anchored]:
         leader = max(vouched, key=lambda attempt: attempt.merit)
         near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
         if leader.merit == leader.loglik and leader.sharpness < _CLEAR:
             # With only the blocks behind it, a blurred solution is disputed by any better fit.
             near += [a for a in attempts if not a.anchored and a.loglik > leader.loglik]
-        return Found(leader.state, rivals=tuple(a.state.beliefs for a in near))
+        return Found(leader.state, tuple(a.state.beliefs for a in near), len(attempts) - 1)
     return Failure.SEARCHED if len(attempts) > 1 else Failure.UNRELATED

@@ -5,7 +5,7 @@ from functools import partial
 from ..._glm.adequacy import Adequacy, assess
 from ..._runtime import Runtime
 from ..beliefs import Beliefs
-from ..conclusions.inference import weighted_estimate
+from ..conclusions.inference import WEIGHTED_ESTIMATOR, weighted_estimate
 from ..priors.order import exact_allowance, is_heavy, joint_allowance, order_counts
 from ..problem import Problem
 from ..scores.blend import Blend
@@ -13,7 +13,7 @@ from ..scores.family import FamilyScore
 from ..scores.folds import standardised_folds
 from ..scores.protocol import Learner
 from ..scores.student import StudentScore
-from ..solution import Believed, Estimate, Failure, Solution
+from ..solution import Account, Believed, Estimate, Failure, Solution
 from ..weights import draw_pairs
 from .anchoring import STRONGLY_RELATED, relation_as_given
 from .em import State, run_em
@@ -92,8 +92,14 @@ def solve_by_pairs(
     echoed = relation < STRONGLY_RELATED and not is_heavy(problem, beliefs.prior)
     echoed = echoed and beliefs.pair.max(1).mean() < _SHARP
     blunt = not exact and (bool(echoed) or is_blunt(state))
+    name = "Student's t" if problem.may_be_alone else "Student's t, blended with the family"
+    checks = {
+        "log-likelihood ratio of a relation": relation, "starts of the search": found.starts,
+        "EM steps": iterations, "rate": beliefs.prior.rate[problem.pool > 0].mean(),
+    }  # fmt: skip
+    account = Account(f"the score is {'the family' if exact else name}", WEIGHTED_ESTIMATOR, checks)
     return Solution(
         Believed(problem, beliefs, rivals=found.rivals), evidence, estimate, iterations,
-        state.converged, bool(exact), blunt,
+        state.converged, account, bool(exact), blunt,
         extend=partial(over_all_parts, state, given, anchored and not exact, max_iter),
     )  # fmt: skip

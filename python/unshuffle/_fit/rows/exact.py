@@ -28,6 +28,7 @@ from .equations import Equations, Sums
 from .likelihood import FamilyLikelihood, Point
 from .pilot import Pilot
 
+NO_MISMATCH = "it shows no mismatch that misfit could not explain"
 _ROWS_A_PARAMETER = 12  # with fewer, the scatter of the scores is a poor Jacobian
 _MOST_PARAMETERS = 300
 _WINDOW = 64  # times the number of partners that a row's responses can tell apart
@@ -44,18 +45,22 @@ _CROSSTALK = 3.0  # misfit may show this many times as strongly as mismatch as i
 _CONVINCING = 2.33  # standard errors, for a one-sided test at 1%
 
 
-def suits(problem: Problem) -> bool:
-    """Whether the family could be exactly right, and the rows are enough to tell."""
+def unsuited(problem: Problem) -> str | None:
+    """Why the family cannot be exactly right, or the rows cannot tell, if that is so."""
     data = problem.data
     size = data.Y.shape[1] * (problem.basis.rank + 1)
     counts = data.Y[:, ~data.families.among("gaussian", "gamma")]
-    return (
-        size <= min(problem.movable.sum() / _ROWS_A_PARAMETER, _MOST_PARAMETERS)
-        and not (data.families == ("bernoulli",) and problem.unblocked)  # nothing checks its link
-        and not (counts % 1 > 0).any()
-        and not (data.exposure is not None and "negative_binomial" in data.families)
-        and ((problem.rates is None and problem.audit is None) or problem.covariates is None)
-    )
+    if size > min(problem.movable.sum() / _ROWS_A_PARAMETER, _MOST_PARAMETERS):
+        return "it has too many parameters to be checked"
+    if data.families == ("bernoulli",) and problem.unblocked:
+        return "nothing can check the link of one binary response"
+    if (counts % 1 > 0).any():
+        return "the counts are not whole numbers"
+    if data.exposure is not None and "negative_binomial" in data.families:
+        return "it takes no exposure for the negative binomial"
+    if problem.covariates is not None and (problem.rates is not None or problem.audit is not None):
+        return "it takes no match covariates beside a rate or an audit"
+    return None
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,7 @@ class ExactFit:
         rate = float(np.clip(1 - pilot.stay.mean(), 0.02, 0.9))
         self.point = Point(self.start.beta, self.start.dispersion, even_prior(problem, rate).logits)
         self.steps = 0
+        self.checks = dict(pilot.checks)
         self.ratios = np.zeros(problem.n)
         self.ratios_by_part: Parts[Floats] = Parts.of(self.ratios)
 
@@ -167,7 +173,7 @@ class ExactFit:
         statistics, freedom = np.array(found).T
         return statistics, freedom
 
-    def _settle(self, count: int | None, tolerance: float) -> bool:
+    def _settle(self, count: int | None, tolerance: float) -> str | None:
         level, near = min(_MISFIT / self.problem.rows_in_all, _MOST_MISFIT), False
         if count is not None:  # real misfit will show in all the rows, so a sample must be sure
             level **= 2
@@ -176,29 +182,32 @@ class ExactFit:
             with np.errstate(all="ignore"):  # a family that is far wrong may overflow
                 self._sums = sums = self._total(count, checking=near)
             if not np.isfinite(sums.jacobian).all():
-                return False
+                return "its likelihood overflows"
             step = sums.solve(self._size)[0]
             length = abs(float(step @ sums.equations[: self._size]))
             self.steps += 1
-            if near and length < _NEAR and chdtrc(*self._misfits()[::-1]).min() < level:
-                return False
+            if near and length < _NEAR:
+                chances = dict(zip(sums.ways, chdtrc(*self._misfits()[::-1]), strict=True))
+                self.checks |= {f"p of {way}": chance for way, chance in chances.items()}
+                if min(chances.values()) < level:
+                    return f"the residuals show {min(chances, key=chances.__getitem__)}"
             if near and length < tolerance:
-                return True
+                return None
             last_stage = len(self._levels) and count is None and len(self.batches) > 1
             if last_stage and self._clearance() < 0:
-                return False  # there is no mismatch to show
+                return NO_MISMATCH
             self._move(step)
             near = length < _GROWTH**2 * self._size
-        return False
+        return "Newton's method does not settle"
 
-    def solve(self) -> bool:
-        """Whether the equations were solved, and the family passed its checks."""
+    def solve(self) -> str | None:
+        """What went wrong, unless the equations were solved and the family passed its checks."""
         count = 1
         while count * 2 < len(self.batches) / self.problem.share and count < _GROWTH * len(
             self.batches
         ):
-            if not self._settle(count, _NEAR):
-                return False
+            if fault := self._settle(count, _NEAR):
+                return fault
             count *= _GROWTH
         return self._settle(None, _SETTLED)
 
@@ -209,7 +218,9 @@ class ExactFit:
         bar.
         """
         bar = np.sqrt(_CONVINCING**2 + _CROSSTALK * max(np.subtract(*self._misfits()).max(), 0))
-        return all(self._clearance(way) > bar for way in (slice(0), *self._sums.ways.values()))
+        least = np.min([self._clearance(way) for way in (slice(0), *self._sums.ways.values())])
+        self.checks |= {"z of mismatch": least, "z needed": bar}
+        return bool(least > bar)
 
     def _clearance(self, way: slice = slice(0)) -> float:
         """The standard errors by which the mean rate exceeds the allowance, one step from here."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, fdtrc, logit
 
+from ..._results.steps import Checks
 from ..._types import Floats, Ints
 from ..problem import Problem
 from ..scores.ranks import normal_scores, per_unit, tie_variance
@@ -25,6 +26,10 @@ class Pilot:
     stay: Floats  # their chances of being in place
     information: float  # the nats that a row's responses give about its partner
     direction: Floats  # of the regressors, which the responses follow most
+
+    @property
+    def checks(self) -> Checks:
+        return {"information, in nats a row": self.information}
 
     def index(self, problem: Problem) -> Floats:
         """Where each row of X lies along it."""

@@ -104,6 +104,10 @@ class Profile:
         gain = curve[best] if telling and rates[best] > ALLOWANCE else 0
         probable = np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY
         probable &= not timed or self.rate_error < _WELL_MEASURED
+        self.checks = {
+            "rate": self.rate, "its standard error": self.rate_error,
+            f"log-likelihood ratio against {ALLOWANCE:.0%}": gain,
+        }  # fmt: skip
         if gain > DECISIVE:
             self.evidence = Evidence.MISMATCH
         elif gain > _FAVOURED and probable and problem.rows_in_all <= TRUSTED_ROWS:

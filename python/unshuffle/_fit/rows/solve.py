@@ -10,7 +10,7 @@ from ..._parameters import Parameters
 from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
-from ..conclusions.hedge import hedged_estimate
+from ..conclusions.hedge import HEDGED_ESTIMATOR, hedged_estimate
 from ..pairs.expectation import Likelihoods, sample_candidates
 from ..priors.odds import Odds
 from ..priors.order import (
@@ -26,9 +26,9 @@ from ..problem import Problem
 from ..scores.family import FixedFamilyScore
 from ..scores.flexible import Fitted, FlexibleScore
 from ..scores.protocol import ODDITIES, Score
-from ..solution import Believed, Estimate, Evidence, Extension, Failure, Solution
+from ..solution import Account, Believed, Declined, Estimate, Evidence, Extension, Failure, Solution
 from ..windows import Windows, batches
-from .exact import ExactFit, Reached, suits
+from .exact import NO_MISMATCH, ExactFit, Reached, unsuited
 from .mixture import Mixture
 from .pilot import Pilot
 from .profile import Profile, mixtures
@@ -72,40 +72,42 @@ def _stated_prior(problem: Problem, ratios: Floats, limit: float) -> Prior:
 
 def shown_by_family(
     problem: Problem, pilot: Pilot, limit: float, runtime: Runtime
-) -> ExactFit | None:
+) -> ExactFit | Declined:
     """The family's own fit, if it passes its checks and shows mismatch."""
-    if not suits(problem):
-        return None
+    if fault := unsuited(problem):
+        return Declined(fault)
     exact = ExactFit(problem, pilot, runtime)
-    shown = exact.solve() and exact.shows_mismatch()
-    return (
-        exact if shown and exact.prior().rate[problem.movable].mean() <= limit + ALLOWANCE else None
-    )
+    if fault := exact.solve() or (None if exact.shows_mismatch() else NO_MISMATCH):
+        return Declined(fault, exact.checks)
+    rate = exact.checks["rate"] = exact.prior().rate[problem.movable].mean()
+    if rate > limit + ALLOWANCE:
+        return Declined("its rate is one that the bound rules out", exact.checks)
+    return exact
 
 
 def solve_by_family(
     exact: ExactFit, pilot: Pilot, given: Estimate, limit: float
-) -> Solution | None:
-    """None if its estimate is not to be trusted."""
+) -> Solution | Declined:
     problem, runtime = exact.problem, exact.runtime
     if problem.rows_in_all < TRUSTED_ROWS and (
         problem.rates is not None or problem.audit is not None
     ):
-        return None  # given the rate, there is no need to lean on checks that see little
+        return Declined("the rate is known, and the rows are too few to check it", exact.checks)
     if problem.rates is not None:
         exact.hold(_stated_prior(problem, exact.ratios, limit))
-        if not exact.solve():
-            return None
+        if fault := exact.solve():
+            return Declined(f"at the stated rate, {fault}", exact.checks)
     estimate, rate = exact.estimate(), exact.prior().rate[problem.pool > 1].mean()
     # Shuffling alone widens an error by 1 / (1 - rate). Far more means that the mixture has
     # explained a small group away, and that its coefficient is running off to infinity.
     if (estimate.std_err * (1 - rate) > _WIDENING * given.std_err).any():
-        return None
+        return Declined("it explains a small group away", exact.checks)
     score = FixedFamilyScore(problem, runtime, estimate.fit.parameters)
     beliefs = _beliefs(score, exact.prior(), exact.ratios, pilot, corrects=True)
     believe = partial(_believed_by_family, exact.reached(), score.model)
     return Solution(
         Believed(problem, beliefs), Evidence.MISMATCH, lambda _: estimate, exact.steps, True,
+        Account("the family passes its checks", "the mixture's own likelihood", exact.checks),
         extend=lambda: Extension(problem.parts.beside(exact.ratios_by_part).viewed(believe)),
     )  # fmt: skip
 
@@ -242,5 +244,6 @@ def solve_by_ranks(
     rule = _RankRule(score.fits, score.power, odds, pilot, found.corrects)
     return Solution(
         Believed(problem, beliefs), found.profile.evidence, estimate, found.profile.steps, True,
+        Account("it assumes no family", HEDGED_ESTIMATOR, {**pilot.checks, **found.profile.checks}),
         extend=lambda: Extension(problem.parts.viewed(rule.believed)),
     )  # fmt: skip

@@ -10,13 +10,13 @@ from ..._runtime import Runtime
 from ..._types import Floats
 from ..beliefs import Beliefs
 from ..conclusions.bound import Bound
-from ..conclusions.cox import cox_estimate
+from ..conclusions.cox import COX_ESTIMATOR, cox_estimate
 from ..conclusions.hedge import widened
 from ..conclusions.sensitivity import Sensitivity, assumed_shares
 from ..priors.order import Prior, even_prior
 from ..problem import Problem
 from ..scores.flexible import FlexibleScore
-from ..solution import Believed, Estimate, Failure, Solution
+from ..solution import Account, Believed, Estimate, Failure, Solution
 from ..weights import Weighed
 from ..windows import Windows, batches
 from .pilot import Pilot, run_pilot
@@ -103,5 +103,6 @@ def solve_by_hazards(
         return widened(weighted, (high - low) / max(np.ptp(rates), 1e-9) * found.rate_error)
 
     return Solution(
-        Believed(problem, beliefs), found.profile.evidence, estimate, found.profile.steps, True
-    )
+        Believed(problem, beliefs), found.profile.evidence, estimate, found.profile.steps, True,
+        Account("the response is a censored time", COX_ESTIMATOR, found.profile.checks),
+    )  # fmt: skip
