@@ -197,6 +197,15 @@ def test_rejoin_refuses_another_order_with_no_ids_to_show_it(keyed, tmp_path):
             result.rejoin(x, y)
 
 
+def test_a_column_of_few_values_does_not_vouch_for_the_ids(keyed):
+    X, Y, years, _ = keyed
+    X = X.assign(x=np.arange(N) // 30)
+    with pytest.raises(ValueError, match="in another order, in 'pid'"):
+        fit(X, Y.assign(y=Y["y"] + 99 * X["x"]), on="pid", exposure=years).rejoin(
+            X.iloc[np.r_[29:-1:-1, 30:N]], Y
+        )
+
+
 def test_a_series_follows_the_column_that_its_index_is_named_for(keyed):
     X, Y, years, wanted = keyed
     table = X.join(Y).reset_index()

@@ -136,6 +136,15 @@ def test_objects_that_dask_turns_into_text(table, partitioned):
         unshuffle.fit_glm(partitioned(table, 100), **MODEL)
 
 
+def test_an_array_that_only_could_be_dasks_is_read_as_any_other(table):
+    class Labelled(np.ndarray):  # as xarray's are
+        def __dask_graph__(self):
+            return None
+
+    found = unshuffle.fit_glm(table["x"].to_numpy().view(Labelled), table["y"], family="gaussian")
+    assert found.coef.item() == pytest.approx(2, abs=0.02)
+
+
 def test_equal_instants_are_one_block(table):
     day = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(table["town"], "D")
     X, Y = table[["x"]].assign(day=day), table[["y"]].assign(day=day.dt.tz_convert("Asia/Tokyo"))

@@ -113,7 +113,7 @@ def fit_glm(
             from .._dask import estimators
 
             return estimators.fit_glm(X, Y, keywords, ridge, dispersion, max_iter, runtime)
-        data = prepare(X, Y, runtime, **keywords, takes_cox=True)
+        data = prepare(X, Y, runtime, **keywords, takes_cox=True, rejoins=False)
         data.require_aligned("fit_glm")
         basis = design_basis(data, ridge)
         if data.survival is not None:
@@ -159,7 +159,7 @@ def cost_matrix(
     with running("cost_matrix", n_threads, progress) as runtime:
         data = prepare(
             X, Y, runtime, family=family, formula=formula,
-            offset=offset, exposure=exposure, trials=trials,
+            offset=offset, exposure=exposure, trials=trials, rejoins=False,
         )  # fmt: skip
         model = known_parameters(
             as_coef(coef, data.X.shape[1]), intercept, dispersion, data.families

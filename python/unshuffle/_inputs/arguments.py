@@ -196,8 +196,11 @@ def _question_indexes(x: Any, y: Any) -> None:
         warn_if_reordered(x_ids, y_ids, "the index", Spelling.EXACT)
 
 
-def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments:
-    """`keywords` are those of `fit` that describe the tables, of which only family is needed."""
+def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any], rejoins: bool) -> Arguments:
+    """`keywords` are those of `fit` that describe the tables, of which only family is needed.
+
+    Only a result that `rejoins` the tables needs their checksums.
+    """
     X, Y, *given = in_memory(X, Y, *keywords.values())
     keywords, tables = dict(zip(keywords, given, strict=True)), {"X": X, "Y": X if Y is None else Y}
     x, y = (Schema.of(*own) for own in tables.items())
@@ -220,5 +223,5 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any]) -> Arguments
     elif keys is None and "on" in keywords and values["id"] is None:  # so only in `fit`
         _question_indexes(*indexes)
     found = gather(roles, frames, keywords | _in_order(keywords, tables, keys), linking)
-    used = {"X": roles.covariates, "Y": roles.measured}
+    used = {"X": roles.covariates, "Y": roles.measured} if rejoins else {}
     return replace(found, checksums={t: of_numbers(used[t], frames[t]) for t in used if used[t]})

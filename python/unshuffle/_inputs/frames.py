@@ -15,12 +15,18 @@ def is_dask_frame(table: Table) -> bool:
     return hasattr(type(table), "__dask_graph__") and hasattr(type(table), "to_dask_array")
 
 
+def _is_lazy(table: Table) -> bool:
+    """xarray's arrays have a graph only if they are Dask's inside."""
+    graph = getattr(type(table), "__dask_graph__", None)
+    return is_dask_frame(table) or (graph is not None and graph(table) is not None)
+
+
 def in_memory(*tables: Table, ordered: bool = False) -> tuple[Table, ...]:
     """Dask's tables are computed together, since each computation may order the rows anew.
 
     Its arrays have no labels, so they need a fixed order. So do its frames, if they are `ordered`.
     """
-    if not (lazy := {id(own): own for own in tables if hasattr(type(own), "__dask_graph__")}):
+    if not (lazy := {id(own): own for own in tables if _is_lazy(own)}):
         return tables
     import dask
 

@@ -89,10 +89,11 @@ def prepare(
     *,
     quiet: bool = False,
     takes_cox: bool = False,
+    rejoins: bool = True,
     **keywords: Any,
 ) -> Data:
     """The keywords are those of `read_arguments`."""
-    if (given := read_arguments(X, Y, keywords)).cox and not takes_cox:
+    if (given := read_arguments(X, Y, keywords, rejoins)).cox and not takes_cox:
         raise ValueError("family='cox' is for unshuffle.fit and unshuffle.fit_glm")
     return checked(given, runtime, quiet)
 

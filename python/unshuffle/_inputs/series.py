@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Ints
 from .._warnings import DataWarning, listing, warn
-from .frames import index_of
+from .frames import as_frame, column_names, index_of
 from .keys import as_ids, is_labelled, match_keys
 
 
@@ -25,16 +25,14 @@ class Rows:
         own = index_of(self.table)
         return own is not None and index.equals(own) and index.names == own.names
 
-    def column(self, name: Any) -> Any:
-        if name is None or list(getattr(self.table, "columns", ())).count(name) != 1:
-            return None
-        return self.table[name]
+    def has_column(self, name: Any) -> bool:
+        return name is not None and str(name) in (column_names(self.name, self.table) or ())
 
     def made(self, values: Any) -> tuple[bool, bool]:
         """Values that were made from its columns keep the name of one, and a view of its index."""
         if not self.has_index(values.index):
             return False, False
-        named = values.ndim == 1 and self.column(values.name) is not None
+        named = values.ndim == 1 and self.has_column(values.name)
         return named, values.index.is_(self.table.index)
 
 
@@ -43,24 +41,21 @@ def _named_rows(rows: Rows, argument: str, index: Any, apart: bool) -> Iterator[
 
     It is if the index has their name, or holds keys that are more than the numbers of the rows.
     """
-    ids, own, labelled = (
-        as_ids(argument, index, argument, len(index)),
-        index_of(rows.table),
-        is_labelled(index),
-    )
-    counts = not labelled and index.min() in (0, 1) and index.max() - index.min() < len(index)
-    alike = own is not None and is_labelled(own) == labelled  # labels are no row numbers
-    for labels, proof in (
-        (rows.column(index.name), True),
-        (own if alike and not labelled else None, False),
-        (rows.keys, apart and not counts),
-        (
-            own if alike and labelled else None,
-            alike and any(own.names) and own.names == index.names,
-        ),
-    ):
-        if labels is not None:
-            yield match_keys(ids, as_ids(argument, labels, rows.name, len(labels))), proof
+    ids, own = as_ids(argument, index, argument, len(index)), index_of(rows.table)
+
+    def places(labels: Any) -> Ints:
+        return match_keys(ids, as_ids(argument, labels, rows.name, len(labels)))
+
+    labelled = is_labelled(index)
+    if rows.has_column(index.name):
+        yield places(as_frame(rows.name, rows.table, [str(index.name)]).iloc[:, 0]), True
+    if own is not None and not labelled and not is_labelled(own):
+        yield places(own), False
+    if rows.keys is not None and (labelled or not np.array_equal(index, np.arange(len(index)))):
+        counts = not labelled and index.min() in (0, 1) and np.ptp(index) < len(index)
+        yield places(rows.keys), apart and not counts
+    if own is not None and labelled and is_labelled(own):
+        yield places(own), any(own.names) and own.names == index.names
 
 
 def in_order_of(
@@ -92,11 +87,8 @@ def in_order_of(
             f"{argument} is indexed by {listing(list(index), 2)}, and has no value for "
             f"{rows.name}'s row {(found < 0).argmax():,}. {fix}."
         )
-    if (
-        fits
-        and (whole or is_labelled(index))
-        and (found != np.arange(len(found)))[found >= 0].any()
-    ):
+    elsewhere = (found != np.arange(len(found)))[found >= 0].any()
+    if fits and elsewhere and (whole or is_labelled(index)):
         warn(
             f"{argument} has {rows.name}'s labels on other rows, but is read by position. {fix}, "
             "and put it in that order with .loc if it is not.",

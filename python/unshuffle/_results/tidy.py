@@ -108,8 +108,9 @@ def as_rows(
         frame = pd.DataFrame(values, columns=list(names))
     if len(frame) != expected:
         raise ValueError(f"{name} has {len(frame):,} rows, but the fit had {expected:,}")
-    reordered = is_reordered(of_numbers(checksums, frame), checksums)
-    if ids is not None and reordered is not False:  # else the ids may just have been corrected
+    reordered = is_reordered(now := of_numbers(checksums, frame), checksums)
+    # If values that tell the rows apart are in their old order, the ids have only been corrected.
+    if ids is not None and (reordered is not False or frame.duplicated(list(now)).mean() > 0.5):
         index = [] if (own := index_of(table)) is None or not is_labelled(own) else [own]
         _refuse_reordered(name, [*index, *(column for _, column in frame.items())], ids)
     if reordered:

@@ -209,7 +209,9 @@ def recoverability(
     (True, True)
     """
     observed, rng = number("observed", observed, 1e-12, 1), generator(random_state)
-    given = read_arguments(X, [], {"family": "gaussian", "formula": formula, "offset": offset})
+    given = read_arguments(
+        X, [], {"family": "gaussian", "formula": formula, "offset": offset}, False
+    )
     offset = given.values["offset"]
     encoding, design = learn_encoding(given.X, given.roles.terms, True)
     check_design(design, encoding.names)
