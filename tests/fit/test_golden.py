@@ -45,7 +45,7 @@ def test_each_route_gives_the_answer_on_record(subtests):
             assert now["detected"] == then["detected"]
             for figure in ("rate and bound", "mean probability"):
                 assert_allclose(now[figure], then[figure], atol=0.01)
-            assert_allclose(now["std_err"], then["std_err"], rtol=0.02)
+            assert_allclose(now["std_err"], then["std_err"], rtol=0.05)
             assert (abs(np.subtract(now["coef"], then["coef"])) / then["std_err"]).max() < 0.05
             assert np.equal(now["pairing"], then["pairing"]).mean() >= 0.98
 

@@ -159,7 +159,7 @@ def test_every_way_in_gives_the_same_answer(way, seed, command, monkeypatch):
         pd.Series([SPELLINGS[(seed + side) % 5](int(k)) for k in rng.permutation(N)])
         for side in range(2)
     )
-    odd = {name: [ODDITIES[name](k) for k in range(N)] for name in rng.choice(list(ODDITIES), 4)}
+    odd = {str(n): [ODDITIES[n](k) for k in range(N)] for n in rng.choice(list(ODDITIES), 4)}
     ends = {"x_id": x_ids[links["x_id"]].to_numpy(), "y_id": y_ids[links["y_id"]].to_numpy()}
     tables = [
         typed(X).assign(pid=x_ids, **odd).sample(frac=1, axis=1, random_state=seed),

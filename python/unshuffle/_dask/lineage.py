@@ -8,7 +8,7 @@ from typing import Any
 import dask
 import pandas as pd
 
-from .._inputs.columns import Kind
+from .._inputs.columns import Kind, as_moments
 from .._inputs.frames import index_of, is_dask_frame
 from .._inputs.row_order import reorderings
 from .._types import Table
@@ -18,7 +18,7 @@ _GLANCE = 4096
 # By pandas's name for what a column of objects holds.
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("decimal", "integer", "floating", "mixed-integer-float"), pd.to_numeric),
-    **dict.fromkeys(("date", "datetime"), partial(pd.to_datetime, format="ISO8601", utc=True)),
+    **dict.fromkeys(("date", "datetime"), partial(as_moments, utc=True, iso=True)),
     **dict.fromkeys(("time", "timedelta"), pd.to_timedelta),
     "boolean": lambda text: text == "True",
 }

@@ -1,7 +1,8 @@
 """What a column of covariates holds, learnt at the fit and imposed on new rows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -136,13 +137,29 @@ def require_complete(column: Any) -> None:
         )
 
 
-def as_moments(column: Any, utc: bool = False) -> Any:
+def as_moments(column: Any, utc: bool = False, iso: bool = False) -> Any:
     """Of a column that held dates in the fit. pandas would take numbers for nanoseconds."""
     import pandas as pd
 
     if column.dtype.kind in "biuf" and column.notna().any():
         raise ValueError(f"X's column {column.name!r} holds numbers, but in the fit it held dates")
-    return pd.to_datetime(column, utc=utc)
+    try:
+        return pd.to_datetime(column, utc=utc, format="ISO8601" if iso else None)
+    except pd.errors.OutOfBoundsDatetime:
+        moments = pd.Series(far_moments(column), column.index, name=column.name)
+        return moments.dt.tz_localize("UTC") if utc else moments
+
+
+def far_moments(values: Iterable[Any], lenient: bool = False) -> np.ndarray:
+    """In UTC, one by one: pandas 2 converts a column only to nanoseconds, which end in 2262."""
+    import pandas as pd
+
+    def moment(value: Any) -> np.datetime64:
+        with suppress(*(ValueError, OverflowError) if lenient else ()):
+            return pd.Timestamp(None if pd.isna(value) else value).to_datetime64()
+        return np.datetime64("NaT")
+
+    return np.array([moment(value).astype("M8[us]") for value in values], "M8[us]")
 
 
 def as_numbers(column: Any, kind: Kind) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._inputs.columns import far_moments
 from ..._types import Floats, Mask
 from ..dialect import Dialect
 from .words import Words, matches
@@ -88,7 +89,10 @@ def _parse(cells: pa.Array) -> np.ndarray:
     parsed = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
     if parsed.isna().sum() > cells.null_count:
         parsed = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
-    return parsed.dt.tz_localize(None).to_numpy("datetime64[us]")
+    moments = parsed.dt.tz_localize(None).to_numpy("datetime64[us]").copy()
+    left = np.isnat(moments) & _given(cells)
+    moments[left] = far_moments(texts[left], lenient=True)
+    return moments
 
 
 def _in_order(parts: _Parts, order: str, years: pa.Array) -> np.ndarray:
