@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import time
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -12,6 +13,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import tqdm
 
 import unshuffle
 from unshuffle._dask.engine import DaskEngine
@@ -56,7 +58,8 @@ def test_only_one_part_reaches_the_driver(client, register, partitioned, monkeyp
     assert result.pairing_table().npartitions == 2
 
 
-def test_the_cluster_is_left_empty(client, register, partitioned, capsys):
+def test_the_cluster_is_left_empty(client, register, partitioned, capsys, monkeypatch):
+    monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, mininterval=0))  # so every stage is drawn
     X, Y, _ = register()
     result = unshuffle.fit(partitioned(X, 5000), Y, blocks="town", progress=True)
     assert "bringing the blocks together" in capsys.readouterr().err
