@@ -31,6 +31,9 @@ def pooled(command, *paths):
         ({"term": "age", "contrast": "dY/dX", "cyl": [4, 6]}, {"s.value": [7, 8]}),
         ({"rowid": [1, 2]}, {"stars": ["**", "."]}),
         ({"term": "x"}, {"sex": ["f", "m"]}),
+        ({"term": "x", "confounder": ["age", "sex"]}, {}),
+        ({"term": "x", "t": [6, 12]}, {}),
+        ({"term": "x"}, {"lower_limb": ["hip", "knee"]}),
     ],
 )
 def test_the_tables_of_broom_and_marginaleffects(before, after, stacked, command):

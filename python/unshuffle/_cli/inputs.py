@@ -172,9 +172,8 @@ def _job(options: Namespace, files: Files, needs_responses: bool, kinds: Mapping
     keywords, sheets = model | knowledge, files.sheets
     roles = _roles(options, sheets["X"], sheets["Y"], keywords, needs_responses)
     if roles.linker is not None and roles.linker.named and all(roles.named["id"]):
-        ends = dict(
-            zip(roles.linker.ids, ("x_id", "y_id"), strict=True)
-        )  # the ids lose their names
+        # The tables' ids go to `fit` as arrays, so the links must say whose each column is.
+        ends = dict(zip(roles.linker.ids, ("x_id", "y_id"), strict=True))
         knowledge["links"] = knowledge["links"].rename(columns=ends)
     for table in "XY":
         sheets[table].require_sound(roles.used(table))

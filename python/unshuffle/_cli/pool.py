@@ -41,9 +41,10 @@ _LABELS = (
     "tau",
 )
 _DRAW = re.compile(r"(?i)\.id|\.?(draw|imp|imputation|iteration|replicate|run|seed|file)([\W_].*)?")
-_FIGURE = re.compile(
-    r"(?i)[nptz]|n[._].*|nobs|df.*|statistic|[pstz][._ ]?value|p ?>.*|pr\(.*|std.*|se\b.*|"
-    r"conf.*|.*(lower|upper).*|\[?0\.\d+\]?|robust.*|exp\(.*|-log2.*|hr"
+_FIGURE = re.compile(r"(?i)n|n[._].*|nobs|df|statistic|p[._]value|std.*")  # it may stand before
+_LATER_FIGURE = re.compile(
+    rf"{_FIGURE.pattern}|[ptz]|df.*|[pstz][._ ]?value|p ?>.*|pr\(.*|se\b.*|conf.*|"
+    r".*(lower|upper).*|\[?0\.\d+\]?|robust.*|exp\(.*|-log2.*|hr"
 )
 _NO_LABEL = re.compile(r"(?i)[-+<*. ]*([\d.,]+(e[-+]?\d+)?|inf|nan?)?[* ]*")
 
@@ -78,7 +79,8 @@ def _labels(sheet: Sheet, estimate: str, alone: bool) -> pd.DataFrame:
     for name, own in cells.items():
         known, numeric = name.casefold() in _LABELS, all(map(_NO_LABEL.fullmatch, set(own)))
         counts = alone and (name not in before or not labels) and _counts_draws(own)
-        if name == estimate or _FIGURE.fullmatch(name):
+        figures = _FIGURE if name in before else _LATER_FIGURE
+        if name == estimate or (numeric and figures.fullmatch(name)):
             continue
         if name in (*sheet.index, *sheet.faults, "index"):  # R's or pandas's row labels
             counts = numeric and (len(before) > 1 or (alone and own.is_unique))
@@ -159,7 +161,9 @@ def run(options: Namespace) -> None:
     print(
         f"note: {wide['estimate'].shape[1]} draws, by {printable(listing(labels))}", file=sys.stderr
     )
-    found = pooled.table().set_axis(order).reset_index(allow_duplicates=True)
+    found = pooled.table()
+    labels = [f"{name}_label" if name in found else name for name in labels]
+    found = found.set_axis(order.set_names(labels)).reset_index()
     if options.json:
         print(
             json.dumps(json.loads(found.to_json(orient="records", double_precision=15)), indent=1)
