@@ -21,7 +21,6 @@ class Damaged:
     truth: np.ndarray  # each row of Y's partner, or -1 if X lacks it
     recorded: np.ndarray  # the same, as the damaged tables have it
     keywords: dict[str, Any] = field(default_factory=dict)
-    spoilt: np.ndarray | bool = False
 
 
 Damage = Callable[[Dataset, float, np.random.Generator], Damaged]  # with a share of the rows
@@ -68,7 +67,7 @@ def spoilt(data: Dataset, share: float, rng: np.random.Generator) -> Damaged:
     """No row has moved, but some hold zeros; for the gamma family, the least values there are."""
     rows, lost = np.arange(len(data.X)), rng.random(len(data.X)) < share
     Y = np.where(lost[:, None], data.Y.min(0) * (data.family == "gamma"), data.Y)
-    return Damaged(data.X, Y, rows, rows, spoilt=lost)
+    return Damaged(data.X, Y, rows, rows)
 
 
 def absent_keys(data: Dataset, share: float, rng: np.random.Generator) -> Damaged:
@@ -100,14 +99,13 @@ def distance(coef: np.ndarray, reference: unshuffle.Result, kept: Any = ...) -> 
 def damage_trial(
     load: Callable[[], Dataset], damage: Damage, share: float, rows: int | None, seed: int
 ) -> dict[str, float]:
-    """On a sample of `rows`. The reference is the GLM on the true pairs that are not spoilt."""
+    """On a sample of `rows`. The reference is the GLM on the true pairs."""
     data, rng = load(), np.random.default_rng(seed)
     kept = rng.permutation(len(data.X))[:rows]
     X = data.X[kept]
     case = damage(Dataset(X[:, X.std(0) > 0], data.Y[kept], data.family), share, rng)
     options = {"family": data.family, "n_threads": 1, "random_state": seed}
-    sound = (case.truth >= 0) & np.logical_not(case.spoilt)
-    X, Y = case.X[case.truth[sound]], case.Y[sound]
+    X, Y = case.X[case.truth[case.truth >= 0]], case.Y[case.truth >= 0]
     true = unshuffle.fit(X, Y, mismatch_rate=0, **options)
     plain = unshuffle.fit_glm(X, Y, family=data.family, n_threads=1)
     finite = ~((plain.status == "separated") & (plain.std_err * X.std(0)[:, None] > _ENDLESS))

@@ -74,10 +74,13 @@ void run_core(py::handle runtime, Task task) {
 void bind_answer(py::module_& module);
 void bind_assignment(py::module_& module);
 void bind_batch(py::module_& module);
+void bind_cox(py::module_& module);
+void bind_crossfit(py::module_& module);
 void bind_drop_in(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_irls(py::module_& module);
 void bind_fit(py::module_& module);
+void bind_mixtures(py::module_& module);
 void bind_sandwich(py::module_& module);
 
 }  // namespace unshuffle

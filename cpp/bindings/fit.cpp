@@ -1,10 +1,9 @@
 #include "bindings/bindings.hpp"
-#include "core/fit/averages.hpp"
 #include "core/fit/balance.hpp"
 #include "core/fit/candidates.hpp"
+#include "core/fit/chain.hpp"
 #include "core/fit/edges.hpp"
 #include "core/fit/matchings.hpp"
-#include "core/fit/offsets.hpp"
 
 namespace unshuffle {
 namespace {
@@ -51,7 +50,8 @@ Array totals(const Array& pair_costs, double power, const std::optional<Array>& 
 py::tuple beliefs(const Packed<Id>& listed, const Array& log_weights, const Array& pair_costs,
                   const Array& moving, const Array& stay, const Array& alone,
                   const GroupArrays& rows, const GroupArrays& columns, Array scales,
-                  Index max_iterations, double tolerance, bool optional, py::handle runtime) {
+                  Index max_iterations, double tolerance, const Packed<bool>& optional,
+                  py::handle runtime) {
   const Index n = listed.shape(0), column_count = scales.size();
   Array pair({n, listed.shape(1)});
   auto stays = filled({n}, 0.0), lone = filled({n}, 0.0);
@@ -60,38 +60,34 @@ py::tuple beliefs(const Packed<Id>& listed, const Array& log_weights, const Arra
   run_core(runtime, [&](Context& context) {
     balance({view(listed), view(log_weights), view(pair_costs), moving.data(), stay.data(),
              alone.data()},
-            view(rows), view(columns), column_count, {max_iterations, tolerance, optional}, out,
-            context);
+            view(rows), view(columns), column_count, {max_iterations, tolerance, optional.data()},
+            out, context);
   });
   return py::make_tuple(pair, stays, lone, scales);
 }
 
-py::tuple averages(const SideArrays& left, const SideArrays& right,
-                   const Packed<std::int64_t>& rows, const Packed<std::int64_t>& columns,
-                   const Array& values, py::handle runtime) {
-  const Index n = view(left).rows();
-  Array log_means(n), means({n, values.shape(1)});
-  double* logs = log_means.mutable_data();
-  const Table<double> out = writable(means);
-  run_core(runtime, [&](Context& context) {
-    average_over_windows(view(left), view(right), {rows.data(), columns.data(), rows.size() - 1},
-                         view(values), logs, out, context);
-  });
-  return py::make_tuple(log_means, means);
+using ChainArrays = std::tuple<Array, Array, Array, Array, Array>;
+
+Chain chain_of(const ChainArrays& arrays) {
+  const auto& [fits, first, last, changes, shares] = arrays;
+  return {view(fits), first.data(), last.data(), changes.data(), shares.data()};
 }
 
-py::tuple offsets(const Array& fits, const Array& first, const Array& last, double change,
-                  py::handle runtime) {
-  auto path = filled<Id>({fits.shape(0)}, 0);
-  auto chances = filled({fits.shape(0)}, 0.0);
-  Id* states = path.mutable_data();
-  double* out = chances.mutable_data();
+Packed<Id> path(const ChainArrays& arrays, py::handle runtime) {
+  const Chain chain = chain_of(arrays);
+  Packed<Id> states(chain.fits.rows);
+  Id* out = states.mutable_data();
+  run_core(runtime, [&](Context& context) { likeliest_path(chain, out, context); });
+  return states;
+}
+
+py::tuple smoothed(const ChainArrays& arrays, py::handle runtime) {
+  const Chain chain = chain_of(arrays);
+  Array chances({chain.fits.rows, chain.fits.columns});
+  const Table<double> out = writable(chances);
   double log_total = 0;
-  run_core(runtime, [&](Context& context) {
-    log_total =
-        follow_offsets({view(fits), first.data(), last.data(), change}, states, out, context);
-  });
-  return py::make_tuple(path, chances, log_total);
+  run_core(runtime, [&](Context& context) { log_total = smooth_states(chain, out, context); });
+  return py::make_tuple(chances, log_total);
 }
 
 // The entries of `costs` that belong to these rows are overwritten.
@@ -136,12 +132,12 @@ void bind_fit(py::module_& module) {
   module.def("sample_candidates", sample);
   module.def("score_candidates", costs);
   module.def("log_sums", totals);
-  module.def("average_over_windows", averages);
   module.def("balance", beliefs);
   module.def("score_edges", edge_costs);
   module.def("greatest_edges", greatest);
   module.def("sample_matchings", matchings);
-  module.def("follow_offsets", offsets);
+  module.def("likeliest_path", path);
+  module.def("smooth_states", smoothed);
 }
 
 }  // namespace unshuffle

@@ -11,9 +11,12 @@ PYBIND11_MODULE(_core, module) {
   bind_answer(module);
   bind_assignment(module);
   bind_batch(module);
+  bind_cox(module);
+  bind_crossfit(module);
   bind_drop_in(module);
   bind_glm(module);
   bind_irls(module);
   bind_fit(module);
+  bind_mixtures(module);
   bind_sandwich(module);
 }

@@ -48,5 +48,6 @@ struct RandomSide {
 void test_assignment();
 void test_glms();
 void test_fit();
+void test_mixtures();
 
 }  // namespace unshuffle

@@ -49,6 +49,7 @@ int main() {
   test_cancellation();
   test_glms();
   test_fit();
+  test_mixtures();
   std::printf("%s: %d passed, %d failed\n", kernels().name, passed, failed);
   return failed > 0;
 }

@@ -12,6 +12,11 @@ _CostModel: TypeAlias = tuple[Ints, Floats, Floats, Floats, Ints]
 _Fitted: TypeAlias = tuple[Floats, Floats | None, _Responses, Floats | None, Floats, Floats]
 _Pairs: TypeAlias = tuple[Ints, Ints, Floats]
 _Mixed: TypeAlias = tuple[Ints, Ints, Floats, Floats, Ints, Floats, Floats]
+_Chain: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats]
+_Cox: TypeAlias = tuple[Ints, Mask, int, Floats, Floats, Floats]
+_Folded: TypeAlias = tuple[Floats, Floats, Ints, Ints, Ints]
+_Bins: TypeAlias = tuple[int, Floats, Floats, bool]
+_Design: TypeAlias = tuple[Floats, Floats]
 _Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int, list[str]]]
 
 def simd() -> str: ...
@@ -157,12 +162,8 @@ def score_candidates(
     runtime: Runtime,
     /,
 ) -> Floats: ...
-def average_over_windows(
-    left: _Side, right: _Side, rows: Ints, columns: Ints, values: Floats, runtime: Runtime, /
-) -> tuple[Floats, Floats]: ...
-def follow_offsets(
-    fits: Floats, first: Floats, last: Floats, change: float, runtime: Runtime, /
-) -> tuple[Ints, Floats, float]: ...
+def likeliest_path(chain: _Chain, runtime: Runtime, /) -> Ints: ...
+def smooth_states(chain: _Chain, runtime: Runtime, /) -> tuple[Floats, float]: ...
 def balance(
     listed: Ints,
     log_weights: Floats,
@@ -175,7 +176,7 @@ def balance(
     scales: Floats,
     max_iterations: int,
     tolerance: float,
-    optional: bool,
+    optional: Mask,
     runtime: Runtime,
     /,
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
@@ -207,3 +208,59 @@ def sample_matchings(
     runtime: Runtime,
     /,
 ) -> Floats: ...
+def cox_terms(pairs: _Cox, beta: Floats, runtime: Runtime, /) -> tuple[float, Floats, Floats]: ...
+def cox_scores(
+    pairs: _Cox, beta: Floats, stretches: int, runtime: Runtime, /
+) -> tuple[Floats, Floats]: ...
+def normal_scores(values: Floats, runtime: Runtime, /) -> Floats: ...
+def expand_additive(
+    x: Floats,
+    rows: Ints,
+    means: Floats,
+    units: Floats,
+    curved: Ints,
+    curves: list[tuple[Floats, Floats]],
+    runtime: Runtime,
+    /,
+) -> Floats: ...
+def fold_products(
+    pairs: _Folded, weights: Floats | None, count: int, runtime: Runtime, /
+) -> Floats: ...
+def fold_distances(pairs: _Folded, of_x: Floats, of_y: Floats, runtime: Runtime, /) -> Floats: ...
+def rate_loglik(ratios: Floats, levels: Floats, runtime: Runtime, /) -> Floats: ...
+def average_over_windows(
+    left: _Side, right: _Side, rows: Ints, columns: Ints, runtime: Runtime, /
+) -> Floats: ...
+def binned_mixture(
+    bins: _Bins,
+    design: _Design,
+    entries: tuple[Ints, Ints],
+    rows: tuple[Floats, Floats, Ints, Ints],
+    rates: Floats,
+    prior: tuple[Floats, Floats],
+    start: Floats,
+    climbing: bool,
+    with_covariance: bool,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, float, Floats, Floats, Floats, int]: ...
+def binned_loglik(
+    bins: _Bins,
+    design: _Design,
+    entries: tuple[Ints, Ints],
+    theta: Floats,
+    covariance: Floats,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Floats]: ...
+def binned_table(bins: _Bins, design: _Design, theta: Floats, runtime: Runtime, /) -> Floats: ...
+def family_scores(
+    point: tuple[Any, ...],
+    rows: tuple[Any, ...],
+    y_starts: Ints,
+    x_starts: Ints,
+    draws: int,
+    width: int,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, ...]: ...

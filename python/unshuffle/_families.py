@@ -157,6 +157,10 @@ class Families(tuple[str, ...]):
     def codes(self) -> Ints:
         return np.array([FAMILIES[name].code for name in self], np.int32)
 
+    @property
+    def dispersed(self) -> np.ndarray:
+        return np.array([FAMILIES[name].has_dispersion for name in self])
+
     def among(self, *names: str) -> np.ndarray:
         return np.array([name in names for name in self])
 

@@ -11,9 +11,10 @@ import pytest
 from scipy import sparse
 
 import unshuffle
-from unshuffle._fit.conclusions import cox, hedge, inference, moments, sensitivity
+from unshuffle._fit.estimators import cox, moments, sensitivity, shrinkage, weighted
+from unshuffle._fit.estimators.estimate import Estimate
 from unshuffle._fit.priors import linker
-from unshuffle._fit.rows import exact, survival
+from unshuffle._fit.rows.newton import FamilyFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::unshuffle.UnshuffleWarning")
 REACHED = []  # whether each fit took the route that its case is for
@@ -121,35 +122,34 @@ def cox_audit(rng):
 
 
 def no_missing_information(patch):
-    for module in (inference, cox):
-        patch.setattr(module, "inflated", lambda complete, observed: complete)
+    for module in (weighted, cox):
+        patch.setattr(module, "with_missing_information", lambda complete, observed: complete)
 
 
 def no_noise_of_the_moments(patch):
     no_missing_information(patch)
-    patch.setattr(hedge, "_excess", lambda wide, narrow: 0 * wide)
+    patch.setattr(shrinkage, "excess", lambda wide, narrow: 0 * wide)
 
 
 def no_error_of_the_rate(patch):
-    for module in (hedge, survival):
-        patch.setattr(module, "widened", lambda estimate, shift: estimate)
+    patch.setattr(Estimate, "widened", lambda estimate, shift: estimate)
 
 
 def no_noise_of_the_odds(patch):
-    at = moments.Correction.covariance
-    patch.setattr(moments.Correction, "covariance", lambda self, t: at(self, 0))
+    at = moments.Correction.at
+    patch.setattr(moments.Correction, "at", lambda self, t: at(self, 0).moved(t * self.steps[1]))
 
 
 def complete_information(patch):
     """As if it were known which rows have stayed."""
-    estimate = exact.ExactFit.estimate
+    estimate = FamilyFit.estimate
 
-    def as_if_known(self):
-        found, stayed = estimate(self), (1 - self.prior().rate).sum()
+    def as_if_known(self, given):
+        found, stayed = estimate(self, given), (1 - self.model.prior.rates(self.problem)).sum()
         covariance = found.fit.dispersion / stayed * np.eye(found.fit.basis.rank)
         return replace(found, covariance=covariance[None])
 
-    patch.setattr(exact.ExactFit, "estimate", as_if_known)
+    patch.setattr(FamilyFit, "estimate", as_if_known)
 
 
 CASES = [

@@ -1,17 +1,13 @@
 """Keys, shifts, duplicates and rows that fit nobody, in `fit`."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import logsumexp
 from sklearn.datasets import load_diabetes
 
 import unshuffle
-from unshuffle import DataWarning, _core, fit, fit_glm, simulate
-from unshuffle._runtime import Runtime
+from unshuffle import DataWarning, fit, fit_glm, simulate
 
 
 def listed(result):
@@ -27,17 +23,6 @@ def keyed():
         pd.DataFrame(values).add_prefix(prefix).assign(id=ids)
         for values, prefix in ((data.X, "x"), (data.Y + 2 * data.X @ data.coef, "y"))
     )
-
-
-def test_the_chain_of_offsets_against_enumeration(rng):
-    fits, (first, last), change = rng.normal(size=(6, 3)), rng.normal(size=(2, 3)), -1.3
-    paths = np.array(list(itertools.product(range(3), repeat=6)))
-    weights = fits[range(6), paths].sum(1) + change * (np.diff(paths) != 0).sum(1)
-    weights += first[paths[:, 0]] + last[paths[:, -1]]
-    path, chances, total = _core.follow_offsets(fits, first, last, change, Runtime())
-    assert path.tolist() == paths[weights.argmax()].tolist()
-    assert total == pytest.approx(logsumexp(weights))
-    np.testing.assert_allclose(chances, np.exp(weights - total) @ (paths == path), rtol=1e-9)
 
 
 @pytest.mark.parametrize("columns", [slice(1), slice(60)])

@@ -1,13 +1,11 @@
 """The parts of the wide score, against their definitions."""
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
-from unshuffle._fit.scores.canonical import unit_rows
-from unshuffle._fit.wide import links
+from unshuffle._fit.tables.canonical import unit_rows
+from unshuffle._fit.wide import columns
 from unshuffle._fit.wide.profiles import profile_scores
-from unshuffle._fit.wide.table import Wide, _normal_scores
+from unshuffle._fit.wide.table import Wide
 from unshuffle._runtime import Runtime
 
 
@@ -20,18 +18,11 @@ def test_profiles_leave_out_the_pairs_of_both_rows(rng):
     np.testing.assert_allclose(profile_scores(x, y, rows, partners), expected, atol=1e-12)
 
 
-def test_normal_scores_are_scipys_ranks(rng):
-    values = np.where(rng.random((30, 6)) < 0.2, np.nan, rng.poisson(1.5, (30, 6)))
-    ranks = rankdata(values, axis=0, nan_policy="omit")
-    expected = ndtri((ranks - 0.5) / np.isfinite(values).sum(0))
-    np.testing.assert_allclose(_normal_scores(values), expected, atol=1e-12)
-
-
 def test_the_screen_finds_each_columns_best_partner(rng, monkeypatch):
-    monkeypatch.setattr(links, "_BLOCK", 16)
+    monkeypatch.setattr(columns, "_BLOCK", 16)
     X, Y = (Wide.of(rng.normal(size=(25, p)), np.arange(p) + 100 * p) for p in (50, 70))
     sizes = np.abs(np.corrcoef(X.z.T, Y.z.T)[:50, 50:])
-    from_x, from_y, same = links._screen(X, Y, np.arange(25), np.arange(25), Runtime())
+    from_x, from_y, same = columns._screen(X, Y, np.arange(25), np.arange(25), Runtime())
     order = np.argsort(-sizes.max(0))
     np.testing.assert_array_equal(from_x.x, X.z[:, sizes.argmax(0)[order]])
     np.testing.assert_array_equal(from_x.y, Y.z[:, order])

@@ -56,10 +56,10 @@ class Block {
     }
   }
 
-  void solve(const BalanceOptions& options, Context& context) {
+  void solve(const BalanceOptions& options, bool optional, Context& context) {
     pool_ = static_cast<double>(scales_.size());
     const double surplus = std::max<double>(0, static_cast<double>(scales_.size() - rows_.size()));
-    free_ = options.optional ? surplus + 1 : surplus;
+    free_ = optional ? surplus + 1 : surplus;
     for (const double scale : scales_) offers_.push_back(bounded(1 / scale));
     slabs_.resize(std::clamp<Index>(edges_.size() / kEdgesPerSlab, 1, kMostSlabs));
     for (Index iteration = 0; iteration < options.max_iterations; ++iteration) {
@@ -67,7 +67,7 @@ class Block {
       // With k rows moving among N columns, a prior that is uniform over the ways to do so gives
       // each staying row a factor of N, and each free column one of N - k.
       pool_ = std::max(static_cast<double>(scales_.size()) - staying, 1.0);
-      if (options.optional) {
+      if (optional) {
         free_ = std::max(static_cast<double>(scales_.size() - rows_.size()) + alone, 0.0) + 0.5;
       }
       if (std::max(scale_columns(), sharpened) < options.tolerance && iteration > 0) break;
@@ -226,7 +226,7 @@ void balance(const Evidence& evidence, Grouping rows, Grouping columns, Index co
   }
   for_each_block(rows, context, [&](Index b) {
     Block(evidence, rows.of(b), rows.size(b), columns.of(b), columns.size(b), position.data(), out)
-        .solve(options, context);
+        .solve(options, options.optional[b], context);
   });
 }
 

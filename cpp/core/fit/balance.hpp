@@ -29,8 +29,8 @@ struct Beliefs {
 
 struct BalanceOptions {
   Index max_iterations;
-  double tolerance;  // on the largest change in a column's total
-  bool optional;     // whether rows may be alone even while columns are free
+  double tolerance;      // on the largest change in a column's total
+  const bool* optional;  // for each block, whether rows may be alone even while columns are free
 };
 
 void balance(const Evidence& evidence, Grouping rows, Grouping columns, Index column_count,

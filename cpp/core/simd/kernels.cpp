@@ -4,6 +4,7 @@
 #include "core/simd/design_kernels.hpp"
 #include "core/simd/family_kernels.hpp"
 #include "core/simd/filter_kernels.hpp"
+#include "core/simd/link_kernels.hpp"
 #include "core/simd/pair_kernels.hpp"
 #include "core/simd/row_kernels.hpp"
 #include "core/simd/stored_kernels.hpp"
@@ -33,6 +34,7 @@ const Kernels UNSHUFFLE_KERNELS = {
     exp_in_place,
     log1p_in_place,
     log_sum,
+    weigh,
     student,
     rough_student,
     filter,
@@ -48,6 +50,8 @@ const Kernels UNSHUFFLE_KERNELS = {
     final_terms,
     saturated,
     cumulant,
+    sinh_arcsinh,
+    box_cox,
 };
 
 }  // namespace unshuffle

@@ -167,6 +167,17 @@ struct DesignKernels {
   double (*newton_terms)(const RunOf<T>& run, const T* eta, T* score, T* curvature);
 };
 
+// A distribution function at some points, and its derivatives in the point and in its two shapes.
+struct LinkTerms {
+  double* value;
+  double* by_point;
+  double* by_skew;
+  double* by_tails;
+};
+// It runs on past `count` to the end of a vector.
+using LinkKernel = void (*)(const double* points, Index count, double skew, double tails,
+                            const LinkTerms& out);
+
 struct Kernels {
   const char* name;
 
@@ -191,6 +202,8 @@ struct Kernels {
   void (*log1p)(double* values, Index count);
   // The log of the sum of exp(log_weights - power * costs). Without log_weights, they are 0.
   double (*log_sum)(const double* costs, double power, const double* log_weights, Index count);
+  // Replaces costs by exp(least - cost), and returns their sum. There must be some.
+  double (*weigh)(double* costs, Index count, double* least);
   // values = scale * log(1 + max(values, 0) / width): Student's cost of a squared distance.
   void (*student)(double* values, Index count, double scale, double width);
 
@@ -230,6 +243,11 @@ struct Kernels {
   void (*saturated)(const Run& run, double* out);
   // Replaces eta by the part of the loss that is not linear in it.
   void (*cumulant)(Family family, double size, double* eta, Index count);
+
+  // Phi(sinh(tails asinh(e) - skew)), of Jones and Pewsey (2009).
+  LinkKernel sinh_arcsinh;
+  // 1 - exp(-((1 + exp(e))^tails - 1) / tails), of Zeng and Lin (2007). It has no skew.
+  LinkKernel box_cox;
 
   const StoredKernels& of(Entry entry) const { return stored[static_cast<int>(entry)]; }
 

@@ -70,6 +70,25 @@ double log_sum(const double* costs, double power, const double* log_weights, Ind
   return top + log(all(sum(total)))[0];
 }
 
+double weigh(double* costs, Index count, double* lowest) {
+  constexpr double kFarthest = 200;  // products of smaller weights would be slow denormals
+  const Index whole = count - count % kLanes;
+  Doubles rest = all(kHuge), total{};
+  for (Index j = whole; j < count; ++j) rest[j - whole] = costs[j];
+  Doubles minima = rest;
+  for (Index j = 0; j < whole; j += kLanes) minima = min(load(costs + j), minima);
+  const double best = *lowest = least(minima);
+  const auto weights = [best](Doubles x) { return exp(max(best - x, all(-kFarthest))); };
+  for (Index j = 0; j < whole; j += kLanes) {
+    const Doubles own = weights(load(costs + j));
+    store(costs + j, own);
+    total += own;
+  }
+  rest = weights(rest);
+  for (Index j = whole; j < count; ++j) costs[j] = rest[j - whole];
+  return sum(total + rest);
+}
+
 void rough_student(const double* values, Index count, double scale, double width,
                    const double* extra, double* out) {
   const double inverse = 1 / width;

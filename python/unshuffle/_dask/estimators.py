@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from .._fit.conclusions.conclude import Conclusions
-from .._fit.conclusions.judge import Judged
-from .._fit.division import Posing, obstacle
+from .._fit.conclusions.rule import DecidedPart
+from .._fit.division import PartMaker, obstacle
 from .._fit.driver import Settings, analyse, fit_in_memory, set_apart, warn_unless_counts
+from .._fit.estimators.estimate import Estimate
 from .._fit.priors.shifts import Shifts
-from .._fit.problem import Problem, resolve_overlap
 from .._fit.report import announce, report
 from .._fit.route import could_be_paired
-from .._fit.solution import Estimate
+from .._fit.tables.problem import Problem, resolve_overlap
 from .._glm.basis import Basis, design_basis
 from .._glm.irls import Paired
 from .._glm.plain import fit_as_given, glm_result
@@ -50,12 +50,12 @@ def _reported(
     found: Conclusions,
     message: str,
     given: Estimate,
-    part: tuple[Problem, Judged],
+    part: tuple[Problem, DecidedPart],
     runtime: Runtime,
 ) -> Result:
-    problem, judged = part
+    problem, decided = part
     shifts = Shifts.none(problem.recorded)
-    return report(problem, found, judged.reviewed, message, shifts, given, None, runtime)
+    return report(problem, found, decided.reviewed, message, shifts, given, None, runtime)
 
 
 def _fit_parts(
@@ -66,18 +66,22 @@ def _fit_parts(
     basis = design_basis(division.data, settings.ridge, spread)
     division.tables.of_first(_refuse_ids, runtime)
     overlap = resolve_overlap(settings.overlap, division.totals.room / rows)
-    posing = Posing(basis, spread.basis(intercept=True), overlap, rows, settings.seed, not blocked)
-    first = posing.first(division.tables.viewed(partial(_as_cut, overlap)), runtime)
+    maker = PartMaker(
+        basis, spread.basis(intercept=True), overlap, rows, settings.seed, not blocked
+    )
+    first = Problem.leading(
+        division.tables.viewed(partial(_as_cut, overlap)).viewed(maker), runtime
+    )
     warn_unless_counts(first.data, settings.family)
-    if first.dealt and could_be_paired(first):
+    if first.split_by_row and could_be_paired(first, runtime):
         warn(
             "The responses might tell rows apart, but on Dask a table without blocks only has its "
             "coefficients corrected. To restore the pairs, name blocks, or fit it in memory.",
             IdentificationWarning,
         )
-    found, judged, given = analyse(first, settings, False, record, runtime)
+    found, decided, given = analyse(first, settings, False, record, runtime)
     message = announce(first, found, Shifts.none(first.recorded))
-    return first.parts.beside(judged).viewed(partial(_reported, found, message, given.bare))
+    return first.parts.beside(decided).viewed(partial(_reported, found, message, given.bare))
 
 
 def fit(

@@ -14,11 +14,13 @@ from .._results.posterior import Graph
 from .._runtime import Runtime
 from .._types import Ints, Mask
 from .conclusions.decide import Decision
-from .conclusions.judge import Judged
 from .conclusions.review import Review
-from .problem import FEW, Problem, White, pose
+from .conclusions.rule import DecidedPart
 from .route import could_be_paired
-from .scores.compress import MOST_RESPONSES
+from .tables.compress import MOST_RESPONSES
+from .tables.problem import FEW, Problem, Whitened, make_problem
+
+_MOST_KEPT_CELLS = 1 << 24  # the parts of a larger table are copied afresh in each pass
 
 
 def obstacle(responses: int, blocked: bool, linked: bool, overlap: bool) -> str | None:
@@ -32,7 +34,7 @@ def obstacle(responses: int, blocked: bool, linked: bool, overlap: bool) -> str 
 
 
 @dataclass(frozen=True)
-class Posing:
+class PartMaker:
     """What all the parts have in common. The bases are bare."""
 
     basis: Basis
@@ -40,20 +42,15 @@ class Posing:
     overlap: float | str | None
     rows: int  # of Y, in all
     seed: int
-    dealt: bool
+    split_by_row: bool
 
     def __call__(self, part: Subtable, _: Runtime) -> Problem:
         data = part.data
-        keys = np.random.default_rng([self.seed, part.number]).permutation(len(data.Y))
-        white, basis = White(data, self.whitening), self.basis.on(data.X)
-        problem = pose(white, basis, self.overlap, keys, data.labels.recorded, part.apart)
+        priorities = np.random.default_rng([self.seed, part.number]).permutation(len(data.Y))
+        whitened = Whitened(data, self.basis.on(data.X), self.whitening)
+        problem = make_problem(whitened, self.overlap, priorities, data.labels.recorded, part.apart)
         share, leads = len(data.Y) / self.rows, part.number == 0
-        return replace(problem, share=share, dealt=self.dealt, leads=leads)
-
-    def first(self, tables: Parts[Subtable], runtime: Runtime) -> Problem:
-        """With the others in tow."""
-        parts = tables.viewed(self)
-        return replace(next(parts.items(runtime)), every_part=parts)
+        return replace(problem, share=share, split_by_row=self.split_by_row, leads=leads)
 
 
 def _buckets(data: Data, homes: Ints) -> tuple[Ints, Ints, Ints]:
@@ -88,29 +85,36 @@ def divided(
     knowledge = replace(data.knowledge, audit=whole.audit)
     labels = replace(data.labels, recorded=whole.recorded)
     tables = cut(replace(data, knowledge=knowledge, labels=labels), y_parts, x_parts, apart)
-    posing = Posing(whole.basis.bare, whole.white.basis, whole.overlap, n, seed, not blocked)
-    first = posing.first(tables, runtime)
-    return (whole, None) if first.dealt and could_be_paired(first) else (first, tables)
+    maker = PartMaker(whole.basis.bare, whole.whitened.basis, whole.overlap, n, seed, not blocked)
+    parts = tables.viewed(maker)
+    if n * (m + 3 * data.X.shape[1]) <= _MOST_KEPT_CELLS:
+        parts = parts.step(lambda part, _: (part, None), runtime)[0]
+    first = Problem.leading(parts, runtime)
+    return (
+        (whole, None) if first.split_by_row and could_be_paired(first, runtime) else (first, tables)
+    )
 
 
 def _renumbered(rows: Ints, numbers: Ints) -> Ints:
     return np.where(rows >= 0, numbers[rows], -1)
 
 
-def _in_whole(part: tuple[Subtable, Judged], _: Runtime) -> tuple[Ints, Ints, Review, Graph | None]:
+def _in_whole(
+    part: tuple[Subtable, DecidedPart], _: Runtime
+) -> tuple[Ints, Ints, Review, Graph | None]:
     """With the whole table's numbers for the rows."""
-    (table, judged), decision = part, part[1].reviewed.decision
+    (table, decided), decision = part, part[1].reviewed.decision
     decision = replace(
         decision,
         pairing=_renumbered(decision.pairing, table.x_rows),
         alternatives=_renumbered(decision.alternatives, table.x_rows),
     )
-    twins = _renumbered(judged.reviewed.twins, table.y_rows)
-    graph = judged.graph and replace(judged.graph, columns=table.x_rows[judged.graph.columns])
+    twins = _renumbered(decided.reviewed.twins, table.y_rows)
+    graph = decided.graph and replace(decided.graph, columns=table.x_rows[decided.graph.columns])
     return (
         table.y_rows,
         table.x_rows,
-        replace(judged.reviewed, decision=decision, twins=twins),
+        replace(decided.reviewed, decision=decision, twins=twins),
         graph,
     )
 
@@ -132,12 +136,12 @@ def _one_graph(graphs: tuple[Graph, ...], y_order: Ints, x_order: Ints) -> Graph
 
 
 def reunited(
-    tables: Parts[Subtable] | None, judged: Parts[Judged], runtime: Runtime
+    tables: Parts[Subtable] | None, decided: Parts[DecidedPart], runtime: Runtime
 ) -> tuple[Review, Graph | None]:
     if tables is None:
-        (whole,) = judged.items(runtime)
+        (whole,) = decided.items(runtime)
         return whole.reviewed, whole.graph
-    found = tables.beside(judged).viewed(_in_whole).items(runtime)
+    found = tables.beside(decided).viewed(_in_whole).items(runtime)
     y_rows, x_rows, reviews, graphs = zip(*found, strict=True)
     y_order, x_order = (np.argsort(np.concatenate(rows)) for rows in (y_rows, x_rows))
     decisions = tuple(own.decision for own in reviews)

@@ -12,22 +12,24 @@ from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
 from .._parts.parts import Parts
 from .._results.results import Result
-from .._results.steps import Record
+from .._results.steps import Checks, Record
 from .._runtime import Runtime
 from .._types import FamilySpec, Mask
 from .._warnings import AssumptionWarning, listing, warn
-from .conclusions.bound import mismatch_bound
 from .conclusions.conclude import Conclusions, conclude
 from .conclusions.imputation import posterior_of
-from .conclusions.judge import Judged, is_drawn
-from .conclusions.sensitivity import AsGiven, Given
+from .conclusions.rule import DecidedPart, is_drawn
+from .conclusions.verdict import damage_remarks
 from .division import divided, reunited
-from .problem import Problem, White, pose
-from .realign import is_ordered, left_over, shifts_of
+from .estimators.bound import mismatch_bound
+from .estimators.estimate import Estimate
+from .estimators.sensitivity import AsGiven, Given
+from .priors.realign import is_ordered, left_over, shifts_of
+from .priors.screen import screened
 from .report import announce, report
 from .route import solve
 from .rows.survival import CoxAsGiven
-from .solution import Estimate
+from .tables.problem import Problem, Whitened, make_problem
 
 _ROWS_CHECKED = 4096  # a response that is not a count soon shows it
 
@@ -75,18 +77,23 @@ def _as_given(problem: Problem, runtime: Runtime) -> Given:
 
 def analyse(
     problem: Problem, settings: Settings, drawable: bool, record: Record, runtime: Runtime
-) -> tuple[Conclusions, Parts[Judged], Estimate]:
+) -> tuple[Conclusions, Parts[DecidedPart], Estimate]:
     """Of a whole table, or of the first part and all its others. With the fit as given."""
     if problem.every_part is not None:
-        checks = {"parts": len(problem.every_part), "rows in the first": problem.n}
+        checks: Checks = {"parts": len(problem.every_part), "rows in the first": problem.n}
         record.add("parts", "the table is long, and its first part chooses the route", checks)
     given = _as_given(problem, runtime)
     record.add("rows as given", "they are fitted as if nothing had moved")
-    bound = mismatch_bound(problem, runtime)
+    problem, damage = screened(problem, runtime)
+    checks = {"spoilt rows": damage.spoilt, "rows shuffled with their neighbours": damage.shuffled}
+    record.add("uneven damage", "some is found" if any(damage) else "none is found", checks)
+    scored, remarks = problem.unspoilt(), tuple(damage_remarks(damage))
+    bound = mismatch_bound(scored, runtime)
     record.add("bound", "from the pairs that fit worst", {"greatest rate": bound.share})
     effort, max_iter = settings.effort, settings.max_iter
-    outcome = solve(problem, given.estimate, bound, effort, max_iter, record, runtime)
-    return *conclude(problem, outcome, given, bound, drawable, record, runtime), given.estimate
+    outcome = solve(scored, given.estimate, bound, effort, max_iter, record, runtime)
+    found = conclude(problem, outcome, given, bound, remarks, drawable, record, runtime)
+    return *found, given.estimate
 
 
 def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
@@ -94,19 +101,21 @@ def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
     basis, overlap, seed = design_basis(data, settings.ridge), settings.overlap, settings.seed
     refuse_ids(data)
     warn_unless_counts(data, settings.family)
-    keys, apart = settings.rng.permutation(len(data.Y)), set_apart(data, overlap)
-    whole = recorded = pose(White(data), basis, overlap, keys, data.labels.recorded, apart)
+    priorities, apart = settings.rng.permutation(len(data.Y)), set_apart(data, overlap)
+    whole = recorded = make_problem(
+        Whitened(data, basis), overlap, priorities, data.labels.recorded, apart
+    )
     if (shifts := shifts_of(recorded, runtime)).any:
         apart = left_over(recorded, shifts)
-        whole = pose(recorded.white, basis, overlap, keys, shifts.homes, apart)
+        whole = make_problem(recorded.whitened, overlap, priorities, shifts.homes, apart)
         whole = replace(whole, audit=None)  # it was of the rows before they were realigned
         record.add("shifts", "runs of rows are realigned", {"rows": (shifts.runs >= 0).sum()})
     elif is_ordered(recorded):
         record.add("shifts", "none is found")
 
     first, tables = divided(whole, apart, seed, runtime)
-    found, judged, given = analyse(first, settings, True, record, runtime)
-    (reviewed, graph), posterior = reunited(tables, judged, runtime), None
+    found, decided, given = analyse(first, settings, True, record, runtime)
+    (reviewed, graph), posterior = reunited(tables, decided, runtime), None
     if graph is not None and is_drawn(found.finding, whole.stated):
         estimate = found.estimate if found.finding.failure is None else None
         posterior = posterior_of(whole, graph, found.tally, estimate, given)

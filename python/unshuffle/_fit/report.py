@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._glm.costs import factor_costs, loglik
-from .._glm.cox import Pairs, Partial
+from .._glm.cox import Pairs
 from .._glm.irls import Fit, keeps_covariances
 from .._results.events import Status
 from .._results.gaps import renumbered
@@ -18,9 +18,9 @@ from .conclusions.conclude import Conclusions
 from .conclusions.decide import Decision
 from .conclusions.review import Review
 from .conclusions.verdict import verdict
+from .estimators.estimate import Estimate
 from .priors.shifts import Shifts
-from .problem import Problem
-from .solution import Estimate
+from .tables.problem import Problem
 
 
 def _before_shifts(decision: Decision, shifts: Shifts, recorded: Ints) -> Decision:
@@ -51,11 +51,8 @@ def _loglik(problem: Problem, fit: Fit, pairing: Ints, runtime: Runtime) -> floa
     if data.survival is None:
         costs, _ = factor_costs(data, fit.parameters, runtime)
         return loglik(data, costs, pairing, fit.dispersion, runtime)
-    offset = 0.0 if data.offset is None else data.offset[pairing]
-    pairs = Pairs(
-        data.survival, problem.basis.rows[:, pairing], offset, (pairing >= 0).astype(float)
-    )
-    return Partial(pairs, fit.beta[0]).loglik
+    pairs = Pairs.of(data, problem.basis, np.arange(problem.n), pairing, (pairing >= 0) * 1.0)
+    return pairs.terms(fit.beta[0], runtime)[0]
 
 
 def announce(problem: Problem, found: Conclusions, shifts: Shifts) -> str:

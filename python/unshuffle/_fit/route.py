@@ -7,23 +7,26 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._parts.parts import Parts
 from .._results.steps import Checks, Record
 from .._runtime import Runtime
-from .beliefs import Beliefs
-from .conclusions.bound import Bound
-from .conclusions.cox import COX_ESTIMATOR, cox_estimate
-from .conclusions.inference import WEIGHTED_ESTIMATOR, weighted_estimate
+from .._types import Floats
+from .estimators.bound import Bound
+from .estimators.cox import COX_ESTIMATOR
+from .estimators.estimate import Estimate
+from .estimators.weighted import WEIGHTED_ESTIMATOR, weighted_estimate
 from .linked.solve import solve_by_links
-from .pairs.solve import solve_by_pairs
+from .pairs.solve import Pairing, fit_pairing
 from .pairs.starts import Clouds
-from .priors.order import ALLOWANCE, HEAVY, is_heavy
-from .problem import FEW, Problem
+from .posterior import PairPosterior
+from .priors.order import HEAVY, is_heavy
+from .priors.rates import NULL_RATE, Evidence
 from .rows.pilot import Pilot, is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
-from .rows.survival import solve_by_hazards
-from .scores.compress import is_wide
-from .scores.folds import standardised_folds
-from .solution import Account, Believed, Declined, Estimate, Evidence, Failure, Solution
+from .scores.responses import Responses
+from .solution import Account, Declined, Failure, Solution, SolvedPart
+from .tables.compress import is_wide
+from .tables.problem import FEW, Problem
 from .wide.check import check_labels
 from .wide.table import Wide
 
@@ -43,13 +46,15 @@ def _is_sharp(problem: Problem, information: float) -> bool:
 def _gains_from_pairing(problem: Problem, solution: Solution) -> bool:
     """Whether most rows are known to have moved, and their partners could be listed."""
     shown = solution.evidence.shows_mismatch or problem.surely_moved
-    beliefs = solution.beliefs
-    return bool(shown and is_heavy(problem, beliefs.prior) and beliefs.candidates.width > 1)
+    posterior = solution.first.posterior
+    return bool(
+        shown and is_heavy(problem, posterior.prior_rates) and posterior.candidates.width > 1
+    )
 
 
-def _oversteps(problem: Problem, solution: Solution, bound: Bound) -> bool:
+def _oversteps(problem: Problem, pairing: Pairing, bound: Bound) -> bool:
     """Whether the estimated rate is one that the data rule out, so that the score must be wrong."""
-    excess = solution.beliefs.prior.rate[problem.movable] - bound.ceiling - ALLOWANCE
+    excess = pairing.state.posterior.prior_rates[problem.movable] - bound.ceiling - NULL_RATE
     return problem.rates is None and bool(excess.sum() > 0)
 
 
@@ -61,15 +66,15 @@ def _vouched(problem: Problem) -> bool:
 
 
 def _worth_searching(problem: Problem) -> bool:
-    return Clouds.of(problem, standardised_folds(problem)).worth_searching(problem)
+    return Clouds.of(Responses.of(problem)).worth_searching(problem)
 
 
-def could_be_paired(problem: Problem) -> bool:
+def could_be_paired(problem: Problem, runtime: Runtime) -> bool:
     """Whether a few responses could restore the pairs of one long block."""
-    if not _vouched(problem) and not is_related(predictability(problem)):
+    if not _vouched(problem) and not is_related(predictability(problem, runtime)):
         return _worth_searching(problem)
     responses = np.arange(problem.data.Y.shape[1])
-    return _is_sharp(problem, run_pilot(problem, responses, 1.0).information)
+    return _is_sharp(problem, run_pilot(problem, responses, 1.0, runtime).information)
 
 
 @dataclass
@@ -84,7 +89,7 @@ class _Choice:
     runtime: Runtime
     needs_pairings: bool = False
     family_shows_mismatch: bool = False
-    fallback: Solution | Failure | None = None  # from EM over pairings, if that was left
+    fallback: Pairing | Failure | None = None  # from EM over pairings, if that was left
 
     @cached_property
     def mixes(self) -> bool:
@@ -97,12 +102,17 @@ class _Choice:
 
     @property
     def several(self) -> bool:
-        """Rows that were dealt out among the parts cannot be paired, however many responses."""
-        return self.problem.data.Y.shape[1] > 1 and not self.problem.dealt
+        """A table that is split by row cannot be paired, however many responses it has."""
+        return self.problem.data.Y.shape[1] > 1 and not self.problem.split_by_row
+
+    @cached_property
+    def chances(self) -> Floats:
+        return predictability(self.problem, self.runtime)
 
     @cached_property
     def pilot(self) -> Pilot:
-        return run_pilot(self.problem, np.arange(self.problem.data.Y.shape[1]), self.bound.rate)
+        responses = np.arange(self.problem.data.Y.shape[1])
+        return run_pilot(self.problem, responses, self.bound.rate, self.runtime)
 
     def for_pairings(self, reason: str, checks: Checks) -> Declined:
         self.needs_pairings = True
@@ -122,10 +132,10 @@ def _no_relation(choice: _Choice) -> Attempt:
     problem, timed = choice.problem, choice.problem.data.survival is not None
     if not ((problem.pool > 1).any() if timed else choice.by_rows) or _vouched(problem):
         return None
-    checks = {"least p of a relation": (chances := predictability(problem)).min()}
-    if is_related(chances):
+    checks = {"least p of a relation": choice.chances.min()}
+    if is_related(choice.chances):
         return Declined("X predicts Y on the rows as given", checks)
-    if timed or problem.dealt or (problem.unblocked and not _worth_searching(problem)):
+    if timed or problem.split_by_row or (problem.unblocked and not _worth_searching(problem)):
         return Failure.UNRELATED
     return choice.for_pairings("the order shows no relation, but a search may find one", checks)
 
@@ -135,11 +145,10 @@ def _hazard_mixture(choice: _Choice) -> Attempt:
     if problem.data.survival is None:
         return None
     if (problem.pool > 1).any():
-        return solve_by_hazards(problem, choice.pilot, choice.bound.rate, runtime)
-    beliefs = Beliefs.certain(problem, problem.given)
-    estimate = cox_estimate(problem, beliefs.matrix, runtime)
+        return solve_by_ranks(problem, choice.pilot, choice.bound.rate, runtime)
+    whole = SolvedPart(problem, PairPosterior.certain(problem, problem.given))
     return Solution(
-        Believed(problem, beliefs), Evidence.NONE, lambda _: estimate, 0, True,
+        whole, Parts.of(whole), Evidence.NONE, lambda _: choice.given, 0, True,
         Account("no row has a choice of partner", COX_ESTIMATOR),
     )  # fmt: skip
 
@@ -160,12 +169,13 @@ def _family_mixture(choice: _Choice) -> Attempt:
         return None
     problem, pilot, limit = choice.problem, choice.pilot, choice.bound.rate
     if _is_sharp(problem, pilot.information):
-        choice.needs_pairings = not problem.dealt
+        choice.needs_pairings = not problem.split_by_row
         return Declined("the responses can tell rows apart", pilot.checks)
-    if isinstance(exact := shown_by_family(problem, pilot, limit, choice.runtime), Declined):
-        return exact
+    shown = shown_by_family(problem, pilot, choice.given.fit, limit, choice.runtime)
+    if isinstance(shown, Declined):
+        return shown
     choice.family_shows_mismatch = True
-    found = solve_by_family(exact, pilot, choice.given, limit)
+    found = solve_by_family(*shown, pilot, choice.given, limit, choice.runtime)
     return found if isinstance(found, Declined) else _unless_heavy(choice, found)
 
 
@@ -184,15 +194,15 @@ def _rank_mixture(choice: _Choice) -> Attempt:
 
 def _pairings(choice: _Choice) -> Attempt:
     problem = choice.problem
-    found = solve_by_pairs(problem, choice.given, choice.effort, choice.max_iter, choice.runtime)
+    found = fit_pairing(problem, choice.given.fit, choice.effort, choice.max_iter, choice.runtime)
     choice.fallback = found
     if isinstance(found, Failure):
         return Declined(found.value)
     if choice.mixes and found.blunt:
-        return Declined("its score hardly tells rows apart", found.account.checks)
+        return Declined("its score hardly tells rows apart", found.checks)
     if choice.mixes and _oversteps(problem, found, choice.bound):
-        return Declined("its rate is one that the bound rules out", found.account.checks)
-    return found
+        return Declined("its rate is one that the bound rules out", found.checks)
+    return found.solution(choice.max_iter)
 
 
 def _wide_scores(choice: _Choice) -> Attempt:
@@ -208,12 +218,12 @@ def _wide_scores(choice: _Choice) -> Attempt:
     check = check_labels(problem, [], X, Y, runtime) if X.z.size and Y.z.size else None
     if check is None:
         return Declined(Failure.UNRELATED.value)
-    estimate = partial(
-        weighted_estimate, problem, runtime=runtime, rate_is_fitted=problem.rates is None
-    )
+    estimate = partial(weighted_estimate, problem, runtime, rate_is_fitted=problem.rates is None)
+    whole = SolvedPart(problem, check.posterior)
     return Solution(
-        Believed(problem, check.beliefs), check.evidence, estimate, check.rounds, True,
+        whole, Parts.of(whole), check.evidence, estimate, check.rounds, True,
         Account("the rows' profiles show a relation", WEIGHTED_ESTIMATOR),
+        check.posterior.prior.match_coef,
     )  # fmt: skip
 
 
@@ -222,15 +232,16 @@ def _best_few(choice: _Choice) -> Attempt:
     problem, limit = choice.problem, choice.bound.rate
     if not choice.mixes:
         return None
-    if not is_related(chances := predictability(problem)):
+    if not is_related(chances := choice.chances):
         return Declined(Failure.UNRELATED.value, {"least p of a relation": chances.min()})
-    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:FEW], limit)
+    pilot = run_pilot(problem, np.argsort(chances, kind="stable")[:FEW], limit, choice.runtime)
     found = solve_by_ranks(problem, pilot, limit, choice.runtime)
     return Declined(found.value) if isinstance(found, Failure) else found
 
 
 def _pairings_after_all(choice: _Choice) -> Attempt:
-    return choice.fallback
+    found = choice.fallback
+    return found.solution(choice.max_iter) if isinstance(found, Pairing) else found
 
 
 _ROUTES: tuple[tuple[str, Callable[[_Choice], Attempt]], ...] = (

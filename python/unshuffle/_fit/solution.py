@@ -1,20 +1,21 @@
-"""What either way of fitting hands to the conclusions."""
+"""What a route hands to the conclusions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from enum import Enum, IntEnum, auto
+from dataclasses import dataclass, field
+from enum import Enum
 
-import numpy as np
 from scipy import sparse
 
-from .._glm.irls import Fit
 from .._parts.parts import Parts
 from .._results.posterior import Graph
 from .._results.steps import Checks
+from .._runtime import Runtime
 from .._types import Floats
-from .beliefs import Beliefs
-from .problem import Problem
-from .weights import Weighed
+from .estimators.estimate import Estimate
+from .estimators.weights import WeightedPart
+from .posterior import PairPosterior
+from .priors.rates import Evidence
+from .tables.problem import Problem
 
 
 class Failure(Enum):
@@ -42,76 +43,32 @@ class Account:
     checks: Checks = field(default_factory=dict)
 
 
-class Evidence(IntEnum):
-    NONE = auto()
-    AMBIGUOUS = auto()  # some rows fit badly, but a wrong model could explain that
-    LIKELY = auto()  # enough to correct for, but about one clean table in twenty shows as much
-    MISMATCH = auto()
-
-    @property
-    def shows_mismatch(self) -> bool:
-        return self >= Evidence.LIKELY
-
-
 @dataclass(frozen=True)
-class Estimate:
-    fit: Fit
-    covariance: Floats  # of beta, (m, rank, rank)
-    exposure: Floats | None = None  # in a Cox model, each row's cumulative baseline hazard
-
-    @property
-    def bare(self) -> "Estimate":
-        return replace(self, fit=self.fit.bare)
-
-    @property
-    def coef_covariance(self) -> Floats:
-        """Of shape (m, 1 + p, 1 + p), the intercept's first."""
-        return self.fit.basis.to_coef @ self.covariance @ self.fit.basis.to_coef.T
-
-    @property
-    def std_err(self) -> Floats:
-        """Of shape (1 + p, m)."""
-        to_coef = self.fit.basis.to_coef
-        errors = np.sqrt(np.maximum((to_coef @ self.covariance * to_coef).sum(2).T, 0))
-        errors[1:][self.fit.basis.aliased] = np.nan
-        errors[:, self.fit.status == "rank_deficient"] = np.nan
-        return errors
-
-
-@dataclass(frozen=True)
-class Believed:
-    """One part's share of a solution."""
-
+class SolvedPart:
     problem: Problem
-    beliefs: Beliefs
-    graph: Graph | None = None  # of a linker's pairs, which has more than the beliefs keep
-    unscored: sparse.csr_array | None = None  # as in `Weights`
-    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
-
-
-@dataclass(frozen=True)
-class Extension:
-    """What was learnt on the first part, carried to them all."""
-
-    parts: Parts[Believed]
-    iterations: int = 0
-    converged: bool = True
-    match_coef: Floats | None = None  # if it has changed
+    posterior: PairPosterior
+    graph: Graph | None = None  # of a linker's pairs, which has more than the posterior keeps
+    unscored: sparse.csr_array | None = None  # as in `PairWeights`
+    rivals: tuple[PairPosterior, ...] = ()  # other solutions that fit nearly as well
 
 
 @dataclass(frozen=True)
 class Solution:
-    believed: Believed
+    first: SolvedPart
+    parts: Parts[SolvedPart]  # of a long table, each is solved when it is needed
     evidence: Evidence  # from the responses, apart from single moves
-    estimate: Callable[[Parts[Weighed]], Estimate]  # called only if the finding is to correct
+    estimate: Callable[[Parts[WeightedPart]], Estimate]  # called only if the finding is to correct
     iterations: int
     converged: bool
     account: Account
+    match_coef: Floats | None = None
     exact: bool = False  # the probabilities come from a family that passed its checks
-    blunt: bool = False  # they come from a robust score that hardly tells rows apart
     remarks: tuple[str, ...] = ()  # for the verdict
-    extend: Callable[[], Extension] | None = None  # called only if there are other parts
 
-    @property
-    def beliefs(self) -> Beliefs:
-        return self.believed.beliefs
+
+def solved_parts(
+    parts: Parts[SolvedPart], runtime: Runtime
+) -> tuple[SolvedPart, Parts[SolvedPart]]:
+    """The first, and them all. The only part of a short table is solved once."""
+    first = next(parts.items(runtime))
+    return first, Parts.of(first) if len(parts) == 1 else parts

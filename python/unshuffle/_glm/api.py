@@ -50,10 +50,9 @@ def known_parameters(
 
 
 def _fit_times(data: Data, basis: Basis, max_iter: int, runtime: Runtime) -> Fit:
-    assert data.survival is not None
-    weights = np.ones(len(data.Y)) if data.weights is None else data.weights[:, 0]
-    pairs = Pairs(data.survival, basis.rows, 0.0 if data.offset is None else data.offset, weights)
-    return fit_cox(pairs, basis, runtime, max_iter=max_iter)[0]
+    rows = np.arange(len(data.Y))
+    weights = np.ones(len(rows)) if data.weights is None else data.weights[:, 0]
+    return fit_cox(Pairs.of(data, basis, rows, rows, weights), basis, runtime, max_iter=max_iter)[0]
 
 
 def fit_glm(

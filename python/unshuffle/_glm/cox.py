@@ -1,17 +1,13 @@
-"""Cox's partial likelihood, with Breslow's rule for ties, on weighted pairs of rows.
+"""Cox's model on weighted pairs of rows. Its partial likelihood is in glm/cox.hpp in the core."""
 
-At each time of an event, the rows at risk have the total risk S = sum(w exp(eta)), and the baseline
-hazard is the weight of the events over S. The log-likelihood is sum(w event eta) less
-sum(events log S).
-"""
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.survival import Survival
+from .. import _core
+from .._inputs.data import Data
 from .._runtime import Runtime
-from .._types import Floats
+from .._types import Floats, Ints, Mask
 from .basis import Basis
 from .irls import STATUSES, Fit
 
@@ -22,61 +18,40 @@ _HALVINGS = 30
 _SINGULAR = 1e-11  # the least curvature, as a share of the number of events
 
 
-@dataclass(frozen=True)
-class Pairs:
-    survival: Survival
+class Pairs(NamedTuple):
+    steps: Ints  # these three as in `Survival`
+    events: Mask
+    times: int
     x: Floats  # (rank, pairs)
-    offset: Floats | float
+    offset: Floats
     weights: Floats
 
+    @classmethod
+    def of(cls, data: Data, basis: Basis, y_rows: Ints, x_rows: Ints, weights: Floats) -> "Pairs":
+        assert data.survival is not None
+        rows, x = data.survival.take(y_rows), basis.rows.take(x_rows, axis=1)
+        offset = np.zeros(len(x_rows)) if data.offset is None else data.offset[x_rows]
+        return cls(rows.steps, rows.events, rows.count, x, offset, weights)
 
-class Partial:
-    """The likelihood's terms at one beta. The risks are relative to the greatest."""
+    def terms(self, beta: Floats, runtime: Runtime) -> tuple[float, Floats, Floats]:
+        """The log-likelihood, its gradient, and minus its Hessian."""
+        return _core.cox_terms(self, beta, runtime)
 
-    def __init__(self, pairs: Pairs, beta: Floats) -> None:
-        self.pairs, survival = pairs, pairs.survival
-        eta = beta @ pairs.x + pairs.offset
-        self.top = float(eta[pairs.weights > 0].max(initial=-1e300))
-        self.risk = np.exp(np.minimum(eta - self.top, 50))
-        self._ending = survival.ending(pairs.weights)
-        self._totals = np.maximum(survival.at_risk(pairs.weights * self.risk), 1e-300)
-        self.hazards = self._ending / self._totals
-        observed = (pairs.weights * survival.events) @ (eta - self.top)
-        self.loglik = float(observed - self._ending @ np.log(self._totals))
-
-    def _centres(self) -> Floats:
-        """The regressors' mean over the rows at risk, at each time."""
-        weighted = self.pairs.weights * self.risk
-        sums = [self.pairs.survival.at_risk(weighted * row) for row in self.pairs.x]
-        return np.transpose(sums) / self._totals[:, None]
-
-    def derivatives(self) -> tuple[Floats, Floats]:
-        """The gradient, and minus the Hessian."""
-        pairs, centres = self.pairs, self._centres()
-        expected = pairs.weights * self.risk * pairs.survival.accumulated(self.hazards)
-        gradient = pairs.x @ (pairs.weights * pairs.survival.events - expected)
-        return gradient, pairs.x * expected @ pairs.x.T - centres.T * self._ending @ centres
-
-    def scores(self) -> Floats:
-        """Each pair's part in the gradient, for a weight of 1 (Lin and Wei, 1989)."""
-        survival, x, centres = self.pairs.survival, self.pairs.x.T, self._centres()
-        observed = (x - centres[survival.steps - 1]) * survival.events[:, None]
-        expected = x * survival.accumulated(self.hazards)[:, None]
-        expected -= survival.accumulated(centres * self.hazards[:, None])
-        return observed - expected * self.risk[:, None]
+    def scores(self, beta: Floats, stretches: int, runtime: Runtime) -> tuple[Floats, Floats]:
+        """Each pair's, for beta and for stretches of the baseline; and its cumulative baseline."""
+        return _core.cox_scores(self, beta, stretches, runtime)
 
 
 def fit_cox(
     pairs: Pairs, basis: Basis, runtime: Runtime, start: Floats | None = None, max_iter: int = 100
-) -> tuple[Fit, Partial, Floats]:
-    """By Newton's method. Also returns the terms at the estimate, and the inverse Hessian."""
+) -> tuple[Fit, Floats]:
+    """By Newton's method. Also returns minus the Hessian, without any ridge."""
     penalty = basis.penalty if basis.penalty.size else np.zeros((basis.rank, basis.rank))
     beta = np.zeros(basis.rank) if start is None else start
-    partial, status, steps = Partial(pairs, beta), "not_converged", 0
-    least = _SINGULAR * max(float(pairs.weights @ pairs.survival.events), 1e-100)
+    (loglik, gradient, hessian), status, steps = pairs.terms(beta, runtime), "not_converged", 0
+    least = _SINGULAR * max(float(pairs.weights @ pairs.events), 1e-100)
     while True:
         runtime.stage(f"Cox model, step {steps + 1}")
-        gradient, hessian = partial.derivatives()
         sizes, axes = np.linalg.eigh(hessian + penalty)
         inverse = axes * np.where(sizes > least, 1 / np.maximum(sizes, least), 0) @ axes.T
         step = inverse @ (gradient := gradient - penalty @ beta)
@@ -87,10 +62,10 @@ def fit_cox(
             status = "converged" if sizes[0] > least else lost
         if status != "not_converged" or steps == max_iter:
             break
-        floor = partial.loglik - beta @ penalty @ beta / 2 - 1e-13 * abs(partial.loglik)
+        floor = loglik - beta @ penalty @ beta / 2 - 1e-13 * abs(loglik)
         for _ in range(_HALVINGS):
-            partial = Partial(pairs, trial := beta + step)
-            if partial.loglik - trial @ penalty @ trial / 2 >= floor:
+            loglik, gradient, hessian = pairs.terms(trial := beta + step, runtime)
+            if loglik - trial @ penalty @ trial / 2 >= floor:
                 break
             step = step / 2
         beta, steps = trial, steps + 1
@@ -99,6 +74,6 @@ def fit_cox(
         covariance *= np.nan
     fit = Fit(
         basis, beta[None], np.ones(1), np.flatnonzero(status == STATUSES), np.array([steps]),
-        np.array([-2 * partial.loglik]), np.einsum("laa->la", covariance), covariance,
+        np.array([-2 * loglik]), np.einsum("laa->la", covariance), covariance,
     )  # fmt: skip
-    return fit, partial, inverse
+    return fit, hessian

@@ -76,16 +76,3 @@ def sum_scatters(
     pairs, each = (chances.indptr, chances.indices, chances.data), fit.basis.rank + spread
     sums = _core.sum_scatters(_fitted(data, fit), pairs, together, spread, others, runtime)
     return _squares(sums, together * each + others.shape[1])
-
-
-def inverse_hessians(hessians: Floats, fit: Fit) -> Floats:
-    """Of shape (m, rank, rank), with any ridge added."""
-    if fit.basis.penalty.size:
-        hessians = hessians + fit.basis.penalty
-    floor = 1e-13 * np.trace(hessians, axis1=1, axis2=2) + 1e-100  # for undetermined directions
-    return np.linalg.inv(hessians + floor[:, None, None] * np.eye(fit.basis.rank))
-
-
-def for_few_pairs(covariance: Floats, pairs: Floats, fit: Fit) -> Floats:
-    """Sandwich covariances, widened for the fitted terms. `pairs` has each response's number."""
-    return covariance * (pairs / np.maximum(pairs - fit.basis.rank, 1))[:, None, None]

@@ -13,6 +13,11 @@ from .keys import Labels
 from .labels import composed
 
 
+def by_label(labels: Ints, count: int) -> Ints:
+    """A stable order. NumPy sorts short integers in linear time."""
+    return np.argsort(labels.astype(np.uint16) if count <= 1 << 16 else labels, kind="stable")
+
+
 class Groups(NamedTuple):
     """Rows sorted by block, and where each block starts: the form that the core reads."""
 
@@ -21,7 +26,7 @@ class Groups(NamedTuple):
 
     @classmethod
     def of(cls, labels: Ints, count: int) -> "Groups":
-        members = np.argsort(labels, kind="stable").astype(np.int32)
+        members = by_label(labels, count).astype(np.int32)
         return cls(members, np.concatenate([[0], np.bincount(labels, minlength=count).cumsum()]))
 
 

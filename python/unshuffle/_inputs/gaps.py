@@ -92,7 +92,11 @@ def without_gaps(data: Data, complete: Mask) -> Data:
     recorded = np.where(recorded == len(complete), len(x_rows), x_new[recorded])
     return replace(
         data.take(y_rows, x_rows),
-        knowledge=_knowledge(data.knowledge, x_new, _numbers(staying), y_rows),
+        knowledge=replace(
+            _knowledge(data.knowledge, x_new, _numbers(staying), y_rows),
+            lost=np.bincount(data.blocks.y, ~staying, data.blocks.count)[data.blocks.y[y_rows]]
+            * 1.0,
+        ),
         labels=Labels(recorded, x_ids, y_ids, x_keys),
         kept=Kept(x_rows, y_rows, len(complete), labels, data.blocks),
         dropped=(len(complete) - len(x_rows), len(staying) - len(y_rows)),

@@ -32,6 +32,7 @@ class Knowledge:
     covariate_names: tuple[str, ...]
     audit: Audit | None = None
     links: Links | None = None
+    lost: Floats | None = None  # for each row of Y, the rows of its block left out for gaps
 
 
 def _audit(audit: Any) -> Audit | None:

@@ -35,31 +35,19 @@ class Survival:
     def take(self, rows: Ints | slice) -> "Survival":
         return Survival(self.steps[rows], self.events[rows], self.seen[rows], self.count)
 
-    def at_risk(self, values: Floats) -> Floats:
-        """For each time of an event, the sum of the values of the rows that are at risk."""
-        return np.bincount(self.steps, values, self.count + 1)[:0:-1].cumsum(dtype=float)[::-1]
-
-    def ending(self, values: Floats) -> Floats:
-        """The same, of the rows that have their event then."""
-        return np.bincount(self.steps, values * self.events, self.count + 1)[1:].astype(float)
-
-    def accumulated(self, values: Floats) -> Floats:
-        """For each row, the sum of the values of the times at which it is at risk."""
-        return np.concatenate([np.zeros((1, *values.shape[1:])), values.cumsum(0)])[self.steps]
-
     @cached_property
     def hazards(self) -> Floats:
         """Nelson and Aalen's, at each time of an event."""
-        ones = np.ones(len(self.steps))
-        return self.ending(ones) / np.maximum(self.at_risk(ones), 1)
+        at_risk = np.bincount(self.steps, minlength=self.count + 1)[:0:-1].cumsum()[::-1]
+        return np.bincount(self.steps, self.events, self.count + 1)[1:] / np.maximum(at_risk, 1)
 
     def risk_scores(self) -> Floats:
         """Minus the log of each row's time, on the scale where the hazard is 1.
 
         A censored row is given its expected time. It stands in for Y wherever no model is needed.
         """
-        halfway = np.r_[0, self.hazards][self.steps] / 2
-        times = self.accumulated(self.hazards) + np.where(self.events, -halfway, 1)
+        hazards = np.r_[0, self.hazards]
+        times = hazards.cumsum()[self.steps] + np.where(self.events, -hazards[self.steps] / 2, 1)
         return np.where(self.seen, -np.log(times), np.nan)
 
 

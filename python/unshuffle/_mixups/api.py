@@ -8,9 +8,10 @@ import numpy as np
 
 from .._fit.conclusions.conclude import without_solution
 from .._fit.conclusions.decide import describe
-from .._fit.layout import Layout
+from .._fit.priors.rates import Evidence
 from .._fit.priors.shifts import lines_of
-from .._fit.solution import Evidence, Failure
+from .._fit.solution import Failure
+from .._fit.tables.layout import Layout
 from .._fit.wide.check import Check, check_labels
 from .._inputs.blocks import Blocks
 from .._inputs.keys import Labels, match_keys
@@ -54,7 +55,7 @@ def _layout(X: Samples, Y: Samples, rng: np.random.Generator) -> Layout:
         recorded=recorded,
         homes=blocks.within(recorded),
         known=np.zeros(n, bool),
-        keys=rng.permutation(n),
+        priorities=rng.permutation(n),
         overlap="auto",
         open_ended=True,
     )

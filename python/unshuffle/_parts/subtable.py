@@ -41,6 +41,7 @@ def _knowledge(given: Knowledge, y_rows: Ints, x_rows: Ints) -> Knowledge:
         x_known=places(given.x_known[here], x_rows),
         rates=None if given.rates is None else given.rates[y_rows],
         covariates=None if given.covariates is None else given.covariates[y_rows],
+        lost=None if given.lost is None else given.lost[y_rows],
         links=None if given.links is None else given.links.among(y_rows, x_rows),
     )
 

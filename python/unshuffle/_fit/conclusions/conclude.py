@@ -10,17 +10,17 @@ from ..._results.model import normal_quantile
 from ..._results.steps import Record, Step
 from ..._runtime import Runtime
 from ..._types import Floats
-from ..beliefs import Beliefs
-from ..layout import Layout
-from ..priors.order import estimate_prior, even_prior
-from ..problem import Problem
-from ..solution import Believed, Estimate, Extension, Failure, Solution
-from ..weights import Weighed
-from .bound import Bound
+from ..estimators.bound import Bound
+from ..estimators.estimate import Estimate
+from ..estimators.sensitivity import Given, Sensitivity
+from ..estimators.weights import WeightedPart
+from ..posterior import PairPosterior
+from ..priors.order import PairPrior
+from ..solution import Failure, Solution, SolvedPart
+from ..tables.layout import Layout
+from ..tables.problem import Problem
 from .finding import Finding
-from .hedge import widened
-from .judge import Judge, Judged, discount_of
-from .sensitivity import Given, Sensitivity
+from .rule import DecidedPart, DecisionRule, discount_of
 from .tally import Tally
 
 
@@ -33,48 +33,28 @@ class Conclusions:
     estimate: Estimate
     bound: float
     sensitivity: Sensitivity
-    match_coef: Floats | None
-    iterations: int
-    converged: bool
     steps: tuple[Step, ...]
+    converged: bool
+    iterations: int = 0
+    match_coef: Floats | None = None
 
 
-def without_solution(layout: Layout, failure: Failure) -> Beliefs:
+def without_solution(layout: Layout, failure: Failure) -> PairPosterior:
     """Useless covariates leave the prior as it was. A failed search vouches for no pair."""
-    prior = even_prior(layout, 1.0)
+    prior = PairPrior.even(1.0)
     if failure is Failure.UNRELATED:
-        prior = replace(estimate_prior(layout, np.zeros(layout.n)), match_coef=None)
-    return Beliefs.unlisted(layout, prior, 1 - prior.rate)
+        prior = PairPrior.fitted(layout, np.zeros(layout.n), Runtime())
+    return PairPosterior.unlisted(layout, prior, 0.0)
 
 
-def _unsolved(failure: Failure, problem: Problem, _: Runtime) -> Believed:
-    return Believed(problem, without_solution(problem, failure))
+def _unsolved(failure: Failure, problem: Problem, _: Runtime) -> SolvedPart:
+    return SolvedPart(problem, without_solution(problem, failure))
 
 
-def _everywhere(
-    problem: Problem, outcome: Solution | Failure, runtime: Runtime
-) -> tuple[Judge, Extension]:
-    if isinstance(outcome, Failure):
-        parts = problem.parts.viewed(partial(_unsolved, outcome))
-        return Judge(Finding(failure=outcome)), Extension(parts, 0, outcome is Failure.UNRELATED)
-    judge = Judge(Finding(outcome.evidence, remarks=outcome.remarks), outcome.exact)
-    found = Extension(Parts.of(outcome.believed))
-    if problem.every_part is not None:
-        assert outcome.extend is not None
-        judge = replace(judge, discount=discount_of(outcome.believed, outcome.exact, runtime))
-        found = outcome.extend()
-    return judge, Extension(
-        found.parts,
-        outcome.iterations + found.iterations,
-        outcome.converged and found.converged,
-        outcome.beliefs.prior.match_coef if found.match_coef is None else found.match_coef,
-    )
-
-
-def _weighed(part: tuple[Problem, Judged], _: Runtime) -> Weighed:
-    problem, judged = part
-    assert judged.weights is not None
-    return problem, judged.weights
+def _weighted(part: tuple[Problem, DecidedPart], _: Runtime) -> WeightedPart:
+    problem, decided = part
+    assert decided.weights is not None
+    return problem, decided.weights
 
 
 def conclude(
@@ -82,37 +62,43 @@ def conclude(
     outcome: Solution | Failure,
     given: Given,
     bound: Bound,
+    remarks: tuple[str, ...],
     drawable: bool,
     record: Record,
     runtime: Runtime,
-) -> tuple[Conclusions, Parts[Judged]]:
-    judge, solved = _everywhere(problem, outcome, runtime)
-    if problem.every_part is not None:
-        record.add("all parts", "what the first part showed is carried to the others")
-    judge = replace(judge, drawable=drawable)
+) -> tuple[Conclusions, Parts[DecidedPart]]:
     runtime.stage("deciding")
-    judged, ruled = solved.parts.step(judge, runtime)
-    if ruled.before_review.corrects and ruled.left_as_given:  # what one part shows holds for all
-        judged, ruled = solved.parts.step(replace(judge, finding=ruled.before_review), runtime)
-    checks = {"rows moved": ruled.tally.changed, "rate": ruled.tally.mismatch_rate}
-    record.add("pairing", ruled.finding.ground, checks)
+    if isinstance(outcome, Failure):
+        solved = problem.parts.viewed(partial(_unsolved, outcome))
+        rule = DecisionRule(Finding(failure=outcome, remarks=remarks), drawable=drawable)
+    else:
+        solved, finding = (
+            outcome.parts,
+            Finding(outcome.evidence, remarks=outcome.remarks + remarks),
+        )
+        discount = 1.0 if len(solved) == 1 else discount_of(outcome.first, outcome.exact, runtime)
+        rule = DecisionRule(finding, outcome.exact, discount, drawable)
+    decided, totals = solved.step(rule, runtime)
+    if totals.before_review.corrects and totals.left_as_given:  # what one part shows holds for all
+        decided, totals = solved.step(replace(rule, finding=totals.before_review), runtime)
+    checks = {"rows moved": totals.tally.changed, "rate": totals.tally.mismatch_rate}
+    record.add("pairing", totals.finding.ground, checks)
 
     estimate, estimator = given.estimate, "those of the rows as given, after any shifts"
-    if isinstance(outcome, Solution) and ruled.finding.corrects:
+    if isinstance(outcome, Solution) and totals.finding.corrects:
         estimator = outcome.account.estimator
-        estimate = outcome.estimate(problem.parts.beside(judged).viewed(_weighed))
+        estimate = outcome.estimate(problem.parts.beside(decided).viewed(_weighted))
     elif isinstance(outcome, Solution) and problem.audit is not None:
         estimator += ", with room for false links that the audit missed"
-        estimate = widened(estimate, given.by_rate() * bound.rate / normal_quantile(0.05))
+        estimate = estimate.widened(given.by_rate() * bound.rate / normal_quantile(0.05))
     record.add("coefficients", estimator)
     # The limit may be raised at no risk, and so never contradicts the estimate.
-    share = max(bound.share, ruled.tally.mismatch_rate)
+    share = max(bound.share, totals.tally.mismatch_rate)
     if bound.share > 0:
         bound = replace(bound, share=share, rate=min(bound.rate * share / bound.share, 1))
     sensitivity = given.sensitivity(bound)
     record.add("sensitivity", "the rows as given, at each rate up to the bound")
-    found = Conclusions(
-        ruled.finding, ruled.tally, estimate.bare, share, sensitivity, solved.match_coef,
-        solved.iterations, solved.converged, record.steps,
-    )  # fmt: skip
-    return found, judged
+    found = totals.finding, totals.tally, estimate.bare, share, sensitivity, record.steps
+    if isinstance(outcome, Failure):
+        return Conclusions(*found, converged=outcome is Failure.UNRELATED), decided
+    return Conclusions(*found, outcome.converged, outcome.iterations, outcome.match_coef), decided

@@ -9,8 +9,8 @@ from ... import _core
 from ..._pairs import best_of_listed
 from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
-from ..beliefs import Beliefs, Edges
-from ..layout import Layout
+from ..posterior import Edges, PairPosterior
+from ..tables.layout import Layout
 
 ALTERNATIVES = 3
 _IMPOSSIBLE = 1e-12
@@ -34,14 +34,14 @@ class Decision:
 class _Chances:
     """Each candidate's own probability, with no row of X promised more than once."""
 
-    def __init__(self, beliefs: Beliefs) -> None:
-        candidates, kept = beliefs.candidates, beliefs.pair > _IMPOSSIBLE
+    def __init__(self, posterior: PairPosterior) -> None:
+        candidates, kept = posterior.candidates, posterior.pair > _IMPOSSIBLE
         kept[:, 0] = candidates.columns[:, 0] >= 0
         self.edges = edges = Edges.where(kept, candidates)
-        values = beliefs.pair[edges.at] * np.exp(-candidates.log_weights[edges.at])
+        values = posterior.pair[edges.at] * np.exp(-candidates.log_weights[edges.at])
         totals = np.bincount(edges.columns, values)
         self.values = np.minimum(values / np.maximum(totals, 1)[edges.columns], 1)
-        self.alone, self.is_home = beliefs.alone, edges.at[1] == 0
+        self.alone, self.is_home = posterior.alone, edges.at[1] == 0
 
     def total(self, which: Mask) -> Floats:
         """For each row, over these edges."""
@@ -54,17 +54,24 @@ class _Chances:
         return np.where(pairing < 0, self.alone, self.total(self.among(pairing)))
 
 
-def _likeliest_pairing(layout: Layout, beliefs: Beliefs, margin: float, runtime: Runtime) -> Ints:
+def _likeliest_pairing(
+    layout: Layout, posterior: PairPosterior, margin: float, runtime: Runtime
+) -> Ints:
     """The pairing with the greatest expected number of right rows."""
-    chances, alone = _Chances(beliefs), beliefs.alone
-    edges, margins = chances.edges, np.where(np.isfinite(beliefs.prior.logits), margin, _TIE)
+    chances, alone = _Chances(posterior), posterior.alone
+    edges, margins = chances.edges, np.where(np.isfinite(posterior.logits), margin, _TIE)
     gains = chances.values + margins[edges.rows] * chances.is_home
     if layout.open_ended:  # a row is not stripped of a label that nobody else claims, on a hunch
-        hunch = (alone < (1 + margin) / 2) & (beliefs.candidates.columns[:, 0] >= 0)
+        hunch = (alone < (1 + margin) / 2) & (posterior.candidates.columns[:, 0] >= 0)
         at_home = chances.total(chances.is_home) + margins
         alone = np.where(hunch, np.minimum(alone, at_home - _TIE), alone)
+    lone = alone > 0.5
+    if layout.absent is not None:  # most rows that have moved still have a partner
+        alone = alone * lone
     pairing = best_of_listed(edges.starts, edges.columns, gains - alone[edges.rows], runtime)
-    return layout.completed(pairing) if layout.overlap is None else pairing
+    if layout.overlap is not None:
+        return pairing
+    return layout.completed(pairing, lone & (layout.absent is not None))
 
 
 def _is_gamble(decision: Decision, given: Ints) -> bool:
@@ -77,27 +84,27 @@ def _is_gamble(decision: Decision, given: Ints) -> bool:
 
 
 def decide(
-    layout: Layout, beliefs: Beliefs, runtime: Runtime, *, exact: bool, doubt: float = 0.0
+    layout: Layout, posterior: PairPosterior, runtime: Runtime, *, exact: bool, caution: float = 0.0
 ) -> Decision:
     """`exact` says that the probabilities can be taken at their word.
 
-    `doubt`, from 0 to 1, widens the margin that a move needs.
+    `caution`, from 0 to 1, widens the margin that a move needs.
     """
-    if beliefs.candidates.width == 1 and layout.overlap is None:
-        return describe(layout, beliefs, layout.given)
+    if posterior.candidates.width == 1 and layout.overlap is None:
+        return describe(layout, posterior, layout.given)
 
     def with_margin(margin: float) -> Decision:
-        return describe(layout, beliefs, _likeliest_pairing(layout, beliefs, margin, runtime))
+        return describe(layout, posterior, _likeliest_pairing(layout, posterior, margin, runtime))
 
-    decision = with_margin(_TIE if exact else _MARGIN + doubt * (_WIDE_MARGIN - _MARGIN))
+    decision = with_margin(_TIE if exact else _MARGIN + caution * (_WIDE_MARGIN - _MARGIN))
     return (
         with_margin(_WIDE_MARGIN) if not exact and _is_gamble(decision, layout.given) else decision
     )
 
 
-def describe(layout: Layout, beliefs: Beliefs, pairing: Ints) -> Decision:
-    """Any pairing, with the probabilities that the beliefs give it."""
-    chances = _Chances(beliefs)
+def describe(layout: Layout, posterior: PairPosterior, pairing: Ints) -> Decision:
+    """Any pairing, with the probabilities that the posterior gives it."""
+    chances = _Chances(posterior)
     in_place = chances.total(chances.is_home & chances.among(layout.recorded))
     others = np.where(chances.among(pairing), 0, chances.values)
     best = _core.greatest_edges(chances.edges.starts, others, ALTERNATIVES, Runtime())
@@ -107,7 +114,7 @@ def describe(layout: Layout, beliefs: Beliefs, pairing: Ints) -> Decision:
     )
 
 
-def tempered(decision: Decision, rivals: Sequence[Beliefs]) -> Decision:
+def averaged(decision: Decision, rivals: Sequence[PairPosterior]) -> Decision:
     """Each pair's probability, averaged over this solution and others that fit nearly as well."""
     pairing = decision.pairing
     chances = [decision.probability] + [_Chances(r).of(pairing) for r in rivals]

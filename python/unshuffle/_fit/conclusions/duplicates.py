@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Ints
-from ..scores.ranks import heavy_log_density
+from ..tables.ranks import heavy_log_density
 
 _NEIGHBOUR = 4  # the one whose distance sets the local scale, so that triplicates are found too
 _FEWEST_ROWS, FEWEST_AXES = 10, 8  # with fewer, distinct rows can coincide

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._results.results import SURE
 from ..._types import Floats, Mask
-from ..layout import Layout
-from ..solution import Evidence, Failure
+from ..priors.rates import Evidence
+from ..solution import Failure
+from ..tables.layout import Layout
 from .decide import Decision
 
 # One move among many rows is a claim that chance has many tries at.
@@ -42,6 +43,8 @@ class Finding:
     @property
     def ground(self) -> str:
         """Why it corrects, or does not."""
+        if self.failure is not None:
+            return f"it is left as given, since {self.failure.value}"
         if not self.corrects:
             return "it is left as given, since nothing shows or states mismatch"
         if not self.detected:
@@ -50,8 +53,8 @@ class Finding:
 
 
 def weigh(layout: Layout, decision: Decision) -> Evidence:
-    """What the blocks, the known pairs and single moves show."""
-    if layout.displaced.any() or layout.audited_wrong:
+    """What the stretches, the blocks, the known pairs and single moves show."""
+    if layout.partly_explained or layout.audited_wrong:
         return Evidence.MISMATCH
     moved = (decision.pairing != layout.given) & (decision.pairing >= 0)
     surest = np.max(decision.probability[moved], initial=0)

@@ -1,51 +1,52 @@
-"""From beliefs and an estimate to what `draw_pairings` needs."""
+"""From a posterior and an estimate to what `draw_pairings` needs."""
 
 import numpy as np
 
 from ..._results.posterior import Graph, Numbers, Pools, Posterior, Regression
 from ..._types import Floats
-from ..beliefs import Beliefs
-from ..problem import FEW, Problem
-from ..solution import Estimate
+from ..estimators.estimate import Estimate
+from ..posterior import PairPosterior
+from ..tables.problem import FEW, Problem
 from .tally import Tally
 
 _SLIGHT = 0.01  # as in the core's balance.cpp
 _TINY = 1e-35
 
 
-def _listed(problem: Problem, beliefs: Beliefs) -> Graph:
+def _listed(problem: Problem, posterior: PairPosterior) -> Graph:
     """The weights that the core balanced, worked back from the probabilities that it gave."""
-    blocks, edges = problem.blocks, beliefs.edges()
-    stays = np.where(edges.at[1] == 0, beliefs.stay[edges.rows], 0)
-    moves = np.maximum(beliefs.pair[edges.at] - stays, 0)
+    blocks, edges = problem.blocks, posterior.edges()
+    stays = np.where(edges.at[1] == 0, posterior.stay[edges.rows], 0)
+    moves = np.maximum(posterior.pair[edges.at] - stays, 0)
     spare = np.maximum(blocks.x_sizes - blocks.y_sizes, 0.0)
-    if problem.overlap is not None:
-        lone = np.bincount(blocks.y, beliefs.alone, blocks.count)
-        spare = np.maximum(blocks.x_sizes - blocks.y_sizes + lone, 0) + 0.5
-    free = np.minimum(spare[blocks.x] * beliefs.column_scales, 1)
+    lone = np.bincount(blocks.y, posterior.alone, blocks.count)
+    spare = np.where(
+        problem.open_blocks, np.maximum(blocks.x_sizes - blocks.y_sizes + lone, 0) + 0.5, spare
+    )
+    free = np.minimum(spare[blocks.x] * posterior.column_scales, 1)
     taken = np.zeros(len(free) + 1)
-    for slot, columns in enumerate(beliefs.candidates.columns.T):
-        offers = beliefs.pair[:, slot] - (0 if slot else beliefs.stay)
+    for slot, columns in enumerate(posterior.candidates.columns.T):
+        offers = posterior.pair[:, slot] - (0 if slot else posterior.stay)
         taken += np.bincount(columns + 1, np.maximum(offers, 0), len(taken))
     weights = moves * np.where(
         moves > _SLIGHT, np.sqrt(np.maximum(1 + _SLIGHT - moves, _SLIGHT)), 1
     )
     weights += stays * ((taken[1:] + free)[edges.columns] + _TINY**0.5)
-    log_weights, log_alone = np.log(weights + _TINY), np.log(beliefs.alone + _TINY)
+    log_weights, log_alone = np.log(weights + _TINY), np.log(posterior.alone + _TINY)
     return Graph.of(edges.starts, edges.columns, log_weights, log_alone, free + _TINY)
 
 
-def _unlisted(problem: Problem, beliefs: Beliefs) -> Graph:
+def _unlisted(problem: Problem, posterior: PairPosterior) -> Graph:
     """Each row stays, or is left over."""
-    homes = beliefs.candidates.columns[:, 0]
-    stay = beliefs.stay[homes >= 0]
+    homes = posterior.candidates.columns[:, 0]
+    stay = posterior.stay[homes >= 0]
     odds = np.log(stay + _TINY) - np.log(np.maximum(1 - stay, _TINY))
     starts = np.r_[0, (homes >= 0).cumsum()]
     return Graph.of(starts, homes[homes >= 0], odds, 0.0, np.ones(len(problem.data.X)))
 
 
-def graph_of(problem: Problem, beliefs: Beliefs) -> Graph:
-    return (_listed if beliefs.candidates.width > 1 else _unlisted)(problem, beliefs)
+def graph_of(problem: Problem, posterior: PairPosterior) -> Graph:
+    return (_listed if posterior.candidates.width > 1 else _unlisted)(problem, posterior)
 
 
 def _by_error(problem: Problem, tally: Tally, estimate: Estimate, given: Estimate) -> Floats:
@@ -91,7 +92,7 @@ def posterior_of(
     kept = problem.data.kept
     # Many responses fix the coefficients so well that their error hardly changes the pairs.
     modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not tally.listed)
-    whole = problem.links is None and problem.overlap is None
+    whole = problem.overlap is None and not (problem.absent is not None and tally.listed)
     return Posterior(
         graph,
         Pools(problem.blocks.x.astype(np.int32), problem.blocks.y.astype(np.int32))

@@ -11,11 +11,12 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..._results.results import SURE
+from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
-from ..problem import Problem
-from ..scores.canonical import SAMPLE, Canonical, Cloud
-from ..scores.protocol import ODDITIES
-from ..scores.ranks import heavy_log_density
+from ..scores.protocol import CONTAMINATION
+from ..tables.canonical import SAMPLE, Canonical, Cloud
+from ..tables.problem import Problem
+from ..tables.ranks import heavy_log_density
 from .decide import Decision
 from .duplicates import FEWEST_AXES, Duplicates, find_duplicates
 
@@ -81,7 +82,7 @@ def _strangeness(score: Canonical, pairing: Ints, sample: Ints, excess: Floats) 
 
 def _twins(problem: Problem, y: Cloud, own: Floats, decision: Decision) -> Duplicates:
     paired = decision.pairing >= 0
-    rate = max(decision.mismatch_probability[paired].mean(), ODDITIES)
+    rate = max(decision.mismatch_probability[paired].mean(), CONTAMINATION)
     claims = np.exp(np.minimum(own, np.log(problem.n))) * decision.probability + rate
     claims = np.where(paired, claims, 1)
     suspects = np.union1d(np.argsort(claims, kind="stable")[:_SUSPECTS], problem.sample(_SUSPECTS))
@@ -114,14 +115,14 @@ def _rejoined(
     return replace(decision, pairing=pairing, probability=probability)
 
 
-def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
-    pairing, keys = decision.pairing, problem.keys
+def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision, runtime: Runtime) -> Review:
+    pairing, priorities = decision.pairing, problem.priorities
     sure = np.flatnonzero((pairing >= 0) & (decision.probability > 0.5))
     if len(sure) < _FEWEST_ROWS:
         return Review.of_nothing(decision)
     sample = sure[:: -(-len(sure) // SAMPLE)]
-    sample = sample[np.argsort(keys[sample])]
-    score = Canonical.fit(x.points, y.points, keys, sample, pairing[sample])
+    sample = sample[np.argsort(priorities[sample])]
+    score = Canonical.fit(x.points, y.points, priorities, sample, pairing[sample], runtime)
     true, random = score.ratios(
         sample, np.column_stack([pairing[sample], np.roll(pairing[sample], 1)])
     ).T
@@ -138,7 +139,7 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
         absent[absent < 1 - SURE] = 0
         unkeyed = (pairing < 0) & ((problem.pool == 0) | problem.open_ended)
         loose = (unkeyed | (absent > 0.5)) & (copies.twins < 0)
-        decision = _rejoined(problem, score, decision, loose, np.quantile(true, ODDITIES))
+        decision = _rejoined(problem, score, decision, loose, np.quantile(true, CONTAMINATION))
         absent[decision.pairing != pairing] = 0
     absent = np.where(copies.twins >= 0, copies.chances, absent)
     kept = np.where(decision.pairing >= 0, 1 - absent, 1)
@@ -147,4 +148,6 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision) -> Review:
     decision = replace(
         decision, probability=decision.probability * kept, mismatch_probability=1 - in_place
     )
-    return Review(decision, absent, copies.twins, outlying & (own < np.quantile(true, ODDITIES)))
+    return Review(
+        decision, absent, copies.twins, outlying & (own < np.quantile(true, CONTAMINATION))
+    )

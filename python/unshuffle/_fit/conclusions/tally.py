@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..._results.results import SURE
-from ..beliefs import Beliefs
-from ..problem import Problem
+from ..posterior import PairPosterior
+from ..tables.problem import Problem
 from .review import Review
 
 
@@ -30,7 +30,9 @@ class Tally(NamedTuple):
         return self.misplaced / self.counted
 
     @classmethod
-    def of(cls, problem: Problem, beliefs: Beliefs, reviewed: Review, corrects: bool) -> "Tally":
+    def of(
+        cls, problem: Problem, posterior: PairPosterior, reviewed: Review, corrects: bool
+    ) -> "Tally":
         decision, copies = reviewed.decision, reviewed.twins >= 0
         moved, paired = decision.pairing != problem.recorded, decision.pairing >= 0
         misplaced = decision.mismatch_probability * problem.counted
@@ -49,8 +51,8 @@ class Tally(NamedTuple):
             copies=int(copies.sum()),
             strangers=int((reviewed.flagged & ~copies).sum()),
             lone=int((~paired).sum()),
-            partnered=float(((1 - beliefs.alone) * present).sum()),
+            partnered=float(((1 - posterior.alone) * present).sum()),
             movable=int(problem.movable.sum()),
-            staying=float(beliefs.stay[problem.movable].sum()),
-            listed=int(beliefs.candidates.width > 1 or problem.links is not None),
+            staying=float(posterior.stay[problem.movable].sum()),
+            listed=int(posterior.candidates.width > 1 or problem.links is not None),
         )

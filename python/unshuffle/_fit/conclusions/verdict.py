@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._warnings import listing
+from ..priors.rates import Evidence
+from ..priors.screen import Damage
 from ..priors.shifts import Shifts
-from ..problem import Problem
-from ..solution import Evidence, Failure
+from ..solution import Failure
+from ..tables.problem import Problem
 from .finding import Finding
 from .tally import Tally
 
@@ -99,6 +101,20 @@ def _shifted(shifts: Shifts, ids: np.ndarray | None) -> str:
         f"There is evidence of a shift: {(shifts.runs >= 0).sum():,} rows of Y are displaced "
         f"together, from row {places} on. They are realigned, and the coefficients corrected."
     )
+
+
+def damage_remarks(damage: Damage) -> Iterator[str]:
+    if damage.shuffled:
+        yield (
+            f"About {damage.shuffled:,.0f} of the misplaced rows lie together, in blocks or "
+            "stretches where the tables show much less relation than elsewhere."
+        )
+    if damage.spoilt:
+        yield (
+            f"{damage.spoilt:,} rows of Y hold the same values whatever their covariates, so they "
+            "say nothing about the pairing. If they are failed runs, set them to NaN: they are "
+            "still in the coefficients."
+        )
 
 
 def _flags(tally: Tally, linked: bool) -> Iterator[str]:

@@ -3,35 +3,35 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import expit, logit
 
 from ... import _core
 from ..._inputs.links.graph import Links
+from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..beliefs import Beliefs, Candidates
+from ..pairs.em import run_em
+from ..posterior import Candidates, PairPosterior
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrated_odds
-from ..priors.order import ALLOWANCE, TRUSTED_ROWS, Prior
-from ..problem import FEW, LARGE, Problem
+from ..priors.order import PairPrior
+from ..priors.rates import NULL_RATE, RATES, RateCurve, tempering
 from ..rows.pilot import Pilot, is_related, predictability, run_pilot
 from ..rows.profile import Profile, mixtures
-from ..rows.solve import WINDOW, flexible_score
-from ..scores.flexible import Fitted, FlexibleScore
-from ..scores.folds import standardised_folds
-from ..scores.normal import Moments
-from ..scores.protocol import ODDITIES, Score
+from ..rows.ranks import flexible_model, windows_of
+from ..scores.flexible import FlexibleModel
+from ..scores.protocol import CONTAMINATION, Score
+from ..scores.responses import Responses
 from ..scores.student import StudentModel, StudentScore
-from ..windows import batches
-from .trust import RATES
+from ..tables.problem import FEW, LARGE, Problem
 
 _SHARP = 3.0  # nats, from which several responses are scored jointly
 _EM_STEPS = 5
 _WIDTH, _WIDTH_WHEN_LARGE = 24, 8  # links a row that the estimate and the decision see
-_LEAST_DOUBT = 1e-3  # in any link, when a score is fitted
-_CURVE_ROWS, _CURVE_STRIDE = 8192, 8
+_LEAST_RATE = 1e-3  # in any link, when a score is fitted
+_CURVE_ROWS, _SHIFTS = 8192, np.linspace(-10, 14, 100)  # of the logit of each link's being false
 _STRONGEST = 60.0  # log-likelihood ratios beyond this change nothing
 
 
@@ -42,14 +42,15 @@ Scorer: TypeAlias = Callable[[Problem, Runtime], Floats]
 @dataclass(frozen=True)
 class Scores:
     name: str
-    ratios: Floats  # logs, one a link
-    curve: Floats  # the responses' log-likelihood at each of RATES
+    scorer: Scorer
+    ratios: Floats  # what it gives for the first part
+    curve: RateCurve  # of the share of the likeliest links that are false
     steps: int
-    #: Carries them to the other parts of the table, under the links' calibration.
-    extend: Callable[[Calibration | None], Scorer]
 
 
-def as_beliefs(problem: Problem, links: Links, chances: Floats, runtime: Runtime) -> Beliefs:
+def as_posterior(
+    problem: Problem, links: Links, chances: Floats, runtime: Runtime
+) -> PairPosterior:
     """Each row's home, and then its likeliest other links."""
     at_home = links.columns == problem.homes[links.rows]
     width = min(
@@ -58,50 +59,49 @@ def as_beliefs(problem: Problem, links: Links, chances: Floats, runtime: Runtime
     edges = _core.greatest_edges(links.starts, np.where(at_home, 0, chances), width - 1, runtime)
     columns = np.column_stack([problem.homes, np.where(edges >= 0, links.columns[edges], -1)])
     pair = np.column_stack([links.totals(chances * at_home), chances[edges] * (edges >= 0)])
-    return Beliefs(
+    return PairPosterior(
         Candidates(columns.astype(np.int32), np.broadcast_to(0.0, pair.shape)),
         pair,
         np.zeros(problem.n),
         np.clip(1 - links.totals(chances), 0, 1),
         np.ones(links.x_rows),
-        Prior(np.full(problem.n, -np.inf)),
+        PairPrior.even(1),
+        np.full(problem.n, -np.inf),
     )
 
 
 def _ratios(score: Score, links: Links, strangers: Floats) -> Floats:
     costs = np.empty(len(links.columns))
-    for part in score.parts():
+    for fold in score.folds():
         _core.score_edges(
-            part.costs.left, part.costs.right, part.scales, part.width, part.rows, links.starts,
+            fold.costs.left, fold.costs.right, fold.scales, fold.width, fold.rows, links.starts,
             links.columns, costs, score.runtime,
         )  # fmt: skip
     costs += strangers[links.rows]
     return np.clip(-costs, -_STRONGEST, _STRONGEST, out=costs)
 
 
-def _rank_ratios(
-    fits: list[Fitted], power: float, pilot: Pilot, problem: Problem, runtime: Runtime
-) -> Floats:
+def _rank_ratios(model: FlexibleModel, pilot: Pilot, problem: Problem, runtime: Runtime) -> Floats:
     assert problem.links is not None
-    score, strangers = FlexibleScore(problem, runtime, fits, power), np.zeros(problem.n)
-    for batch in batches(problem, WINDOW, pilot.index(problem)):
+    score, strangers = model.costs(problem, runtime), np.zeros(problem.n)
+    for batch in windows_of(problem, pilot):
         strangers[batch.y_rows] = score.anywhere(batch)
     return _ratios(score, problem.links, strangers)
 
 
-def _by_ranks(best: Problem, shape: Prior, pilot: Pilot, runtime: Runtime) -> Scores | None:
-    sample = mixtures(best, pilot)
-    if not sample[1]:
+def _by_ranks(best: Problem, pilot: Pilot, runtime: Runtime) -> Scores | None:
+    """`best` has each row's likeliest link as its home, and that link's chance of being false."""
+    if not (sample := mixtures(best, pilot, runtime)):
         return None
-    profile, claimed = Profile(best, sample, shape, 1.0, runtime), shape.rate[best.movable].mean()
-    rate = profile.rate if profile.rate > claimed + ALLOWANCE else claimed
-    windows = batches(best, WINDOW, pilot.index(best))
-    score = flexible_score(
-        best, sample[1], profile.starts(rate), shape.at(best, rate), windows[0], runtime
+    shape = PairPrior.as_stated()
+    profile, claimed = Profile(best, pilot, sample, shape, 1.0, runtime), shape.mean_rate(best)
+    rate = (profile.curve + RateCurve.of_counts(1, 1)).posterior().mean
+    rate = rate if rate > claimed + NULL_RATE else claimed
+    model = flexible_model(best, pilot, sample, profile.starts(rate), shape.at(best, rate), runtime)
+    scorer = partial(_rank_ratios, model, pilot)
+    return Scores(
+        "a model of the ranks", scorer, scorer(best, runtime), profile.curve, profile.steps
     )
-    scorer = partial(_rank_ratios, score.fits, score.power, pilot)
-    ratios, curve = scorer(best, runtime), profile.loglik(RATES)
-    return Scores("a model of the ranks", ratios, curve, profile.steps, lambda _: scorer)
 
 
 def _joint_ratios(score: StudentScore) -> Floats:
@@ -109,82 +109,70 @@ def _joint_ratios(score: StudentScore) -> Floats:
     return _ratios(score, score.problem.links, score.stranger_loglik(np.zeros(score.problem.n)))
 
 
-def _scored_chances(odds: Floats, ratios: Floats, sampler: LinkSampler) -> Floats:
-    floored = np.logaddexp(ratios + np.log1p(-ALLOWANCE), np.log(ALLOWANCE))
-    return sampler.roughly(odds + floored) * np.exp(ratios + np.log1p(-ALLOWANCE) - floored)
-
-
-def _joint_sums(
-    model: StudentModel, rule: Calibration | None, problem: Problem, runtime: Runtime
-) -> tuple[Moments, ...]:
-    links, score = problem.links, model.on(problem, runtime)
-    assert links is not None
-    sampler, odds = LinkSampler(problem, links, runtime), calibrated_odds(links, rule)
-    ratios = _joint_ratios(score) if model.normals else np.zeros(len(odds))
-    return score.sums(as_beliefs(problem, links, _scored_chances(odds, ratios, sampler), runtime))
-
-
-def _ratios_under(model: StudentModel, problem: Problem, runtime: Runtime) -> Floats:
-    return _joint_ratios(model.on(problem, runtime))
-
-
-def _jointly_over_all_parts(score: StudentScore, rule: Calibration | None) -> Scorer:
-    """It starts from the links alone, because the first part may lack a category."""
-    model, runtime = replace(score.model(), normals=[]), score.runtime
-    for step in range(_EM_STEPS):
-        runtime.stage(f"EM over all parts, step {step + 1}")
-        sums = score.problem.parts.total(partial(_joint_sums, model, rule), runtime)
-        model = model.updated(sums, runtime)[0]
-    return partial(_ratios_under, model)
-
-
-def _jointly(
-    problem: Problem, prior: LinkPrior, sampler: LinkSampler, edges: Ints, runtime: Runtime
-) -> Scores:
-    """EM with the robust score. `edges` are the likeliest links of the rows that have one."""
+def _expect(
+    rule: Calibration | None, model: StudentModel, item: tuple[Responses, Any], runtime: Runtime
+) -> tuple[Any, Any]:
+    """Some links may be false whatever their scores, which NULL_RATE allows for."""
+    score, problem = model.costs(item[0], runtime), item[0].problem
     links = problem.links
     assert links is not None
-    score, chances = StudentScore(problem, standardised_folds(problem), runtime), prior.chances
-    for step in range(_EM_STEPS):
-        runtime.stage(f"EM step {step + 1}")
-        score.update(as_beliefs(problem, links, chances, runtime))
-        ratios = _joint_ratios(score)
-        if step < _EM_STEPS - 1:
-            chances = _scored_chances(prior.odds, ratios, sampler)
+    odds = calibrated_odds(links, rule)
+    ratios = (_joint_ratios(score) if model.normals else 0 * odds) + np.log1p(-NULL_RATE)
+    floored = np.logaddexp(ratios, np.log(NULL_RATE))
+    chances = LinkSampler(problem, links, runtime).roughly(odds + floored) * np.exp(
+        ratios - floored
+    )
+    return None, model.stats(score, as_posterior(problem, links, chances, runtime))
+
+
+def _ratios_under(
+    model: StudentModel,
+    read: Callable[[Problem, Runtime], Responses],
+    problem: Problem,
+    runtime: Runtime,
+) -> Floats:
+    return _joint_ratios(model.costs(read(problem, runtime), runtime))
+
+
+def _jointly(problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> Scores:
+    """EM with the robust score. `edges` are the likeliest links of the rows that have one."""
+    links, first = problem.links, Responses.of(problem)
+    assert links is not None
+    parts = Parts.of(first) if problem.every_part is None else problem.parts.viewed(first.like)
+    expect = partial(_expect, prior.calibration)
+    run = run_em(StudentModel(), parts, problem.parts, expect, _EM_STEPS, 0, runtime)
+    ratios = _joint_ratios(run.model.costs(first, runtime))
 
     # Each row's likelihood with its likeliest link, and with whatever else the links allow.
     edges = edges[:: -(-len(edges) // _CURVE_ROWS)]
-    fits, rows = np.exp(ratios) * (1 - ODDITIES) + ODDITIES, links.rows[edges]
+    fits, rows = np.exp(ratios) * (1 - CONTAMINATION) + CONTAMINATION, links.rows[edges]
     others = prior.chances.copy()
     others[edges] = 0
     own, alone = (
-        np.minimum(prior.chances[edges], 1 - _LEAST_DOUBT),
+        np.minimum(prior.chances[edges], 1 - _LEAST_RATE),
         1 - links.totals(prior.chances)[rows],
     )
-    alone = np.maximum(alone, 0) + _LEAST_DOUBT
+    alone = np.maximum(alone, 0) + _LEAST_RATE
     rest = (links.totals(others * fits)[rows] + alone) / (links.totals(others)[rows] + alone)
-    shifts = np.linspace(-10, 14, len(RATES) // _CURVE_STRIDE)[:, None]
-    rates = expit(shifts - logit(own))
-    curve = np.log((1 - rates) * fits[edges] + rates * rest).sum(1) / (
-        1 + len(edges) / TRUSTED_ROWS
+    rates = expit(_SHIFTS[:, None] - logit(own))
+    curve = np.log((1 - rates) * fits[edges] + rates * rest).sum(1) * tempering(len(edges))
+    scorer = partial(_ratios_under, run.model, first.like)
+    return Scores(
+        "Student's t", scorer, ratios, RateCurve(np.interp(RATES, rates.mean(1), curve)), run.steps
     )
-    curve = np.interp(RATES, rates.mean(1), curve)
-    return Scores("Student's t", ratios, curve, _EM_STEPS, partial(_jointly_over_all_parts, score))
 
 
-def score_links(
-    problem: Problem, prior: LinkPrior, sampler: LinkSampler, edges: Ints, runtime: Runtime
-) -> Scores | None:
+def score_links(problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> Scores | None:
     """None if the responses say nothing. `edges` has each row's likeliest link, or -1."""
     links, m = problem.links, problem.data.Y.shape[1]
     assert links is not None
     homes = np.where(edges >= 0, links.columns[edges], -1)
-    best = replace(problem, recorded=homes, homes=homes, audit=None)
-    if not best.movable.any() or not is_related(predictability(best)):
+    rates = np.clip(1 - prior.chances[edges], _LEAST_RATE, 1 - _LEAST_RATE)
+    best = replace(problem, recorded=homes, homes=homes, rates=rates, audit=None, every_part=None)
+    if not best.movable.any() or not is_related(predictability(best, runtime)):
         return None
     if m <= FEW:
-        pilot = run_pilot(best, np.arange(m), 1.0)
+        pilot = run_pilot(best, np.arange(m), 1.0, runtime)
         if m == 1 or pilot.information < _SHARP:
-            logits = logit(np.clip(prior.chances[edges], _LEAST_DOUBT, 1 - _LEAST_DOUBT))
-            return _by_ranks(best, Prior(np.where(edges >= 0, logits, -np.inf)), pilot, runtime)
-    return _jointly(problem, prior, sampler, edges[edges >= 0], runtime)
+            return _by_ranks(best, pilot, runtime)
+    return _jointly(problem, prior, edges[edges >= 0], runtime)

@@ -1,7 +1,7 @@
 """How far the calibrated links are to be believed, given the responses and any audit.
 
 All is said of one rate: the share of the rows' likeliest links that are false. The responses
-overrule the links only as they would a clean table, by clearing the allowance for misfit.
+overrule the links only as they would a clean table, by clearing the null rate.
 """
 
 from dataclasses import dataclass
@@ -10,12 +10,10 @@ import numpy as np
 from scipy.special import expit, logit, xlog1py, xlogy
 
 from ..._inputs.knowledge import Audit
-from ..._types import Floats
 from ..priors.linker import LinkPrior
-from ..priors.order import ALLOWANCE
-from ..rows.profile import DECISIVE
+from ..priors.rates import AT_5_PERCENT, LEVELS, NULL_RATE, RATES, RateCurve
 
-RATES = expit(np.linspace(-12, 4, 801))
+_CLAIMS = 1e-5, 0.98  # the least and the greatest rate
 _AUDIT_OBJECTS = 2.5  # the log-likelihood ratio of a two-sided test at about 2.5%
 _LEAST_SPREAD, _MOST_SPREAD = 0.02, 1.5  # of the prior on the logit of the rate
 
@@ -39,27 +37,18 @@ class Trust:
 
 
 def weigh_links(
-    prior: LinkPrior, claimed: float, responses: Floats, audit: Audit | None, audited: float
+    prior: LinkPrior, claimed: float, responses: RateCurve, audit: Audit | None, audited: float
 ) -> Trust:
-    """`responses` is their log-likelihood at each of RATES.
-
-    An audit is of the linker's own best links, of which the share `audited` is claimed false.
-    """
-    claimed = float(np.clip(claimed, RATES[1], RATES[-2]))
-    checks = np.zeros(len(RATES))
+    """An audit is of the linker's own best links, of which the share `audited` is claimed false."""
+    claimed, checks = float(np.clip(claimed, *_CLAIMS)), RateCurve.of_counts(0, 0)
     if audit is not None:
         wrong = np.clip(1 - (1 - RATES) * (1 - audited) / (1 - claimed), 1e-9, 1 - 1e-9)
-        checks = xlogy(audit.wrong, wrong) + xlog1py(audit.checked - audit.wrong, -wrong)
+        checks = RateCurve(xlogy(audit.wrong, wrong) + xlog1py(audit.checked - audit.wrong, -wrong))
     spread = np.clip(prior.error / claimed, _LEAST_SPREAD, _MOST_SPREAD)
-    belief = -(((logit(RATES) - logit(claimed)) / spread) ** 2) / 2
-    allowed = claimed + ALLOWANCE + prior.error >= RATES
-    overruled = responses.max() - responses[allowed].max() > DECISIVE
-    overruled |= checks.max() - (checks + belief).max() > _AUDIT_OBJECTS
-    if overruled:
-        belief = np.log(RATES * (1 - RATES))  # flat in the rate
-    total = belief + checks + responses
-    weights = np.exp(total - total.max())
-    level = np.average(logit(RATES), weights=weights)
-    rate = np.average(RATES, weights=weights) if overruled else expit(level)
-    error = np.sqrt(np.average((RATES - rate) ** 2, weights=weights)) / (1 - rate)
-    return Trust(claimed, float(rate), float(error), bool(overruled))
+    linker = RateCurve(-(((LEVELS - logit(claimed)) / spread) ** 2) / 2)
+    overruled = responses.gain(claimed + NULL_RATE + prior.error) > AT_5_PERCENT
+    overruled |= checks.loglik.max() - (checks + linker).loglik.max() > _AUDIT_OBJECTS
+    total = (RateCurve.of_counts(1, 1) if overruled else linker) + checks + responses
+    found = total.up_to(_CLAIMS[1]).posterior()
+    rate = found.mean if overruled else float(expit(total.up_to(_CLAIMS[1]).peak))
+    return Trust(claimed, rate, found.error / (1 - rate), bool(overruled))

@@ -1,48 +1,44 @@
-"""The EM loop, on a whole table or on its first part. `passes` takes it on to the others."""
+"""EM (Dempster, Laird and Rubin, 1977), over the parts of a table. A short table is one part."""
 
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..beliefs import Beliefs
-from ..scores.protocol import Learner
-from .expectation import e_step, sample_candidates
-from .pacing import Drawn, Redrawing, Stopping
+from ..._parts.parts import Parts
+from ..._runtime import Runtime
+from ..scores.protocol import PairModel
+from ..scores.responses import Responses
 
-S = TypeVar("S", bound=Learner, covariant=True)
-L = TypeVar("L", bound=Learner)
+M = TypeVar("M", bound=PairModel)
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class State(Generic[S]):
-    """Where a run of EM ended."""
-
-    score: S
-    beliefs: Beliefs
-    iterations: int
+class Run(NamedTuple, Generic[M, T]):
+    model: M
+    kept: Parts[T]  # what each part's last E-step left
+    steps: int
     converged: bool
 
 
 def run_em(
-    score: L,
-    beliefs: Beliefs,
+    model: M,
+    parts: Parts[Responses],
+    kept: Parts[T],
+    expect: Callable[[M, tuple[Responses, T], Runtime], tuple[T, Any]],
     max_iter: int,
-    *,
-    slack: float = 1.0,
-    drawn: Drawn = Drawn.BY_ANOTHER,
-    anchored: bool = False,
-    hasty: bool = False,
-) -> State[L]:
-    """Alternate fitting the score and balancing the pairs. `slack` loosens the tolerance."""
-    stopping = Stopping(score.problem, beliefs, slack, score.least_steps)
-    redrawing = Redrawing(score.problem, drawn)
+    tolerance: float,
+    runtime: Runtime,
+) -> Run[M, T]:
+    """`expect` is the E-step on one part. It returns what to keep, and the model's `stats`.
+
+    EM ends when no part returns any, or after an M-step shorter than `tolerance` standard errors.
+    """
     for step in range(1, max_iter + 1):
-        score.runtime.stage(f"EM step {step}")
-        score.update(beliefs.anchored() if anchored else beliefs)
-        redraw = redrawing.due(beliefs, stopping.change)
-        candidates = sample_candidates(score, beliefs.stay, hasty) if redraw else beliefs.candidates
-        beliefs = e_step(score, candidates, beliefs)
-        stopping.note(beliefs)
-        redrawing.note(beliefs, stopping.change, redraw)
-        if stopping.settled(stale=redrawing.due(beliefs)):
-            return State(score, beliefs, step, True)
-    return State(score, beliefs, max_iter, False)
+        runtime.stage(f"EM step {step}")
+        kept, total = parts.beside(kept).step(partial(expect, model), runtime)
+        if total is None:
+            return Run(model, kept, step, True)
+        model, change = model.update(total, runtime)
+        if change < tolerance:
+            return Run(model, kept, step, True)
+    return Run(model, kept, max_iter, False)

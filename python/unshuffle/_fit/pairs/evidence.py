@@ -1,78 +1,69 @@
 """Whether a fitted score shows more rows out of place than a wrong model would."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import logit
+from scipy.interpolate import CubicSpline
 
 from ..._types import Floats
-from ..priors.order import TRUSTED_ROWS, common_logit, mixture_gain
-from ..scores.protocol import ODDITIES, Learner, log_sum
-from ..solution import Evidence
-from .em import State
+from ..posterior import PairPosterior
+from ..priors.rates import AT_1_PERCENT, LEVELS, NULL_RATE, Evidence, RateCurve, tempering
+from ..scores.protocol import CONTAMINATION, Score, log_sum
 from .expectation import Likelihoods
 
-_FIRST_ROWS, _ROWS = 1024, 8192
+_ROWS = 8192  # from all the parts together
 _DECOYS = 127
-_POWERS = (0.1, 2.0)
-_DECISIVE = 2.7  # the log-likelihood ratio of a one-sided test at 1%
+_LOG_POWERS = np.linspace(np.log(0.1), np.log(2), 13)
+_LEAST_NULL_RATE = 0.015
 # A score is blunt if its pairs gain fewer nats than this, and less than this share of the most.
 _BLUNT, _BLUNT_SHARE = 0.7, 0.3
 
 
-def is_blunt(state: State[Learner]) -> bool:
+def is_blunt(score: Score, posterior: PairPosterior) -> bool:
     """Whether the pairs stand out so little that only the score's shape could show mismatch."""
-    problem, beliefs = state.score.problem, state.beliefs
-    fits, free = Likelihoods(state.score, beliefs.candidates), problem.pool > 1
+    problem = score.problem
+    fits, free = Likelihoods(score, posterior.candidates), problem.pool > 1
     gains = -fits.costs - fits.average[:, None]
-    gain = (beliefs.pair * np.maximum(gains, np.log(ODDITIES)))[free].sum()
+    gain = (posterior.pair * np.maximum(gains, np.log(CONTAMINATION)))[free].sum()
     return bool(gain < np.minimum(_BLUNT_SHARE * np.log(problem.pool[free]), _BLUNT).sum())
 
 
-def weigh_order(state: State[Learner], allowance: float) -> Evidence:
-    """A likelihood-ratio test of the rate against the allowance. A few rows may settle it."""
-    rows = min(int(state.score.problem.movable.sum()), _ROWS)
-    bar = _DECISIVE * (1 + rows / TRUSTED_ROWS)
-    if rows > 2 * _FIRST_ROWS and _test(state, allowance, _FIRST_ROWS, 2 * bar).shows_mismatch:
-        return Evidence.MISMATCH
-    return _test(state, allowance, rows, bar)
+def joint_null_rate(responses: int) -> float:
+    """Under a score of all the responses at once, fewer rows are freaks.
 
-
-def _test(state: State[Learner], allowance: float, count: int, bar: float) -> Evidence:
-    """On `count` random rows. Mismatch needs a log-likelihood ratio above the `bar`.
-
-    A score that is too sharp makes rows in place look moved, so under each hypothesis it is raised
-    to the power that suits that best.
+    Those that the score itself expects come on top.
     """
-    problem = state.score.problem
-    rows = np.flatnonzero(problem.movable)
-    rows = np.sort(rows[np.argsort(problem.keys[rows])[:count]])
+    return max(NULL_RATE / np.sqrt(responses) + CONTAMINATION, _LEAST_NULL_RATE)
+
+
+def rate_curves(score: Score, count: int = _DECOYS) -> tuple[Floats, int]:
+    """The rate's log-likelihood with the score raised to each power; and the rows that gave it.
+
+    It is that of picking each row's home from among `count` decoys, so Y's own distribution has no
+    part in it.
+    """
+    problem, runtime = score.problem, score.runtime
+    rows, most = np.flatnonzero(problem.movable), max(int(_ROWS * problem.share), 1)
+    rows = np.sort(rows[np.argsort(problem.priorities[rows])[:most]])
     if not len(rows):
-        return Evidence.NONE
+        return np.zeros((len(_LOG_POWERS), len(LEVELS))), 0
     # EM's candidates were drawn for one power, so each row meets fresh rows of its block instead.
     members, starts = problem.blocks.x_groups
-    rng = np.random.default_rng(problem.keys[:8])
-    drawn = rng.integers(0, problem.pool[rows, None], (len(rows), _DECOYS))
-    decoys = members[starts[problem.blocks.y[rows], None] + drawn]
-    costs = state.score.listed_costs(np.column_stack([problem.homes[rows], decoys]), rows)
-    excess = costs - costs[:, :1]
+    rng = np.random.default_rng(problem.priorities[:8])
+    drawn = rng.random((len(rows), count), np.float32) * (problem.pool[rows, None] - 1e-9)
+    decoys = members[starts[problem.blocks.y[rows], None] + drawn.astype(np.int32)]
+    costs = score.listed_costs(np.column_stack([problem.homes[rows], decoys]), rows)
+    costs -= costs[:, :1].copy()
+    each = (np.log(1 + count) - log_sum(costs, runtime, own) for own in np.exp(_LOG_POWERS))
+    return np.array([RateCurve.of_rows(ratios, runtime).loglik for ratios in each]), len(rows)
 
-    def ratios(power: float) -> Floats:
-        return np.log(1 + _DECOYS) - log_sum(excess, state.score.runtime, power)
 
-    def best(stay: float | None) -> tuple[float, float]:
-        """The greatest log-likelihood with this logit of staying, or with any; and the logit."""
+def profiled(curves: Floats) -> RateCurve:
+    """A score that is too sharp makes rows in place look moved, so each rate has its best power."""
+    between = np.linspace(_LOG_POWERS[0], _LOG_POWERS[-1], 10 * len(_LOG_POWERS))
+    return RateCurve((CubicSpline(_LOG_POWERS, np.eye(len(curves)))(between) @ curves).max(0))
 
-        def level(found: Floats) -> float:
-            return common_logit(found) if stay is None else stay
 
-        def loss(power: float) -> float:
-            return -mixture_gain(level(found := ratios(power)), found).sum()
-
-        found = minimize_scalar(loss, bounds=_POWERS, options={"xatol": 0.02})
-        return -found.fun, level(ratios(found.x))
-
-    free, stay = best(None)
-    if stay < -logit(allowance) and free - best(-logit(allowance))[0] > bar:
+def weigh_order(curves: Floats, rows: int, null_rate: float) -> Evidence:
+    curve = profiled(curves)
+    if curve.gain(null_rate) * tempering(rows) > AT_1_PERCENT:
         return Evidence.MISMATCH
-    some = free - best(np.log(4.0 * len(rows)))[0] > _DECISIVE  # against a quarter of a row
-    return Evidence.AMBIGUOUS if some else Evidence.NONE
+    return Evidence.AMBIGUOUS if curve.gain(0.25 / max(rows, 1)) > AT_1_PERCENT else Evidence.NONE

@@ -1,16 +1,18 @@
 """The E-step: candidate partners, and their probabilities when no row is used twice."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import log_expit
 
 from ... import _core
 from ..._inputs.blocks import Groups
 from ..._types import Floats
-from ..beliefs import Beliefs, Candidates
-from ..priors.order import Prior, estimate_prior
+from ..posterior import Candidates, PairPosterior
+from ..priors.order import PairPrior
 from ..priors.overlap import partner_chances
-from ..problem import LARGE
 from ..scores.protocol import Score, log_sum
+from ..tables.problem import LARGE
 
 # Candidates a row. Sums over them err by about 1 / sqrt(width) where partners are uncertain.
 _WIDTH = 64
@@ -32,16 +34,16 @@ def sample_candidates(score: Score, stay: Floats, hasty: bool = False) -> Candid
     free[homes[homes >= 0]] -= stay[homes >= 0]
     handicaps = -np.log(np.maximum(free, 0) + max(free.mean(), 0.05) / 2)
     columns, log_weights = np.empty((problem.n, width), np.int32), np.empty((problem.n, width))
-    for part in score.parts():
-        columns[part.rows], log_weights[part.rows] = _core.sample_candidates(
-            part.costs.left,
-            part.costs.right,
-            part.scales,
-            part.width,
-            Groups.of(blocks.y[part.rows], blocks.count),
+    for fold in score.folds():
+        columns[fold.rows], log_weights[fold.rows] = _core.sample_candidates(
+            fold.costs.left,
+            fold.costs.right,
+            fold.scales,
+            fold.width,
+            Groups.of(blocks.y[fold.rows], blocks.count),
             blocks.x_groups,
-            homes[part.rows],
-            problem.keys[part.rows],
+            homes[fold.rows],
+            problem.priorities[fold.rows],
             handicaps,
             _SHARPNESS * score.sharpness,
             hasty,
@@ -52,53 +54,75 @@ def sample_candidates(score: Score, stay: Floats, hasty: bool = False) -> Candid
 
 
 class Likelihoods:
-    """Each row's log-likelihoods: with its candidates, in place, and anywhere in its block."""
+    """Each row's log-likelihoods: with its candidates, in place, anywhere in its block, and with
+    someone else. `last_alone` holds the last posterior of that, if there is one.
+    """
 
-    def __init__(self, score: Score, candidates: Candidates) -> None:
-        self.score, self.candidates = score, candidates
+    def __init__(
+        self, score: Score, candidates: Candidates, last_alone: Floats | None = None
+    ) -> None:
+        self.score, self.candidates, self._last_alone = score, candidates, last_alone
         self.costs = score.costs(candidates)
         total = log_sum(self.costs, score.runtime, log_weights=candidates.log_weights)
         self.average = total - np.log(np.maximum(score.problem.pool, 1))
         self.home = -self.costs[:, 0]
-        if odd := score.oddities:
+        if odd := score.contamination:
             self.home = np.logaddexp(self.home + np.log1p(-odd), self.average + np.log(odd))
 
-    def alone(self, last: Floats | None) -> Floats:
-        """With no partner, times the prior odds of that. `last` holds the last beliefs in it."""
+    @cached_property
+    def _stranger(self) -> Floats:
+        return self.score.stranger_loglik(self.average)
+
+    @cached_property
+    def _partnerless(self) -> Floats:
+        """With no partner in X, wherever the row stands; times the prior odds of that."""
         problem = self.score.problem
         if not problem.may_be_alone:
             return np.where(problem.pool > 0, -np.inf, 0.0)
-        partnered = partner_chances(problem, last)
+        partnered = partner_chances(problem, self._last_alone)
         with np.errstate(divide="ignore"):
             odds = np.log1p(-partnered) - np.log(np.maximum(partnered, 1e-9))
-        return np.where(problem.pool > 0, odds + self.score.stranger_loglik(self.average), 0.0)
+        return np.where(problem.pool > 0, odds + self._stranger, 0.0)
 
-    def order_ratios(self, alone: Floats) -> Floats:
-        """As `estimate_prior` takes them. A row with no partner says nothing about the order."""
-        return np.logaddexp(self.home, alone) - np.logaddexp(self.average, alone)
+    @cached_property
+    def _orphaned(self) -> Floats | float:
+        """For a row that has moved: from a unit that X has lost, times the chance of that."""
+        if (absent := self.score.problem.absent) is None:
+            return -np.inf
+        with np.errstate(divide="ignore"):
+            return np.log(absent) + self._stranger
 
-    def balance(self, prior: Prior, home: Floats, alone: Floats, scales: Floats) -> Beliefs:
+    def order_ratios(self) -> Floats:
+        """As `PairPrior.fitted` takes them. A row with no partner says nothing about the order."""
+        moved, absent = self.average, self.score.problem.absent
+        if absent is not None:
+            moved = np.logaddexp(moved + np.log1p(-absent), self._orphaned)
+        return np.logaddexp(self.home, self._partnerless) - np.logaddexp(moved, self._partnerless)
+
+    def balance(self, prior: PairPrior, home: Floats, scales: Floats) -> PairPosterior:
         problem = self.score.problem
+        moving = log_expit(-(logits := prior.logits(problem)))
         found = _core.balance(
             self.candidates.columns,
             self.candidates.log_weights,
             self.costs,
-            log_expit(-prior.logits),
-            home + log_expit(prior.logits),
-            alone,
+            moving,
+            home + log_expit(logits),
+            np.logaddexp(self._partnerless, moving + self._orphaned),
             problem.blocks.y_groups,
             problem.blocks.x_groups,
             scales.copy(),
             _BALANCE_STEPS,
             _BALANCE_TOLERANCE,
-            problem.overlap is not None,
+            problem.open_blocks,
             self.score.runtime,
         )
-        return Beliefs(self.candidates, *found, prior)
+        return PairPosterior(self.candidates, *found, prior, logits)
 
 
-def e_step(score: Score, candidates: Candidates, last: Beliefs) -> Beliefs:
-    fits = Likelihoods(score, candidates)
-    alone = fits.alone(last.alone if last.candidates.width > 1 else None)
-    prior = estimate_prior(score.problem, fits.order_ratios(alone))
-    return fits.balance(prior, fits.home, alone, last.column_scales)
+def e_step(
+    score: Score, candidates: Candidates, last_alone: Floats | None, column_scales: Floats
+) -> PairPosterior:
+    fits = Likelihoods(score, candidates, last_alone)
+    prior = PairPrior.fitted(score.problem, fits.order_ratios(), score.runtime)
+    return fits.balance(prior, fits.home, column_scales)

@@ -9,8 +9,8 @@ from enum import Enum
 import numpy as np
 
 from ..._types import Floats
-from ..beliefs import Beliefs
-from ..problem import Problem
+from ..posterior import PairPosterior
+from ..tables.problem import Problem
 
 _TOLERANCE = 0.03  # over the root of n, this is a small fraction of a standard error
 _ROUGH_ROWS = 2500  # a stage that only has to get near need not get nearer in a larger table
@@ -38,17 +38,19 @@ def _distance(a: Floats, b: Floats) -> float:
 
 
 class Stopping:
-    def __init__(self, problem: Problem, beliefs: Beliefs, slack: float, least: int) -> None:
+    def __init__(
+        self, problem: Problem, posterior: PairPosterior, slack: float, least: int
+    ) -> None:
         self._least = least
         self._x = problem.regressors[:, 1:]
         rows = problem.n if slack == 1 else min(problem.n, _ROUGH_ROWS)
         self._tolerance = slack * _TOLERANCE / np.sqrt(rows)
-        self._expected = self._lap_start = beliefs.matrix @ self._x
+        self._expected = self._lap_start = posterior.matrix @ self._x
         self._lap_length, self._circling = 0.0, False
         self.change, self.steps = np.inf, 0
 
-    def note(self, beliefs: Beliefs) -> None:
-        previous, self._expected = self._expected, beliefs.matrix @ self._x
+    def note(self, posterior: PairPosterior) -> None:
+        previous, self._expected = self._expected, posterior.matrix @ self._x
         self.change, self._circling = _distance(self._expected, previous), False
         self._lap_length += self.change
         self.steps += 1
@@ -69,8 +71,8 @@ class Redrawing:
     def __init__(self, problem: Problem, drawn: Drawn) -> None:
         self._problem, self._drift = problem, drawn.value
 
-    def due(self, beliefs: Beliefs, change: float = 0.0) -> bool:
-        largest, candidates = self._problem.pool.max(), beliefs.candidates
+    def due(self, posterior: PairPosterior, change: float = 0.0) -> bool:
+        largest, candidates = self._problem.pool.max(), posterior.candidates
         if candidates.width == 1:
             return True
         if self._drift == Drawn.BY_ANOTHER.value:
@@ -79,14 +81,15 @@ class Redrawing:
             return False
         return bool(largest <= _DEAR_POOL or change < _REDRAW_AFTER / 2)
 
-    def note(self, beliefs: Beliefs, change: float, redrawn: bool) -> None:
+    def note(self, posterior: PairPosterior, change: float, redrawn: bool) -> None:
         if not redrawn:
             self._drift += change
         elif (
-            beliefs.pair.sum(where=beliefs.candidates.log_weights > 0) < _COVERED * self._problem.n
+            posterior.pair.sum(where=posterior.candidates.log_weights > 0)
+            < _COVERED * self._problem.n
         ):
             self._drift = 0.0
         else:
-            # New candidates alone shift diffuse beliefs, which must not call for newer ones.
-            doubt = max(1 - beliefs.pair.max(1).mean(), 0)
-            self._drift = max(change - np.sqrt(2 * doubt / beliefs.candidates.width), 0)
+            # New candidates alone shift diffuse posteriors, which must not call for newer ones.
+            unsure = max(1 - posterior.pair.max(1).mean(), 0)
+            self._drift = max(change - np.sqrt(2 * unsure / posterior.candidates.width), 0)

@@ -8,16 +8,17 @@ import numpy as np
 
 from ..._runtime import Runtime
 from ..._types import Ints
-from ..beliefs import Beliefs
-from ..priors.order import is_heavy, mixture_gain, order_counts
-from ..problem import Problem
-from ..scores.folds import Fold
-from ..scores.student import StudentScore
+from ..posterior import PairPosterior
+from ..priors.order import is_heavy
+from ..priors.rates import mixture_gain
+from ..scores.responses import Responses
+from ..scores.student import StudentModel
 from ..solution import Failure
-from .anchoring import RELATED, STRONGLY_RELATED, anchoring
-from .em import State, run_em
+from ..tables.problem import Problem
+from .anchoring import RELATED, STRONGLY_RELATED, anchoring, order_counts
 from .expectation import Likelihoods
 from .starts import Clouds, axis_starts, block_sum_start, rotation_starts
+from .steps import State, settle
 from .symmetry import is_symmetric
 
 _CLEAR = 0.8  # the mean probability of the rows' best candidates, in a solution that is sharp
@@ -34,40 +35,40 @@ _LOOSE = 20.0  # a start only has to show where it is heading
 
 @dataclass(frozen=True)
 class Attempt:
-    state: State[StudentScore]
+    state: State[StudentModel]
     anchored: bool
     loglik: float  # a row
     best: Ints
     sharpness: float
 
     @classmethod
-    def of(cls, state: State[StudentScore], vouched: bool) -> "Attempt":
-        score, beliefs, problem = state.score, state.beliefs, state.score.problem
-        row, rows = Likelihoods(score, beliefs.candidates), problem.pool > 0
-        fits = row.average + mixture_gain(beliefs.prior.logits, row.home - row.average)
+    def of(cls, state: State[StudentModel], vouched: bool) -> "Attempt":
+        score, posterior, problem = state.score, state.posterior, state.score.problem
+        row, rows = Likelihoods(score, posterior.candidates), problem.pool > 0
+        fits = row.average + mixture_gain(posterior.logits, row.home - row.average)
         if problem.may_be_alone:
             fits = np.logaddexp(fits, -score.stranger_costs())
-        best = beliefs.candidates.columns[np.arange(problem.n), beliefs.pair.argmax(1)]
+        best = posterior.candidates.columns[np.arange(problem.n), posterior.pair.argmax(1)]
         return cls(
             state,
             vouched,
             (fits[rows].sum() + score.log_constant()) / problem.n,
             best,
-            float(np.maximum(beliefs.pair.max(1), beliefs.alone).mean()),
+            float(np.maximum(posterior.pair.max(1), posterior.alone).mean()),
         )
 
     @property
     def merit(self) -> float:
-        """A blurred solution can owe its likelihood to look-alikes; the order is harder to fake."""
-        prior = self.state.beliefs.prior
+        """A vague solution can owe its likelihood to look-alikes; the order is harder to fake."""
+        prior = self.state.posterior.prior
         counts = order_counts(self.state.score.problem, prior)
         return self.loglik + (prior.order_evidence if counts else 0)
 
 
 @dataclass(frozen=True)
 class Found:
-    state: State[StudentScore]
-    rivals: tuple[Beliefs, ...] = ()  # other solutions that fit nearly as well
+    state: State[StudentModel]
+    rivals: tuple[PairPosterior, ...] = ()  # other solutions that fit nearly as well
     starts: int = 0  # that the search tried
 
 
@@ -90,23 +91,21 @@ def _starts(problem: Problem, clouds: Clouds, effort: float, runtime: Runtime) -
     yield from rotations
 
 
-def _attempt_all(
-    problem: Problem, folds: list[Fold], starts: list[Ints], runtime: Runtime
-) -> list[Attempt]:
+def _attempt_all(part: Responses, starts: list[Ints], runtime: Runtime) -> list[Attempt]:
     def attempt(pairing: Ints, own: Runtime) -> Attempt:
-        score, beliefs = StudentScore(problem, folds, own), Beliefs.certain(problem, pairing)
-        state = run_em(score, beliefs, _STEPS, slack=_LOOSE)
+        posterior = PairPosterior.certain(part.problem, pairing)
+        state = settle(State.of(StudentModel(), part, posterior, own), _STEPS, slack=_LOOSE)
         found = Attempt.of(state, anchoring(state, blind=True) > STRONGLY_RELATED)
-        score.runtime = runtime  # the score outlives this thread's own
+        state.score.runtime = runtime  # the score outlives this thread's own
         return found
 
     return runtime.share_out(attempt, starts, _AT_ONCE)
 
 
-def keep_or_search(state: State[StudentScore], relation: float, effort: float) -> Found | Failure:
+def keep_or_search(state: State[StudentModel], relation: float, effort: float) -> Found | Failure:
     """Keep the solution found from the given order if it is sound, or else search for one."""
-    problem, folds, runtime = state.score.problem, state.score.folds, state.score.runtime
-    light = not is_heavy(problem, state.beliefs.prior)
+    problem, part, runtime = state.part.problem, state.part, state.score.runtime
+    light = not is_heavy(problem, state.posterior.prior_rates)
     if light and (problem.rates is not None or not problem.movable.any()):
         return Found(state)  # the caller vouches for the order
     if light and relation > RELATED:
@@ -118,7 +117,7 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
     if not first.anchored and is_symmetric(problem.data.X, problem.blocks.x):
         return Failure.SYMMETRIC
 
-    attempts, clouds = [first], Clouds.of(problem, folds)
+    attempts, clouds = [first], Clouds.of(part)
     if clouds.worth_searching(problem):
         share = min(max(_ROWS_FOR_ALL_STARTS / problem.n, 0.25), 1)
         starts = itertools.islice(
@@ -126,7 +125,7 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
         )
         while batch := list(itertools.islice(starts, _AT_ONCE)):
             runtime.stage(f"searching, start {len(attempts)}")
-            attempts += _attempt_all(problem, folds, batch, runtime)
+            attempts += _attempt_all(part, batch, runtime)
             leader = max(attempts, key=lambda a: a.loglik)
             if (leader.anchored and leader.sharpness > _CLEAR) or _stands_out(problem, attempts):
                 return Found(leader.state, starts=len(attempts) - 1)
@@ -134,7 +133,7 @@ def keep_or_search(state: State[StudentScore], relation: float, effort: float) -
         leader = max(vouched, key=lambda attempt: attempt.merit)
         near = [a for a in vouched if a is not leader and a.loglik > leader.loglik - _MARGIN]
         if leader.merit == leader.loglik and leader.sharpness < _CLEAR:
-            # With only the blocks behind it, a blurred solution is disputed by any better fit.
+            # With only the blocks behind it, a vague solution is disputed by any better fit.
             near += [a for a in attempts if not a.anchored and a.loglik > leader.loglik]
-        return Found(leader.state, tuple(a.state.beliefs for a in near), len(attempts) - 1)
+        return Found(leader.state, tuple(a.state.posterior for a in near), len(attempts) - 1)
     return Failure.SEARCHED if len(attempts) > 1 else Failure.UNRELATED

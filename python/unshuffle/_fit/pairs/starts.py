@@ -9,8 +9,8 @@ import numpy as np
 from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..problem import Problem
-from ..scores.folds import Fold
+from ..scores.responses import Responses
+from ..tables.problem import Problem
 
 _MOST_DIMENSIONS = 24  # for the beam search, whose time grows with their square
 _BEAM_WIDTH = 1000
@@ -29,7 +29,8 @@ class Clouds:
     noise: Floats  # the share of each coordinate of y that is noise
 
     @classmethod
-    def of(cls, problem: Problem, folds: list[Fold]) -> "Clouds":
+    def of(cls, part: Responses) -> "Clouds":
+        problem, folds = part.problem, part.folds
         x = problem.regressors[:, 1:]
         X = problem.data.X - problem.data.X.mean(0)
         loadings = x.T @ (X / np.where(X.std(0) > 0, X.std(0), 1))

@@ -1,1 +1,1 @@
-"""Before the responses are seen, who might belong with whom."""
+"""Before any pair is scored, who might belong with whom."""

@@ -18,7 +18,7 @@ from ..._inputs.links.graph import Links
 from ..._matchings import Sampler
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..layout import Layout
+from ..tables.layout import Layout
 
 _KNOTS = (0.03, 0.12, 0.3, 0.6)  # quantiles of the rows' best scores
 # Normal priors about the linker's own odds: on the level, the slope, each bend, and the effect of
@@ -47,7 +47,7 @@ class LinkSampler:
     """Each link's probability, given the log odds of each against its two rows having no link."""
 
     def __init__(self, layout: Layout, links: Links, runtime: Runtime) -> None:
-        rng = np.random.default_rng(layout.keys[:8])
+        rng = np.random.default_rng(layout.priorities[:8])
         self._sampler = Sampler(links.starts, links.columns, links.x_rows, 2, rng)
         self._rows = max(len(links.counts), len(links.columns) // _LINKS_A_VISIT)
         self._rows_in_all = int(self._rows / layout.share)
@@ -138,11 +138,11 @@ class LinkPrior:
 
 
 class _Choices:
-    """The model of which link each row picks. `keys` has a random number for each of those rows."""
+    """The model of which link each row picks. Those rows have random `priorities`."""
 
-    def __init__(self, links: Links, features: _Features, keys: Ints) -> None:
-        groups, self._count = _pickers(links, features.by_x), len(keys)
-        self.edges = np.flatnonzero((keys < _ROWS)[groups])
+    def __init__(self, links: Links, features: _Features, priorities: Ints) -> None:
+        groups, self._count = _pickers(links, features.by_x), len(priorities)
+        self.edges = np.flatnonzero((priorities < _ROWS)[groups])
         self._groups = np.unique(groups[self.edges], return_inverse=True)[1]
         crowds, bends = features.crowds(links)[groups[self.edges]], len(features.knots)
         self._features = np.vstack([features.curve(links.weights[self.edges]), crowds])
@@ -185,15 +185,15 @@ class _Choices:
         return float(np.sqrt(slope @ np.linalg.solve(information, slope)))
 
 
-def calibrate(links: Links, sampler: LinkSampler, keys: Ints, runtime: Runtime) -> LinkPrior:
-    """`keys` are distinct random numbers, one a row of Y."""
+def calibrate(links: Links, sampler: LinkSampler, priorities: Ints, runtime: Runtime) -> LinkPrior:
+    """`priorities` are distinct random numbers, one a row of Y."""
     n = len(links.counts)
     if not _in_conflict(links):  # they were made one-to-one already, which hides the evidence
         return LinkPrior.of(links, sampler, None)
     features, others = _Features.of(links, np.bincount(links.columns).max() == 1), links.x_rows
     if features.by_x:
-        keys, others = np.random.default_rng(keys[:8]).permutation(links.x_rows), n
-    choices = _Choices(links, features, keys)
+        priorities, others = np.random.default_rng(priorities[:8]).permutation(links.x_rows), n
+    choices = _Choices(links, features, priorities)
 
     # The last entry is the log of the factor that a link gains.
     point, velocity, history = (

@@ -1,53 +1,113 @@
-"""How likely each row is to be out of place, before its data are seen.
+"""How likely each row is to be out of place, before its own data are seen.
 
-The rates maximise the likelihood of each row on its own, a mixture of staying and moving. That is
-concave in them, and it cannot lock onto the current pairing, as an update from the beliefs would.
+    P(row i stays) = (1 - shuffled[i]) * logistic(coef[0] + covariates[i] @ coef[1:])
+
+The first factor is from stretches.py. The second is the background, which is fitted to the
+likelihood of each row on its own, a mixture of staying and moving (Slawski, Diao and Ben-David,
+2021). That cannot lock onto the current pairing, as an update from the posterior would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import expit, log_expit, logit
 
 from ..._glm.basis import orthogonalise
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..layout import Layout
+from ..tables.layout import Layout
+from .rates import RateCurve, mixture_gain
 
 # A weak prior on the rate, worth this many moved and unmoved rows. It matters only where the data
 # cannot tell mismatch from a weaker regression, as with a single binary response.
-PRIOR_MOVED = 0.5
-PRIOR_STAYED = 1.0
+PRIOR_MOVED, PRIOR_STAYED = 0.5, 1.0
 SLOPE_PRECISION = 0.1  # a normal prior on the standardised slopes keeps them finite
-# Rightly paired tables hold misreported and freak rows that no model can tell from mismatch. Only a
-# rate clearly above this one is evidence.
-ALLOWANCE = 0.05
-_LEAST_ALLOWANCE = 0.015
-# No model of real data is right. Its error is taken to equal the sampling error of this many rows,
-# so that evidence stops growing there, and a false alarm does not grow likelier with n.
-TRUSTED_ROWS = 4000
 HEAVY = 0.6  # above this rate, what is fitted from the given order may have stopped short
-_ECHO_A_ROW = 0.1
 _SURE = 40.0  # log odds beyond which nothing changes
 
 
 @dataclass(frozen=True)
-class Prior:
-    logits: Floats  # of staying, for each row
-    match_coef: Floats | None = None
+class PairPrior:
+    """It has no rows, so any part of a table can apply it to its own."""
+
+    coef: Floats  # of the background's logit of staying: an intercept, and any covariates' slopes
+    stated: bool = False  # the intercept is added to the logits of the caller's own rates
     order_evidence: float = 0.0  # the log-likelihood ratio against an order that means nothing
 
-    @property
-    def rate(self) -> Floats:
-        return expit(-self.logits)
+    @classmethod
+    def even(cls, rate: float) -> "PairPrior":
+        return cls(np.array([-logit(rate)]))
 
-    def at(self, layout: Layout, rate: float) -> "Prior":
-        """The same differences between rows, with this mean rate over those that may move."""
-        shift = _level(self.logits[layout.movable], rate)
-        logits = np.where(layout.movable, self.logits + shift, self.logits)
-        if self.match_coef is None:
-            return Prior(logits)
-        return Prior(logits, np.r_[self.match_coef[0] + shift, self.match_coef[1:]])
+    @classmethod
+    def as_stated(cls) -> "PairPrior":
+        return cls(np.zeros(1), stated=True)
+
+    @classmethod
+    def fitted(cls, layout: Layout, ratios: Floats, runtime: Runtime) -> "PairPrior":
+        """`ratios` holds each row's log-likelihood at home, less that with a random partner."""
+        movable, rates, covariates = layout.movable, layout.rates, layout.covariates
+        own, counts = outside_stretches(layout, ratios)[movable], prior_counts(layout)
+        prior = cls.as_stated()
+        if rates is None:
+            curve = RateCurve.of_rows(own, runtime) + RateCurve.of_counts(*counts)
+            prior = cls(np.array([-curve.peak]))
+        if covariates is not None and movable.any() and (rates is None or 0 < rates[0] < 1):
+            rate = None if rates is None else rates[0]
+            prior = cls(_logistic_model(covariates[movable], own, rate, counts, prior.coef[0]))
+        gain = mixture_gain(prior.logits(layout)[movable], ratios[movable]).sum()
+        return replace(prior, order_evidence=float(gain))
+
+    @property
+    def match_coef(self) -> Floats | None:
+        return self.coef if len(self.coef) > 1 else None
+
+    def background(self, layout: Layout) -> Floats:
+        """Each row's logit of staying, if it is in no shuffled stretch."""
+        logits = np.full(layout.n, self.coef[0])
+        if self.stated and layout.rates is not None:
+            logits -= logit(layout.rates)
+        if self.match_coef is not None and layout.covariates is not None:
+            logits += layout.covariates @ self.coef[1:]
+        return np.minimum(logits, _SURE)
+
+    def logits(self, layout: Layout) -> Floats:
+        """Of staying. A row with no home has moved, and one with no other choice has not."""
+        logits = self.background(layout)
+        if (shuffled := layout.shuffled) is not None:
+            own = np.flatnonzero(shuffled)
+            logits[own] = np.log1p(-shuffled[own]) - np.logaddexp(
+                -logits[own], np.log(shuffled[own])
+            )
+        return np.where(layout.movable, logits, np.where(layout.homes >= 0, _SURE, -np.inf))
+
+    def rates(self, layout: Layout) -> Floats:
+        return expit(-self.logits(layout))
+
+    def mean_rate(self, layout: Layout) -> float:
+        """Of the background, over the rows that may move."""
+        rates = expit(-self.background(layout)[layout.movable])
+        return float(rates.mean()) if len(rates) else 0.0
+
+    def at(self, layout: Layout, rate: float) -> "PairPrior":
+        """The same differences between rows, with this `mean_rate`."""
+        shift = _level(np.maximum(self.background(layout)[layout.movable], -_SURE), rate)
+        return PairPrior(np.r_[self.coef[0] + shift, self.coef[1:]], self.stated)
+
+    def design(self, layout: Layout, to_coef: Floats) -> Floats:
+        """The gradient of each row's logit in some parameters b, where coef = to_coef @ b."""
+        slopes = 0 if layout.covariates is None else layout.covariates @ to_coef[1:]
+        share: Floats = layout.movable.astype(float)
+        if layout.shuffled is not None:
+            share *= expit(-self.background(layout)) / self.rates(layout)
+        return (to_coef[0] + slopes) * share[:, None]
+
+
+def outside_stretches(layout: Layout, ratios: Floats, rows: Ints | slice = slice(None)) -> Floats:
+    """The ratios as the background sees them: a row that it leaves may be shuffled anyway."""
+    if layout.shuffled is None:
+        return ratios
+    return mixture_gain(np.minimum(-logit(layout.shuffled[rows]), _SURE), ratios)
 
 
 def _level(logits: Floats, rate: float) -> float:
@@ -60,34 +120,18 @@ def _level(logits: Floats, rate: float) -> float:
     return brentq(lambda shift: expit(-shift - logits).mean() - rate, -reach, reach)
 
 
-def placed(layout: Layout, logits: Floats) -> Floats:
-    """A row with no home has moved, and one with no other choice has not."""
-    fixed = np.where(layout.homes >= 0, _SURE, -np.inf)
-    return np.where(layout.movable, np.minimum(logits, _SURE), fixed)
-
-
-def is_heavy(layout: Layout, prior: Prior) -> bool:
-    rates = prior.rate[layout.pool > 1]
+def is_heavy(layout: Layout, rates: Floats) -> bool:
+    rates = rates[layout.pool > 1]
     return bool(len(rates) and rates.mean() > HEAVY)
 
 
-def order_counts(layout: Layout, prior: Prior) -> bool:
-    """Whether enough rows are in place to steer a fit. EM can make a few seem so."""
-    return prior.order_evidence > _ECHO_A_ROW * layout.n
-
-
-def joint_allowance(responses: int) -> float:
-    """The allowance for a score of all the responses at once, in which fewer rows are freaks."""
-    return max(ALLOWANCE / np.sqrt(responses), _LEAST_ALLOWANCE)
-
-
-def exact_allowance(layout: Layout) -> float:
-    """The allowance under a family that passed its checks, which cannot see a smaller departure."""
+def family_null_rate(layout: Layout) -> float:
+    """A family that passed its checks may still be wrong by as much as they cannot see."""
     return 0.5 / np.sqrt(max(layout.movable.sum() / layout.share, 1))
 
 
 def audit_counts(layout: Layout) -> tuple[float, float]:
-    """What an audit is worth, as numbers of movable rows that were seen to move and to stay.
+    """What an audit is worth, as numbers of rows that the background moved and left.
 
     Its sample is of all the rows, and a shuffled row may land on its own place.
     """
@@ -95,7 +139,8 @@ def audit_counts(layout: Layout) -> tuple[float, float]:
         return 0.0, 0.0
     checked, wrong = layout.audit
     seen = (1 - 1 / layout.pool[layout.movable]).sum() / layout.counted.sum()
-    moved = max(wrong - checked * layout.displaced[layout.counted].mean(), 0)
+    explained = layout.displaced + (0.0 if layout.shuffled is None else layout.shuffled)
+    moved = max(wrong - checked * explained[layout.counted].mean(), 0)
     rate = min(moved / (checked * seen), 1)
     rows = checked * seen * max(1 - rate, 1 / checked) / max(1 - rate * seen, 1 / checked)
     return rows * rate, rows * (1 - rate)
@@ -107,33 +152,12 @@ def prior_counts(layout: Layout) -> tuple[float, float]:
     return PRIOR_MOVED + moved, PRIOR_STAYED + stayed
 
 
-def prior_design(layout: Layout, to_match: Floats, rows: Ints | slice = slice(None)) -> Floats:
-    """A constant and any covariates, times `to_match`; and 0 for a row that cannot move."""
-    slopes = 0 if layout.covariates is None else layout.covariates[rows] @ to_match[1:]
-    return (to_match[0] + slopes) * layout.movable[rows, None]
-
-
-def even_prior(layout: Layout, rate: float) -> Prior:
-    return Prior(placed(layout, np.full(layout.n, -logit(rate))))
-
-
-def mixture_gain(logits: Floats | float, ratios: Floats) -> Floats:
-    """Each row's log-likelihood, relative to a partner drawn at random from its block."""
-    return np.logaddexp(log_expit(logits) + ratios, log_expit(-logits))
-
-
-def common_logit(
-    ratios: Floats, counts: tuple[float, float] = (PRIOR_MOVED, PRIOR_STAYED)
-) -> float:
-    def slope(common: float) -> float:
-        stays = expit(common + ratios).sum() + counts[1]
-        return stays - (len(ratios) + sum(counts)) * expit(common)
-
-    return brentq(slope, -_SURE, _SURE, xtol=1e-6)
-
-
 def _logistic_model(
-    covariates: Floats, ratios: Floats, rate: float | None, counts: tuple[float, float]
+    covariates: Floats,
+    ratios: Floats,
+    rate: float | None,
+    counts: tuple[float, float],
+    start: float,
 ) -> Floats:
     """The intercept and slopes of the logit of staying. A given `rate` fixes the mean rate."""
     basis = orthogonalise(covariates, intercept=True)
@@ -156,22 +180,5 @@ def _logistic_model(
             gradient -= gradient[0] * drift / drift[0]
         return -value, -gradient
 
-    start = np.r_[common_logit(ratios, counts), np.zeros(basis.rank - 1)]
-    return basis.to_coef @ with_level(minimize(loss, start, jac=True, method="L-BFGS-B").x)
-
-
-def estimate_prior(layout: Layout, ratios: Floats) -> Prior:
-    """`ratios` holds each row's log-likelihood at home, less that of its block's average."""
-    movable, rates, covariates = layout.movable, layout.rates, layout.covariates
-    ratios, match_coef = ratios[movable], None
-    if covariates is not None and movable.any() and (rates is None or 0 < rates[0] < 1):
-        match_coef = _logistic_model(
-            covariates[movable], ratios, None if rates is None else rates[0], prior_counts(layout)
-        )
-        logits = match_coef[0] + covariates @ match_coef[1:]
-    elif rates is not None:
-        logits = -logit(rates)
-    else:
-        logits = np.full(layout.n, common_logit(ratios, prior_counts(layout)))
-    logits = placed(layout, logits)
-    return Prior(logits, match_coef, float(mixture_gain(logits[movable], ratios).sum()))
+    found = minimize(loss, np.r_[start, np.zeros(basis.rank - 1)], jac=True, method="L-BFGS-B")
+    return basis.to_coef @ with_level(found.x)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Floats
-from ..problem import Problem
+from ..tables.problem import Problem
 from .order import PRIOR_MOVED
 
 _FIRST_GUESS = 0.25  # of the share without a partner, where that is estimated

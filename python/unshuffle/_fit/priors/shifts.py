@@ -5,8 +5,10 @@ one, and that offset is a Markov chain which seldom changes.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ... import _core
 from ..._inputs.keys import Labels, natural_order
@@ -57,8 +59,10 @@ class Line:
 
     def partners(self) -> Ints:
         """For each of the rows of Y and each offset, the row of X there, or -1."""
-        at = self.places[:, None] + self.offsets
-        return np.where((at >= 0) & (at < len(self.x_rows)), self.x_rows.take(at, mode="clip"), -1)
+        low, count = self.offsets[0], len(self.offsets)
+        padded = np.full(max(len(self.x_rows) - low, self.places.max() + count), -1, np.int32)
+        padded[-low : len(self.x_rows) - low] = self.x_rows
+        return sliding_window_view(padded, count)[self.places]
 
 
 def lines_of(labels: Labels, x_count: int) -> list[Line]:
@@ -125,27 +129,49 @@ class Shifts:
         return bool((self.runs >= 0).any())
 
 
-def follow(line: Line, partners: Ints, ratios: Floats, runtime: Runtime) -> Path:
-    """`ratios` holds the log-likelihood ratio of each of `partners` against a random one."""
-    n, offsets = len(partners), line.offsets
-    ratios = np.exp(np.minimum(ratios, np.log(len(line.x_rows))))
-    fits = np.log((1 - _STRAYS) * np.where(partners >= 0, ratios, 0) + _STRAYS)
-    fits[line.places >= len(line.x_rows), -offsets[0]] = 0  # Y may simply be the longer table
-    change = -np.log(n) - _SURPRISE
-    first = np.where(offsets == 0, 0, change)
-    last = np.where((offsets == line.surplus) & (offsets != 0), _SURPRISE, 0.0)
-    states, chances, evidence = _core.follow_offsets(fits, first, last, change, runtime)
-    chosen, fit = (table[np.arange(n), states] for table in (partners, fits))
+def _chain(fits: Floats, first: Floats, last: Floats, change: float) -> Any:
+    """Each change of state has this chance."""
+    n, states = fits.shape
+    return fits, first, last, np.full(n, change * states), np.full(states, 1 / states)
+
+
+def follow(
+    line: Line, partners: Ints, ratios: Floats, runtime: Runtime, weighed: bool = True
+) -> Path:
+    """`ratios` holds the log-likelihood ratio of each of `partners` against a random one.
+
+    After the offsets comes one more state, in which the rows are shuffled and fit no offset. A
+    path that never shifts need not be `weighed`.
+    """
+    n, home = len(partners), -line.offsets[0]
+    ratios = np.exp(np.minimum(ratios, np.log(len(line.x_rows)))) * (partners >= 0)
+    fits, offsets = np.ones((n, len(line.offsets) + 1)), np.append(line.offsets, 0)
+    fits[:, :-1] = (1 - _STRAYS) * ratios + _STRAYS
+    fits[line.places >= len(line.x_rows), home] = 1  # Y may simply be the longer table
+    change = np.exp(-_SURPRISE) / n
+    first = np.where(np.arange(len(offsets)) == home, 1, change)
+    last = np.where((offsets == line.surplus) & (offsets != 0), np.exp(_SURPRISE), 1.0)
+    states = _core.likeliest_path(_chain(fits, first, last, change), runtime)
+    if not weighed and not offsets[states].any():
+        return Path(line, offsets[states], partners[:, home], np.ones(n), 0.0, 0.0, 0.0)
+    chances, evidence = _core.smooth_states(_chain(fits, first, last, change), runtime)
+    chances[:, home] += chances[:, -1]
+    states[states == len(line.offsets)] = home
+    along = np.arange(n), states
+    chosen, fit, chances = partners[along], fits[along], chances[along]
     if np.ptp(states):  # where the offset falls, two rows claim one partner
         best_first = np.argsort(-fit, kind="stable")
         losers = np.delete(best_first, np.unique(chosen[best_first], return_index=True)[1])
         chosen[losers] = -1
-    # The rival is a shuffle of any extent. Where neighbours are alike, a blunt fit to shifted rows
-    # would suit a heavy one better than the sharp fit to the rows in place.
-    homed = partners[:, -offsets[0]] >= 0
-    own, rest = ratios[homed, -offsets[0]], fits[~homed, -offsets[0]].sum()
-    unshifted = float(max(np.log(own + share * (1 - own)).sum() for share in _SHUFFLES) + rest)
-    gains = (fit - fits[:, -offsets[0]])[offsets[states] != 0]
+    # The rival is a shuffle, of some stretches or of any share of the rows. Where neighbours are
+    # alike, a blunt fit to shifted rows would suit a heavy one better than the sharp fit to the
+    # rows in place.
+    still, homed = [home, -1], partners[:, home] >= 0
+    in_stretches = _chain(fits[:, still], first[still], last[still], change)
+    own, rest = ratios[homed, home], np.log(fits[~homed, home]).sum()
+    evenly = max(np.log(own + share * (1 - own)).sum() for share in _SHUFFLES) + rest
+    unshifted = float(max(evenly, _core.smooth_states(in_stretches, runtime)[1]))
+    gains = np.log(fit / fits[:, home])[offsets[states] != 0]
     noise = float(np.sqrt(len(gains) * gains.var())) if len(gains) else 0.0
     return Path(line, offsets[states], chosen, chances, evidence, unshifted, noise)
 

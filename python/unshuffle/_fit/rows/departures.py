@@ -1,18 +1,19 @@
-"""Ways in which the family may be wrong, as scores whose mean is 0 in place if it is right.
+"""Ways in which the family may be wrong, as scores whose mean is 0 if it is right.
 
 Most are Hermite polynomials of quantile residuals (Dunn and Smyth, 1996), which are standard normal
-for any family that is right.
+for any family that is right. That makes them Neyman's smooth tests.
 """
 
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc, ndtri
 
-from ..._types import Floats
-from .likelihood import FamilyLikelihood, Point, Terms
+from ..._families import Families
+from ..._types import Floats, Ints
 
-_REACH = 3.0  # beyond this, a few rows would make a sum far from normal
-_GRID = np.clip(ndtri((np.arange(4096) + 0.5) / 4096), -_REACH, _REACH)
+REACH = 3.0  # beyond this, a few rows would make a sum far from normal
+_GRID = np.clip(ndtri((np.arange(4096) + 0.5) / 4096), -REACH, REACH)
 _SQUARE, _FOURTH = (_GRID**2).mean(), (_GRID**4).mean()
+_POINTS = 4  # a count has a range of quantiles, which its polynomials are averaged over
 
 
 def _at_most(name: str, y: Floats, size: Floats, mean: Floats, dispersion: float) -> Floats:
@@ -27,42 +28,49 @@ def _at_most(name: str, y: Floats, size: Floats, mean: Floats, dispersion: float
     return np.where(y < 0, 0, chance)
 
 
-def _residuals(likelihood: FamilyLikelihood, point: Point, terms: Terms) -> tuple[Floats, Floats]:
-    """The quantile residuals at home, and 1 where they are observed."""
-    families, (y, size) = likelihood.problem.data.families, likelihood.responses(terms.rows)
-    mean, z = families.mean(terms.eta), np.empty(y.shape)
-    rng = np.random.default_rng(likelihood.problem.keys[terms.rows[:8]])
-    for k, (name, dispersion) in enumerate(zip(families, point.dispersion, strict=True)):
-        if name == "gaussian":
-            z[:, k] = (y[:, k] - mean[:, k]) / np.sqrt(dispersion)
-        elif name == "gamma":
-            z[:, k] = ndtri(gammainc(1 / dispersion, y[:, k] / (dispersion * mean[:, k])))
-        else:
-            low, high = (
-                _at_most(name, y[:, k] - less, size[:, k], mean[:, k], dispersion)
-                for less in (1, 0)
-            )
-            z[:, k] = ndtri(np.clip(low + rng.random(len(y)) * (high - low), 0, 1))
-    return np.clip(z, -_REACH, _REACH) * (size > 0), (size > 0).astype(float)
+def _residuals(
+    name: str, y: Floats, size: Floats, mean: Floats, dispersion: float, rng: np.random.Generator
+) -> Floats:
+    """With a row for each point of a count's range."""
+    if name == "gaussian":
+        return (y - mean)[None] / np.sqrt(dispersion)
+    if name == "gamma":
+        return ndtri(gammainc(1 / dispersion, y / (dispersion * mean)))[None]
+    low, high = (_at_most(name, y - less, size, mean, dispersion) for less in (1, 0))
+    points = (np.arange(_POINTS)[:, None] + rng.random(y.shape).ravel()) / _POINTS
+    return ndtri(np.clip(low.ravel() + points * (high - low).ravel(), 0, 1)).reshape(-1, *y.shape)
+
+
+def hermite_residuals(
+    families: Families, dispersion: Floats, y: Floats, size: Floats, eta: Floats, seed: Ints
+) -> Floats:
+    """The first four polynomials, and 0 where y is missing. `eta` may have a leading axis."""
+    mean, out = families.mean(eta), np.empty((4, *eta.shape))
+    y, rng = np.broadcast_to(y, eta.shape), np.random.default_rng(seed)
+    for k, name in enumerate(families):
+        z = _residuals(name, y[..., k], size[:, k], mean[..., k], dispersion[k], rng)
+        squares = np.square(np.clip(z, -REACH, REACH, out=z))
+        second = squares - _SQUARE
+        each = z, second, z * (squares - 3), squares * squares - _FOURTH - 6 * second
+        for polynomial, target in zip(each, out, strict=True):
+            target[..., k] = polynomial.mean(0)
+    return out if size.all() else out * (size > 0)
 
 
 def departures(
-    likelihood: FamilyLikelihood, point: Point, terms: Terms, level: Floats
+    families: Families, hermite: Floats, by_eta: Floats, level: Floats
 ) -> dict[str, Floats]:
-    """Some columns for each way. `level` is the standardised linear predictor at home."""
-    (z, seen), g = _residuals(likelihood, point, terms), np.clip(level, -_REACH, _REACH)
-    squares = z * z
-    second, fourth = (squares - _SQUARE) * seen, (squares * squares - _FOURTH) * seen
-    fixed = np.setdiff1d(np.arange(z.shape[1]), likelihood.dispersed)
-    first, other = np.triu_indices(z.shape[1], 1)
-    bend = terms.by_eta * g * g
+    """Some columns for each way. `level` is the standardised linear predictor."""
+    (first, second, third, fourth), g = hermite, np.clip(level, -REACH, REACH)
+    one, other = np.triu_indices(len(families), 1)
+    bend, shared = by_eta * g * g, (second[..., one] * second[..., other]).sum(-1, keepdims=True)
     ways = {
-        "overdispersion": second[:, fixed],
-        "skew": z * (squares - 3),
-        "heavy tails": fourth - 6 * second,
-        "unequal variance": np.hstack([second * g, second * (g * g - 1)]),
-        "a curved mean": np.hstack([bend, bend * g]),
-        "correlation": z[:, first] * z[:, other],
-        "a shared spread": (second[:, first] * second[:, other]).sum(1)[:, None][:, : len(first)],
+        "overdispersion": second[..., ~families.dispersed],
+        "skew": third,
+        "heavy tails": fourth,
+        "unequal variance": np.concatenate([second * g, second * (g * g - 1)], -1),
+        "a curved mean": np.concatenate([bend, bend * g], -1),
+        "correlation": first[..., one] * first[..., other],
+        "a shared spread": shared[..., : len(one)],
     }
-    return {name: columns for name, columns in ways.items() if columns.size}
+    return {name: columns for name, columns in ways.items() if columns.shape[-1]}

@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import expit, fdtrc, logit
 
 from ..._results.steps import Checks
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..problem import Problem
-from ..scores.ranks import normal_scores, per_unit, tie_variance
+from ..tables.folds import FoldedPairs
+from ..tables.problem import Problem
+from ..tables.ranks import normal_scores, per_unit, tie_variance
 
 _ROWS = 4096
 _TESTED_ROWS = 65_536
@@ -33,17 +35,17 @@ class Pilot:
 
     def index(self, problem: Problem) -> Floats:
         """Where each row of X lies along it."""
-        return problem.regressors[:, 1:] @ self.direction
+        return problem.regressors @ np.r_[0, self.direction]
 
 
-def predictability(problem: Problem) -> Floats:
+def predictability(problem: Problem, runtime: Runtime) -> Floats:
     """For each response, the p value of the F test that its ranks ignore X as given."""
     rows = problem.paired_sample(_TESTED_ROWS)
-    Y, x = per_unit(problem.data, rows), problem.regressors[problem.given[rows], 1:]
-    z, x = normal_scores(Y), x - x.mean(0)
-    gram, pull = x.T @ x, x.T @ z
-    explained = (np.linalg.pinv(gram, hermitian=True, rtol=1e-10) @ pull * pull).sum(0)
-    left, used = np.maximum((z * z).sum(0) - explained, 1e-100), max(x.shape[1], 1)
+    z, x = normal_scores(per_unit(problem.data, rows), runtime), problem.regressors
+    sums = FoldedPairs(x, z[:, :0], problem.given[rows], 0 * rows, 0 * rows).moments(1, runtime)
+    pull = x.take(problem.given[rows], 0).T @ z
+    explained = (np.linalg.pinv(sums.xx[0], hermitian=True, rtol=1e-10) @ pull * pull).sum(0)
+    left, used = np.maximum(np.einsum("il,il->l", z, z) - explained, 1e-100), max(len(pull) - 1, 1)
     freedom = np.maximum(len(rows) - used - 1, 1)
     return fdtrc(used, freedom, np.maximum(explained, 0) / used / (left / freedom))
 
@@ -52,32 +54,35 @@ def is_related(chances: Floats) -> bool:
     return bool(chances.min() * len(chances) < _RELATED)
 
 
-def _log_density(residuals: Floats, covariance: Floats) -> Floats:
-    squares = (np.linalg.solve(covariance, residuals.T).T * residuals).sum(1)
-    return -(squares + np.linalg.slogdet(covariance)[1]) / 2
+def _normal(
+    pairs: FoldedPairs, coef: Floats, covariance: Floats, runtime: Runtime
+) -> tuple[Floats, Floats]:
+    """Each row's log-density, and the whitener of the noise."""
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
+    squares = pairs.distances((coef @ whitener)[None], whitener[None], runtime)
+    return np.log(np.diag(whitener)).sum() - squares / 2, whitener
 
 
-def run_pilot(problem: Problem, responses: Ints, limit: float) -> Pilot:
+def run_pilot(problem: Problem, responses: Ints, limit: float, runtime: Runtime) -> Pilot:
     """`limit` is the greatest rate that the data allow."""
     rows = problem.paired_sample(_ROWS)
-    x, z = (
-        problem.regressors[problem.given[rows]],
-        problem.data.take(rows, rows[:0]).linked()[:, responses],
-    )
+    x, z = problem.regressors[problem.given[rows]], problem.data.linked(rows)[:, responses]
     seen = z == z
     z = np.where(seen, z, 0)
     z = (z - z.sum(0) / np.maximum(seen.sum(0), 1)) * seen
-    z /= np.where(z.any(0), z.std(0), 1)
-    floor = np.diag([tie_variance(column) for column in z.T])
-    anywhere = _log_density(z, z.T @ z / len(z) + floor)
-    rate, stay = min(_FIRST_RATE, limit), np.ones(len(z))
+    z /= np.where(z.std(0) > 1e-300, z.std(0), np.inf)
+    pairs, floor = (
+        FoldedPairs.aligned(x, np.ascontiguousarray(z)),
+        np.diag([*map(tie_variance, z.T)]),
+    )
+    anywhere = _normal(pairs, 0 * x.T @ z, z.T @ z / len(z) + floor, runtime)[0]
+    rate, stay, highest = min(_FIRST_RATE, limit), np.ones(len(z)), min(max(limit, 1e-3), 0.95)
     for _ in range(_STEPS):
-        weighted = x.T * stay
-        coef = np.linalg.solve(weighted @ x + 1e-6 * np.eye(x.shape[1]), weighted @ z)
-        residuals = z - x @ coef
-        noise = residuals.T * stay @ residuals / max(stay.sum() - x.shape[1], 1) + floor
-        stay = expit(_log_density(residuals, noise) - anywhere - logit(rate))
-        rate = float(np.clip(1 - stay.mean(), 1e-3, np.clip(limit, 1e-3, 0.95)))
-    signal = coef[1:] @ np.linalg.inv(np.linalg.cholesky(noise)).T
-    axes, sizes, _ = np.linalg.svd(signal, full_matrices=False)
+        sums = pairs.moments(1, runtime, stay)[0]
+        coef = np.linalg.solve(sums.xx + 1e-6 * np.eye(len(sums.xx)), sums.xz)
+        noise = sums.scatter(coef) / max(sums.weight - len(coef), 1) + floor
+        home, whitener = _normal(pairs, coef, noise, runtime)
+        stay = expit(home - anywhere - logit(rate))
+        rate = min(max(1 - stay.mean(), 1e-3), highest)
+    axes, sizes, _ = np.linalg.svd(coef[1:] @ whitener, full_matrices=False)
     return Pilot(responses, rows, stay, float(np.log1p(sizes**2).sum() / 2), axes[:, :1].sum(1))

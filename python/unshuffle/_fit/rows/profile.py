@@ -1,62 +1,100 @@
 """What the responses say about the mismatch rate, with no family assumed.
 
-Each response's ordinal mixture is maximised at a ladder of rates, and their log-likelihoods are
-added. That sum stays valid when the responses depend on one another, once it is scaled.
+Each response's mixture is maximised at a ladder of rates, on a sample. The profile log-likelihoods
+are added, which makes a composite likelihood (Lindsay, 1988): it stays valid when the responses
+depend on one another, once it is scaled. All the rows, in every part, then correct the sample's.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 from scipy.special import expit, logit
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..priors.order import ALLOWANCE, HEAVY, TRUSTED_ROWS, Prior, audit_counts
-from ..problem import Problem
-from ..scores.ranks import per_unit
-from ..solution import Evidence
-from ..windows import batches, one_window
-from .mixture import Mixture, Peak
+from ..priors.order import PairPrior
+from ..priors.rates import NULL_RATE, RATES, RateCurve, tempering
+from ..scores.binned import BinnedModel
+from ..scores.hazards import Hazards
+from ..scores.ordinal import Ordinal
+from ..tables.problem import Problem
+from ..tables.ranks import per_unit
+from ..tables.windows import Windows, batches, one_window
+from .binned import BinnedMixture, Point
 from .pilot import Pilot
 
-DECISIVE = 1.35  # the log-likelihood ratio of a one-sided test at 5%, at the allowance
-# In a table of up to TRUSTED_ROWS, a needless correction costs about a standard error and a missed
-# one costs several. There it is enough that the rate probably exceeds the allowance, if the data
-# and not just the prior say so, by this log-likelihood ratio.
-_PROBABLY, _FAVOURED = 0.85, 0.1
-_WELL_MEASURED = 0.07  # the standard error of a rate that only a strong effect gives
-_SUGGESTIVE = 2.7  # that of a test at 1%, against no mismatch and with the model trusted
 _ROWS = 8192
 _TIMES = 65_536  # a Cox estimate has no other source of the rate, so it takes more rows
 _WINDOW = 64
 _RUNG = 0.7  # between logits of the rate
+_CORRECTED = 4  # the highest rungs, among which the peak lies unless it is near 0
 _HIGHEST = 0.98
 _HOPELESS = 6.0  # the ladder ends this far below its best rung
-_FINE = 400
-_CELLS_A_ROW = 25  # about what a fit handles, to decide whether threads pay
 
 
-def mixtures(problem: Problem, pilot: Pilot) -> tuple[Ints, list[Mixture]]:
-    """A sample of Y, and a mixture on it for each of the pilot's responses that varies there."""
-    size = _ROWS if problem.data.survival is None else _TIMES
-    windows = None if problem.unblocked else batches(problem, _WINDOW, pilot.index(problem))[0]
-    rows = problem.paired_sample(size) if windows is None else windows.y_rows
-    if windows is None and problem.data.survival is not None:
+def _samples(problem: Problem, pilot: Pilot) -> Iterator[tuple[Ints, Windows | None]]:
+    """All the rows of Y that have a partner, in random samples."""
+    if not problem.unblocked:
+        yield from ((own.y_rows, own) for own in batches(problem, _WINDOW, pilot.index(problem)))
+        return
+    timed, rows = problem.data.survival is not None, np.argsort(problem.priorities)
+    rows, size = rows[problem.given[rows] >= 0], _TIMES if timed else _ROWS
+    ends = np.arange(size, len(rows) - size // 2, size)
+    for own in map(np.sort, np.split(rows, ends)):
         # Held to no marginal, a sharp hazard in a few rows would explain any effect that fades.
-        windows = one_window(problem, rows, pilot.index(problem))
-    Y = per_unit(problem.data, rows)
-    varying = [k for k in pilot.responses if len(np.unique(Y[~np.isnan(Y[:, k]), k])) > 1]
-    return rows, [Mixture(problem, k, rows, windows) for k in varying]
+        yield own, one_window(problem, own, pilot.index(problem)) if timed else None
+
+
+def mixtures(problem: Problem, pilot: Pilot, runtime: Runtime) -> list[BinnedMixture]:
+    """On a sample, one for each of the pilot's responses that varies there."""
+    rows, windows = next(_samples(problem, pilot))
+    found, Y = [], per_unit(problem.data, rows)
+    for k in pilot.responses:
+        if len(seen := rows[Y[:, k] == Y[:, k]]) and np.nanmin(Y[:, k]) < np.nanmax(Y[:, k]):
+            homes, timed = np.maximum(problem.given[seen], 0), problem.data.survival is not None
+            model = (
+                Hazards(problem, seen, homes, runtime)
+                if timed
+                else Ordinal(problem, k, seen, homes, runtime)
+            )
+            found.append(BinnedMixture(problem, model, rows, windows))
+    return found
 
 
 @dataclass(frozen=True)
 class _Rung:
     level: float  # the logit of the mean rate
-    peaks: list[Peak]
+    prior: PairPrior
+    peaks: list[Point]
     value: float
     slope: float  # of the value in the level
     overcount: float  # how many times the sum of the responses overstates their information
+
+
+def _loglik(mixture: BinnedMixture, theta: Floats, rates: Floats, runtime: Runtime) -> Floats:
+    """Without the prior; and then its gradient."""
+    point, gap = mixture.at(theta, rates, runtime, climb=False), theta - mixture.model.means
+    pull = mixture.model.precisions * gap
+    return np.r_[point.value + pull @ gap / 2, point.gradient + pull]
+
+
+def _on_all_rows(
+    model: BinnedModel,
+    path: list[tuple[PairPrior, Floats]],
+    pilot: Pilot,
+    problem: Problem,
+    runtime: Runtime,
+) -> tuple[Floats, int]:
+    """`_loglik` at each rung, and the rows that it is of."""
+    total, count, rates = np.zeros(1), 0, [prior.rates(problem) for prior, _ in path]
+    for rows, windows in _samples(problem, pilot):
+        mixture = BinnedMixture(problem, model, rows, windows)
+        each = zip(path, rates, strict=True)
+        total = total + [_loglik(mixture, theta, own, runtime) for (_, theta), own in each]
+        count += len(mixture.rows)
+    return total, count
 
 
 class Profile:
@@ -65,80 +103,31 @@ class Profile:
     def __init__(
         self,
         problem: Problem,
-        sample: tuple[Ints, list[Mixture]],
-        shape: Prior,
+        pilot: Pilot,
+        sample: list[BinnedMixture],
+        shape: PairPrior,
         limit: float,
         runtime: Runtime,
     ) -> None:
-        self._problem, self._shape, self._runtime = problem, shape, runtime
-        self._rows, self._mixtures = sample
+        self._problem, self._mixtures, self._shape, self._runtime = problem, sample, shape, runtime
         # The responses are likely to mislead in the same way, so their errors do not average out.
-        entries = problem.movable[self._rows].sum() * len(self._mixtures)
-        self._distrust = 1 + entries / TRUSTED_ROWS
-        floor = logit(min(0.25 / len(self._rows), ALLOWANCE / 2))
+        self.power = tempering(sum(problem.movable[each.rows].sum() for each in sample))
+        floor = logit(min(0.25 / max(len(each.rows) for each in sample), NULL_RATE / 2))
         ceiling = max(logit(min(limit, _HIGHEST)), floor + _RUNG)
-        first = self._rung(logit(ALLOWANCE), [each.model.start for each in self._mixtures])
+        first = self._rung(logit(NULL_RATE), [each.model.start for each in sample])
         self._rungs = [first]
         self._climb(first, _RUNG, ceiling)
         self._climb(first, -2 * _RUNG, floor)
         self._rungs.sort(key=lambda rung: rung.level)
 
-        known, values, slopes = np.array([(r.level, r.value, r.slope) for r in self._rungs]).T
-        levels = np.linspace(known[0], np.clip(ceiling, known[0], known[-1]), _FINE)
-        scale = self._scale()
-        curve = (CubicHermiteSpline(known, values, slopes)(levels) - first.value) / scale
-        rates, best = expit(levels), curve.argmax()
-        weights = np.exp(curve - curve[best]) * rates * (1 - rates)
-        self._curve = rates, curve
-        # The hazards' model has terms for its own misfit, which are in the curve's width already.
-        self.rate, self.rate_error = self._posterior(
-            expit(np.linspace(floor, ceiling, 2 * _FINE)) if problem.audit else rates,
-            1 if problem.data.survival is None else self._distrust,
-        )
-        self.evidence = Evidence.NONE
-        # One yes or no has no shape but its link, which is anyone's guess.
-        telling = not problem.unblocked or max(each.model.count for each in self._mixtures) > 2
-        # Real hazards are seldom proportional. That passes for a very high rate, or a vague one.
-        timed = problem.data.survival is not None
-        telling &= not (timed and problem.unblocked and rates[best] > HEAVY)
-        gain = curve[best] if telling and rates[best] > ALLOWANCE else 0
-        probable = np.average(rates > ALLOWANCE, weights=weights) > _PROBABLY
-        probable &= not timed or self.rate_error < _WELL_MEASURED
-        self.checks = {
-            "rate": self.rate, "its standard error": self.rate_error,
-            f"log-likelihood ratio against {ALLOWANCE:.0%}": gain,
-        }  # fmt: skip
-        if gain > DECISIVE:
-            self.evidence = Evidence.MISMATCH
-        elif gain > _FAVOURED and probable and problem.rows_in_all <= TRUSTED_ROWS:
-            self.evidence = Evidence.LIKELY
-        elif (curve[best] - curve[0]) * self._distrust > _SUGGESTIVE:
-            self.evidence = Evidence.AMBIGUOUS
-
-    def loglik(self, rates: Floats) -> Floats:
-        """Beyond the rungs that were tried, it goes on falling as it did."""
-        known, curve = self._curve
-        if known[-1] == known[0]:
-            return np.zeros(len(rates))
-        ends = (curve[[1, -1]] - curve[[0, -2]]) / (known[[1, -1]] - known[[0, -2]])
-        below = np.minimum(rates - known[0], 0) * max(ends[0], 0)
-        return (
-            np.interp(rates, known, curve)
-            + below
-            + np.maximum(rates - known[-1], 0) * min(ends[1], 0)
-        )
-
-    def _posterior(self, rates: Floats, trust: float) -> tuple[float, float]:
-        """The mean and standard deviation of the rate, under a flat prior and any audit."""
-        moved, stayed = audit_counts(self._problem)
-        logs = (
-            trust * self.loglik(rates)
-            + (moved + 1) * np.log(rates)
-            + (stayed + 1) * np.log1p(-rates)
-        )
-        weights = np.exp(logs - logs.max())
-        mean = np.average(rates, weights=weights)
-        return float(mean), float(np.sqrt(np.average((rates - mean) ** 2, weights=weights)))
+        levels, values, slopes = np.array([(r.level, r.value, r.slope) for r in self._rungs]).T
+        curve = RateCurve.through(levels, values - first.value, slopes)
+        if problem.every_part is not None or problem.movable.sum() > max(
+            len(e.rows) for e in sample
+        ):
+            gains = self._corrections(self._rungs[-_CORRECTED:], pilot)
+            curve += RateCurve(np.interp(RATES, expit(levels[-_CORRECTED:]), gains))
+        self.curve = (curve * self._scale()).up_to(expit(ceiling))
 
     @property
     def steps(self) -> int:
@@ -150,28 +139,55 @@ class Profile:
         return [peak.theta for peak in nearest.peaks]
 
     def _scale(self) -> float:
-        return self._distrust * max(self._rungs, key=lambda rung: rung.value).overcount
+        return self.power / max(self._rungs, key=lambda rung: rung.value).overcount
 
     def _rung(self, level: float, starts: list[Floats]) -> _Rung:
-        self._runtime.stage(f"trying a rate of {expit(level):.1%}")
-        rate = expit(level)
-        rates = self._shape.at(self._problem, rate).rate
-        peaks = self._runtime.map(
-            lambda each, start: each.maximise(start, rates[each.rows]),
-            _CELLS_A_ROW * len(self._rows) * (len(starts) - 1),
-            self._mixtures,
-            starts,
+        problem, runtime, rate = self._problem, self._runtime, expit(level)
+        runtime.stage(f"trying a rate of {rate:.1%}")
+        prior = self._shape.at(problem, rate)
+        rates, background = prior.rates(problem), expit(-prior.background(problem))
+
+        def climbed(item: tuple[BinnedMixture, Floats], own: Runtime) -> Point:
+            return item[0].at(item[1], rates, own, climb=True)
+
+        items = list(zip(self._mixtures, starts, strict=True))
+        threaded = runtime.threads > 1 and len(items) > 1
+        peaks = (
+            runtime.share_out(climbed, items) if threaded else [climbed(i, runtime) for i in items]
         )
-        moves = np.where(self._problem.movable, rates * (1 - rates), 0)
-        moves *= rate * (1 - rate) * self._problem.movable.sum() / max(moves.sum(), 1e-300)
-        scores = np.array([peak.rate_scores for peak in peaks]) * moves[self._rows]
+        # The derivative of each row's rate in the level.
+        moves = background * (1 - rates) * problem.movable
+        mean_move = (background * (1 - background))[problem.movable].sum()
+        moves *= rate * (1 - rate) * problem.movable.sum() / max(mean_move, 1e-300)
+        scores = np.zeros((len(peaks), problem.n))
+        for own, each, peak in zip(scores, self._mixtures, peaks, strict=True):
+            own[each.rows] = peak.rate_scores * moves[each.rows]
+        scores = scores[:, scores.any(0)] if scores.any() else scores
         overcount = scores.sum(0).var() / max(scores.var(1).sum(), 1e-300)
         value = sum(peak.value for peak in peaks)
-        return _Rung(level, peaks, value, scores.sum(), max(overcount, 1))
+        return _Rung(level, prior, peaks, value, scores.sum(), max(overcount, 1))
 
     def _climb(self, rung: _Rung, step: float, end: float) -> None:
         while (end - rung.level) * step > 0:
             rung = self._rung(rung.level + step, [peak.theta for peak in rung.peaks])
             self._rungs.append(rung)
-            if max(other.value for other in self._rungs) - rung.value > _HOPELESS * self._scale():
+            if (max(other.value for other in self._rungs) - rung.value) * self._scale() > _HOPELESS:
                 return
+
+    def _corrections(self, rungs: list[_Rung], pilot: Pilot) -> Floats:
+        """What each rung's value gains if all the rows, scaled down to the sample, take its place.
+
+        One Newton step moves the parameters to where they would then be.
+        """
+        problem, runtime, gains = self._problem, self._runtime, np.zeros(len(rungs))
+        for k, mixture in enumerate(self._mixtures):
+            path = [(rung.prior, rung.peaks[k].theta) for rung in rungs]
+            totals, count = problem.parts.total(
+                partial(_on_all_rows, mixture.model, path, pilot), runtime
+            )
+            for r, ((prior, theta), total) in enumerate(zip(path, totals, strict=True)):
+                rates = prior.rates(problem)
+                change = total * len(mixture.rows) / count - _loglik(mixture, theta, rates, runtime)
+                covariance = mixture.at(theta, rates, runtime, climb=False, spread=True).covariance
+                gains[r] += change[0] + change[1:] @ covariance @ change[1:] / 2
+        return gains - gains.mean()

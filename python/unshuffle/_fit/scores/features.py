@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from ... import _core
 from ..._inputs.data import Data
+from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..problem import Problem
-from .ranks import Ranking, normal_scores, tie_variance
+from ..tables.folds import FoldedPairs
+from ..tables.problem import Problem
+from ..tables.ranks import Ranking, normal_scores, tie_variance
 
 # The strongest covariates get a curve and an effect on the spread: one for this many rows.
-_ROWS_A_BEND, _MOST_BENT = 60, 12
+_ROWS_A_CURVE, _MOST_CURVED = 60, 12
 _FEWEST_VALUES = 5  # for a curve
 # Precisions of normal priors, in standard deviations of the response's noise. Straight effects are
 # scaled as by Gelman et al. (2008), so that a rare indicator cannot run off.
@@ -35,28 +38,15 @@ class Design(NamedTuple):
     spread: Floats  # the regressors of its log
 
 
-def _covariates(data: Data, rows: Ints) -> Floats:
-    X = data.X[rows]
-    return X if data.offset is None else np.column_stack([X, data.offset[rows]])
-
-
-def _cubic(values: Floats) -> Floats:
-    return np.concatenate([values, values * values, values * values * values], axis=1)
-
-
-def _cross_fit(A: Floats, z: Floats, folds: Ints, priors: Floats, least: float) -> Floats:
+def _cross_fit(pairs: FoldedPairs, priors: Floats, least: float, runtime: Runtime) -> Floats:
     """A robust ridge regression of z without each fold. `least` is a floor on its noise."""
-    weights, coefs = np.ones(len(z)), np.zeros((_FOLDS, A.shape[1]))
+    weights = None
     for _ in range(_REWEIGHTINGS):
-        weighted = A * weights[:, None]
-        gram, pull = weighted.T @ A + np.diag(priors), weighted.T @ z
-        for k in range(_FOLDS):
-            own = folds == k
-            part = weighted[own].T
-            coefs[k] = np.linalg.solve(gram - part @ A[own], pull - part @ z[own])
-        squares = (z - np.einsum("ik,ik->i", A, coefs[folds])) ** 2
+        sums = pairs.moments(_FOLDS, runtime, weights).without_each
+        coefs = np.linalg.solve(sums.xx + np.diag(priors), sums.xz)
+        squares = pairs.distances(coefs, np.ones((_FOLDS, 1, 1)), runtime)
         weights = (_FREEDOM + 1) / (_FREEDOM + squares / (2 * np.median(squares) + least))
-    return coefs
+    return coefs[..., 0]
 
 
 class Features:
@@ -67,58 +57,63 @@ class Features:
     the spread is quadratic in the level, and linear in the strongest covariates.
     """
 
-    def __init__(self, problem: Problem, x_rows: Ints, y: Floats) -> None:
-        X, z = _covariates(problem.data, x_rows), normal_scores(y[:, None])[:, 0]
-        low, high = X.min(0), X.max(0)
-        binary = ((low == X) | (high == X)).all(0)
-        self._mean = X.mean(0)
-        self._unit = np.where(high > low, np.where(binary, high - low, 2 * X.std(0)), np.inf)
-        straight = (X - self._mean) / self._unit
-        gram, sizes = straight.T @ straight, np.maximum(straight.std(0), 1e-9)
-        strength = np.abs(np.linalg.solve(gram + np.eye(len(gram)), straight.T @ z)) * sizes
-        count = min(_MOST_BENT, len(y) // _ROWS_A_BEND)
+    def __init__(self, problem: Problem, x_rows: Ints, y: Floats, runtime: Runtime) -> None:
+        X, z = problem.data.with_offset[x_rows].T.copy(), normal_scores(y[:, None], runtime)
+        (p, n), low, high = X.shape, X.min(1), X.max(1)
+        binary = ((low[:, None] == X) | (high[:, None] == X)).all(1)
+        self._mean, self._curves = X.mean(1), dict[int, tuple[Floats, Floats]]()
+        self._unit = np.where(high > low, np.where(binary, high - low, 2 * X.std(1)), np.inf)
+        straight = FoldedPairs.aligned(self._terms(problem.data, x_rows), z).moments(1, runtime)[0]
+        sizes = np.sqrt(np.maximum(np.diag(straight.xx) / n, 1e-18))
+        strength = np.abs(np.linalg.solve(straight.xx + np.eye(p), straight.xz[:, 0])) * sizes
+        count = min(_MOST_CURVED, n // _ROWS_A_CURVE)
         self._strongest = np.argsort(-strength, kind="stable")[:count]
         self._sizes = sizes[self._strongest]
+        for k in self._strongest[~binary[self._strongest]]:
+            if len((ranking := Ranking(X[k])).values) >= _FEWEST_VALUES:
+                self._curves[k] = ranking.values, 2 * ranking.levels - 1
 
-        rankings = {k: Ranking(X[:, k]) for k in self._strongest if not binary[k]}
-        self._rankings = {k: r for k, r in rankings.items() if len(r.values) >= _FEWEST_VALUES}
         # The curves are standardised, and cleared of what is linear in the covariates.
-        bent = self._bent(X)
-        self._bent_mean, self._bent_unit = bent.mean(0), np.maximum(bent.std(0), 1e-9)
-        pull = straight.T @ ((bent - self._bent_mean) / self._bent_unit)
-        self._linear_part = np.linalg.pinv(gram, hermitian=True, rtol=1e-10) @ pull
+        terms = self._terms(problem.data, x_rows)
+        centre = np.ones(n) @ terms / n
+        terms -= centre
+        gram = FoldedPairs.aligned(terms, z).moments(1, runtime).xx[0]
+        to_clear = np.diag(np.r_[np.ones(p), np.sqrt(n / np.maximum(np.diag(gram)[p:], 1e-18 * n))])
+        linear = np.linalg.pinv(straight.xx, hermitian=True, rtol=1e-10) @ gram[:p, p:]
+        to_clear[:p, p:] = -linear @ to_clear[p:, p:]
 
-        priors = np.r_[np.full(X.shape[1], _STRAIGHT), np.full(bent.shape[1], _CURVED)]
-        self._folds = np.random.default_rng(problem.keys[:8]).integers(0, _FOLDS, _FOLD_PERIOD)
+        priors = np.r_[np.full(p, _STRAIGHT), np.full(len(gram) - p, _CURVED)]
+        self._folds = np.random.default_rng(problem.priorities[:8]).integers(
+            0, _FOLDS, _FOLD_PERIOD
+        )
         folds = self._folds[x_rows % _FOLD_PERIOD]
-        self._coefs = _cross_fit(self._additive(X), z, folds, priors, tie_variance(y))
-        index = self._index(self._additive(X), x_rows)
-        self._levels = Ranking(index)
+        pairs = FoldedPairs.aligned(terms @ to_clear, z, folds)
+        self._coefs = to_clear @ _cross_fit(pairs, priors, tie_variance(y), runtime).T
+        self._constants = -centre @ self._coefs
+        index = (terms @ self._coefs)[np.arange(n), folds]
+        ranking = Ranking(index)
+        self._levels = ranking.values, ndtri(ranking.levels)
 
         self.centre_priors = np.array([_STRAIGHT, _CURVED, _CURVED, _CURVED])
         self.spread_priors = np.r_[
             _SPREAD_BY_LEVEL, np.full(1 + len(self._strongest), _SPREAD_BY_OTHERS)
         ]
-        slope = max(float(index @ z), 0) / (index @ index + 1e-9)
-        self.start = np.array([slope / max((z - slope * index).std(), 0.05), 0, 0, 0])
+        slope = max(float(index @ z[:, 0]), 0) / (index @ index + 1e-9)
+        self.start = np.array([slope / max((z[:, 0] - slope * index).std(), 0.05), 0, 0, 0])
+        self.signal = float(self.start[0] ** 2 * index.var())  # the variance of the centre there
 
-    def _bent(self, X: Floats) -> Floats:
-        ranks = np.array([2 * rank(X[:, k]) - 1 for k, rank in self._rankings.items()])
-        return _cubic(ranks.reshape(-1, len(X)).T)
-
-    def _additive(self, X: Floats) -> Floats:
-        straight = (X - self._mean) / self._unit
-        bent = (self._bent(X) - self._bent_mean) / self._bent_unit
-        return np.hstack([straight, bent - straight @ self._linear_part])
-
-    def _index(self, additive: Floats, rows: Ints) -> Floats:
-        return np.einsum("ik,ik->i", additive, self._coefs[self._folds[rows % _FOLD_PERIOD]])
+    def _terms(self, data: Data, rows: Ints) -> Floats:
+        curved, curves = np.array(list(self._curves), int), list(self._curves.values())
+        return _core.expand_additive(
+            data.with_offset, rows, self._mean, self._unit, curved, curves, Runtime()
+        )
 
     def __call__(self, data: Data, rows: Ints) -> Design:
-        additive = self._additive(_covariates(data, rows))
-        index = self._index(additive, rows)[:, None]
-        level = ndtri(self._levels(index))
+        terms, folds = self._terms(data, rows), self._folds[rows % _FOLD_PERIOD]
+        index = (terms @ self._coefs)[np.arange(len(rows)), folds] + self._constants[folds]
+        level = np.interp(index, *self._levels)
         # Hermite's polynomials, which are standardised if the level is normal.
         second, third = (level**2 - 1) / np.sqrt(2), level * (level**2 - 3) / np.sqrt(6)
-        others = np.clip(additive[:, self._strongest] / self._sizes, -_REACH, _REACH)
-        return Design(np.hstack([index, level, second, third]), np.hstack([level, second, others]))
+        others = np.clip(terms.take(self._strongest, 1) / self._sizes, -_REACH, _REACH)
+        centre = np.column_stack([index, level, second, third])
+        return Design(centre, np.column_stack([level, second, others]))

@@ -1,6 +1,5 @@
 """A multivariate normal regression of the responses, cross-fitted."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,36 +7,10 @@ from scipy.optimize import isotonic_regression
 
 from ..._runtime import Runtime
 from ..._types import Floats
+from ..tables.folds import Moments
 
 _LEAST_VARIANCE = 1e-10  # of a standardised response: below it, squared distances lose their digits
 WIDEST = 1e6  # in a tiny table, filled gaps and their variances can feed each other without end
-
-
-@dataclass(frozen=True)
-class Moments:
-    """Weighted sums over some rows. Those of two sets of rows add up."""
-
-    xx: Floats
-    xz: Floats
-    zz: Floats
-
-    def __add__(self, other: "Moments") -> "Moments":
-        return Moments(self.xx + other.xx, self.xz + other.xz, self.zz + other.zz)
-
-    def __sub__(self, other: "Moments") -> "Moments":
-        return Moments(self.xx - other.xx, self.xz - other.xz, self.zz - other.zz)
-
-    @property
-    def weight(self) -> float:
-        return max(float(self.xx[0, 0]), 1e-9)
-
-    def regress(self) -> Floats:
-        # The small ridge serves categories that these rows lack.
-        return np.linalg.solve(self.xx + 1e-6 * self.weight * np.eye(len(self.xx)), self.xz)
-
-    def scatter(self, coef: Floats) -> Floats:
-        cross = coef.T @ (self.xz - self.xx @ coef / 2)
-        return self.zz - cross - cross.T
 
 
 @dataclass(frozen=True)
@@ -49,17 +22,17 @@ class Normal:
     log_det: float
 
 
-def cross_fit(moments: Sequence[Moments], runtime: Runtime) -> list[Normal]:
+def cross_fit(moments: Moments, runtime: Runtime) -> list[Normal]:
     """One model for each fold, from the others.
 
     Sample eigenvalues are spread too widely, the more so as m nears n. Each is replaced by the
     variance that held-out rows show along its eigenvector, made monotone (Lam, 2016).
     """
-    total = sum(moments[1:], moments[0])
+    total, others, folds = moments.total, moments.without_each, range(len(moments.xx))
     overall = np.diag(total.scatter(total.regress())) / total.weight
 
-    def without(own: Moments) -> tuple[Floats, Floats, float, Floats]:
-        rest = total - own
+    def without(fold: int) -> tuple[Floats, Floats, float, Floats]:
+        own, rest = moments[fold], others[fold]
         coef = rest.regress()
         scatter = rest.scatter(coef) / rest.weight
         # A sparse response may be constant in the other folds and still vary in this one.
@@ -68,7 +41,7 @@ def cross_fit(moments: Sequence[Moments], runtime: Runtime) -> list[Normal]:
         axes = np.linalg.eigh(scatter / np.outer(spread, spread))[1] / spread[:, None]
         return coef, axes, 2 * np.log(spread).sum(), (own.scatter(coef) @ axes * axes).sum(0)
 
-    fits = runtime.map(without, len(moments) * len(total.zz) ** 3 // 100, moments)
+    fits = runtime.map(without, len(folds) * len(total.zz) ** 3 // 100, folds)
     held_out = sum(fit[3] for fit in fits) / total.weight
     variances = np.clip(isotonic_regression(held_out).x, 1e-6, WIDEST)
     return [

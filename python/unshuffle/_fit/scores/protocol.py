@@ -1,27 +1,28 @@
-"""What every score offers, so that no caller needs to know its kind."""
+"""What every score offers, and every model that EM fits, so that no caller needs their kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ... import _core
-from ..._glm.irls import Fit
 from ..._pairs import PairCosts
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..beliefs import Beliefs, Candidates
-from ..problem import Problem
+from ..posterior import Candidates, PairPosterior
+from ..tables.problem import Problem
+from .responses import Responses
 
 # In real data this share of the rows in place may owe nothing to their covariates, as on the day of
-# a storm. Without it, such rows would be swapped with one another.
-ODDITIES = 0.01
+# a storm (Huber's contamination model). Without it, such rows would be swapped with one another.
+CONTAMINATION = 0.01
+_STRANGERS = 128  # rows from all of X, which stand for a partner that it lacks
 
 
 @dataclass(frozen=True)
-class Part:
+class FoldCosts:
     """The costs of some rows of Y with all of X."""
 
     rows: Ints
@@ -31,29 +32,29 @@ class Part:
 
 
 class Score(ABC):
-    """A pair's cost is minus its log-likelihood, up to a constant for each row of Y."""
+    """A model on one part. A pair's cost is minus its log-likelihood, up to a constant a row."""
 
-    oddities = ODDITIES
-    sharpness = 1.0  # the costs are about this multiple of those of the parts
+    contamination = CONTAMINATION
+    sharpness = 1.0  # the costs are about this multiple of those of the folds
 
     def __init__(self, problem: Problem, runtime: Runtime) -> None:
         self.problem, self.runtime = problem, runtime
         self._scored: tuple[Candidates, Floats] | None = None
 
     @abstractmethod
-    def parts(self) -> Iterator[Part]:
+    def folds(self) -> Iterator[FoldCosts]:
         """Built one at a time, because each holds a factor for every row of X."""
 
     def listed_costs(self, columns: Ints, rows: Ints | None = None) -> Floats:
         """`columns` has a line for each row of Y, or each of the sorted `rows`. -1 costs inf."""
         costs = np.empty(columns.shape)
-        for part in self.parts():
-            left, scales, lines = part.costs.left, part.scales, part.rows
+        for fold in self.folds():
+            left, scales, lines = fold.costs.left, fold.scales, fold.rows
             if rows is not None:
-                _, kept, lines = np.intersect1d(part.rows, rows, return_indices=True)
+                _, kept, lines = np.intersect1d(fold.rows, rows, return_indices=True)
                 left, scales = left.take(kept), None if scales is None else scales[kept]
             costs[lines] = _core.score_candidates(
-                left, part.costs.right, scales, part.width, columns[lines], self.runtime
+                left, fold.costs.right, scales, fold.width, columns[lines], self.runtime
             )
         return costs
 
@@ -65,47 +66,45 @@ class Score(ABC):
     def forget_costs(self) -> None:
         self._scored = None
 
+    def among_strangers(self) -> tuple[Ints, Floats]:
+        """The rows whose blocks are too small to stand for X, and their log-likelihood in it."""
+        problem, x_rows = self.problem, len(self.problem.data.X)
+        rows = np.flatnonzero(2 * problem.pool <= min(_STRANGERS, x_rows / 2))
+        if not len(rows):
+            return rows, np.empty(0)
+        steps = np.arange(_STRANGERS) * x_rows // _STRANGERS
+        costs = self.listed_costs((problem.priorities[rows, None] + steps) % x_rows, rows)
+        return rows, log_sum(costs, self.runtime) - np.log(_STRANGERS)
+
     def stranger_loglik(self, average: Floats) -> Floats:
         """Each row's log-likelihood with a partner that X lacks. `average` is that in its block."""
-        return average
+        (rows, own), loglik = self.among_strangers(), average.copy()
+        loglik[rows] = own
+        return loglik
 
 
-class Model(Protocol):
-    """What a score has learnt, without any rows, so that every part of a table can use it."""
+class PairModel(Protocol):
+    """f(y | x), as EM fits it. It is frozen and has no rows, so it serves every part of a table.
 
-    def on(self, problem: Problem, runtime: Runtime) -> "Learner": ...
-
-    def updated(self, sums: Any, runtime: Runtime) -> tuple["Model", float]:
-        """The M-step, from the total of the parts' `sums`; and its length in standard errors."""
-
-
-class Learner(Score):
-    """A score that EM fits. Each row is scored by a model that was fitted without it."""
-
-    updates = 0
-    least_steps = 2  # of EM, because the first leaves the slow parameters as they were
-
-    @abstractmethod
-    def _learn(self, beliefs: Beliefs) -> None: ...
-
-    @abstractmethod
-    def sums(self, beliefs: Beliefs) -> Any:
-        """All that an M-step needs of these rows. Those of two sets of rows add up."""
-
-    @abstractmethod
-    def model(self, fallback: Fit) -> Model:
-        """`fallback` has coefficients for what these rows say nothing about."""
-
-    def update(self, beliefs: Beliefs) -> None:
-        """One M-step."""
-        self.updates += 1
-        self._learn(beliefs)
-        self.forget_costs()
+    Each row is scored by a fit without its own fold.
+    """
 
     @property
-    def due(self) -> bool:
-        """Whether to revise slow parameters now: ever less often, so that EM can settle."""
-        return self.updates > 1 and self.updates.bit_count() == 1
+    def least_steps(self) -> int: ...
+
+    def costs(self, part: Responses, runtime: Runtime) -> Any:
+        """A `Score`."""
+
+    def stats(self, score: Any, posterior: PairPosterior) -> Any:
+        """All that the M-step needs of this part. Those of two parts add up."""
+
+    def update(self, total: Any, runtime: Runtime) -> tuple[Self, float]:
+        """The M-step, and the root mean square of its change, in standard errors."""
+
+
+def is_due(updates: int) -> bool:
+    """Whether to revise slow parameters after so many M-steps: ever less often, so that EM ends."""
+    return updates > 0 and (updates + 1).bit_count() == 1
 
 
 def log_sum(

@@ -5,115 +5,116 @@ fitted to the other folds, so that no row can explain itself.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
-from ..._glm.irls import Fit
 from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..beliefs import Beliefs
-from ..problem import Problem
-from .folds import (
-    Fold,
-    Quadratic,
-    Standardiser,
-    fold_quadratics,
-    standardised_folds,
-    standardiser,
-    sum_moments,
-)
-from .normal import Moments, Normal, cross_fit
-from .protocol import Learner, Part, log_sum
+from ..posterior import PairPosterior
+from ..tables.folds import Moments
+from .normal import Normal, cross_fit
+from .protocol import FoldCosts, Score, is_due
+from .responses import Responses, fold_quadratics, sum_moments
 
 _FREEDOMS = np.array([4.0, 6, 9, 14, 22, 40, 100, 1000])
-_FIRST_FREEDOM = 9.0
 _TAIL_ROWS = 1024
-_STRANGERS = 128
 
 
 def _log_constant(freedom: Floats | float, observed: Floats) -> Floats:
     return gammaln((freedom + observed) / 2) - gammaln(freedom / 2) - observed / 2 * np.log(freedom)
 
 
-class StudentScore(Learner):
+@dataclass(frozen=True)
+class StudentModel:
+    """Its M-step is a regression in which a pair counts for less, the farther out it lies (Lange,
+    Little and Taylor, 1989).
+    """
+
+    normals: Sequence[Normal] = ()  # one for each fold, or none before the first M-step
+    freedom: float = 9.0
+    updates: int = 0
+    least_steps = 2  # the first leaves the tails as they were
+
+    def costs(self, part: Responses, runtime: Runtime) -> "StudentScore":
+        return StudentScore(part, self, runtime)
+
+    def stats(
+        self, score: "StudentScore", posterior: PairPosterior
+    ) -> tuple[Moments, Floats | None]:
+        """With the log-likelihood of each of _FREEDOMS, when that is due."""
+        weights, folds, tails = posterior.matrix, score.part.folds, None
+        if self.normals:
+            edges = posterior.edges()
+            squares = score.distances(posterior, edges.at)
+            factors = (self.freedom + score.observed[edges.rows]) / (self.freedom + squares)
+            weights = sparse.csr_array(
+                (weights.data * factors, edges.columns, edges.starts), weights.shape
+            )
+            tails = score.tails(posterior) if is_due(self.updates) else None
+        last: Sequence[Normal | None] = self.normals or [None for _ in folds]
+        x, chance = score.problem.regressors, posterior.pair.sum(1)
+        return sum_moments(folds, last, x, weights, chance, score.runtime), tails
+
+    def update(
+        self, total: tuple[Moments, Floats | None], runtime: Runtime
+    ) -> tuple["StudentModel", float]:
+        (moments, tails), change = total, np.inf
+        normals = cross_fit(moments, runtime)
+        if self.normals:
+            each = zip(normals, self.normals, strict=True)
+            step = np.mean([new.coef - old.coef for new, old in each], 0) @ normals[0].whitener
+            change = float(np.sqrt(moments.total.weight * np.mean(step**2)))
+        # The mean over a grid moves smoothly.
+        freedom = self.freedom if tails is None else np.exp(softmax(tails) @ np.log(_FREEDOMS))
+        return StudentModel(normals, float(freedom), self.updates + 1), change
+
+
+class StudentScore(Score):
     """A pair at squared distance d costs (freedom + observed) / 2 * log(1 + d / freedom)."""
 
-    def __init__(self, problem: Problem, folds: list[Fold], runtime: Runtime) -> None:
-        super().__init__(problem, runtime)
-        self.folds = folds
-        self.observed = np.empty(problem.n)
-        for fold in folds:
-            self.observed[fold.rows] = fold.observed
-        self.freedom = _FIRST_FREEDOM
+    def __init__(self, part: Responses, model: StudentModel, runtime: Runtime) -> None:
+        super().__init__(part.problem, runtime)
+        self.part, self.observed = part, part.observed
+        self.freedom, self.normals = model.freedom, model.normals
+        self.quadratics = fold_quadratics(part.folds, self.normals, runtime) if self.normals else []
         self._side: Side | None = None
-        self.models: list[Normal] = []
-        self.quadratics: list[tuple[Floats, list[Quadratic]]] = []
 
-    def _weights(self, beliefs: Beliefs) -> sparse.csr_array:
-        """A pair counts for less, the farther out in the tails it lies."""
-        if not self.models:
-            return beliefs.matrix
-        edges, costs = beliefs.edges(), self.costs(beliefs.candidates)
-        distances = self._distances(costs, edges.at)
-        if self.due:
-            self._fit_tails(beliefs, costs)
-        factors = (self.freedom + self.observed[edges.rows]) / (self.freedom + distances)
-        scaled = beliefs.pair[edges.at] * factors
-        return sparse.csr_array((scaled, edges.columns, edges.starts), beliefs.matrix.shape)
+    def distances(self, posterior: PairPosterior, at: tuple[Ints, Ints]) -> Floats:
+        """Squared, of some of its candidates."""
+        costs, reach = self.costs(posterior.candidates)[at], self.freedom + self.observed[at[0]]
+        return self.freedom * np.expm1(np.minimum(2 * costs / reach, 200))
 
-    def sums(self, beliefs: Beliefs) -> tuple[Moments, ...]:
-        x, chance, weights = self.problem.regressors, beliefs.pair.sum(1), self._weights(beliefs)
-        last: Sequence[Normal | None] = self.models or [None for _ in self.folds]
-        return tuple(sum_moments(self.folds, last, x, weights, chance, self.runtime))
-
-    def adopt(self, models: list[Normal]) -> None:
-        self.models = models
-        self.quadratics = fold_quadratics(self.folds, models, self.runtime) if models else []
-
-    def _learn(self, beliefs: Beliefs) -> None:
-        self.adopt(cross_fit(self.sums(beliefs), self.runtime))
-
-    def model(self, fallback: Fit | None = None) -> "StudentModel":
-        """It needs no fallback: its M-step is a regression, which one pass solves."""
-        return StudentModel(standardiser(self.problem), self.freedom, self.models)
-
-    def _distances(self, costs: Floats, at: tuple[Ints, Ints]) -> Floats:
-        reach = self.freedom + self.observed[at[0]]
-        return self.freedom * np.expm1(np.minimum(2 * costs[at] / reach, 200))
-
-    def _fit_tails(self, beliefs: Beliefs, costs: Floats) -> None:
-        """The degrees of freedom, as a likelihood-weighted mean over a grid: it moves smoothly."""
-        rows = self.problem.sample(_TAIL_ROWS)
-        rows, slots = beliefs.draw(rows, self.problem.uniforms(rows))
-        squares, observed = self._distances(costs, (rows, slots)), self.observed[rows]
+    def tails(self, posterior: PairPosterior) -> Floats | None:
+        """The log-likelihood of some drawn pairs at each of _FREEDOMS, with the best scale."""
+        rows = self.problem.sample(max(int(_TAIL_ROWS * self.problem.share), 64))
+        rows, slots = posterior.draw(rows, self.problem.uniforms(rows))
+        squares, observed = self.distances(posterior, (rows, slots)), self.observed[rows]
         freedom = _FREEDOMS[:, None]
         if not (squares > 0).any() or not observed.any():
-            return
+            return None
         scale = np.ones_like(freedom)
         for _ in range(8):
             weights = (freedom + observed) / (freedom + squares / scale)
             scale = (weights @ squares / (weights @ observed))[:, None]
         tail = (freedom + observed) / 2 * np.log1p(squares / (scale * freedom))
-        loglik = (_log_constant(freedom, observed) - observed / 2 * np.log(scale) - tail).sum(1)
-        support = np.exp(loglik - loglik.max())
-        self.freedom = float(np.exp(support @ np.log(_FREEDOMS) / support.sum()))
+        return (_log_constant(freedom, observed) - observed / 2 * np.log(scale) - tail).sum(1)
 
-    def parts(self) -> Iterator[Part]:
+    def folds(self) -> Iterator[FoldCosts]:
         for to_signal, (complete, *others) in self.quadratics:
             signal = self.problem.regressors[:, 1:] @ to_signal
             some, c, b, A = complete
             if len(some):
                 right = Side.of(signal, np.einsum("jk,jk->j", signal @ A, signal))
-                yield self._part(some, Side.of(-2 * b, c), right)
+                yield self._fold(some, Side.of(-2 * b, c), right)
             if others:
                 some, c, b, A = map(np.concatenate, zip(*others, strict=True))
                 i, j = np.triu_indices(signal.shape[1])
                 left = Side.of(np.hstack([-2 * b, A[:, i, j] * np.where(i == j, 1, 2)]), c)
-                yield self._part(some, left, self._quadratic_side(signal, to_signal))
+                yield self._fold(some, left, self._quadratic_side(signal, to_signal))
 
     def _quadratic_side(self, signal: Floats, to_signal: Floats) -> Side:
         """The signal and its products, which are the same in every fold if it is X itself."""
@@ -122,9 +123,9 @@ class StudentScore(Learner):
             self._side = Side.of(np.hstack([signal, signal[:, i] * signal[:, j]]))
         return self._side
 
-    def _part(self, rows: Ints, left: Side, right: Side) -> Part:
+    def _fold(self, rows: Ints, left: Side, right: Side) -> FoldCosts:
         scales = (self.freedom + self.observed[rows]) / 2
-        return Part(rows, PairCosts(left, right), scales, self.freedom)
+        return FoldCosts(rows, PairCosts(left, right), scales, self.freedom)
 
     def stranger_costs(self) -> Floats:
         """Each row's cost with an unseen partner, whose covariates are normal like those of X."""
@@ -154,42 +155,12 @@ class StudentScore(Learner):
         In a small block, rows drawn from all of X are like-for-like rivals to the block's, and cap
         it.
         """
-        problem = self.problem
-        loglik, x_rows = -self.stranger_costs(), len(problem.data.X)
-        rows = np.flatnonzero(2 * problem.pool <= min(_STRANGERS, x_rows / 2))
-        if len(rows):
-            steps = np.arange(_STRANGERS) * x_rows // _STRANGERS
-            costs = self.listed_costs((problem.keys[rows, None] + steps) % x_rows, rows)
-            loglik[rows] = np.minimum(
-                loglik[rows], log_sum(costs, self.runtime) - np.log(_STRANGERS)
-            )
+        (rows, own), loglik = self.among_strangers(), -self.stranger_costs()
+        loglik[rows] = np.minimum(loglik[rows], own)
         return loglik
 
     def log_constant(self) -> float:
         """What turns minus the total cost into a log-density, to compare one fit with another."""
-        share = [fold.observed.sum() / fold.width for fold in self.folds]
-        log_det = sum(s * model.log_det for s, model in zip(share, self.models, strict=True))
+        share = [fold.observed.sum() / fold.width for fold in self.part.folds]
+        log_det = sum(s * own.log_det for s, own in zip(share, self.normals, strict=True))
         return float(_log_constant(self.freedom, self.observed).sum() - log_det / 2)
-
-
-@dataclass(frozen=True)
-class StudentModel:
-    standardiser: Standardiser
-    freedom: float
-    normals: list[Normal]  # one for each fold, or none before the first M-step
-
-    def on(self, problem: Problem, runtime: Runtime) -> StudentScore:
-        score = StudentScore(problem, standardised_folds(problem, self.standardiser), runtime)
-        score.freedom = self.freedom
-        score.adopt(self.normals)
-        return score
-
-    def updated(self, sums: tuple[Moments, ...], runtime: Runtime) -> tuple["StudentModel", float]:
-        normals, change = cross_fit(sums, runtime), np.inf
-        if self.normals:
-            step = np.mean(
-                [new.coef - old.coef for new, old in zip(normals, self.normals, strict=True)], 0
-            )
-            rows = sum(fold.weight for fold in sums)
-            change = float(np.sqrt(rows * np.mean((step @ normals[0].whitener) ** 2)))
-        return replace(self, normals=normals), change

@@ -6,10 +6,10 @@ from scipy.special import log_expit
 from ... import _core
 from ..._runtime import Runtime
 from ..._types import Floats, Mask
-from ..beliefs import Beliefs, Candidates
-from ..layout import Layout
-from ..priors.order import estimate_prior
-from ..scores.protocol import ODDITIES
+from ..posterior import Candidates, PairPosterior
+from ..priors.order import PairPrior
+from ..scores.protocol import CONTAMINATION
+from ..tables.layout import Layout
 from .ratios import NEVER, Ratios
 
 _WIDTH = 128  # candidates a row
@@ -24,7 +24,7 @@ _BALANCE_STEPS, _BALANCE_TOLERANCE = 60, 1e-4
 def list_candidates(ratios: Ratios, layout: Layout) -> Candidates:
     """Priority sampling (Duffield, Lund and Thorup, 2007), whose weighted sums are unbiased."""
     rows, homed = np.arange(layout.n)[:, None], np.flatnonzero(layout.homes >= 0)
-    values, rng = ratios.values, np.random.default_rng(layout.keys[:8])
+    values, rng = ratios.values, np.random.default_rng(layout.priorities[:8])
     priorities = values + rng.standard_exponential(values.shape, np.float32)
     priorities[homed, layout.homes[homed]] = -np.inf
     columns = np.broadcast_to(np.arange(values.shape[1]), values.shape)
@@ -47,15 +47,16 @@ def balance(
     runtime: Runtime,
     x_out: Mask | None = None,
     y_out: Mask | None = None,
-) -> Beliefs:
+) -> PairPosterior:
     """The rows that are `out` take no partner."""
     values, home = ratios.values, ratios.at_home(layout)
     if x_out is not None and y_out is not None:
         values = np.where(x_out | y_out[:, None], np.float32(NEVER), values)
-    prior = estimate_prior(layout, home)
+    prior = PairPrior.fitted(layout, home, runtime)
+    logits = prior.logits(layout)
     listed = values[np.arange(layout.n)[:, None], candidates.columns].astype(float)
     costs = np.where(candidates.columns >= 0, -listed, np.inf)
-    moving, keyed = log_expit(-prior.logits), layout.recorded >= 0
+    moving, keyed = log_expit(-logits), layout.recorded >= 0
     # A row that fits one row far better than all others is unlikely to lack a partner.
     stranger = np.maximum(1 - np.exp(values.max(1)) / np.maximum(layout.pool, 1), _LEAST_ALONE)
     share = _STRANGERS
@@ -67,30 +68,30 @@ def balance(
             candidates.log_weights,
             costs,
             moving + np.log1p(-lone),
-            home + log_expit(prior.logits),
+            home + log_expit(logits),
             moving + np.log(lone * stranger),
             layout.blocks.y_groups,
             layout.blocks.x_groups,
             scales,
             _BALANCE_STEPS,
             _BALANCE_TOLERANCE,
-            True,
+            np.ones(layout.blocks.count, bool),
             runtime,
         )
         counted = keyed & (values.max(1) > NEVER)
         moved = (1 - stay[counted]).sum() + _PRIOR_ROWS
         share = (alone[counted].sum() + _PRIOR_ROWS * _STRANGERS) / moved
-    return Beliefs(candidates, pair, stay, alone, scales, prior)
+    return PairPosterior(candidates, pair, stay, alone, scales, prior, logits)
 
 
-def claims(ratios: Ratios, beliefs: Beliefs) -> tuple[Floats, Floats]:
+def claims(ratios: Ratios, posterior: PairPosterior) -> tuple[Floats, Floats]:
     """For the rows of X and of Y, how much better a partner explains them than none.
 
     That is the prior chance of a partner times its likelihood ratio, plus the chance of none.
     """
-    columns = beliefs.candidates.columns
-    rate = max(float(beliefs.prior.rate[columns[:, 0] >= 0].mean()), ODDITIES)
-    gains = beliefs.pair * np.exp(ratios.values[np.arange(len(columns))[:, None], columns])
+    columns = posterior.candidates.columns
+    rate = max(float(posterior.prior_rates[columns[:, 0] >= 0].mean()), CONTAMINATION)
+    gains = posterior.pair * np.exp(ratios.values[np.arange(len(columns))[:, None], columns])
     gains[:, 1:] *= rate
     x_gains = np.bincount(columns.ravel() + 1, gains.ravel(), ratios.values.shape[1] + 1)[1:]
     # A row whose label the other table lacks is not expected to have a partner.

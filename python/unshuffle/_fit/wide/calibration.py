@@ -14,9 +14,10 @@ from scipy.special import expit, log_expit
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..layout import Layout
-from ..priors.order import PRIOR_MOVED, PRIOR_STAYED, mixture_gain
+from ..priors.order import PRIOR_MOVED, PRIOR_STAYED
+from ..priors.rates import mixture_gain
 from ..scores.protocol import log_sum
+from ..tables.layout import Layout
 
 _ROWS = 1024
 _DECOYS = 511
@@ -67,7 +68,7 @@ class _Labels:
         pool, homes = layout.pool[rows, None], layout.homes[rows, None]
         count = np.minimum(pool, _DECOYS)
         steps = np.arange(count.max())
-        places = (steps * pool // count + layout.keys[rows, None]) % pool
+        places = (steps * pool // count + layout.priorities[rows, None]) % pool
         decoys = members[starts[layout.blocks.y[rows], None] + places]
         listed = (steps < count) & (decoys != homes)
         stands_for = np.where(listed, (pool - 1) / listed.sum(1, keepdims=True), 1e-300)
@@ -123,7 +124,7 @@ def calibrate(layout: Layout, scores: list[Floats]) -> Calibration:
     rows = np.flatnonzero(layout.movable)
     if len(rows) < 2:
         return Calibration(np.zeros(len(scores)), 0.0)
-    labels = _Labels(layout, np.sort(rows[np.argsort(layout.keys[rows])[:_ROWS]]), scores)
+    labels = _Labels(layout, np.sort(rows[np.argsort(layout.priorities[rows])[:_ROWS]]), scores)
     weights, stay = labels.fit(np.zeros(len(scores)), _VAGUE)
     ratios = labels.ratios(weights)[0]
     centre = _discriminant(labels, weights, expit(stay + ratios))

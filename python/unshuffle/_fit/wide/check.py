@@ -8,26 +8,24 @@ import numpy as np
 from ..._results.results import SURE
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..beliefs import Beliefs
 from ..conclusions.decide import Decision, decide, describe
 from ..conclusions.duplicates import Duplicates
-from ..layout import Layout
-from ..priors.order import common_logit, mixture_gain
+from ..posterior import PairPosterior
+from ..priors.order import PRIOR_MOVED, PRIOR_STAYED
+from ..priors.rates import AT_1_PERCENT, AT_5_PERCENT, Evidence, RateCurve, mixture_gain
 from ..priors.shifts import Line
-from ..solution import Evidence
+from ..tables.layout import Layout
 from .balancing import balance, list_candidates
 from .compare import Comparison, compare
 from .table import Wide
 
-# Log-likelihood ratios against no mismatch, of tests at 1% and at 5%.
-_DECISIVE, _SUGGESTIVE = 2.7, 1.35
-_BLURRED = 0.12  # the blur at which a move needs the widest margin
+_MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
 
 
 @dataclass(frozen=True)
 class Check:
     recorded: Ints
-    beliefs: Beliefs
+    posterior: PairPosterior
     decision: Decision  # in which a copy has its twin's partner
     evidence: Evidence
     support: Floats  # the log-likelihood ratio of each reported pair
@@ -48,14 +46,18 @@ def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence
         return Evidence.MISMATCH
 
     def gain(ratios: Floats) -> float:
+        """Against no mismatch, at the rate that is likeliest under the prior."""
         ratios = ratios[found.layout.movable]
-        return float(mixture_gain(common_logit(ratios), ratios).sum() - ratios.sum())
+        curve = RateCurve.of_rows(ratios, Runtime()) + RateCurve.of_counts(
+            PRIOR_MOVED, PRIOR_STAYED
+        )
+        return float(mixture_gain(-curve.peak, ratios).sum() - ratios.sum())
 
-    sceptical = gain(found.ratios.sceptical().at_home(found.layout))
+    tempered = gain(found.ratios.tempered().at_home(found.layout))
     deserted = (changed_at_all & (decision.pairing < 0)).any()
-    if sceptical > _SUGGESTIVE or copies.any() or deserted:
-        return Evidence.MISMATCH if sceptical > _DECISIVE else Evidence.LIKELY
-    odd = gain(found.ratios.at_home(found.layout)) > _SUGGESTIVE
+    if tempered > AT_5_PERCENT or copies.any() or deserted:
+        return Evidence.MISMATCH if tempered > AT_1_PERCENT else Evidence.LIKELY
+    odd = gain(found.ratios.at_home(found.layout)) > AT_5_PERCENT
     return Evidence.AMBIGUOUS if odd else Evidence.NONE
 
 
@@ -83,29 +85,29 @@ def check_labels(
     """None if the labels show no relation between the tables.
 
     In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd. The
-    probabilities are the mean of the two views, and only the sceptical one may move a row.
+    probabilities are the mean of the two views, and only the tempered one may move a row.
     """
     if (found := compare(layout, lines, X, Y, runtime)) is None:
         return None
     runtime.stage("deciding")
     ratios, start = found.ratios, found.layout
     out = found.x_copies.twins >= 0, found.y_copies.twins >= 0
-    listed, views = list_candidates(ratios, start), (ratios, ratios.sceptical())
+    listed, views = list_candidates(ratios, start), (ratios, ratios.tempered())
     plain, wary = (balance(view, start, listed, runtime, *out) for view in views)
     means = {
         name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
     }
-    beliefs = replace(wary, **means)
-    doubt = min(ratios.blur / _BLURRED, 1) ** 2
-    pairing = decide(start, wary, runtime, exact=False, doubt=doubt).pairing
-    decision = _with_copies(describe(start, beliefs, pairing), found, layout.recorded)
+    posterior = replace(wary, **means)
+    caution = min(ratios.unrelated_share / _MANY_UNRELATED, 1) ** 2
+    pairing = decide(start, wary, runtime, exact=False, caution=caution).pairing
+    decision = _with_copies(describe(start, posterior, pairing), found, layout.recorded)
     evidence = _evidence(found, layout, decision)
     if not evidence.shows_mismatch:
-        decision = describe(start, beliefs, layout.given)
+        decision = describe(start, posterior, layout.given)
     support = ratios.values[np.arange(layout.n), decision.pairing].astype(float)
     return Check(
         layout.recorded,
-        beliefs,
+        posterior,
         decision,
         evidence,
         support,

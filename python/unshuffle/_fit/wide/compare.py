@@ -8,15 +8,15 @@ import numpy as np
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..beliefs import Beliefs
 from ..conclusions.duplicates import Duplicates, find_duplicates
-from ..layout import Layout
+from ..posterior import PairPosterior
+from ..priors.realign import find_shifts, open_partners
 from ..priors.shifts import Line, Shifts, follow, surest
-from ..realign import find_shifts, open_partners
-from ..scores.canonical import Cloud
+from ..tables.canonical import Cloud
+from ..tables.layout import Layout
 from .balancing import balance, claims, list_candidates
 from .calibration import calibrate, levelled
-from .links import Links, link_scores, screen
+from .columns import ColumnPairs, column_scores, screen
 from .profiles import namesake_scores, profile_scores
 from .ratios import Ratios, as_labelled
 from .table import Wide
@@ -57,33 +57,43 @@ def _rehomed(layout: Layout, homes: Ints) -> Layout:
     return replace(layout, homes=layout.blocks.within(homes))
 
 
-def _trusted(beliefs: Beliefs, ratios: Ratios) -> Ints:
+def _trusted(posterior: PairPosterior, ratios: Ratios) -> Ints:
     """Likely pairs, except those that only the prior speaks for: one of them may be the swap."""
-    rows, best = np.arange(len(beliefs.pair)), beliefs.pair.argmax(1)
-    sure = beliefs.pair[rows, best] * np.exp(-beliefs.candidates.log_weights[rows, best]) > _TRUSTED
-    trusted = np.where(sure, beliefs.candidates.columns[rows, best], -1)
+    rows, best = np.arange(len(posterior.pair)), posterior.pair.argmax(1)
+    sure = (
+        posterior.pair[rows, best] * np.exp(-posterior.candidates.log_weights[rows, best])
+        > _TRUSTED
+    )
+    trusted = np.where(sure, posterior.candidates.columns[rows, best], -1)
     support = ratios.values[rows, trusted]
     if sure.any():
         trusted[support < np.clip(np.median(support[sure]) - 1, 0, _SUPPORT)] = -1
     return np.where(np.bincount(trusted + 1)[trusted + 1] == 1, trusted, -1)
 
 
-def _links(X: Wide, Y: Wide, trusted: Ints, keys: Ints, runtime: Runtime) -> list[list[Links]]:
+def _column_pairs(
+    X: Wide, Y: Wide, trusted: Ints, priorities: Ints, runtime: Runtime
+) -> list[list[ColumnPairs]]:
     rows = np.flatnonzero(trusted >= 0)
-    links = screen(X, Y, rows, trusted[rows], keys, runtime)
+    related = screen(X, Y, rows, trusted[rows], priorities, runtime)
     if X.cleared is not X or Y.cleared is not Y:
-        links += screen(X.cleared, Y.cleared, rows, trusted[rows], keys, runtime)[:1]
-    return links
+        related += screen(X.cleared, Y.cleared, rows, trusted[rows], priorities, runtime)[:1]
+    return related
 
 
 def _scores(
-    X: Wide, Y: Wide, links: list[list[Links]], trusted: Ints, keys: Ints, runtime: Runtime
+    X: Wide,
+    Y: Wide,
+    related: list[list[ColumnPairs]],
+    trusted: Ints,
+    priorities: Ints,
+    runtime: Runtime,
 ) -> list[Floats]:
     rows = np.flatnonzero(trusted >= 0)
     pairs = rows, trusted[rows]
     views: list[Callable[[], Floats | None]] = [
         *(partial(profile_scores, x, y, *pairs) for x, y in zip(X.clouds, Y.clouds, strict=True)),
-        *(partial(link_scores, own, *pairs, keys) for own in links),
+        *(partial(column_scores, own, *pairs, priorities) for own in related),
         partial(namesake_scores, X, Y),
     ]
     kinds = X.kinds, Y.kinds
@@ -132,8 +142,8 @@ def compare(
         if (trusted >= 0).sum() < _FEWEST_PAIRS:
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
-            links, screened_on = _links(X, Y, trusted, layout.keys, runtime), trusted
-        scores = _scores(X, Y, links, trusted, layout.keys, runtime)
+            related, screened_on = _column_pairs(X, Y, trusted, layout.priorities, runtime), trusted
+        scores = _scores(X, Y, related, trusted, layout.priorities, runtime)
         fitted = calibrate(start, scores)
         if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
             return None
@@ -142,8 +152,8 @@ def compare(
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
         # Wrong moves that are trusted sharpen the scores in their own favour, so a sceptic chooses.
-        beliefs = balance(ratios.sceptical(), start, list_candidates(ratios, start), runtime)
-        last, trusted = trusted, _trusted(beliefs, ratios)
+        posterior = balance(ratios.tempered(), start, list_candidates(ratios, start), runtime)
+        last, trusted = trusted, _trusted(posterior, ratios)
         progress = np.array([fitted.evidence, (trusted >= 0).sum()])
         if (trusted != last).mean() <= _SETTLED or (rounds > 2 and (progress < _GAIN * best).all()):
             break
@@ -151,7 +161,7 @@ def compare(
 
     if fitted.evidence < bar:
         return None
-    x_claims, y_claims = claims(ratios, balance(ratios, start, beliefs.candidates, runtime))
+    x_claims, y_claims = claims(ratios, balance(ratios, start, posterior.candidates, runtime))
     x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Floats, Ints
-from ..scores.canonical import unit_rows
+from ..tables.canonical import unit_rows
 from .table import Wide
 
 _FEWEST_NAMESAKES = 5  # fewer are left to the links

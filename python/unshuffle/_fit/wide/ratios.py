@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..._types import Floats, Ints, Mask
-from ..layout import Layout
-from ..scores.protocol import ODDITIES
-from ..scores.ranks import heavy_log_density
+from ..scores.protocol import CONTAMINATION
+from ..tables.layout import Layout
+from ..tables.ranks import heavy_log_density
 
 _SAMPLE = 512
 NEVER = -200.0  # the log ratio of a pair that is ruled out
@@ -51,11 +51,11 @@ def _absent_rival(fitting: Floats, some_rows: Floats) -> float:
     return float(min(np.quantile(fitting, _POOR) - _RIVAL_HANDICAP, halfway))
 
 
-def _oddities(own: Floats, fitting: Floats, random: Floats) -> Floats:
+def _contamination(own: Floats, fitting: Floats, random: Floats) -> Floats:
     """The density of each row's own score in the heavy tail of the true pairs, over the wrong."""
     at = np.maximum(own, np.median(random))
     true, wrong = (heavy_log_density(at, sample, _FREEDOM) for sample in (fitting, random))
-    return np.minimum(np.exp(true - wrong), ODDITIES)
+    return np.minimum(np.exp(true - wrong), CONTAMINATION)
 
 
 def _shortfall(fitting: Floats, random: Floats) -> float:
@@ -70,9 +70,11 @@ class Ratios:
     """Against a random partner from the row's block."""
 
     values: Floats  # float32, Y's rows by X's
-    oddities: Floats  # for each row, the ratio at home that no low score takes it below
+    contamination: Floats  # for each row, the ratio at home that no low score takes it below
     look_alikes: float  # the share of wrong pairs that the scores favour
-    blur: float  # the share of true pairs that may show nothing in common, on a sceptic's view
+    unrelated_share: (
+        float  # the share of true pairs that may show nothing in common, on a sceptic's view
+    )
     # Each row's score with its own label and its best other one, in deviations of the wrong pairs.
     x_scores: Floats
     y_scores: Floats
@@ -95,32 +97,37 @@ class Ratios:
         totals = top + np.log(np.exp(np.maximum(values - top[:, None], -80)).sum(1))
         log_pool = np.log(np.maximum(layout.pool, 1))
         fitting = own[own > (totals - log_pool)[rows]]
-        oddities, short = np.full(layout.n, ODDITIES), 1.0
+        contamination, short = np.full(layout.n, CONTAMINATION), 1.0
         if len(fitting) > 2:
             totals = np.logaddexp(totals, _absent_rival(fitting, values[rows[:_SAMPLE]]))
-            oddities[rows], short = _oddities(own, fitting, random), _shortfall(fitting, random)
+            contamination[rows], short = (
+                _contamination(own, fitting, random),
+                _shortfall(fitting, random),
+            )
         values -= (totals - log_pool).astype(np.float32)[:, None]
         np.maximum(values, NEVER / 2, out=values)
         values[y_empty], values[:, x_empty] = 0, 0
         values[apart] = NEVER
         favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
         look_alikes = float((favoured / (layout.pool[rows] - 1)).mean())
-        blur = min(
+        unrelated_share = min(
             _MOST_ODD * min(look_alikes / _MANY_LOOK_ALIKES, 1) ** _STEEPNESS,
             _ODD_A_SHORTFALL * short,
         )
-        return cls(values, oddities, look_alikes, blur, *shown)
+        return cls(values, contamination, look_alikes, unrelated_share, *shown)
 
     def at_home(self, layout: Layout) -> Floats:
-        own, odd = self.values[np.arange(layout.n), layout.homes], self.oddities
+        own, odd = self.values[np.arange(layout.n), layout.homes], self.contamination
         mixed = np.logaddexp(own + np.log1p(-odd), np.log(odd))
         return np.where(layout.homes >= 0, mixed, -np.inf)
 
-    def sceptical(self) -> "Ratios":
+    def tempered(self) -> "Ratios":
         """Where rows are hard to tell apart, many true pairs show nothing in common either.
 
         And the scores may owe something to the wrong pairs that earlier rounds trusted.
         """
-        power = np.float32(1 - _MOST_TEMPERING * self.blur / _MOST_ODD)
+        power = np.float32(1 - _MOST_TEMPERING * self.unrelated_share / _MOST_ODD)
         values = np.where(self.values > NEVER, self.values * power, np.float32(NEVER))
-        return replace(self, values=values, oddities=np.maximum(self.oddities, self.blur))
+        return replace(
+            self, values=values, contamination=np.maximum(self.contamination, self.unrelated_share)
+        )

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
+from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
-from ..scores.canonical import REACH, principal_axes, unit_rows
+from ..tables.canonical import REACH, principal_axes, unit_rows
+from ..tables.ranks import normal_scores
 
 _SKEWED = 1.0
 _MOST_AXES = 1024
@@ -16,19 +17,6 @@ _BEYOND_NOISE, _ROWS_A_FACTOR, _MOST_FACTORS = 1.5, 8, 30
 # many suit a signal that is spread thin.
 _DIMENSIONS = (0.08, 0.2, 0.5)
 _LARGEST_SHARE = 0.9  # of the axes
-
-
-def _normal_scores(values: Floats) -> Floats:
-    """By column, with ties at their middle. Gaps stay."""
-    order = np.argsort(values.T, axis=1)
-    ordered, places = np.take_along_axis(values.T, order, 1), np.arange(len(values))
-    differs = np.diff(ordered, axis=1, prepend=np.nan, append=np.nan) != 0
-    first = np.maximum.accumulate(np.where(differs[:, :-1], places, 0), 1)
-    last = np.minimum.accumulate(np.where(differs[:, 1:], places, len(places))[:, ::-1], 1)[:, ::-1]
-    levels = (first + last + 1) / (2 * np.maximum((values == values).sum(0), 1)[:, None])
-    scores = np.empty(ordered.shape)
-    np.put_along_axis(scores, order, np.where(ordered == ordered, ndtri(levels), np.nan), 1)
-    return scores.T
 
 
 def _standard(values: Floats) -> Floats:
@@ -50,8 +38,8 @@ def _standardised(values: Floats) -> tuple[Floats, Floats]:
     """With the skewed columns ranked, such as counts; and those columns as they were."""
     z = _standard(values)
     skewed = np.abs(np.einsum("ik,ik,ik->k", z, z, z)) > _SKEWED * np.einsum("ik,ik->k", z, z)
-    unranked = _clipped(z[:, skewed])
-    z[:, skewed] = _standard(_normal_scores(values[:, skewed]))
+    unranked, own = _clipped(z[:, skewed]), values[:, skewed]
+    z[:, skewed] = _standard(np.where(np.isnan(own), np.nan, normal_scores(own, Runtime())))
     return _clipped(z), unranked
 
 

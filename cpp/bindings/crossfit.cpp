@@ -1,0 +1,72 @@
+#include "bindings/bindings.hpp"
+#include "core/crossfit/folds.hpp"
+#include "core/crossfit/ranks.hpp"
+
+namespace unshuffle {
+namespace {
+
+Array scores(const AnyLayout& values, py::handle runtime) {
+  Array result({values.shape(0), values.shape(1)});
+  const Table<double> out = writable(result);
+  const Strided source = strided(values);
+  run_core(runtime, [&](Context& context) { normal_scores(source, out, context); });
+  return result;
+}
+
+Array additive(const AnyLayout& x, const Packed<Id>& rows, const Array& means, const Array& units,
+               const Packed<Id>& curved, const std::vector<std::pair<Array, Array>>& curves,
+               py::handle runtime) {
+  Additive model{means.data(), units.data(), curved.data(), {}};
+  for (const auto& [values, levels] : curves) {
+    model.curves.push_back({values.data(), levels.data(), values.size()});
+  }
+  Array result({rows.size(), x.shape(1) + 3 * curved.size()});
+  const Table<double> out = writable(result);
+  const Strided source = strided(x);
+  run_core(runtime, [&](Context& context) {
+    expand_additive(model, source, x.shape(1), rows.data(), out, context);
+  });
+  return result;
+}
+
+using PairArrays = std::tuple<Array, Array, Packed<Id>, Packed<Id>, Packed<Id>>;
+
+FoldedPairs pairs_of(const PairArrays& arrays) {
+  const auto& [x, y, x_rows, y_rows, folds] = arrays;
+  return {view(x), view(y), x_rows.data(), y_rows.data(), folds.data(), folds.size()};
+}
+
+Array products(const PairArrays& arrays, const std::optional<Array>& weights, Index count,
+               py::handle runtime) {
+  const FoldedPairs pairs = pairs_of(arrays);
+  const Index size = pairs.x.columns + pairs.y.columns;
+  Array result({count, size, size});
+  double* out = result.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    fold_products(pairs, data_or_null(weights), count, out, context);
+  });
+  return result;
+}
+
+Array distances(const PairArrays& arrays, const Array& of_x, const Array& of_y,
+                py::handle runtime) {
+  const FoldedPairs pairs = pairs_of(arrays);
+  const Index width = std::get<2>(arrays).shape(1);
+  Array result({pairs.count, width});
+  double* out = result.mutable_data();
+  run_core(runtime, [&](Context& context) {
+    fold_distances(pairs, width, {of_x.data(), of_y.data(), of_x.shape(1)}, out, context);
+  });
+  return result;
+}
+
+}  // namespace
+
+void bind_crossfit(py::module_& module) {
+  module.def("normal_scores", scores);
+  module.def("expand_additive", additive);
+  module.def("fold_products", products);
+  module.def("fold_distances", distances);
+}
+
+}  // namespace unshuffle

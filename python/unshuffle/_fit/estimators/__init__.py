@@ -1,0 +1,1 @@
+"""From weighted pairs, or the rows as given, to coefficients and their errors."""
