@@ -120,6 +120,7 @@ def damage_trial(
         "claims mismatch": ours.mismatch_detected if moved else np.nan,
         "false claims": np.nan if moved else ours.mismatch_detected,
         "false shifts": (ours.events()["event"] == "shift").any(),
+        "called unsound": "not sound" in ours.verdict,
         "rate": ours.mismatch_rate,
         "bound": ours.mismatch_bound,
         "bound holds": ours.mismatch_bound >= moved,

@@ -33,3 +33,24 @@ def test_no_files_import_each_other_even_through_others():
     graph = {file: set(imported_by(file)) for file in PACKAGE.rglob("*.py")}
     order = list(graphlib.TopologicalSorter(graph).static_order())
     assert order.index(PACKAGE / "_types.py") < order.index(PACKAGE / "__init__.py")
+
+
+LAYERS = (
+    "tables", "priors", "posterior", "estimators", "scores", "solution", "conclusions", "pairs",
+    "rows", "linked", "wide", "route", "division", "report", "driver", "api",
+)  # fmt: skip
+
+
+def test_the_folders_of_fit_import_in_one_direction():
+    engine = PACKAGE / "_fit"
+
+    def layer(file):
+        return LAYERS.index(file.relative_to(engine).parts[0].removesuffix(".py"))
+
+    upward = [
+        (str(file.relative_to(engine)), source.name)
+        for file in engine.rglob("*.py")
+        for source in imported_by(file)
+        if engine in source.parents and layer(source) > layer(file)
+    ]
+    assert upward == []

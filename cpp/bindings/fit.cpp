@@ -1,9 +1,12 @@
 #include "bindings/bindings.hpp"
 #include "core/fit/balance.hpp"
+#include "core/fit/beam.hpp"
 #include "core/fit/candidates.hpp"
 #include "core/fit/chain.hpp"
 #include "core/fit/edges.hpp"
+#include "core/fit/marginals.hpp"
 #include "core/fit/matchings.hpp"
+#include "core/fit/swaps.hpp"
 
 namespace unshuffle {
 namespace {
@@ -32,6 +35,16 @@ Array costs(const SideArrays& left, const SideArrays& right, const std::optional
   run_core(runtime, [&](Context& context) {
     score_candidates({view(left), view(right), data_or_null(scales), width}, view(listed), out,
                      context);
+  });
+  return result;
+}
+
+Array marginals(const Array& z, const Array& means, const Array& log_scales, double freedom,
+                const Packed<Id>& listed, py::handle runtime) {
+  Array result({listed.shape(0), listed.shape(1)});
+  const Table<double> out = writable(result);
+  run_core(runtime, [&](Context& context) {
+    marginal_costs({view(z), view(means), log_scales.data(), freedom}, view(listed), out, context);
   });
   return result;
 }
@@ -126,11 +139,35 @@ Array matchings(const Packed<std::int64_t>& starts, const Packed<Id>& columns,
   return shares;
 }
 
+Packed<Id> swaps(const SideArrays& left, const SideArrays& right, const Packed<Id>& rows,
+                 const Packed<Id>& blocks, const Packed<Id>& partners, double power,
+                 std::uint64_t seed, py::handle runtime) {
+  Packed<Id> result(partners.size(), partners.data());
+  Id* out = result.mutable_data();
+  run_core(runtime, [&](Context&) {
+    swap_partners(view(left), view(right), rows.data(), blocks.data(), rows.size(), power, seed,
+                  out);
+  });
+  return result;
+}
+
+Packed<Id> beam(const Array& wanted, const Array& offered, Index seeds, double noise, Index width,
+                py::handle runtime) {
+  Vector<Id> paths;
+  run_core(runtime, [&](Context& context) {
+    paths = beam_search(view(wanted), view(offered), seeds, noise, width, context);
+  });
+  return Packed<Id>({paths.size() / wanted.shape(0), wanted.shape(0)}, paths.data());
+}
+
 }  // namespace
 
 void bind_fit(py::module_& module) {
   module.def("sample_candidates", sample);
   module.def("score_candidates", costs);
+  module.def("marginal_costs", marginals);
+  module.def("swap_partners", swaps);
+  module.def("beam_search", beam);
   module.def("log_sums", totals);
   module.def("balance", beliefs);
   module.def("score_edges", edge_costs);

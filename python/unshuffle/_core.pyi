@@ -264,3 +264,20 @@ def family_scores(
     runtime: Runtime,
     /,
 ) -> tuple[Floats, ...]: ...
+def marginal_costs(
+    z: Floats, means: Floats, log_scales: Floats, freedom: float, listed: Ints, runtime: Runtime, /
+) -> Floats: ...
+def swap_partners(
+    left: _Side,
+    right: _Side,
+    rows: Ints,
+    blocks: Ints,
+    partners: Ints,
+    power: float,
+    seed: int,
+    runtime: Runtime,
+    /,
+) -> Ints: ...
+def beam_search(
+    wanted: Floats, offered: Floats, seeds: int, noise: float, width: int, runtime: Runtime, /
+) -> Ints: ...

@@ -13,7 +13,7 @@ from scipy.special import boxcox1p, expit, logsumexp
 from unshuffle import _core, simulate
 from unshuffle._fit.estimators.moments import correct
 from unshuffle._fit.estimators.sensitivity import AsGiven
-from unshuffle._fit.pairs.expectation import e_step, sample_candidates
+from unshuffle._fit.pairs.expectation import Carried, e_step, sample_candidates
 from unshuffle._fit.priors.order import PairPrior
 from unshuffle._fit.priors.rates import RateCurve
 from unshuffle._fit.rows.binned import BinnedMixture
@@ -219,6 +219,22 @@ def test_the_folds_sums_and_distances_are_numpys(rng):
     assert_allclose(pairs.distances(maps[:, :3], maps[:, 3:], Runtime()), (gaps**2).sum(1))
 
 
+def test_each_responses_own_t_is_scipys(rng):
+    z, means, logs = rng.standard_cauchy((9, 37)), rng.normal(size=(7, 37)), rng.normal(size=7)
+    z[rng.random(z.shape) < 0.2], listed = np.nan, rng.integers(-1, 7, (9, 5))
+    entries = stats.t.logpdf(z[:, None], 3, means[listed], np.exp(logs[listed, None]))
+    expected = np.where(listed < 0, np.inf, np.nansum(stats.t.logpdf(0, 3) - entries, 2))
+    assert_allclose(_core.marginal_costs(z, means, logs, 3.0, listed, Runtime()), expected)
+
+
+def test_the_beam_finds_the_rows_of_a_rotated_cloud(rng):
+    x, truth = rng.normal(size=(40, 4)), np.r_[0, 1 + rng.permutation(39)[:9]]
+    y = x[truth] @ stats.ortho_group.rvs(4, random_state=0)
+    paths = _core.beam_search(y @ y.T, x @ x.T, 1, 0.02, 50, Runtime())
+    assert paths[0].tolist() == truth.tolist()
+    assert all(len(set(path)) == 10 for path in paths)
+
+
 def test_windows_hold_each_row_once_and_keep_to_their_blocks(rng):
     x_labels, y_labels = rng.integers(0, 5, 9000) ** 2, rng.integers(0, 6, 10_000) ** 2
     X = rng.normal(size=(9000, 1))
@@ -246,7 +262,8 @@ def test_probabilities_are_near_enumeration_on_six_rows(rate, rng):
     Y = rng.normal(1.5 * X)[truth]
     problem = posed(X, Y, family="gaussian", blocks=np.arange(600) // 6, mismatch_rate=rate)
     score = FamilyScore(problem, Runtime(), [Parameters(1.5 * np.eye(2), np.zeros(2), np.ones(2))])
-    posterior = e_step(score, sample_candidates(score, np.zeros(600)), None, np.ones(600))
+    start = Carried(np.zeros(600), None, np.ones(600))
+    posterior = e_step(score, sample_candidates(score, start.stay), start)
 
     exact = []
     for rows in np.arange(600).reshape(-1, 6):

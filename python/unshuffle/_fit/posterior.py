@@ -13,7 +13,17 @@ from .priors.order import PairPrior
 from .tables.layout import Layout
 
 NEGLIGIBLE = 1e-5  # a pair less likely than this is left out of the M-step
+# In real data up to this share of the rows in place may owe nothing to their covariates, as on the
+# day of a storm (Huber, 1964). Without it, such rows would be swapped with one another.
+CONTAMINATION = 0.01
 _LEAST_TRUST = 0.05  # in moved rows, which may be all that there are
+
+
+def contamination(layout: Layout) -> float:
+    """Such rows look like moved ones, so a share that is assumed wrongly biases the slopes by about
+    as much. In a long table it is kept to the order of their standard errors.
+    """
+    return min(CONTAMINATION, 1 / np.sqrt(layout.rows_in_all))
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,11 @@ def announce(problem: Problem, found: Conclusions, shifts: Shifts) -> str:
     """Returns the verdict, and gives the warnings that go with it."""
     finding = found.finding
     message = verdict(problem, finding, found.tally, found.bound, shifts)
-    if finding.failure is not None or (finding.disputed and finding.corrects):
+    if (
+        finding.failure is not None
+        or (finding.disputed and finding.corrects)
+        or finding.contradicted
+    ):
         warn(message, IdentificationWarning)
     if finding.failure is None and not found.converged:
         warn("fit has not settled within max_iter steps.", ConvergenceWarning)

@@ -24,7 +24,7 @@ from .priors.rates import NULL_RATE, Evidence
 from .rows.pilot import Pilot, is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
 from .scores.responses import Responses
-from .solution import Account, Declined, Failure, Solution, SolvedPart
+from .solution import Account, Declined, Failure, Solution, SolvedPart, solved_parts
 from .tables.compress import is_wide
 from .tables.problem import FEW, Problem
 from .wide.check import check_labels
@@ -130,7 +130,7 @@ def _links(choice: _Choice) -> Attempt:
 
 def _no_relation(choice: _Choice) -> Attempt:
     problem, timed = choice.problem, choice.problem.data.survival is not None
-    if not ((problem.pool > 1).any() if timed else choice.by_rows) or _vouched(problem):
+    if not (timed or choice.by_rows) or _vouched(problem):
         return None
     checks = {"least p of a relation": choice.chances.min()}
     if is_related(choice.chances):
@@ -140,17 +140,30 @@ def _no_relation(choice: _Choice) -> Attempt:
     return choice.for_pairings("the order shows no relation, but a search may find one", checks)
 
 
-def _hazard_mixture(choice: _Choice) -> Attempt:
-    problem, runtime = choice.problem, choice.runtime
-    if problem.data.survival is None:
+def _choices(timed: bool, problem: Problem, _: Runtime | None = None) -> int:
+    return int((problem.pool > 1).any() or (problem.may_be_alone and not timed))
+
+
+def _as_given(problem: Problem, _: Runtime) -> SolvedPart:
+    return SolvedPart(problem, PairPosterior.certain(problem, problem.given))
+
+
+def _no_choice(choice: _Choice) -> Attempt:
+    problem, timed = choice.problem, choice.problem.data.survival is not None
+    if _choices(timed, problem) or problem.parts.total(partial(_choices, timed), choice.runtime):
         return None
-    if (problem.pool > 1).any():
-        return solve_by_ranks(problem, choice.pilot, choice.bound.rate, runtime)
-    whole = SolvedPart(problem, PairPosterior.certain(problem, problem.given))
-    return Solution(
-        whole, Parts.of(whole), Evidence.NONE, lambda _: choice.given, 0, True,
-        Account("no row has a choice of partner", COX_ESTIMATOR),
-    )  # fmt: skip
+    estimate = (
+        (lambda _: choice.given) if timed else partial(weighted_estimate, problem, choice.runtime)
+    )
+    account = Account("no row has another partner", COX_ESTIMATOR if timed else WEIGHTED_ESTIMATOR)
+    parts = solved_parts(problem.parts.viewed(_as_given), choice.runtime)
+    return Solution(*parts, Evidence.NONE, estimate, 0, True, account)
+
+
+def _hazard_mixture(choice: _Choice) -> Attempt:
+    if choice.problem.data.survival is None:
+        return None
+    return solve_by_ranks(choice.problem, choice.pilot, choice.bound.rate, choice.runtime)
 
 
 def _unless_heavy(choice: _Choice, found: Solution | Failure) -> Attempt:
@@ -246,6 +259,7 @@ def _pairings_after_all(choice: _Choice) -> Attempt:
 
 _ROUTES: tuple[tuple[str, Callable[[_Choice], Attempt]], ...] = (
     ("links", _links),
+    ("no choice", _no_choice),
     ("no relation", _no_relation),
     ("hazard mixture", _hazard_mixture),
     ("family mixture", _family_mixture),

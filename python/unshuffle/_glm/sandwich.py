@@ -34,7 +34,7 @@ def _fitted(data: Data, fit: Fit) -> Any:
 def _squares(sums: Floats, size: int) -> Floats:
     """From rows that hold upper triangles, to shape (squares in a row, rows, size, size)."""
     upper = sums.reshape(len(sums), -1, size, size).swapaxes(0, 1)
-    return np.triu(upper) + np.triu(upper, 1).swapaxes(2, 3)
+    return np.where(np.tri(size, dtype=bool), upper.swapaxes(2, 3), upper)
 
 
 def sum_equations(

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
+from .. import _core
 from .._families import Families
 from .._inputs.blocks import Blocks
 from .._matchings import Sampler
+from .._pairs import PairCosts, Side
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .posterior import Pools, Posterior, Regression
@@ -43,10 +45,14 @@ class _Model:
                 eta[:, columns], dispersion[columns]
             )
 
+        self.sides = (
+            Side.of(np.hstack([-self.y, self.size])),
+            Side.of(np.hstack([self.theta, self.cumulant])),
+        )
+
     def loglik(self, y_rows: Ints, x_rows: Ints) -> Floats:
-        return (
-            self.y[y_rows] * self.theta[x_rows] - self.size[y_rows] * self.cumulant[x_rows]
-        ).sum(1)
+        left, right = self.sides
+        return -PairCosts(left.take(y_rows), right).along(x_rows, Runtime())
 
     def excess(self, y_rows: Ints, x_rows: Ints) -> float:
         """How much more steeply y follows these partners than the model says, as a share."""
@@ -54,13 +60,6 @@ class _Model:
         expected = self.size[y_rows] * self.mean[x_rows]
         scale = (self.size[y_rows].mean(0) * self.mean[x_rows] * lever).sum()
         return float(((self.y[y_rows] - expected) * lever).sum() / max(scale, 1e-300))
-
-
-def _paired_off(blocks: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Random disjoint couples, each within a block. `blocks` is sorted."""
-    order = np.argsort(blocks + rng.random(len(blocks)))[rng.integers(2) :]
-    first, second = order[: len(order) // 2 * 2].reshape(-1, 2).T
-    return first[blocks[first] == blocks[second]], second[blocks[first] == blocks[second]]
 
 
 def _complete(pairing: Ints, pools: Pools, model: _Model | None, rng: np.random.Generator) -> None:
@@ -79,12 +78,10 @@ def _complete(pairing: Ints, pools: Pools, model: _Model | None, rng: np.random.
     blocks, power = pools.y_blocks[y_rows], 1.0
     for _ in range(_SWAP_ROUNDS if len(y_rows) > 1 and model is not None else 0):
         assert model is not None
-        a, b = _paired_off(blocks, rng)
-        gain = model.loglik(y_rows[a], partners[b]) - model.loglik(y_rows[a], partners[a])
-        gain += model.loglik(y_rows[b], partners[a]) - model.loglik(y_rows[b], partners[b])
-        swapped = power * gain > rng.logistic(size=len(a))
-        a, b = a[swapped], b[swapped]
-        partners[a], partners[b] = partners[b], partners[a]
+        seed = int(rng.integers(2**63))
+        partners = _core.swap_partners(
+            *model.sides, y_rows, blocks, partners, power, seed, Runtime()
+        )
         if len(y_rows) >= _STEERED_ROWS and blocks[0] == blocks[-1]:
             excess = np.clip(model.excess(y_rows, partners), -1, 1)
             power = min(power * np.exp(-_STEERING * excess), _SHARPEST)

@@ -19,9 +19,12 @@ from ..priors.order import PairPrior
 from ..solution import Failure, Solution, SolvedPart
 from ..tables.layout import Layout
 from ..tables.problem import Problem
+from .agreement import CONTRADICTED, disagreement
 from .finding import Finding
 from .rule import DecidedPart, DecisionRule, discount_of
 from .tally import Tally
+
+_HIGHEST_CHECKED = 0.9  # at a higher rate, the rows as given say too little to check anything by
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,12 @@ def conclude(
     if bound.share > 0:
         bound = replace(bound, share=share, rate=min(bound.rate * share / bound.share, 1))
     sensitivity = given.sensitivity(bound)
-    record.add("sensitivity", "the rows as given, at each rate up to the bound")
-    found = totals.finding, totals.tally, estimate.bare, share, sensitivity, record.steps
+    finding, checks = totals.finding, {}
+    if finding.corrects and 0 < bound.rate < _HIGHEST_CHECKED and problem.overlap is None:
+        checks = {"standard errors outside it": (distance := disagreement(estimate, sensitivity))}
+        finding = replace(finding, contradicted=distance > CONTRADICTED)
+    record.add("sensitivity", "the rows as given, at each rate up to the bound", checks)
+    found = finding, totals.tally, estimate.bare, share, sensitivity, record.steps
     if isinstance(outcome, Failure):
         return Conclusions(*found, converged=outcome is Failure.UNRELATED), decided
     return Conclusions(*found, outcome.converged, outcome.iterations, outcome.match_coef), decided

@@ -22,6 +22,7 @@ class Finding:
     stated: bool = False  # the caller said that rows have moved, or lack partners
     disputed: bool = False  # other solutions fit nearly as well
     remarks: tuple[str, ...] = ()
+    contradicted: bool = False  # by the sensitivity table, once all the parts are in
 
     def __add__(self, other: "Finding") -> "Finding":
         """What either finds."""

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from ..._results.results import SURE
 from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
-from ..scores.protocol import CONTAMINATION
+from ..posterior import CONTAMINATION
 from ..tables.canonical import SAMPLE, Canonical, Cloud
 from ..tables.problem import Problem
 from ..tables.ranks import heavy_log_density

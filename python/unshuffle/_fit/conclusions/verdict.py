@@ -32,6 +32,11 @@ _DISPUTED = (
     "as this one, so neither it nor the coefficients can be trusted. Known pairs or smaller blocks "
     "would help."
 )
+_CONTRADICTED = (
+    "But the corrected coefficients are not sound: no rate up to the bound would lead to them from "
+    "the rows as given. Outliers may have passed for mismatch, or the misplaced rows may not be a "
+    "random share. Read the sensitivity table beside them."
+)
 
 
 def _unchanged(problem: Problem, finding: Finding, bound: float) -> str:
@@ -139,6 +144,8 @@ def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shif
         ]
     else:
         sentences = [_unchanged(problem, finding, bound)]
+    if finding.contradicted:
+        sentences.append(_CONTRADICTED)
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from ..._inputs.blocks import Groups
 from ..._inputs.knowledge import Audit
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
@@ -36,17 +37,30 @@ class Bound:
     ceiling: float  # as `rate`, but wrong so seldom that it may overrule a solution
 
 
-def _others(problem: Problem, rows: Ints) -> Ints:
-    """For each row, some rows of X from its block other than the one that it is given."""
-    members, starts = problem.blocks.x_groups
-    first, sizes = starts[problem.blocks.y[rows], None], problem.pool[rows, None]
-    rng = np.random.default_rng(problem.priorities[:8])
-    drawn = members[first + (rng.random((len(rows), _DECOYS)) * (sizes - 1)).astype(int)]
-    return np.where(drawn == problem.given[rows, None], members[first + sizes - 1], drawn)
+def _folds(problem: Problem) -> Ints:
+    """Of the rows of X. A small block stays in one fold, if there are enough others to fit to."""
+    blocks, paired = problem.blocks, problem.given >= 0
+    folds = np.arange(len(blocks.x)) % FOLDS
+    folds[problem.given[paired]] = problem.priorities[paired] % FOLDS
+    small = (blocks.x_sizes[blocks.x] < FOLDS**2) & (blocks.x_sizes[blocks.x] * FOLDS < len(folds))
+    return np.where(small, blocks.x % FOLDS, folds)
+
+
+def _decoys(problem: Problem, homes: Ints, folds: Ints) -> Ints:
+    """For each home, other rows of its block; or itself, if there is none.
+
+    They are of its own fold: a row that the score was fitted to would stand out more than it does.
+    """
+    labels = problem.blocks.x * FOLDS + folds
+    members, starts = Groups.of(labels, problem.blocks.count * FOLDS)
+    first, last = starts[labels[homes], None], starts[labels[homes] + 1, None] - 1
+    uniforms = np.random.default_rng(problem.priorities[:8]).random((len(homes), _DECOYS))
+    drawn = members[first + (uniforms * (last - first)).astype(np.int32)]
+    return np.where(drawn == homes[:, None], members[last], drawn)
 
 
 def _misfits(problem: Problem, rows: Ints, runtime: Runtime) -> Floats:
-    """Minus twice a log-likelihood ratio, for each row as given and then with its decoys."""
+    """Minus twice a log-likelihood ratio, for each row with a choice: as given, and with decoys."""
     z = normal_scores(per_unit(problem.data, rows), runtime)
     if is_wide(problem):
         z = compressed(problem, rows, z)
@@ -55,8 +69,11 @@ def _misfits(problem: Problem, rows: Ints, runtime: Runtime) -> Floats:
     # Axes that are small beside the sampling error of the rest would only add noise.
     z = z @ (axes / np.sqrt(variances + variances.sum() / len(sample)))
     x, own, homes = problem.whitened.clouds[0].points, np.arange(len(rows)), problem.given[rows]
-    score = Canonical.fit(x, z, problem.priorities[rows], own, homes, runtime)
-    here, anywhere = score.distances(own, np.column_stack([homes, _others(problem, rows)]))
+    folds = _folds(problem)
+    score = Canonical.fit(x, z, folds[homes], own, homes, runtime)
+    partners = np.column_stack([homes, _decoys(problem, homes, folds)])
+    tested = partners[:, 1] != homes
+    here, anywhere = score.distances(own[tested], partners[tested])
     return here - anywhere
 
 
@@ -79,7 +96,8 @@ def _test_pairs(problem: Problem, runtime: Runtime) -> tuple[int, Ints | None, F
     free = problem.pool[rows] > 1
     if free.sum() < FOLDS or problem.regressors.shape[1] == 1:
         return 0, None, None
-    misfits = _misfits(problem, rows, runtime)[free]
+    if not len(misfits := _misfits(problem, rows, runtime)):
+        return 0, None, None
     given, random = np.sort(misfits[:, 0]), np.sort(misfits[:, 1:], axis=None)
     edges = random[((1 - _SHARES) * len(random)).astype(int)]
     shares = 1 - np.searchsorted(random, edges) / len(random)

@@ -23,7 +23,7 @@ _DISPERSION_ROWS = 100_000
 def draw_pairs(
     problem: Problem, posterior: PairPosterior, rows: Ints, draws: int = 1
 ) -> tuple[Ints, Ints]:
-    """Rows of Y, and partners for them that are drawn from the beliefs."""
+    """Rows of Y, and partners for them that are drawn from the posterior."""
     uniforms = (problem.uniforms(rows) + np.arange(draws)[:, None]) / draws
     rows, slots = posterior.draw(np.tile(rows, draws), uniforms.ravel())
     return rows, posterior.candidates.columns[rows, slots]
@@ -31,7 +31,7 @@ def draw_pairs(
 
 @dataclass(frozen=True)
 class PairWeights:
-    """Far smaller than the beliefs, so that every part's can be kept."""
+    """Far smaller than the posterior, so that every part's can be kept."""
 
     matrix: sparse.csr_array
     homes: Ints

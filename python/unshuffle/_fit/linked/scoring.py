@@ -14,7 +14,7 @@ from ..._parts.parts import Parts
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..pairs.em import run_em
-from ..posterior import Candidates, PairPosterior
+from ..posterior import CONTAMINATION, Candidates, PairPosterior
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrated_odds
 from ..priors.order import PairPrior
 from ..priors.rates import NULL_RATE, RATES, RateCurve, tempering
@@ -22,7 +22,7 @@ from ..rows.pilot import Pilot, is_related, predictability, run_pilot
 from ..rows.profile import Profile, mixtures
 from ..rows.ranks import flexible_model, windows_of
 from ..scores.flexible import FlexibleModel
-from ..scores.protocol import CONTAMINATION, Score
+from ..scores.protocol import Score
 from ..scores.responses import Responses
 from ..scores.student import StudentModel, StudentScore
 from ..tables.problem import FEW, LARGE, Problem
@@ -140,7 +140,7 @@ def _jointly(problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) 
     assert links is not None
     parts = Parts.of(first) if problem.every_part is None else problem.parts.viewed(first.like)
     expect = partial(_expect, prior.calibration)
-    run = run_em(StudentModel(), parts, problem.parts, expect, _EM_STEPS, 0, runtime)
+    run = run_em(StudentModel(), parts, problem.parts, expect, _EM_STEPS, lambda _: False, runtime)
     ratios = _joint_ratios(run.model.costs(first, runtime))
 
     # Each row's likelihood with its likeliest link, and with whatever else the links allow.

@@ -18,10 +18,9 @@ from ..estimators.expected import expected_estimate
 from ..estimators.shrinkage import shrunk
 from ..estimators.weighted import weighted_estimate
 from ..estimators.weights import WeightedPart
-from ..posterior import PairPosterior
+from ..posterior import CONTAMINATION, PairPosterior
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrate
 from ..priors.rates import Evidence, RateCurve
-from ..scores.protocol import CONTAMINATION
 from ..solution import Account, Solution, SolvedPart
 from ..tables.problem import Problem
 from .scoring import Scorer, as_posterior, score_links

@@ -26,12 +26,12 @@ def run_em(
     kept: Parts[T],
     expect: Callable[[M, tuple[Responses, T], Runtime], tuple[T, Any]],
     max_iter: int,
-    tolerance: float,
+    is_short: Callable[[float], bool],
     runtime: Runtime,
 ) -> Run[M, T]:
     """`expect` is the E-step on one part. It returns what to keep, and the model's `stats`.
 
-    EM ends when no part returns any, or after an M-step shorter than `tolerance` standard errors.
+    EM ends when no part returns any, or after an M-step whose change `is_short`.
     """
     for step in range(1, max_iter + 1):
         runtime.stage(f"EM step {step}")
@@ -39,6 +39,6 @@ def run_em(
         if total is None:
             return Run(model, kept, step, True)
         model, change = model.update(total, runtime)
-        if change < tolerance:
+        if is_short(change):
             return Run(model, kept, step, True)
     return Run(model, kept, max_iter, False)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..._types import Floats
-from ..posterior import PairPosterior
+from ..posterior import CONTAMINATION, PairPosterior
 from ..priors.rates import AT_1_PERCENT, LEVELS, NULL_RATE, Evidence, RateCurve, tempering
-from ..scores.protocol import CONTAMINATION, Score, log_sum
-from .expectation import Likelihoods
+from ..scores.protocol import Score, log_sum
+from .expectation import Carried, Likelihoods
 
 _ROWS = 8192  # from all the parts together
 _DECOYS = 127
@@ -20,7 +20,7 @@ _BLUNT, _BLUNT_SHARE = 0.7, 0.3
 def is_blunt(score: Score, posterior: PairPosterior) -> bool:
     """Whether the pairs stand out so little that only the score's shape could show mismatch."""
     problem = score.problem
-    fits, free = Likelihoods(score, posterior.candidates), problem.pool > 1
+    fits, free = Likelihoods(score, posterior.candidates, Carried.of(posterior)), problem.pool > 1
     gains = -fits.costs - fits.average[:, None]
     gain = (posterior.pair * np.maximum(gains, np.log(CONTAMINATION)))[free].sum()
     return bool(gain < np.minimum(_BLUNT_SHARE * np.log(problem.pool[free]), _BLUNT).sum())

@@ -1,6 +1,7 @@
 """The E-step: candidate partners, and their probabilities when no row is used twice."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_expit
@@ -8,7 +9,7 @@ from scipy.special import log_expit
 from ... import _core
 from ..._inputs.blocks import Groups
 from ..._types import Floats
-from ..posterior import Candidates, PairPosterior
+from ..posterior import Candidates, PairPosterior, contamination
 from ..priors.order import PairPrior
 from ..priors.overlap import partner_chances
 from ..scores.protocol import Score, log_sum
@@ -53,20 +54,32 @@ def sample_candidates(score: Score, stay: Floats, hasty: bool = False) -> Candid
     return Candidates(columns, log_weights)
 
 
+class Carried(NamedTuple):
+    """The few numbers a row that an E-step needs of the last."""
+
+    stay: Floats
+    alone: Floats | None  # if that was estimated
+    column_scales: Floats
+
+    @classmethod
+    def of(cls, posterior: PairPosterior) -> "Carried":
+        alone = posterior.alone if posterior.candidates.width > 1 else None
+        return cls(posterior.stay, alone, posterior.column_scales)
+
+
 class Likelihoods:
     """Each row's log-likelihoods: with its candidates, in place, anywhere in its block, and with
-    someone else. `last_alone` holds the last posterior of that, if there is one.
+    someone else.
     """
 
-    def __init__(
-        self, score: Score, candidates: Candidates, last_alone: Floats | None = None
-    ) -> None:
-        self.score, self.candidates, self._last_alone = score, candidates, last_alone
+    def __init__(self, score: Score, candidates: Candidates, last: Carried) -> None:
+        self.score, self.candidates, self._last = score, candidates, last
         self.costs = score.costs(candidates)
         total = log_sum(self.costs, score.runtime, log_weights=candidates.log_weights)
         self.average = total - np.log(np.maximum(score.problem.pool, 1))
         self.home = -self.costs[:, 0]
-        if odd := score.contamination:
+        if score.robust:
+            odd = contamination(score.problem)
             self.home = np.logaddexp(self.home + np.log1p(-odd), self.average + np.log(odd))
 
     @cached_property
@@ -79,7 +92,7 @@ class Likelihoods:
         problem = self.score.problem
         if not problem.may_be_alone:
             return np.where(problem.pool > 0, -np.inf, 0.0)
-        partnered = partner_chances(problem, self._last_alone)
+        partnered = partner_chances(problem, self._last.alone)
         with np.errstate(divide="ignore"):
             odds = np.log1p(-partnered) - np.log(np.maximum(partnered, 1e-9))
         return np.where(problem.pool > 0, odds + self._stranger, 0.0)
@@ -99,7 +112,7 @@ class Likelihoods:
             moved = np.logaddexp(moved + np.log1p(-absent), self._orphaned)
         return np.logaddexp(self.home, self._partnerless) - np.logaddexp(moved, self._partnerless)
 
-    def balance(self, prior: PairPrior, home: Floats, scales: Floats) -> PairPosterior:
+    def balance(self, prior: PairPrior, home: Floats) -> PairPosterior:
         problem = self.score.problem
         moving = log_expit(-(logits := prior.logits(problem)))
         found = _core.balance(
@@ -111,7 +124,7 @@ class Likelihoods:
             np.logaddexp(self._partnerless, moving + self._orphaned),
             problem.blocks.y_groups,
             problem.blocks.x_groups,
-            scales.copy(),
+            self._last.column_scales.copy(),
             _BALANCE_STEPS,
             _BALANCE_TOLERANCE,
             problem.open_blocks,
@@ -120,9 +133,7 @@ class Likelihoods:
         return PairPosterior(self.candidates, *found, prior, logits)
 
 
-def e_step(
-    score: Score, candidates: Candidates, last_alone: Floats | None, column_scales: Floats
-) -> PairPosterior:
-    fits = Likelihoods(score, candidates, last_alone)
+def e_step(score: Score, candidates: Candidates, last: Carried) -> PairPosterior:
+    fits = Likelihoods(score, candidates, last)
     prior = PairPrior.fitted(score.problem, fits.order_ratios(), score.runtime)
-    return fits.balance(prior, fits.home, column_scales)
+    return fits.balance(prior, fits.home)

@@ -1,6 +1,6 @@
 """When EM stops, and when it draws its candidates again.
 
-Both go by the change of a step: the root mean square shift in the rows' expected partners, in
+Both go mainly by the change of a step: the root mean square shift in the expected partners, in
 standard deviations of X.
 """
 
@@ -13,6 +13,7 @@ from ..posterior import PairPosterior
 from ..tables.problem import Problem
 
 _TOLERANCE = 0.03  # over the root of n, this is a small fraction of a standard error
+_SHORT = 0.05  # standard errors: after such a step, only a few borderline rows are still moving
 _ROUGH_ROWS = 2500  # a stage that only has to get near need not get nearer in a larger table
 _REDRAW_AFTER = 0.1
 # Beyond this, a pass costs many EM steps, so the score first gets what it can from the old sample.
@@ -47,7 +48,7 @@ class Stopping:
         self._tolerance = slack * _TOLERANCE / np.sqrt(rows)
         self._expected = self._lap_start = posterior.matrix @ self._x
         self._lap_length, self._circling = 0.0, False
-        self.change, self.steps = np.inf, 0
+        self.change, self.steps, self._may_stop = np.inf, 0, False
 
     def note(self, posterior: PairPosterior) -> None:
         previous, self._expected = self._expected, posterior.matrix @ self._x
@@ -62,7 +63,12 @@ class Stopping:
     def settled(self, stale: bool) -> bool:
         """`stale` says that the candidates should be drawn again."""
         quiet = self._circling or (self.steps >= self._least and self.change < self._tolerance)
-        return bool(quiet and (self.steps > _PATIENCE or not stale))
+        self._may_stop = self.steps > _PATIENCE or not stale
+        return bool(quiet and self._may_stop)
+
+    def is_short(self, change: float) -> bool:
+        """Of the M-step that follows, in standard errors."""
+        return change < _SHORT and self._may_stop and self.steps >= self._least
 
 
 class Redrawing:

@@ -16,7 +16,7 @@ from ..scores.student import StudentModel
 from ..solution import Failure
 from ..tables.problem import Problem
 from .anchoring import RELATED, STRONGLY_RELATED, anchoring, order_counts
-from .expectation import Likelihoods
+from .expectation import Carried, Likelihoods
 from .starts import Clouds, axis_starts, block_sum_start, rotation_starts
 from .steps import State, settle
 from .symmetry import is_symmetric
@@ -44,7 +44,10 @@ class Attempt:
     @classmethod
     def of(cls, state: State[StudentModel], vouched: bool) -> "Attempt":
         score, posterior, problem = state.score, state.posterior, state.score.problem
-        row, rows = Likelihoods(score, posterior.candidates), problem.pool > 0
+        row, rows = (
+            Likelihoods(score, posterior.candidates, Carried.of(posterior)),
+            problem.pool > 0,
+        )
         fits = row.average + mixture_gain(posterior.logits, row.home - row.average)
         if problem.may_be_alone:
             fits = np.logaddexp(fits, -score.stranger_costs())

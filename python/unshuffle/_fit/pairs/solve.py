@@ -15,10 +15,12 @@ from ..posterior import PairPosterior
 from ..priors.order import family_null_rate, is_heavy
 from ..scores.blend import BlendModel
 from ..scores.family import FamilyModel
+from ..scores.marginals import MarginalModel
 from ..scores.protocol import PairModel
 from ..scores.responses import Responses
 from ..scores.student import StudentModel
 from ..solution import Account, Failure, Solution, SolvedPart
+from ..tables.compress import is_wide
 from ..tables.problem import Problem
 from .anchoring import STRONGLY_RELATED, order_counts, relation_as_given
 from .evidence import is_blunt, joint_null_rate, rate_curves, weigh_order
@@ -34,7 +36,7 @@ _SLACK, _SLACK_A_ROW = 2.0, 0.01
 _SCORES = {
     FamilyModel: "the family",
     StudentModel: "Student's t",
-    BlendModel: "Student's t, blended with the family",
+    BlendModel: "Student's t, blended with one for each response",
 }
 
 
@@ -133,7 +135,11 @@ def fit_pairing(
     if not problem.may_be_alone:  # only the robust score has a density for most rows being so
         family = FamilyModel.fitted(problem, posterior, given, runtime)
         exact = _by_family(State.of(family, part, posterior, runtime), max_iter)
-        start = State.of(BlendModel(robust.model, family), part, posterior, runtime)
+        continuous = problem.data.families.among("gaussian", "gamma").all() and not is_wide(problem)
+        single = MarginalModel(robust.model.normals) if continuous else family
+        start = (
+            start if exact else State.of(BlendModel(robust.model, single), part, posterior, runtime)
+        )
     anchored = not exact and (order_counts(problem, posterior.prior) or not heavy)
     state: State[PairModel] = exact or settle(
         start, max_iter, drawn=Drawn.BY_THIS_SCORE, anchored=anchored

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _core
 from ..._pairs import PairCosts, Side
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
@@ -66,30 +67,6 @@ def _farthest(cloud: Floats, count: int) -> Ints:
     return np.argsort(-(cloud**2).sum(1), kind="stable")[:count]
 
 
-def _beam(y: Floats, x: Floats, seeds: int, noise: float, width: int) -> Ints:
-    """Partial pairings of y's rows, in order, that preserve inner products; best first.
-
-    A rotation keeps every length and angle, and each pair added must agree with all the earlier
-    ones, so wrong branches die within a few steps. The first `seeds` rows are already paired.
-    """
-    wanted, offered = (y @ y.T).astype(np.float32), (x @ x.T).astype(np.float32)
-    lengths = np.diag(wanted)
-    paths, costs = np.arange(seeds)[None], np.zeros(1, np.float32)
-    for row in range(seeds, len(y)):
-        misfit = (np.diag(offered) - lengths[row]) ** 2 / (4 * lengths[row] + 1e-9)
-        totals = costs[:, None] + misfit
-        for earlier in range(row):
-            table = (offered - wanted[row, earlier]) ** 2 / (lengths[row] + lengths[earlier] + 1e-9)
-            table = np.minimum(table, 12 * noise)  # one wild row must not sink the right branch
-            np.fill_diagonal(table, np.inf)
-            totals += table[paths[:, earlier]]
-        kept = np.argpartition(totals, min(width, totals.size - 1), axis=None)[:width]
-        kept = kept[np.isfinite(totals.flat[kept])]
-        costs = totals.flat[kept]
-        paths = np.column_stack([paths[kept // len(x)], kept % len(x)])
-    return paths[np.argsort(costs, kind="stable")]
-
-
 def rotation_starts(
     problem: Problem, clouds: Clouds, effort: float, runtime: Runtime
 ) -> Iterator[Ints]:
@@ -107,7 +84,9 @@ def rotation_starts(
     columns = np.r_[problem.homes[known], columns[~np.isin(columns, problem.homes[problem.known])]]
     rows = rows[: len(columns)]
     noise = max(float(clouds.noise.mean()), 0.02)
-    paths = _beam(y[rows], x[columns], len(known), noise, max(int(_BEAM_WIDTH * effort), 1))
+    of_y, of_x = y[rows] @ y[rows].T, x[columns] @ x[columns].T
+    width = max(int(_BEAM_WIDTH * effort), 1)
+    paths = _core.beam_search(of_y, of_x, len(known), noise, width, runtime)
     # The best paths share their beginnings; those that differ early are different answers.
     firsts = np.sort(
         np.unique(paths[:, : len(known) + dimensions // 2 + 1], axis=0, return_index=True)[1]

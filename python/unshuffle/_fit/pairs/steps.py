@@ -1,6 +1,6 @@
 """The two ways to take EM's steps: on one part that keeps its candidates, or on all the parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -14,7 +14,7 @@ from ..scores.protocol import PairModel, Score
 from ..scores.responses import Responses
 from ..solution import SolvedPart
 from .em import Run, run_em
-from .expectation import e_step, sample_candidates
+from .expectation import Carried, e_step, sample_candidates
 from .pacing import Drawn, Redrawing, Stopping
 
 M = TypeVar("M", bound=PairModel, covariant=True)
@@ -64,11 +64,10 @@ def settle(
     def expect(model: N, item: tuple[Responses, State[N]], _: Runtime) -> tuple[State[N], Any]:
         (part, last), score = item, model.costs(item[0], runtime)
         last.score.forget_costs()
-        candidates, stay = last.posterior.candidates, last.posterior.stay
+        candidates, carried = last.posterior.candidates, Carried.of(last.posterior)
         if redraw := redrawing.due(last.posterior, stopping.change):
-            candidates = sample_candidates(score, stay, hasty)
-        alone = last.posterior.alone if last.posterior.candidates.width > 1 else None
-        posterior = e_step(score, candidates, alone, last.posterior.column_scales)
+            candidates = sample_candidates(score, carried.stay, hasty)
+        posterior = e_step(score, candidates, carried)
         stopping.note(posterior)
         redrawing.note(posterior, stopping.change, redraw)
         settled = stopping.settled(stale=redrawing.due(posterior))
@@ -77,39 +76,43 @@ def settle(
         return state, None if ended else _stats(model, score, posterior, anchored)
 
     first = start.model.update(_stats(start.model, start.score, start.posterior, anchored), runtime)
-    run = run_em(first[0], Parts.of(start.part), Parts.of(start), expect, max_iter, 0, runtime)
-    return next(run.kept.items(runtime))
+    run = run_em(
+        first[0],
+        Parts.of(start.part),
+        Parts.of(start),
+        expect,
+        max_iter,
+        stopping.is_short,
+        runtime,
+    )
+    state = next(run.kept.items(runtime))
+    return replace(state, converged=state.converged or (run.converged and run.steps < max_iter))
 
 
 class Summary(NamedTuple):
-    """The few numbers a row that a part keeps between passes."""
+    """What a part keeps between passes."""
 
-    stay: Floats
-    alone: Floats | None
-    column_scales: Floats
+    carried: Carried
     prior_coef: Floats  # times the part's share of the rows
 
 
 def _cold(alone: float, part: Responses, _: Runtime) -> Summary:
-    n = part.problem.n
-    return Summary(np.zeros(n), np.full(n, alone), np.ones(len(part.problem.data.X)), np.zeros(1))
+    n, scales = part.problem.n, np.ones(len(part.problem.data.X))
+    return Summary(Carried(np.zeros(n), np.full(n, alone), scales), np.zeros(1))
 
 
 def _e_step(model: PairModel, part: Responses, last: Summary, runtime: Runtime) -> State[PairModel]:
     score = model.costs(part, runtime)
-    posterior = e_step(score, sample_candidates(score, last.stay), last.alone, last.column_scales)
+    posterior = e_step(score, sample_candidates(score, last.carried.stay), last.carried)
     return State(model, part, score, posterior)
 
 
 def _expect(
     anchored: bool, model: PairModel, item: tuple[Responses, Summary], runtime: Runtime
 ) -> tuple[Summary, Any]:
-    state, problem = _e_step(model, *item, runtime), item[0].problem
-    posterior = state.posterior
-    alone = posterior.alone if problem.overlap is not None else None
-    coef = posterior.prior.coef * problem.share
-    kept = Summary(posterior.stay, alone, posterior.column_scales, coef)
-    return kept, _stats(model, state.score, posterior, anchored)
+    state = _e_step(model, *item, runtime)
+    kept = Summary(Carried.of(state.posterior), state.posterior.prior.coef * item[0].problem.share)
+    return kept, _stats(model, state.score, state.posterior, anchored)
 
 
 def solved_part(model: PairModel, item: tuple[Responses, Summary], runtime: Runtime) -> SolvedPart:
@@ -122,5 +125,7 @@ def settle_everywhere(
     """From where EM ended on the first part. Each part fits its own prior."""
     first, runtime = state.part.problem, state.score.runtime
     possible = state.posterior.alone[(first.pool > 0) & ~first.known]
-    cold = parts.viewed(partial(_cold, possible.sum() / max(len(possible), 1)))
-    return run_em(state.model, parts, cold, partial(_expect, anchored), max_iter, _SETTLED, runtime)
+    alone = possible.sum() / max(len(possible), 1)
+    cold = parts.viewed(partial(_cold, alone))
+    expect, is_short = partial(_expect, anchored), lambda change: change < _SETTLED
+    return run_em(state.model, parts, cold, expect, max_iter, is_short, runtime)

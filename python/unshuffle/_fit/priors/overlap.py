@@ -10,7 +10,7 @@ _FIRST_GUESS = 0.25  # of the share without a partner, where that is estimated
 
 
 def partner_chances(problem: Problem, alone: Floats | None) -> Floats:
-    """`alone` holds the last beliefs, if any."""
+    """`alone` holds the last posterior of having none, if any."""
     possible = (problem.pool > 0) & ~problem.known
     if problem.overlap is None:
         chances = np.minimum(problem.pool / problem.rivals, 1.0)

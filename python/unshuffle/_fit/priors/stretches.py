@@ -23,7 +23,7 @@ from ..tables.problem import Problem
 from .rates import NULL_RATE, RateCurve
 
 _POWERS = np.array([1, 0.5, 0.25])
-_RATES = np.array([0.2, 0.35, 0.5, 0.65, 0.8, 0.995])
+_RATES = np.array([0.6, 0.8, 0.995])  # a lower one cannot be told from a weaker relation
 # The prior odds of a weaker stretch and of a shuffled one, each shared among its states.
 _WEAKER, _SHUFFLED = 0.2, 0.01
 _SHARES = np.r_[

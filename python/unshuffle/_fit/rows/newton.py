@@ -172,8 +172,9 @@ class Newton:
     def _settle(
         self, model: FamilyMixture, parts: Parts[Batched], level: float, tolerance: float
     ) -> FamilyFit | Declined:
-        near, problem = self._steps > 0, self._problem  # an earlier stage has got near
-        for _ in range(_STEPS):
+        near = sampled = self._steps > 0  # it starts from the solution of an earlier stage
+        problem = self._problem
+        for count in range(_STEPS):
             self._steps += 1
             self._runtime.stage(f"the family's fit, step {self._steps}")
             ratios, total = parts.step(partial(model.stats, near), self._runtime)
@@ -184,7 +185,10 @@ class Newton:
             # One step from a sample's solution is as good as the solution (Bickel, 1975).
             step = fit.own.step()
             nuisance = np.abs(step[model.beta.size :]).max() if len(model.levels) else np.inf
-            linear = near and nuisance < _LINEAR and length < _GROWTH**2 * model.size
+            linear = sampled and count == 0 and nuisance < _LINEAR
+            linear = (
+                linear and length < 4 * _GROWTH * model.size
+            )  # as sampling error would leave it
             if near and (linear or length < _NEAR) and min(fit.chances.values()) < level:
                 worst = min(fit.chances, key=fit.chances.__getitem__)
                 return Declined(f"the residuals show {worst}", fit.checks)

@@ -12,12 +12,12 @@ from ..estimators.cox import COX_ESTIMATOR
 from ..estimators.estimate import Estimate
 from ..estimators.shrinkage import SHRUNK_ESTIMATOR, shrunk_estimate
 from ..pairs.evidence import profiled, rate_curves
-from ..pairs.expectation import Likelihoods, sample_candidates
-from ..posterior import PairPosterior
+from ..pairs.expectation import Carried, Likelihoods, sample_candidates
+from ..posterior import CONTAMINATION, PairPosterior
 from ..priors.order import HEAVY, PairPrior
 from ..priors.rates import AT_1_PERCENT, NULL_RATE, TRUSTED_ROWS, Evidence, mixture_gain
 from ..scores.family import FamilyScore
-from ..scores.protocol import CONTAMINATION, Score
+from ..scores.protocol import Score
 from ..solution import Account, Declined, Failure, Solution, SolvedPart, solved_parts
 from ..tables.problem import Problem
 from .newton import NO_MISMATCH, FamilyFit, Newton, unsuited
@@ -26,7 +26,6 @@ from .profile import mixtures
 from .ranks import RankFit, fit_by_ranks, log_ratios, stated_prior, windows_of
 from .survival import CoxAtRates
 
-_WIDENING = 3.0
 _DECOYS = 15  # enough for responses that cannot tell many rows apart
 # Partners are listed in a table up to this size, or where at most this many moved rows of a block
 # fit a row as well as its own. Either is times the partners that the responses can tell apart.
@@ -46,8 +45,8 @@ def _solved(
     large = problem.split_by_row or problem.rows_in_all > min(_SMALL * told_apart, _LARGEST_SMALL)
     if not large or (corrects and in_blocks):
         score.runtime.stage("listing partners")
-        fits = Likelihoods(score, sample_candidates(score, posterior.stay), None)
-        posterior = fits.balance(prior, fits.average + ratios, posterior.column_scales)
+        fits = Likelihoods(score, sample_candidates(score, posterior.stay), Carried.of(posterior))
+        posterior = fits.balance(prior, fits.average + ratios)
     return SolvedPart(problem, posterior)
 
 
@@ -99,11 +98,6 @@ def solve_by_family(
             return Declined(f"at the stated rate, {held.reason}", checks)
         fit = held
     estimate, prior = fit.estimate(given.fit), fit.model.update(fit.own.step()).prior
-    # Shuffling alone widens an error by 1 / (1 - rate). Far more means that the mixture has
-    # explained a small group away, and that its coefficient is running off to infinity.
-    staying = 1 - prior.rates(problem)[problem.pool > 1].mean()
-    if (estimate.std_err * staying > _WIDENING * given.std_err).any():
-        return Declined("it explains a small group away", checks)
     solve = partial(_solved_by_family, estimate.fit.parameters, prior, pilot)
     return Solution(
         *solved_parts(problem.parts.beside(fit.ratios).viewed(solve), runtime),

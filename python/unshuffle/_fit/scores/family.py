@@ -29,7 +29,7 @@ _PROBES = 64
 class FamilyScore(Score):
     """With one set of parameters for each fold."""
 
-    contamination = 0.0
+    robust = False
 
     def __init__(self, problem: Problem, runtime: Runtime, fits: Sequence[Parameters]) -> None:
         super().__init__(problem, runtime)

@@ -15,9 +15,6 @@ from ..posterior import Candidates, PairPosterior
 from ..tables.problem import Problem
 from .responses import Responses
 
-# In real data this share of the rows in place may owe nothing to their covariates, as on the day of
-# a storm (Huber's contamination model). Without it, such rows would be swapped with one another.
-CONTAMINATION = 0.01
 _STRANGERS = 128  # rows from all of X, which stand for a partner that it lacks
 
 
@@ -34,7 +31,7 @@ class FoldCosts:
 class Score(ABC):
     """A model on one part. A pair's cost is minus its log-likelihood, up to a constant a row."""
 
-    contamination = CONTAMINATION
+    robust = True  # it allows for contamination
     sharpness = 1.0  # the costs are about this multiple of those of the folds
 
     def __init__(self, problem: Problem, runtime: Runtime) -> None:

@@ -6,9 +6,8 @@ from scipy.special import log_expit
 from ... import _core
 from ..._runtime import Runtime
 from ..._types import Floats, Mask
-from ..posterior import Candidates, PairPosterior
+from ..posterior import CONTAMINATION, Candidates, PairPosterior
 from ..priors.order import PairPrior
-from ..scores.protocol import CONTAMINATION
 from ..tables.layout import Layout
 from .ratios import NEVER, Ratios
 

@@ -151,7 +151,7 @@ def compare(
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
-        # Wrong moves that are trusted sharpen the scores in their own favour, so a sceptic chooses.
+        # Wrong moves that are trusted sharpen the scores in their own favour, so they are tempered.
         posterior = balance(ratios.tempered(), start, list_candidates(ratios, start), runtime)
         last, trusted = trusted, _trusted(posterior, ratios)
         progress = np.array([fitted.evidence, (trusted >= 0).sum()])

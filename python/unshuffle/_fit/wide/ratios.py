@@ -1,4 +1,4 @@
-"""Every pair's log-likelihood ratio, and the beliefs that follow from them."""
+"""Every pair's log-likelihood ratio, and a tempered view of them."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..._types import Floats, Ints, Mask
-from ..scores.protocol import CONTAMINATION
+from ..posterior import CONTAMINATION
 from ..tables.layout import Layout
 from ..tables.ranks import heavy_log_density
 
@@ -14,7 +14,7 @@ _SAMPLE = 512
 NEVER = -200.0  # the log ratio of a pair that is ruled out
 _FREEDOM = 8.0  # of the scores' tails
 _POOR, _RIVAL_HANDICAP = 0.05, 2.0  # a quantile of the true pairs' scores, and nats below it
-# A sceptic takes up to this share of the true pairs to show nothing in common.
+# The tempered view takes up to this share of the true pairs to show nothing in common.
 _MOST_ODD = 0.15
 # The share rises steeply with that of the wrong pairs that look right, until this. Where there are
 # fewer, a row that has moved finds a partner that is plainly better.
@@ -73,7 +73,7 @@ class Ratios:
     contamination: Floats  # for each row, the ratio at home that no low score takes it below
     look_alikes: float  # the share of wrong pairs that the scores favour
     unrelated_share: (
-        float  # the share of true pairs that may show nothing in common, on a sceptic's view
+        float  # the share of true pairs that may show nothing in common, in the tempered view
     )
     # Each row's score with its own label and its best other one, in deviations of the wrong pairs.
     x_scores: Floats

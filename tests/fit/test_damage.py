@@ -1,0 +1,173 @@
+"""Damage that is not an even shuffle, and tables that only look damaged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import unshuffle
+from unshuffle._fit.estimators.bound import mismatch_bound
+from unshuffle._fit.rows.newton import FamilyFit
+from unshuffle._fit.tables.problem import Whitened, make_problem
+from unshuffle._glm.basis import design_basis
+from unshuffle._inputs.prepare import prepare
+from unshuffle._runtime import Runtime
+
+
+def regression(rng, n, m, signal):
+    X, coef = rng.normal(size=(n, 3)), rng.normal(size=(3, m))
+    coef *= signal / np.linalg.norm(coef, axis=0)
+    return X, rng.normal(X @ coef), coef
+
+
+def fit(X, Y, **keywords):
+    return unshuffle.fit(X, Y, **{"family": "gaussian", "n_threads": 1} | keywords)
+
+
+def posed(X, Y, blocks):
+    data, rows = prepare(X, Y, Runtime(), family="gaussian", blocks=blocks), np.arange(len(Y))
+    return make_problem(Whitened(data, design_basis(data, 0.0)), None, rows, rows)
+
+
+def within(blocks, moved, rng):
+    truth, rows = np.arange(len(blocks)), np.flatnonzero(moved)
+    truth[rows] = rows[np.lexsort((rng.random(len(rows)), blocks[rows]))]
+    return truth
+
+
+@pytest.mark.parametrize("share", [0.85, 1])
+def test_a_shuffled_stretch_is_found_and_the_rest_is_cleared(share, rng):
+    X, Y, _ = regression(rng, 12_000, 1, 3)
+    inside = np.arange(12_000) // 1000 == 4
+    result = fit(X, Y[within(0 * inside, inside & (rng.random(12_000) < share), rng)])
+    assert result.mismatch_detected
+    assert "lie together" in result.verdict
+    assert "shift" not in set(result.events()["event"])
+    assert result.mismatch_probability[inside].mean() == pytest.approx(share, abs=0.06)
+    assert result.mismatch_probability[~inside].mean() < 0.003
+    assert (abs(result.coef - fit(X, Y, mismatch_rate=0).coef) < 1.5 * result.std_err).all()
+
+
+def test_a_few_shuffled_sites_count_in_whichever_part_they_fall(rng):
+    X, Y, _ = regression(rng, 135_000, 1, 3)
+    sites = np.arange(135_000) // 1500
+    Y = Y[within(sites, sites < 2, rng)]
+    first, second = (fit(X, Y, blocks=sites + shift) for shift in (0, 1000))
+    assert "parts" in set(first.diagnostics()["step"])
+    for result in (first, second):
+        assert result.mismatch_detected
+        assert result.mismatch_rate == pytest.approx(2 / 90, abs=0.002)
+    assert (abs(first.coef - second.coef) < 0.5 * first.std_err).all()
+
+
+@pytest.mark.parametrize("change", ["higher", "weaker", "sorted by y"])
+def test_a_stretch_that_is_only_different_is_not_called_shuffled(change, rng):
+    X, Y, coef = regression(rng, 3000, 1, 2)
+    Y[:300] += {"higher": 6, "weaker": -0.6 * X[:300] @ coef}.get(change, 0)
+    order = np.argsort(Y[:, 0]) if change == "sorted by y" else slice(None)
+    assert "lie together" not in fit(X[order], Y[order]).verdict
+
+
+@pytest.mark.parametrize(("family", "m"), [("gaussian", 1), ("poisson", 3), ("gaussian", 20)])
+def test_spoilt_rows_are_named_and_are_no_evidence(family, m, rng):
+    X, Y, coef = regression(rng, 1500, m, 3 if m == 1 else 0.6)
+    Y = rng.poisson(np.exp(2 + X @ coef)) if family == "poisson" else Y
+    Y[rng.permutation(1500)[:150]] = 0
+    result = fit(X, Y, family=family)
+    assert not result.mismatch_detected
+    assert f"{(Y == 0).all(1).sum()} rows of Y hold the same values" in result.verdict
+    assert_allclose(result.coef, unshuffle.fit_glm(X, Y, family=family).coef, atol=1e-6)
+
+
+def test_zeros_that_the_covariates_predict_are_an_outcome(rng):
+    X, Y, _ = regression(rng, 1500, 1, 2)
+    assert "same values" not in fit(X, np.maximum(Y + 1, 0)).verdict
+
+
+@pytest.mark.parametrize("way", ["keys", "gaps"])
+def test_rows_whose_partners_are_absent_are_not_forced_together(way, rng):
+    X, Y, coef = regression(rng, 1500, 20, 2)
+    rows, kept = np.arange(1500), rng.random(1500) > 0.15
+    truth = within(rows // 5, rng.random(1500) < 0.6, rng)
+    if way == "keys":
+        result = fit(X[kept], Y[truth], on=(rows[kept], rows), blocks=(rows[kept] // 5, rows // 5))
+        partners = np.append(rows[kept], -1)[result.pairing]
+    else:
+        result = fit(np.where(kept[:, None], X, np.nan), Y[truth], blocks=rows // 5, missing="drop")
+        partners = result.pairing
+    assert (partners != truth)[(partners >= 0) & (result.probability > 0.99)].mean() < 0.01
+    assert (partners[kept & ~kept[truth]] == -1).mean() > 0.8
+    assert (abs(result.coef - coef) < 1.96 * result.std_err).mean() > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::unshuffle.IdentificationWarning")
+def test_weak_overdispersed_counts_get_no_vast_correction():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X, _, coef = regression(rng, 900, 1, 0.3)
+        Y = rng.poisson(rng.gamma(0.7, np.exp(X @ coef) / 0.7))
+        result = fit(X, Y[within(np.zeros(900), rng.random(900) < 0.3, rng)], family="poisson")
+        assert np.linalg.norm(result.coef) < 2 * 0.3
+
+
+def test_wild_entries_do_not_blunt_their_rows(rng):
+    X, _, coef = regression(rng, 4000, 10, 1)
+    Y = X @ coef + rng.standard_t(3, (4000, 10)) * np.exp(X[:, :1] / 3)
+    blocks = np.arange(4000) // 20
+    truth = within(blocks, rng.random(4000) < 0.2, rng)
+    result = fit(X, Y[truth], blocks=blocks)
+    assert (result.pairing == truth).mean() > 0.915  # a multivariate t alone gives 0.90
+    assert result.probability.mean() == pytest.approx((result.pairing == truth).mean(), abs=0.015)
+
+
+@pytest.mark.parametrize("block", [600, 6])
+def test_the_bound_holds_with_many_covariates(block, rng):
+    """A decoy that helped to fit the score would stand out more than a held-out row that moved."""
+    X, blocks = rng.normal(size=(600, 200)), np.arange(600) // block
+    truth = within(blocks, rng.random(600) < 0.4, rng)
+    Y = rng.normal(X @ rng.normal(size=(200, 6)) / 5)[truth]
+    assert mismatch_bound(posed(X, Y, blocks), Runtime()).share > (truth != np.arange(600)).mean()
+
+
+def test_a_level_with_one_row_has_the_error_of_one_row(rng):
+    X, Y, _ = regression(rng, 500, 1, 2)
+    frame = pd.DataFrame(X).add_prefix("x").assign(g=["rare"] + ["common"] * 499)
+    plain = unshuffle.fit_glm(frame, Y, family="gaussian")
+    assert fit(frame, Y).std_err[-1, 0] == pytest.approx(plain.std_err[-1, 0], rel=0.2)
+
+
+@pytest.mark.parametrize("family", ["poisson", "bernoulli", "cox"])
+def test_a_level_with_no_events_is_not_significant(family, rng):
+    X = np.c_[rng.normal(size=(600, 2)), np.arange(600) < 30]
+    events = (rng.random(600) < 1 / (1 + np.exp(-X[:, 0]))) * (1 - X[:, 2])
+    Y, more = (rng.exponential(size=600), {"event": events}) if family == "cox" else (events, {})
+    with pytest.warns(unshuffle.ConvergenceWarning):
+        result = fit(X, Y, family=family, **more)
+    assert abs(result.coef[2, 0]) < result.std_err[2, 0]
+    assert (result.std_err[:2] < 0.2).all()
+
+
+@pytest.mark.filterwarnings("ignore::unshuffle.ConvergenceWarning")
+@pytest.mark.parametrize("family", ["poisson", "gamma", "gaussian"])
+def test_a_constant_response_leaves_the_others_alone(family, rng):
+    X, _, coef = regression(rng, 300, 3, 0.7)
+    Y = 1.0 + rng.poisson(np.exp(1 + X @ coef))
+    Y[:, 0] = 3
+    assert_allclose(fit(X, Y, family=family).coef[:, 0], 0, atol=1e-6)
+
+
+def test_an_estimate_that_the_rows_as_given_contradict_is_not_called_sound(rng, monkeypatch):
+    X, Y, _ = regression(rng, 3000, 1, 2)
+    Y = Y[within(np.zeros(3000), rng.random(3000) < 0.2, rng)]
+    assert "not sound" not in fit(X, Y).verdict
+    estimate = FamilyFit.estimate
+
+    def too_steep(self, given):
+        found = estimate(self, given)
+        return replace(found, fit=replace(found.fit, beta=1.5 * found.fit.beta))
+
+    monkeypatch.setattr(FamilyFit, "estimate", too_steep)
+    with pytest.warns(unshuffle.IdentificationWarning, match="not sound"):
+        fit(X, Y)
