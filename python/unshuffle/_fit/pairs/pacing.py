@@ -4,6 +4,7 @@ Both go mainly by the change of a step: the root mean square shift in the expect
 standard deviations of X.
 """
 
+from collections import deque
 from enum import Enum
 
 import numpy as np
@@ -20,7 +21,8 @@ _REDRAW_AFTER = 0.1
 _DEAR_POOL = 200_000
 _COVERED = 0.005  # a draw that leaves this little probability on sampled pairs has found them all
 # Cross-fitted EM is not an ascent, and may circle among a few borderline rows. It has settled as
-# far as it will when a lap of this many steps ends less than this share of its length away.
+# far as it will when a lap of two steps, or of this many, ends less than this share of its length
+# away.
 _LAP = 4
 _CIRCLING = 0.4
 _PATIENCE = 16  # after this many steps, EM no longer waits for fresh candidates to stop
@@ -46,29 +48,30 @@ class Stopping:
         self._x = problem.regressors[:, 1:]
         rows = problem.n if slack == 1 else min(problem.n, _ROUGH_ROWS)
         self._tolerance = slack * _TOLERANCE / np.sqrt(rows)
-        self._expected = self._lap_start = posterior.matrix @ self._x
-        self._lap_length, self._circling = 0.0, False
+        self._trail = deque([posterior.matrix @ self._x], maxlen=2)
+        self._lap_start, self._lap_length, self._circling = self._trail[0], 0.0, False
         self.change, self.steps, self._may_stop = np.inf, 0, False
 
     def note(self, posterior: PairPosterior) -> None:
-        previous, self._expected = self._expected, posterior.matrix @ self._x
-        self.change, self._circling = _distance(self._expected, previous), False
+        expected, before = posterior.matrix @ self._x, self.change
+        self.change = _distance(expected, self._trail[-1])
         self._lap_length += self.change
         self.steps += 1
+        back = _distance(expected, self._trail[0])
+        self._circling = self.steps >= _LAP and back < _CIRCLING * (before + self.change)
+        self._trail.append(expected)
         if self.steps % _LAP == 0:
-            gained = _distance(self._expected, self._lap_start)
-            self._circling = gained < _CIRCLING * self._lap_length
-            self._lap_start, self._lap_length = self._expected, 0.0
+            self._circling |= _distance(expected, self._lap_start) < _CIRCLING * self._lap_length
+            self._lap_start, self._lap_length = expected, 0.0
 
     def settled(self, stale: bool) -> bool:
         """`stale` says that the candidates should be drawn again."""
-        quiet = self._circling or (self.steps >= self._least and self.change < self._tolerance)
-        self._may_stop = self.steps > _PATIENCE or not stale
-        return bool(quiet and self._may_stop)
+        self._may_stop = self.steps >= self._least and (self.steps > _PATIENCE or not stale)
+        return bool(self._circling or (self._may_stop and self.change < self._tolerance))
 
     def is_short(self, change: float) -> bool:
         """Of the M-step that follows, in standard errors."""
-        return change < _SHORT and self._may_stop and self.steps >= self._least
+        return change < _SHORT and self._may_stop
 
 
 class Redrawing:
