@@ -1,4 +1,4 @@
-"""Each route of `fit` on one thread: its time, and the core's share of it. Prints Markdown."""
+"""The time of each route of `fit`, the core's share of it, and its growth. Prints Markdown."""
 
 import argparse
 import cProfile
@@ -56,6 +56,33 @@ def measure(route: str, n: int, seed: int) -> tuple[float, float]:
     return seconds, core / times.total_tt
 
 
+def _counts(n: int, m: int, p: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p)) / np.sqrt(p)
+    return X, rng.poisson(np.exp(X @ rng.normal(size=(p, m))))[shuffle(n, 0.25, rng)]
+
+
+def _timed(method: Callable[..., Any], table: Any, threads: int = 1) -> tuple[float, np.ndarray]:
+    start, result = time.perf_counter(), method(*table, n_threads=threads)
+    return time.perf_counter() - start, result.pairing
+
+
+def many_responses(seed: int) -> tuple[float, float, float]:
+    """`fit`'s seconds, their ratio to those of `alternating_ml`, and the gain from two threads."""
+    table = _counts(10_000, 200, 10, seed)
+    calls = (unshuffle.fit, table), (unshuffle.alternating_ml, table), (unshuffle.fit, table, 2)
+    runs = [[_timed(*call) for call in calls] for _ in range(3)]
+    if (runs[0][0][1] == runs[0][1][1]).mean() < 0.99:
+        raise SystemExit("fit and alternating_ml disagree")
+    one, theirs, two = np.min([[seconds for seconds, _ in run] for run in runs], 0)
+    return one, one / theirs, one / two
+
+
+def many_covariates(seed: int) -> tuple[float, float, float]:
+    few, many = (_timed(unshuffle.fit, _counts(2000, 20, p, seed))[0] for p in (100, 500))
+    return few, many, many / few
+
+
 ROUTES = ("family mixture", "rank mixture", "hazard mixture", "EM over pairings", "links")
 
 
@@ -71,6 +98,13 @@ def main() -> None:
         runs = [measure(route, options.rows, seed) for seed in range(options.seeds)]
         seconds, share = np.median(runs, 0)
         print(f"| {route} | {seconds:.2f} | {share:.0%} |", flush=True)
+    for trial, heads in (
+        (many_responses, "m = 200, s | times alternating_ml | speed-up from a second thread"),
+        (many_covariates, "p = 100, s | p = 500, s | times as long"),
+    ):
+        print(f"\n| seed | {heads} |\n" + "| --- " * 4 + "|")
+        for seed in range(options.seeds):
+            print(f"| {seed} |", *(f"{figure:.2f} |" for figure in trial(seed)), flush=True)
 
 
 if __name__ == "__main__":

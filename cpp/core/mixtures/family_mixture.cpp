@@ -71,11 +71,12 @@ class Scorer {
   void run(Windows windows, Context& context) {
     const Index n = rows_.y.rows, columns = windows.columns[windows.count];
     Vector<double> left(n * 2 * m_), right(columns * 2 * m_), zeros(std::max(n, columns), 0.0);
-    Vector<double> x(rank_);
+    const Vector<double> x = gathered(rows_.columns, columns);
+    homes_ = gathered(rows_.homes, n);
     naturals_.resize(columns * m_);
     slopes_.resize(columns * 2 * size_);
     for (Index j = 0; j < columns; ++j) {
-      describe(rows_.columns[j], x.data(), &naturals_[j * m_], &slopes_[j * 2 * size_]);
+      describe(rows_.columns[j], &x[j * rank_], &naturals_[j * m_], &slopes_[j * 2 * size_]);
       for (Index l = 0; l < m_; ++l)
         std::copy_n(naturals_[j * m_ + l].value, 2, &right[2 * (j * m_ + l)]);
     }
@@ -90,9 +91,17 @@ class Scorer {
   }
 
  private:
-  // Writes a row of X's regressors and terms, and the gradients of theta and then of A.
-  void describe(Id row, double* x, Natural* naturals, double* slopes) const {
-    for (Index a = 0; a < rank_; ++a) x[a] = point_.basis[a][row];
+  // The regressors of some rows of X, row by row. Each is read in one go, while it is in the cache.
+  Vector<double> gathered(const Id* rows, Index count) const {
+    Vector<double> x(count * rank_);
+    for (Index a = 0; a < rank_; ++a) {
+      for (Index k = 0; k < count; ++k) x[k * rank_ + a] = point_.basis[a][rows[k]];
+    }
+    return x;
+  }
+
+  // Writes a row of X's terms, and the gradients of theta and then of A.
+  void describe(Id row, const double* x, Natural* naturals, double* slopes) const {
     for (Index l = 0; l < m_; ++l) {
       double eta = (point_.offset ? point_.offset[row] : 0) - point_.centres[l];
       for (Index a = 0; a < rank_; ++a) eta += x[a] * point_.beta[l][a];
@@ -132,15 +141,16 @@ class Scorer {
 
   void score_tile(const WindowTile& tile) {
     const Matrix weights = tile.weights;
-    Vector<double> sums(weights.rows * 2 * size_), x(rank_), home(2 * size_);
+    Vector<double> sums(weights.rows * 2 * size_), home(2 * size_);
     Vector<Natural> naturals(m_);
     multiply<double>(weights.rows, 2 * size_, weights.columns, {weights.data, weights.columns},
                      {&slopes_[tile.first_column * 2 * size_], 2 * size_}, 0, sums.data(),
                      2 * size_);
     for (Index r = 0; r < weights.rows; ++r) {
       const Index i = tile.first_row + r;
-      describe(rows_.homes[i], x.data(), naturals.data(), home.data());
-      leverages_[i] = std::min(kernels().dot(x.data(), x.data(), rank_) / rows_.table_rows, 1.0);
+      const double* x = &homes_[i * rank_];
+      describe(rows_.homes[i], x, naturals.data(), home.data());
+      leverages_[i] = std::min(kernels().dot(x, x, rank_) / rows_.table_rows, 1.0);
       note_partner(i, 0, naturals.data());
       draw_partners(i, tile);
       double ratio = -out_.ratios[i];
@@ -167,11 +177,12 @@ class Scorer {
   }
 
   void add_unseen() const {
-    Vector<double> x(rank_), slopes(2 * size_);
+    Vector<double> slopes(2 * size_);
     Vector<Natural> naturals(m_);
     for (Index i = 0; i < rows_.y.rows; ++i) {
       if (leverages_[i] < kSlightLeverage) continue;
-      describe(rows_.homes[i], x.data(), naturals.data(), slopes.data());
+      const double* x = &homes_[i * rank_];
+      describe(rows_.homes[i], x, naturals.data(), slopes.data());
       for (Index l = 0; l < m_; ++l) {
         const double information =
             rows_.sizes[i][l] * naturals[l].by_eta[0] * naturals[l].mean_slope;
@@ -195,6 +206,7 @@ class Scorer {
   Vector<double> psi_;
   Vector<Natural> naturals_;  // of the windows' rows of X
   Vector<double> slopes_;
+  Vector<double> homes_;  // the regressors of each row's own partner
   Vector<double> leverages_;
 };
 

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/glm/model.hpp"
+#include "core/runtime/blas.hpp"
 
 namespace unshuffle {
 
@@ -44,7 +45,17 @@ class Runs {
 
   // Adds the weighted products of all the runs to the upper triangle of a square.
   void add_gram(const double* weights, Index pairs, double* square) const {
-    kernels().gram(panel(), count_, weights, pairs, square);
+    if (count_ < kBand) return kernels().gram(panel(), count_, weights, pairs, square);
+    Vector<double> weighted(kBand * pairs);
+    for (Index first = 0; first < count_; first += kBand) {
+      const Index rows = std::min(kBand, count_ - first);
+      for (Index a = 0; a < rows; ++a) {
+        const double* run = (*this)[first + a];
+        for (Index k = 0; k < pairs; ++k) weighted[a * pairs + k] = run[k] * weights[k];
+      }
+      multiply<double>(rows, count_ - first, pairs, {weighted.data(), pairs},
+                       {(*this)[first], step_, true}, 1, square + first * (count_ + 1), count_);
+    }
   }
   void add_products(const double* weights, Index pairs, double* sums) const {
     for (Index a = 0; a < count_; ++a) sums[a] += kernels().dot((*this)[a], weights, pairs);
@@ -56,6 +67,7 @@ class Runs {
   }
 
  private:
+  static constexpr Index kBand = 64;  // from so many runs on, BLAS takes this many at a time
   Index count_, step_;
   Aligned<double> values_;
 };
