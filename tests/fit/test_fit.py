@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.special import expit
 from sklearn.datasets import load_diabetes
 
@@ -66,6 +67,19 @@ def test_on_one_real_response_it_corrects_but_does_not_pretend_to_pair(rng):
     assert (result.pairing == np.arange(442)).mean() > 0.98
     assert np.std(result.predict(X) - truth) < np.std(X @ result.uncorrected_coef - truth)
     assert "only correct the coefficients" in result.verdict
+
+
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize("p", [4, 70, 140])
+def test_a_wide_design_gives_statsmodels_robust_errors(p, stated):
+    rng = np.random.default_rng(p)
+    X = rng.normal(size=(1500, p))
+    y = X[:, 0] + rng.normal(size=1500) * (1 + (X[:, 1] > 0))
+    keywords = {"links": sparse.eye_array(1500) * 1e12} if stated else {"mismatch_rate": 0}
+    result = fit(X, y, family="gaussian", **keywords)
+    theirs = sm.OLS(y, sm.add_constant(X)).fit(cov_type="HC1")
+    assert_allclose(result.coef[:, 0], theirs.params[1:], atol=1e-5)
+    assert_allclose(result.std_err[:, 0], theirs.bse[1:], rtol=1e-4)
 
 
 def test_clean_data_give_statsmodels_robust_errors():
