@@ -74,7 +74,8 @@ void test_binned(Index n, Link link) {
   Vector<Id> rows(n + 3), bins(n + 3), cells(n);
   for (Index e = 0; e < n + 3; ++e) {
     rows[e] = static_cast<Id>(e % n);
-    bins[e] = static_cast<Id>(e < n ? std::fmod(2 * x[e] + static_cast<double>(e % 2), 3) : e - n);
+    bins[e] = e < n ? static_cast<Id>(std::fmod(2 * x[e] + static_cast<double>(e % 2), 3))
+                    : static_cast<Id>(e - n);
   }
   std::copy_n(bins.begin(), n, cells.begin());
   const std::int64_t starts[] = {n, n + 1, n + 2, n + 3};

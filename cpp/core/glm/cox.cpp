@@ -13,7 +13,8 @@ namespace {
 void add_products(Matrix x, const Vector<double>& weights, double keep, Table<double> out) {
   constexpr Index kTile = 1024;
   Vector<double> scaled(x.rows * kTile);
-  for (Index k = 0; k < out.rows * out.columns; ++k) out.data[k] = keep ? keep * out.data[k] : 0;
+  for (Index k = 0; k < out.rows * out.columns; ++k)
+    out.data[k] = keep != 0 ? keep * out.data[k] : 0;
   for (Index first = 0; first < x.columns; first += kTile) {
     const Index count = std::min(kTile, x.columns - first);
     for (Index a = 0; a < x.rows; ++a) {
