@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import unshuffle
 from unshuffle._fit.estimators.bound import mismatch_bound
@@ -129,6 +130,49 @@ def test_the_bound_holds_with_many_covariates(block, rng):
     truth = within(blocks, rng.random(600) < 0.4, rng)
     Y = rng.normal(X @ rng.normal(size=(200, 6)) / 5)[truth]
     assert mismatch_bound(posed(X, Y, blocks), Runtime()).share > (truth != np.arange(600)).mean()
+
+
+def test_many_small_shuffled_sites_show_what_none_does_alone(rng):
+    X, Y, _ = regression(rng, 24_000, 1, 0.85)
+    sites = np.arange(24_000) // 200
+    damaged = np.isin(sites, rng.choice(120, 16, replace=False))
+    result = fit(X, Y[within(sites, damaged, rng)], blocks=sites)
+    assert "lie together" in result.verdict
+    assert result.mismatch_probability[damaged].mean() > 0.7
+    assert result.mismatch_probability[~damaged].mean() < 0.05
+
+
+def series(rng, n, memory):
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n))
+
+
+@pytest.mark.parametrize("lag", [0, 3])
+def test_a_series_is_not_taken_for_shifts_or_shuffled_stretches(lag, rng):
+    x = series(rng, 20_000, 0.97)
+    trailing = np.convolve(x, np.ones(2 * lag + 1) / (2 * lag + 1))[: len(x)]
+    result = fit(x[:, None], trailing + 0.6 * series(rng, 20_000, 0.98))
+    assert (result.pairing == np.arange(20_000)).all()
+    assert "lie together" not in result.verdict
+
+
+def test_an_audit_rules_out_a_shift(rng):
+    X, Y, _ = regression(rng, 500, 1, 3)
+    assert "shift" in fit(X[1:], Y[:-1]).verdict
+    assert "shift" not in fit(X[1:], Y[:-1], audit=(100, 0)).verdict
+
+
+@pytest.mark.parametrize("estimator", [unshuffle.fit, unshuffle.fit_glm])
+@pytest.mark.parametrize("time", [0.0, 0.05, 5.0])
+def test_a_level_with_one_censored_row_leaves_the_other_hazard_ratios(estimator, time, rng):
+    X = np.column_stack([rng.normal(size=(3000, 2)), np.arange(3000) == 0])
+    days, died = np.exp(-X[:, 0]) * rng.exponential(size=3000), np.arange(3000) % 3 > 0
+    days[0] = time
+    with pytest.warns(unshuffle.ConvergenceWarning):
+        result = estimator(X, days, event=died, family="cox")
+    without = estimator(X[1:, :2], days[1:], event=died[1:], family="cox")
+    assert_allclose(result.coef[:2], without.coef, atol=1e-6)
+    assert_allclose(result.std_err[:2], without.std_err, rtol=1e-3)
+    assert not abs(result.coef[2, 0]) > result.std_err[2, 0]
 
 
 def test_a_level_with_one_row_has_the_error_of_one_row(rng):

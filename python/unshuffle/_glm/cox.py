@@ -14,6 +14,7 @@ from .irls import STATUSES, Fit
 _SETTLED = 1e-16  # the squared length of a step, in standard errors
 _FLAT = 1e-9  # the same, at which a step that is still long means that the estimate is infinite
 _LONG = 0.1  # in standard deviations of a regressor
+_FAR = 15.0  # the range of log hazard ratios at which the curvature is lost to rounding
 _HALVINGS = 30
 _SINGULAR = 1e-11  # the least curvature, as a share of the number of events
 
@@ -58,7 +59,11 @@ def fit_cox(
         if step @ gradient < _FLAT and np.abs(step).max() > _LONG:
             status = "separated"
         elif step @ gradient < _SETTLED * max(1, least / _SINGULAR):
-            lost = "separated" if np.abs(beta @ axes[:, 0]) > 1 else "rank_deficient"
+            lost = (
+                "separated"
+                if np.ptp(axes[:, 0] @ pairs.x) * abs(beta @ axes[:, 0]) > _FAR
+                else "rank_deficient"
+            )
             status = "converged" if sizes[0] > least else lost
         if status != "not_converged" or steps == max_iter:
             break
@@ -70,8 +75,9 @@ def fit_cox(
             step = step / 2
         beta, steps = trial, steps + 1
     covariance = (basis.to_coef @ inverse @ basis.to_coef.T)[None]
-    if status == "rank_deficient":
-        covariance *= np.nan
+    flat = np.linalg.norm(basis.to_coef @ axes[:, sizes <= least], axis=1)
+    undetermined = flat > 1e-3 * np.linalg.norm(basis.to_coef, axis=1)
+    covariance[:, undetermined] = covariance[:, :, undetermined] = np.nan
     fit = Fit(
         basis, beta[None], np.ones(1), np.flatnonzero(status == STATUSES), np.array([steps]),
         np.array([-2 * loglik]), np.einsum("laa->la", covariance), covariance,

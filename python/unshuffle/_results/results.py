@@ -351,7 +351,7 @@ class Result(Model):
         if not self._rate_is_known:
             figures.append(("mismatch rate", "unknown"))
         elif counts.judged:
-            shown = "" if self.mismatch_detected else ", but not shown to be above 0"
+            shown = "" if self.mismatch_detected else ", but misfit could explain it"
             figures.append(("mismatch rate", f"{self.mismatch_rate:.1%}{shown}"))
             if self.mismatch_bound is not None:
                 figures.append(("mismatch bound (95%)", f"{self.mismatch_bound:.1%}"))

@@ -51,8 +51,9 @@ def _unchanged(problem: Problem, finding: Finding, bound: float) -> str:
     if bound == 0:
         return f"{opening} {_AS_GIVEN}"
     return (
-        f"{opening} {_AS_GIVEN} A mismatch rate of up to {bound:.1%} cannot be ruled out; the "
-        "sensitivity table shows what it would do to the coefficients."
+        f"{opening} {_AS_GIVEN} Random mismatch of up to {bound:.1%} cannot be ruled out, nor "
+        "more between rows that look alike; the sensitivity table shows what the first would do "
+        "to the coefficients."
     )
 
 
@@ -112,7 +113,8 @@ def damage_remarks(damage: Damage) -> Iterator[str]:
     if damage.shuffled:
         yield (
             f"About {damage.shuffled:,.0f} of the misplaced rows lie together, in blocks or "
-            "stretches where the tables show much less relation than elsewhere."
+            "stretches where the tables show much less relation than elsewhere. Their mismatch "
+            "probabilities show which."
         )
     if damage.spoilt:
         yield (

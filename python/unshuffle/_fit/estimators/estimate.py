@@ -85,5 +85,8 @@ class Estimate:
         to_coef = self.fit.basis.to_coef
         errors = np.sqrt(np.maximum((to_coef @ self.covariance * to_coef).sum(2).T, 0))
         errors[1:][self.fit.basis.aliased] = np.nan
-        errors[:, self.fit.status == "rank_deficient"] = np.nan
+        if self.exposure is None:
+            errors[:, self.fit.status == "rank_deficient"] = np.nan
+        else:  # a Cox model knows which of its terms are undetermined
+            errors[np.isnan(self.fit.variance.T)] = np.nan
         return errors

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import bdtr
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
@@ -13,6 +14,7 @@ from .shifts import Line, Path, Shifts, follow, lines_of, surest
 
 _REFITS = 3
 _WORTH_A_START = 4.0  # standard errors of relation at a constant offset
+_RULED_OUT = 0.001  # the chance that an audit would find so few of the displaced rows
 
 
 def open_partners(layout: Layout, line: Line) -> Ints:
@@ -69,6 +71,27 @@ class _Search:
                     partners = path.partners
         return max(paths, key=lambda p: p.evidence), max(path.unshifted for path in paths)
 
+    def is_lag(self, path: Path) -> bool:
+        """Whether a response that trails its covariates in time could explain the path.
+
+        In a series, rows' errors are far from independent, and each row of Y follows several rows
+        of X. A shift leaves it following one alone. So the differences between successive rows
+        must bear the path out too, and fit their homes worse than they would a random partner.
+        """
+        line = path.line
+        homes = line.partners()[:, -line.offsets[0]]
+        paired = np.minimum(homes, path.partners) >= 0
+        steady = np.flatnonzero(paired[1:] & paired[:-1] & (np.diff(path.offsets) == 0))
+        if not len(moved := np.flatnonzero(path.offsets[steady])):
+            return True
+        later, own = line.y_rows[steady + 1], np.arange(len(steady))
+        x = np.vstack([self.x[k[steady + 1]] - self.x[k[steady]] for k in (path.partners, homes)])
+        y, sample = self.y[later] - self.y[line.y_rows[steady]], own[:: -(-len(own) // SAMPLE)]
+        score = Canonical.fit(x, y, self.layout.priorities[later], sample, sample, self.runtime)
+        there, at_home = score.ratios(moved, np.column_stack([moved, moved + len(own)])).sum(0)
+        changes = np.count_nonzero(np.diff(path.offsets, prepend=0))
+        return bool(min(there, -at_home) <= 0 or there - at_home < changes * np.log(len(homes)))
+
 
 def find_shifts(
     layout: Layout, lines: Sequence[Line], x: Floats, y: Floats, runtime: Runtime
@@ -81,7 +104,8 @@ def find_shifts(
         if len(line.places) > SAMPLE:
             path = search.path(line, search.fitted(path.line, path.partners), weighed=False)
             unshifted = path.unshifted
-        paths.append((path, unshifted))
+        if path.margin(unshifted) > 0 and not search.is_lag(path):
+            paths.append((path, unshifted))
     return surest(paths, layout.recorded)
 
 
@@ -96,7 +120,12 @@ def shifts_of(problem: Problem, runtime: Runtime) -> Shifts:
         return Shifts.none(problem.recorded)
     x, y = problem.whitened.clouds
     lines = lines_of(problem.data.labels, len(problem.data.X))
-    return find_shifts(problem, lines, x.points, y.points, runtime)
+    shifts = find_shifts(problem, lines, x.points, y.points, runtime)
+    if problem.audit is not None:
+        checked, wrong = problem.audit
+        if bdtr(wrong, checked, (shifts.runs >= 0).mean()) < _RULED_OUT:
+            return Shifts.none(problem.recorded)
+    return shifts
 
 
 def left_over(problem: Problem, shifts: Shifts) -> Mask:

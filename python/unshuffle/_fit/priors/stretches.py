@@ -1,89 +1,133 @@
 """Blocks, or stretches of rows, in which far more has been shuffled than in the rest.
 
-Each two neighbours are compared with their swap, which is Liang and Qin's (2000) pairwise
-conditional likelihood. It depends only on their differences, so a site whose responses are all too
-high, or a table that is sorted, does not pass for a shuffle. With s the log odds against the swap,
+Two rows of a block that lie near each other are compared with their swap, which is Liang and Qin's
+(2000) pairwise conditional likelihood. It depends only on their differences, so a site whose
+responses are all too high, or a table that is sorted, does not pass for a shuffle. With s the log
+odds against the swap,
 
     likelihood ratio = 1 + (1 - rate) * (2 * logistic(power * s) - 1),
 
 where the rate and the power follow a hidden Markov chain. A power below 1 is a rival explanation:
-the relation is weaker there, and nothing has moved.
+the relation is weaker there, and nothing has moved. How often the chain changes, and how much of
+the table is in each state, are averaged over. So many small sites can show what none does alone.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
-from scipy.special import expit, log_expit
+from scipy.ndimage import uniform_filter1d
+from scipy.special import expit, log_expit, logsumexp, softmax
 
 from ... import _core
 from ..._runtime import Runtime
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Mask
 from ..tables.canonical import SAMPLE, Canonical
 from ..tables.problem import Problem
 from .rates import NULL_RATE, RateCurve
 
 _POWERS = np.array([1, 0.5, 0.25])
 _RATES = np.array([0.6, 0.8, 0.995])  # a lower one cannot be told from a weaker relation
-# The prior odds of a weaker stretch and of a shuffled one, each shared among its states.
-_WEAKER, _SHUFFLED = 0.2, 0.01
-_SHARES = np.r_[
-    1 - _WEAKER - _SHUFFLED, np.full(2, _WEAKER / 2), np.full(len(_RATES), _SHUFFLED / len(_RATES))
-]
-# A stretch counts if the chance that it is shuffled reaches the second, and ends below the first.
-_POSSIBLE, _SURE = 0.01, 0.99
+# The chains: the expected number of changes, and the shares that are weaker and shuffled.
+_CHAINS = tuple(product((1, 16, 256), (0.03, 0.3), (0.01, 0.1)))
+_DECISIVE = np.log(1000)  # the Bayes factor at which some stretch counts as shuffled
+_POSSIBLE = 0.01  # a lower chance is taken for 0
 _FEWEST_ROWS = 40  # no shorter stretch could gain enough
+# Next neighbours in a series hardly differ, so rows are compared across this share of the table.
+_LAG, _LONGEST_LAG = 1 / 512, 32
+_WINDOW = 4  # lags, over which the responses' smoothness is measured
 
 
-def _swap_odds(x: Floats, y: Floats, priorities: Ints, sound: Ints, runtime: Runtime) -> Floats:
-    """`x` and `y` hold the neighbours' differences, whose relation is learnt from the `sound`."""
-    sample, rows = sound[:: -(-len(sound) // SAMPLE)], np.arange(len(x))
+@dataclass(frozen=True)
+class Stretches:
+    """The pairs of one part, in short runs that share a state."""
+
+    rows: Ints
+    runs: Ints  # (2, rows): of the two pairs that each is in
+    fits: Floats  # (runs, states)
+    borders: Mask  # the runs that start a block
+    share: float  # of the table
+
+    def _smoothed(self, chain: int, states: slice, runtime: Runtime) -> tuple[Floats, float]:
+        changes, weaker, shuffled = _CHAINS[chain]
+        shares = np.repeat([1 - weaker - shuffled, weaker / 2, shuffled / 3], [1, 2, 3])[states]
+        shares /= shares.sum()
+        # Half of the changes are expected between blocks.
+        spread = (1 / len(self.fits) + self.borders / self.borders.sum()) / 2
+        chances = -np.expm1(-changes * self.share * spread)
+        fits = np.ascontiguousarray(self.fits[:, states])
+        return _core.smooth_states((fits, shares, np.ones(len(shares)), chances, shares), runtime)
+
+    def evidence(self, runtime: Runtime) -> Floats:
+        """Each chain's log-likelihood, without the shuffled states and with. Parts add up."""
+        return np.array([
+            [self._smoothed(chain, states, runtime)[1] for chain in range(len(_CHAINS))]
+            for states in (slice(len(_POWERS)), slice(None))
+        ])  # fmt: skip
+
+    def rates(self, evidence: Floats, runtime: Runtime) -> Floats:
+        """Each row's chance of having been shuffled. If it was, so were both its pairs."""
+        chances = sum(
+            weight * self._smoothed(chain, slice(None), runtime)[0][:, len(_POWERS) :]
+            for chain, weight in enumerate(softmax(evidence[1]))
+        )
+        rates = (chances @ _RATES)[self.runs].min(0)
+        return rates * (rates > _POSSIBLE)
+
+
+def shows_stretches(evidence: Floats) -> bool:
+    return bool(logsumexp(evidence[1]) - logsumexp(evidence[0]) > _DECISIVE)
+
+
+def _log_fits(x: Floats, y: Floats, priorities: Ints, sound: Ints, runtime: Runtime) -> Floats:
+    """`x` and `y` hold the pairs' differences, whose relation is learnt from the `sound`."""
+    sample, pairs = sound[:: -(-len(sound) // SAMPLE)], np.arange(len(x))
     score = Canonical.fit(x, y, priorities, sample, sample, runtime)
     swapped = replace(score, x_maps=-score.x_maps)
-    return (score.ratios(rows, rows[:, None]) - swapped.ratios(rows, rows[:, None]))[:, 0]
+    odds = (score.ratios(pairs, pairs[:, None]) - swapped.ratios(pairs, pairs[:, None]))[:, 0]
+    curve = RateCurve.of_rows(np.log(2) + log_expit(odds[sample]), runtime)
+    gains = np.tanh(np.outer(_POWERS / 2, odds)) * (1 - max(expit(curve.peak), NULL_RATE))
+    fits = np.vstack([gains, np.outer(1 - _RATES, gains[0])])
+    return np.log1p(fits, out=fits) / 2  # each row is in two pairs
 
 
-def _states(odds: Floats, sound: Ints, changes: Floats, runtime: Runtime) -> Floats:
-    """For each two neighbours, the chance of each of _RATES."""
-    ratios = np.log(2) + log_expit(odds[sound[:: -(-len(sound) // SAMPLE)]])
-    background = max(expit(RateCurve.of_rows(ratios, runtime).peak), NULL_RATE)
-    fits, gains = np.empty((len(odds), len(_SHARES))), np.tanh(np.outer(odds, _POWERS / 2))
-    fits[:, :3], fits[:, 3:] = gains, np.outer(gains[:, 0], 1 - _RATES)
-    fits *= 1 - background
-    fits += 1
-    np.sqrt(fits, out=fits)  # each row is in two pairs
-    chain = fits, _SHARES, np.ones(len(_SHARES)), changes, _SHARES
-    return _core.smooth_states(chain, runtime)[0][:, len(_POWERS) :]
+def _log_roughness(near: Floats, far: Floats, window: int) -> Floats:
+    """A shuffle leaves next neighbours as different as any. A smooth series has had none.
+
+    This is each row's log-likelihood ratio for equal variances of the two kinds of difference,
+    against a lower one for the `near`.
+    """
+    near, far = (uniform_filter1d(np.einsum("ia,ia->i", own, own), window) for own in (near, far))
+    ratios = np.clip((near + 1e-9) / (far + 1e-9), 1e-3, 1)
+    return np.log(4 * ratios / (1 + ratios) ** 2) / 2
 
 
-def _in_sure_stretches(chances: Floats) -> Floats:
-    """1 or 0 for each."""
-    possible = chances > _POSSIBLE
-    stretches = (np.diff(possible, prepend=False) & possible).cumsum()
-    return possible * np.isin(stretches, stretches[chances > _SURE]) * 1.0
-
-
-def shuffled_stretches(problem: Problem, runtime: Runtime) -> Floats | None:
-    """Each row's chance of having been shuffled with its neighbours, or None if none has been."""
+def stretches_of(problem: Problem, runtime: Runtime) -> Stretches | None:
     members = problem.blocks.y_groups.members
     rows = members[problem.movable[members]]
     if len(rows) < _FEWEST_ROWS or problem.rates is not None or problem.links is not None:
         return None
+    borders = np.diff(problem.blocks.y[rows], prepend=-1) != 0
+    starts, blocks = np.flatnonzero(borders), borders.cumsum() - 1
+    first, sizes = starts[blocks], np.diff(starts, append=len(rows))[blocks]
+    lag = int(np.clip(_LAG * problem.rows_in_all, 1, _LONGEST_LAG))
+    places, lags = np.arange(len(rows)) - first, np.minimum(lag, sizes // 2)
+    ahead, behind, beside = (first + (places + step) % sizes for step in (lags, -lags, 1))
     x, y = (
-        np.diff(cloud.points[own], axis=0)
+        cloud.points[own[ahead]] - cloud.points[own]
         for cloud, own in zip(problem.whitened.clouds, (problem.homes[rows], rows), strict=True)
     )
-    borders = np.diff(problem.blocks.y[rows]) != 0
-    x[borders] = 0
-    # About one change is expected between blocks, and one within them.
-    changes = (1 / len(rows) + borders / (1 + borders.sum())) / 2
-    sound = np.flatnonzero(~borders)
+    own = problem.whitened.clouds[1].points[rows]
+    rough = _log_roughness(own[beside] - own, y, _WINDOW * lag)
+    opens = places % -(-lag // 2) == 0
+    runs, sound = opens.cumsum() - 1, np.arange(len(rows))
     for _ in range(2):  # the second time, the relation is learnt without the stretches
-        odds = _swap_odds(x, y, problem.priorities[rows[1:]], sound, runtime)
-        chances = _states(odds, sound, changes, runtime)
-        rates = chances @ _RATES * _in_sure_stretches(chances.sum(1))
-        sound = np.flatnonzero(~borders & (rates == 0))
-        if not rates.any() or len(sound) < _FEWEST_ROWS:
+        each = _log_fits(x, y, problem.priorities[rows], sound, runtime)
+        each[len(_POWERS) :] += rough
+        fits = np.exp(np.add.reduceat(each, np.flatnonzero(opens), 1).T)
+        found = Stretches(rows, np.array([runs, runs[behind]]), fits, borders[opens], problem.share)
+        if len(sound) < len(rows) or not shows_stretches(evidence := found.evidence(runtime)):
             break
-    shuffled = np.zeros(problem.n)
-    shuffled[rows] = np.r_[rates, rates[-1]]
-    return shuffled if rates.any() else None
+        if len(sound := np.flatnonzero(found.rates(evidence, runtime) < 0.5)) < _FEWEST_ROWS:
+            break
+    return found
