@@ -142,6 +142,14 @@ def test_many_small_shuffled_sites_show_what_none_does_alone(rng):
     assert result.mismatch_probability[~damaged].mean() < 0.05
 
 
+def test_a_long_table_pools_what_its_parts_show_of_each_stretch(rng):
+    X, Y, _ = regression(rng, 400_000, 1, 0.85)
+    days = np.arange(400_000) // 800
+    damaged = np.isin(days, rng.choice(500, 25, replace=False))
+    result = fit(X, Y[within(days, damaged, rng)])
+    assert result.mismatch_probability[damaged].mean() > 0.8
+
+
 def series(rng, n, memory):
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=n))
 

@@ -50,7 +50,8 @@ class PartMaker:
         whitened = Whitened(data, self.basis.on(data.X), self.whitening)
         problem = make_problem(whitened, self.overlap, priorities, data.labels.recorded, part.apart)
         share, leads = len(data.Y) / self.rows, part.number == 0
-        return replace(problem, share=share, split_by_row=self.split_by_row, leads=leads)
+        positions = part.y_rows if self.split_by_row else None
+        return replace(problem, share=share, positions=positions, leads=leads)
 
 
 def _buckets(data: Data, homes: Ints) -> tuple[Ints, Ints, Ints]:

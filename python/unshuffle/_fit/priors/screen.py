@@ -10,7 +10,7 @@ from ..._runtime import Runtime
 from ..._types import Floats, Mask
 from ..tables.problem import Problem
 from .spoilt import spoilt_rows
-from .stretches import Stretches, shows_stretches, stretches_of
+from .stretches import Stretches, evidence_of_runs, shows_stretches, stretches_of
 
 
 class Damage(NamedTuple):
@@ -20,31 +20,43 @@ class Damage(NamedTuple):
     shuffled: float  # expected, in stretches
 
 
-def _look(
-    problem: Problem, runtime: Runtime
-) -> tuple[tuple[Mask | None, Stretches | None], tuple[int, Floats]]:
+class _Seen(NamedTuple):
+    """What the parts show. Those of two add up."""
+
+    spoilt: int
+    evidence: Floats | None  # of stretches, if each part has blocks of its own
+    loglik: Floats | None  # or else that of each run of the table
+
+
+class _Marks(NamedTuple):
+    spoilt: Mask | None
+    stretches: Stretches | None
+
+
+def _look(problem: Problem, runtime: Runtime) -> tuple[_Marks, _Seen]:
     spoilt = spoilt_rows(problem)
     marked = problem if spoilt is None else replace(problem, spoilt=spoilt).unspoilt()
-    stretches = stretches_of(marked, runtime)
-    evidence = np.zeros((2, 1)) if stretches is None else stretches.evidence(runtime)
-    return (spoilt, stretches), (0 if spoilt is None else spoilt.sum(), evidence)
+    stretches, evidence, loglik = stretches_of(marked, runtime), None, None
+    if stretches is not None and problem.split_by_row:
+        loglik = stretches.loglik
+    elif stretches is not None:
+        evidence = stretches.evidence(runtime)
+    return _Marks(spoilt, stretches), _Seen(0 if spoilt is None else spoilt.sum(), evidence, loglik)
 
 
 def _mark(
-    any_spoilt: bool,
-    evidence: Floats | None,
-    part: tuple[Problem, tuple[Mask | None, Stretches | None]],
-    runtime: Runtime,
+    seen: _Seen, part: tuple[Problem, _Marks], runtime: Runtime
 ) -> tuple[tuple[Mask | None, Floats | None], float]:
     """What one part shows, every part is told of."""
     problem, (spoilt, stretches) = part
-    if any_spoilt and spoilt is None:
+    if seen.spoilt and spoilt is None:
         spoilt = np.zeros(problem.n, bool)
-    if evidence is None:
+    if seen.evidence is None:
         return (spoilt, None), 0.0
     shuffled = np.zeros(problem.n)
     if stretches is not None:
-        shuffled[stretches.rows] = stretches.rates(evidence, runtime)
+        stretches = stretches if seen.loglik is None else replace(stretches, loglik=seen.loglik)
+        shuffled[stretches.rows] = stretches.rates(seen.evidence, runtime)
     return (spoilt, shuffled), shuffled.sum()
 
 
@@ -56,10 +68,11 @@ def _marked(part: tuple[Problem, tuple[Mask | None, Floats | None]], _: Runtime)
 def screened(problem: Problem, runtime: Runtime) -> tuple[Problem, Damage]:
     runtime.stage("looking for uneven damage")
     parts = problem.parts
-    seen, sums = parts.step(_look, runtime)
-    spoilt, evidence = sums
-    if not (shown := shows_stretches(evidence)) and not spoilt:
+    marks, seen = parts.step(_look, runtime)
+    evidence = seen.evidence if seen.loglik is None else evidence_of_runs(seen.loglik, runtime)
+    seen = seen._replace(evidence=evidence if shows_stretches(evidence) else None)
+    if seen.evidence is None and not seen.spoilt:
         return problem, Damage(0, 0.0)
-    mark = partial(_mark, spoilt > 0, evidence if shown else None)
-    marks, shuffled = parts.beside(seen).step(mark, runtime)
-    return Problem.leading(parts.beside(marks).viewed(_marked), runtime), Damage(spoilt, shuffled)
+    marked, shuffled = parts.beside(marks).step(partial(_mark, seen), runtime)
+    first = Problem.leading(parts.beside(marked).viewed(_marked), runtime)
+    return first, Damage(seen.spoilt, shuffled)

@@ -13,6 +13,7 @@ the table is in each state, are averaged over. So many small sites can show what
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -35,7 +36,8 @@ _POSSIBLE = 0.01  # a lower chance is taken for 0
 _FEWEST_ROWS = 40  # no shorter stretch could gain enough
 # Next neighbours in a series hardly differ, so rows are compared across this share of the table.
 _LAG, _LONGEST_LAG = 1 / 512, 32
-_WINDOW = 4  # lags, over which the responses' smoothness is measured
+_MOST_RUNS = 16_384
+_WINDOW = 128  # rows, over which the responses' smoothness is measured
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,22 @@ class Stretches:
 
     rows: Ints
     runs: Ints  # (2, rows): of the two pairs that each is in
-    fits: Floats  # (runs, states)
+    loglik: Floats  # (runs, states). Parts that are split by row have the same runs, and these add
     borders: Mask  # the runs that start a block
-    share: float  # of the table
+    share: float  # of the table's length that the part spans
+
+    @cached_property
+    def _fits(self) -> Floats:
+        return np.exp(np.maximum(self.loglik - self.loglik.max(1, keepdims=True), -200))
 
     def _smoothed(self, chain: int, states: slice, runtime: Runtime) -> tuple[Floats, float]:
         changes, weaker, shuffled = _CHAINS[chain]
         shares = np.repeat([1 - weaker - shuffled, weaker / 2, shuffled / 3], [1, 2, 3])[states]
         shares /= shares.sum()
         # Half of the changes are expected between blocks.
-        spread = (1 / len(self.fits) + self.borders / self.borders.sum()) / 2
+        spread = (1 / len(self.borders) + self.borders / self.borders.sum()) / 2
         chances = -np.expm1(-changes * self.share * spread)
-        fits = np.ascontiguousarray(self.fits[:, states])
+        fits = np.ascontiguousarray(self._fits[:, states])
         return _core.smooth_states((fits, shares, np.ones(len(shares)), chances, shares), runtime)
 
     def evidence(self, runtime: Runtime) -> Floats:
@@ -75,8 +81,16 @@ class Stretches:
         return rates * (rates > _POSSIBLE)
 
 
-def shows_stretches(evidence: Floats) -> bool:
-    return bool(logsumexp(evidence[1]) - logsumexp(evidence[0]) > _DECISIVE)
+def evidence_of_runs(loglik: Floats, runtime: Runtime) -> Floats:
+    """For a whole table that is one block."""
+    none = np.empty(0, int)
+    return Stretches(none, none, loglik, np.arange(len(loglik)) == 0, 1.0).evidence(runtime)
+
+
+def shows_stretches(evidence: Floats | None) -> bool:
+    return evidence is not None and bool(
+        logsumexp(evidence[1]) - logsumexp(evidence[0]) > _DECISIVE
+    )
 
 
 def _log_fits(x: Floats, y: Floats, priorities: Ints, sound: Ints, runtime: Runtime) -> Floats:
@@ -91,13 +105,13 @@ def _log_fits(x: Floats, y: Floats, priorities: Ints, sound: Ints, runtime: Runt
     return np.log1p(fits, out=fits) / 2  # each row is in two pairs
 
 
-def _log_roughness(near: Floats, far: Floats, window: int) -> Floats:
+def _log_roughness(near: Floats, far: Floats) -> Floats:
     """A shuffle leaves next neighbours as different as any. A smooth series has had none.
 
     This is each row's log-likelihood ratio for equal variances of the two kinds of difference,
     against a lower one for the `near`.
     """
-    near, far = (uniform_filter1d(np.einsum("ia,ia->i", own, own), window) for own in (near, far))
+    near, far = (uniform_filter1d(np.einsum("ia,ia->i", own, own), _WINDOW) for own in (near, far))
     ratios = np.clip((near + 1e-9) / (far + 1e-9), 1e-3, 1)
     return np.log(4 * ratios / (1 + ratios) ** 2) / 2
 
@@ -111,6 +125,8 @@ def stretches_of(problem: Problem, runtime: Runtime) -> Stretches | None:
     starts, blocks = np.flatnonzero(borders), borders.cumsum() - 1
     first, sizes = starts[blocks], np.diff(starts, append=len(rows))[blocks]
     lag = int(np.clip(_LAG * problem.rows_in_all, 1, _LONGEST_LAG))
+    length = -(-lag // 2)  # of a run
+    lag = lag if problem.positions is None else int(np.ceil(lag * problem.share))
     places, lags = np.arange(len(rows)) - first, np.minimum(lag, sizes // 2)
     ahead, behind, beside = (first + (places + step) % sizes for step in (lags, -lags, 1))
     x, y = (
@@ -118,14 +134,21 @@ def stretches_of(problem: Problem, runtime: Runtime) -> Stretches | None:
         for cloud, own in zip(problem.whitened.clouds, (problem.homes[rows], rows), strict=True)
     )
     own = problem.whitened.clouds[1].points[rows]
-    rough = _log_roughness(own[beside] - own, y, _WINDOW * lag)
-    opens = places % -(-lag // 2) == 0
-    runs, sound = opens.cumsum() - 1, np.arange(len(rows))
+    rough = _log_roughness(own[beside] - own, y)
+    if problem.positions is None:
+        opens = places % length == 0
+        runs, borders, span = opens.cumsum() - 1, borders[opens], problem.share
+    else:
+        total = round(problem.rows_in_all)
+        count = min(total // length, _MOST_RUNS)
+        runs = np.minimum(problem.positions[rows] * (count / total), count - 1).astype(int)
+        borders, span = np.arange(count) == 0, 1.0
+    sound = np.arange(len(rows))
     for _ in range(2):  # the second time, the relation is learnt without the stretches
         each = _log_fits(x, y, problem.priorities[rows], sound, runtime)
         each[len(_POWERS) :] += rough
-        fits = np.exp(np.add.reduceat(each, np.flatnonzero(opens), 1).T)
-        found = Stretches(rows, np.array([runs, runs[behind]]), fits, borders[opens], problem.share)
+        sums: Floats = np.column_stack([np.bincount(runs, state, len(borders)) for state in each])
+        found = Stretches(rows, np.array([runs, runs[behind]]), sums, borders, span)
         if len(sound) < len(rows) or not shows_stretches(evidence := found.evidence(runtime)):
             break
         if len(sound := np.flatnonzero(found.rates(evidence, runtime) < 0.5)) < _FEWEST_ROWS:

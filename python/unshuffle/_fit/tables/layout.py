@@ -28,9 +28,12 @@ class Layout:
     absent: Floats | None = None
     shuffled: Floats | None = None  # the chance that a row was shuffled with its neighbours
     share: float = 1.0  # of the table's rows, if these are only one part of it
-    split_by_row: bool = (
-        False  # the table has one block, whose rows were shared out among the parts
-    )
+    #: The rows' numbers in the table, if it is one block that was shared out among the parts.
+    positions: Ints | None = None
+
+    @property
+    def split_by_row(self) -> bool:
+        return self.positions is not None
 
     @property
     def n(self) -> int:
