@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import unshuffle
+from unshuffle._fit.estimators import shrinkage
 from unshuffle._fit.estimators.bound import mismatch_bound
 from unshuffle._fit.rows.newton import FamilyFit
 from unshuffle._fit.tables.problem import Whitened, make_problem
@@ -221,5 +222,11 @@ def test_an_estimate_that_the_rows_as_given_contradict_is_not_called_sound(rng, 
         return replace(found, fit=replace(found.fit, beta=1.5 * found.fit.beta))
 
     monkeypatch.setattr(FamilyFit, "estimate", too_steep)
+    steps = fit(X, Y).diagnostics().set_index("step")["outcome"]
+    assert (steps["family mixture"], steps["rank mixture"]) == ("left", "kept")
+    shrunk = shrinkage.shrunk
+    monkeypatch.setattr(
+        shrinkage, "shrunk", lambda *given: (found := shrunk(*given)).moved(found.fit.beta / 2)
+    )
     with pytest.warns(unshuffle.IdentificationWarning, match="not sound"):
         fit(X, Y)

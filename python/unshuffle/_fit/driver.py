@@ -91,7 +91,7 @@ def analyse(
     bound = mismatch_bound(scored, runtime)
     record.add("bound", "from the pairs that fit worst", {"greatest rate": bound.share})
     effort, max_iter = settings.effort, settings.max_iter
-    outcome = solve(scored, given.estimate, bound, effort, max_iter, record, runtime)
+    outcome = solve(scored, given, bound, effort, max_iter, record, runtime)
     found = conclude(problem, outcome, given, bound, remarks, drawable, record, runtime)
     return *found, given.estimate
 

@@ -14,6 +14,7 @@ from .._types import Floats
 from .estimators.bound import Bound
 from .estimators.cox import COX_ESTIMATOR
 from .estimators.estimate import Estimate
+from .estimators.sensitivity import Given
 from .estimators.weighted import WEIGHTED_ESTIMATOR, weighted_estimate
 from .linked.solve import solve_by_links
 from .pairs.solve import Pairing, fit_pairing
@@ -82,7 +83,7 @@ class _Choice:
     """The problem, and what the routes that were left have shown."""
 
     problem: Problem
-    given: Estimate
+    as_given: Given
     bound: Bound
     effort: float
     max_iter: int
@@ -90,6 +91,10 @@ class _Choice:
     needs_pairings: bool = False
     family_shows_mismatch: bool = False
     fallback: Pairing | Failure | None = None  # from EM over pairings, if that was left
+
+    @property
+    def given(self) -> Estimate:
+        return self.as_given.estimate
 
     @cached_property
     def mixes(self) -> bool:
@@ -188,7 +193,8 @@ def _family_mixture(choice: _Choice) -> Attempt:
     if isinstance(shown, Declined):
         return shown
     choice.family_shows_mismatch = True
-    found = solve_by_family(*shown, pilot, choice.given, limit, choice.runtime)
+    table = choice.as_given.sensitivity(choice.bound)
+    found = solve_by_family(*shown, pilot, choice.given, table, limit, choice.runtime)
     return found if isinstance(found, Declined) else _unless_heavy(choice, found)
 
 
@@ -273,7 +279,7 @@ _ROUTES: tuple[tuple[str, Callable[[_Choice], Attempt]], ...] = (
 
 def solve(
     problem: Problem,
-    given: Estimate,
+    given: Given,
     bound: Bound,
     effort: float,
     max_iter: int,

@@ -18,7 +18,8 @@ _SLACK = 0.3
 def disagreement(estimate: Estimate, table: Sensitivity) -> float:
     """The root mean square distance of the slopes from the table's range, in the worst response."""
     coef, rows = estimate.fit.coef, table.estimates[:, 1:]
-    errors = np.hypot(estimate.std_err[1:], table.std_err[-1, 1:]) + 1e-300
+    # An estimate that uses the pairs is the sharper one, if it is right (Hausman, 1978).
+    errors = table.std_err[-1, 1:] + 1e-300
     outside = coef - np.clip(coef, rows.min(0), rows.max(0))
     squares = np.nan_to_num(np.array([outside, rows[-1] - rows[0]]) / errors).clip(-1e9, 1e9) ** 2
     distance, reach = np.sqrt(squares.sum(1) / max(len(coef), 1))

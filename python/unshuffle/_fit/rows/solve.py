@@ -8,8 +8,10 @@ from ..._glm.irls import Fit
 from ..._parameters import Parameters
 from ..._runtime import Runtime
 from ..._types import Floats
+from ..conclusions.agreement import CONTRADICTED, disagreement
 from ..estimators.cox import COX_ESTIMATOR
 from ..estimators.estimate import Estimate
+from ..estimators.sensitivity import Sensitivity
 from ..estimators.shrinkage import SHRUNK_ESTIMATOR, shrunk_estimate
 from ..pairs.evidence import profiled, rate_curves
 from ..pairs.expectation import Carried, Likelihoods, sample_candidates
@@ -87,7 +89,13 @@ def _solved_by_family(
 
 
 def solve_by_family(
-    newton: Newton, fit: FamilyFit, pilot: Pilot, given: Estimate, limit: float, runtime: Runtime
+    newton: Newton,
+    fit: FamilyFit,
+    pilot: Pilot,
+    given: Estimate,
+    table: Sensitivity,
+    limit: float,
+    runtime: Runtime,
 ) -> Solution | Declined:
     problem, checks = fit.problem, {**pilot.checks, **fit.checks}
     if problem.rows_in_all < TRUSTED_ROWS and (problem.rates is not None or problem.audit):
@@ -98,6 +106,8 @@ def solve_by_family(
             return Declined(f"at the stated rate, {held.reason}", checks)
         fit = held
     estimate, prior = fit.estimate(given.fit), fit.model.update(fit.own.step()).prior
+    if disagreement(estimate, table) > CONTRADICTED:
+        return Declined("no rate would lead to its slopes from the rows as given", checks)
     solve = partial(_solved_by_family, estimate.fit.parameters, prior, pilot)
     return Solution(
         *solved_parts(problem.parts.beside(fit.ratios).viewed(solve), runtime),
