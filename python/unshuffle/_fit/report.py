@@ -96,6 +96,7 @@ def report(
         displaced = (shifts.runs >= 0)[counted].mean()
     names = ("Intercept", *data.knowledge.covariate_names)
     link = () if found.match_coef is None else zip(names, found.match_coef.tolist(), strict=True)
+    settled = found.converged and not (finding.disputed and finding.corrects)
     small = keeps_covariances(len(data.y_names), len(glm.basis.to_coef))
     result = Result.describing(
         data,
@@ -104,7 +105,7 @@ def report(
         n_x=len(data.X),
         **vars(decision),
         loglik=_loglik(problem, glm, decision.pairing, runtime),
-        converged=found.converged and "not_converged" not in glm.status,
+        converged=settled and "not_converged" not in glm.status,
         n_iter=found.iterations,
         mismatch_rate=float(rate),
         mismatch_bound=float(max(displaced + (1 - displaced) * found.bound, rate)),

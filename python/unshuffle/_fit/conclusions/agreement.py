@@ -15,11 +15,14 @@ CONTRADICTED = 3.0  # standard errors
 _SLACK = 0.3
 
 
-def disagreement(estimate: Estimate, table: Sensitivity) -> float:
-    """The root mean square distance of the slopes from the table's range, in the worst response."""
+def disagreement(estimate: Estimate, table: Sensitivity, efficient: bool = False) -> float:
+    """The root mean square distance of the slopes from the table's range, in the worst response.
+
+    An estimate that claims to be `efficient` differs from the table by less than the table's own
+    error (Hausman, 1978), so its own is no excuse.
+    """
     coef, rows = estimate.fit.coef, table.estimates[:, 1:]
-    # An estimate that uses the pairs is the sharper one, if it is right (Hausman, 1978).
-    errors = table.std_err[-1, 1:] + 1e-300
+    errors = np.hypot(0 if efficient else estimate.std_err[1:], table.std_err[-1, 1:]) + 1e-300
     outside = coef - np.clip(coef, rows.min(0), rows.max(0))
     squares = np.nan_to_num(np.array([outside, rows[-1] - rows[0]]) / errors).clip(-1e9, 1e9) ** 2
     distance, reach = np.sqrt(squares.sum(1) / max(len(coef), 1))

@@ -106,7 +106,7 @@ def solve_by_family(
             return Declined(f"at the stated rate, {held.reason}", checks)
         fit = held
     estimate, prior = fit.estimate(given.fit), fit.model.update(fit.own.step()).prior
-    if disagreement(estimate, table) > CONTRADICTED:
+    if disagreement(estimate, table, efficient=True) > CONTRADICTED:
         return Declined("no rate would lead to its slopes from the rows as given", checks)
     solve = partial(_solved_by_family, estimate.fit.parameters, prior, pilot)
     return Solution(
