@@ -71,8 +71,7 @@ def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
         return _NOTES_ON_LINKS.get(kind, "this link is likelier than the linker's best")
     if kind >= _NO_PARTNER:
         return _NOTES.get(ledger.status[entry], "no row of the other table is left for it")
-    note = "review it first" if ledger.status[entry] == Status.UNSURE else "relabel it"
-    note = f"a run of {count:,} displaced rows starts here" if kind == _SHIFT else note
+    note = f"a run of {count:,} displaced rows starts here" if kind == _SHIFT else "relabel it"
     contested = ledger.status[entry] == Status.CONTESTED
     return f"{note}; or the other table is wrong" if contested else note
 
