@@ -1,4 +1,4 @@
-"""Writes two simulated registers, and what Splink predicts for them. It needs the test extra."""
+"""Writes two simulated linkages, and what Splink predicts for them. It needs the test extra."""
 
 from pathlib import Path
 
@@ -38,13 +38,41 @@ def registers(n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFr
     return survey, hospital.reset_index(drop=True), truth
 
 
-def predict(survey: pd.DataFrame, hospital: pd.DataFrame) -> object:
-    """Splink's usual workflow, which keeps the unlikely pairs too."""
+def cohort_and_deaths(n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, ...]:
+    """With the true pairs. The register has as many other deaths, and spells migrants worse."""
+    people = pd.DataFrame(
+        {name: (4 * size * rng.random(2 * n) ** 1.5).astype(int) for name, size in FIELDS.items()}
+    )
+    people = people.assign(
+        unique_id=[f"C{k:04}" for k in range(2 * n)],
+        age=rng.integers(50, 80, 2 * n),
+        smoker=rng.choice(["no", "yes"], 2 * n, p=[0.7, 0.3]),
+        migrant=rng.choice(["no", "yes"], 2 * n, p=[0.75, 0.25]),
+        follow_up=rng.integers(2500, 3650, 2 * n),
+    )
+    migrant = (people["migrant"] == "yes").to_numpy()
+    risk = 0.05 * (people["age"] - 65) + 0.7 * (people["smoker"] == "yes") + 0.4 * migrant
+    days = np.ceil(12_000 * rng.exponential(size=2 * n) / np.exp(risk)).astype(int)
+    dead, fields = (
+        rng.permutation(np.flatnonzero(days <= people["follow_up"])),
+        people[list(FIELDS)],
+    )
+    mistyped = rng.random(fields.shape) < np.where(migrant, 6 * MISTYPED, MISTYPED)[:, None]
+    deaths = (
+        fields.mask(mistyped, rng.permuted(fields, axis=0)).assign(days=days, died=1).iloc[dead]
+    )
+    deaths = deaths.assign(unique_id=[f"D{k:04}" for k in range(len(dead))])
+    pairs = pd.DataFrame({"x_id": people["unique_id"][dead], "y_id": deaths["unique_id"]})
+    return people[:n], deaths, pairs[dead < n]
+
+
+def predict(survey: pd.DataFrame, hospital: pd.DataFrame, true: int = 0) -> object:
+    """Splink's usual workflow, which keeps the unlikely pairs too. So many are `true`, or all."""
     settings = SettingsCreator(
         link_type="link_only",
         comparisons=[compare.ExactMatch(name) for name in FIELDS],
         blocking_rules_to_generate_predictions=[block_on("forename"), block_on("born")],
-        probability_two_random_records_match=1 / len(survey),
+        probability_two_random_records_match=(true or len(survey)) / len(survey) / len(hospital),
         retain_matching_columns=False,
     )
     database, columns = DuckDBAPI(), ["unique_id", *FIELDS]
@@ -59,11 +87,22 @@ def predict(survey: pd.DataFrame, hospital: pd.DataFrame) -> object:
     return linker.inference.predict(threshold_match_probability=0.002)
 
 
-if __name__ == "__main__":
-    (folder := Path(__file__).parent / "linked").mkdir(exist_ok=True)
-    survey, hospital, _ = registers(1200, np.random.default_rng(0))
-    pairs = predict(survey, hospital).as_pandas_dataframe()
+def write(name: str, tables: dict[str, pd.DataFrame], true: int) -> Path:
+    (folder := Path(__file__).parent / name).mkdir(exist_ok=True)
+    pairs = predict(*tables.values(), true).as_pandas_dataframe()
     pairs = pairs.sort_values(["unique_id_l", "unique_id_r"], ignore_index=True)
+    if name == "register":  # its tables have other names
+        pairs = pairs.replace(dict(zip(("survey", "hospital"), tables, strict=True)))
     pairs.to_parquet(folder / "predictions.parquet", compression="zstd")
-    for name, table in (("survey", survey), ("hospital", hospital)):
-        table.drop(columns=list(FIELDS)).set_index("unique_id").to_csv(folder / f"{name}.csv")
+    for own, table in tables.items():
+        table.drop(columns=list(FIELDS)).set_index("unique_id").to_csv(folder / f"{own}.csv")
+    return folder
+
+
+if __name__ == "__main__":
+    survey, hospital, _ = registers(1200, np.random.default_rng(0))
+    write("linked", {"survey": survey, "hospital": hospital}, len(survey))
+    cohort, deaths, truth = cohort_and_deaths(3000, np.random.default_rng(0))
+    folder = write("register", {"cohort": cohort, "deaths": deaths}, len(truth))
+    truth.sample(200, random_state=0).sort_values("x_id").to_csv(folder / "gold.csv", index=False)
+    truth.sort_values("x_id").to_csv(folder / "truth.csv", index=False)

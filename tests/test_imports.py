@@ -37,7 +37,8 @@ def test_no_files_import_each_other_even_through_others():
 
 LAYERS = (
     "tables", "priors", "posterior", "estimators", "scores", "solution", "conclusions", "pairs",
-    "rows", "linked", "wide", "route", "division", "report", "driver", "api",
+    "rows", "linked", "wide", "route", "division", "cautions", "report",
+    "driver", "api",
 )  # fmt: skip
 
 

@@ -5,11 +5,13 @@
 namespace unshuffle {
 namespace {
 
-using CoxArrays = std::tuple<Packed<std::int64_t>, Packed<bool>, Index, Array, Array, Array>;
+using CoxArrays = std::tuple<Packed<std::int64_t>, Packed<std::int64_t>, Packed<bool>, Index, Array,
+                             Array, Array>;
 
 CoxPairs pairs_of(const CoxArrays& arrays) {
-  const auto& [steps, events, times, x, offset, weights] = arrays;
-  return {steps.data(), events.data(), times, view(x), offset.data(), weights.data()};
+  const auto& [entries, steps, events, times, x, offset, weights] = arrays;
+  return {entries.data(), steps.data(),  events.data(), times,
+          view(x),        offset.data(), weights.data()};
 }
 
 py::tuple terms(const CoxArrays& arrays, const Array& beta, py::handle runtime) {

@@ -116,11 +116,13 @@ void test_cross_fitting(Index n) {
 void test_cox(Index n) {
   const Vector<double> x = uniforms(n), zeros(n, 0.0), ones(n, 1.0);
   const std::unique_ptr<bool[]> events(new bool[n]);
-  Vector<std::int64_t> steps(n);
+  Vector<std::int64_t> steps(n), entries(n);
   for (Index e = 0; e < n; ++e) steps[e] = e % 8, events[e] = e % 8 > 0 && e % 3 > 0;
+  for (Index e = 0; e < n; ++e) entries[e] = e % 5 > 0 ? 0 : steps[e] / 2;
   const double beta = 0.3;
   const PartialLikelihood likelihood(
-      {steps.data(), events.get(), 7, {x.data(), 1, n}, zeros.data(), ones.data()}, &beta);
+      {entries.data(), steps.data(), events.get(), 7, {x.data(), 1, n}, zeros.data(), ones.data()},
+      &beta);
   double gradient = 0, hessian = 0, total = 0;
   Vector<double> scores(n * 4);
   likelihood.derivatives(&gradient, {&hessian, 1, 1});

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._paper.match import match
     from ._paper.two_step import two_step
     from ._pool import Pooled, pool
+    from ._results.linkage import LinkageReport
     from ._results.loading import load
     from ._results.mixups import MixupResult
     from ._results.model import GLMResult
@@ -42,6 +43,7 @@ __all__ = [
     "DataWarning",
     "GLMResult",
     "IdentificationWarning",
+    "LinkageReport",
     "MixupResult",
     "Pooled",
     "Recoverability",
@@ -70,6 +72,7 @@ __all__ = [
 # The estimators load SciPy, which takes several times as long as NumPy. So they wait until used.
 _HOMES = {
     "GLMResult": "_results.model",
+    "LinkageReport": "_results.linkage",
     "MixupResult": "_results.mixups",
     "Pooled": "_pool",
     "Recoverability": "_theory.api",

@@ -1,7 +1,7 @@
 """Errors that say where in a table they arose, so that the command line can name the file."""
 
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import Self, SupportsInt
 
 from ._warnings import listing
 
@@ -9,14 +9,14 @@ from ._warnings import listing
 class RowError(ValueError):
     """`table` names a table, such as "X", or an argument that has rows. `row` counts from 0."""
 
-    def __init__(self, table: str, before: str, row: int, rest: str) -> None:
-        super().__init__(table, before, row, rest)
+    def __init__(self, table: str, before: str, row: SupportsInt, rest: str) -> None:
+        super().__init__(table, before, int(row), rest)
         self.table, self.before, self.row, self.rest = table, before, int(row), rest
 
     def __str__(self) -> str:
         return f"{self.before} row {self.row}{self.rest}"
 
-    def at(self, row: int) -> Self:
+    def at(self, row: SupportsInt) -> Self:
         """For a row that has another number in the caller's table."""
         return type(self)(self.table, self.args[1], row, self.rest)
 
@@ -24,7 +24,7 @@ class RowError(ValueError):
 class CellError(RowError):
     """It says what was `found` there."""
 
-    def __init__(self, table: str, found: str, row: int, rest: str) -> None:
+    def __init__(self, table: str, found: str, row: SupportsInt, rest: str) -> None:
         super().__init__(table, f"{table} has {found} in", row, rest)
         self.args, self.found = (table, found, row, rest), found
 

@@ -1,12 +1,13 @@
 """`pool`: Rubin's rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtr, stdtrit
+from scipy.special import fdtrc, stdtr, stdtrit
 
 from ._inputs.arrays import as_floats, require
 from ._inputs.frames import index_of
@@ -48,6 +49,8 @@ class Pooled:
     missing_information: Floats
     covariance: Floats | None
     names: tuple[Any, ...] | None
+    _within: Floats | None = None  # the mean of the covariance matrices
+    _draws: int = 0
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Intervals of level 1 - alpha, with a last axis for the lower and the upper end."""
@@ -73,6 +76,26 @@ class Pooled:
         }
         index = None if self.names is None else pd.Index(self.names)
         return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+
+    def wald_test(self, terms: Sequence[Any]) -> tuple[float, float, float]:
+        """The test that these estimates, by name or position, are all 0: F, its second degrees of
+        freedom, and p. It is Li, Raghunathan and Rubin's D1, and needs covariance matrices.
+        """
+        if self.covariance is None or self._within is None:
+            raise ValueError("a joint test needs each draw's covariance matrix, not its variances")
+        names: Sequence[Any] = self.names or range(len(self.estimate))
+        if isinstance(terms, str) or not len(terms) or any(own not in names for own in terms):
+            raise ValueError(f"terms must list some of {listing(list(names), 12)}; got {terms!r}")
+        rows = [names.index(own) for own in dict.fromkeys(terms)]
+        square, size, estimate = np.ix_(rows, rows), len(rows), self.estimate[rows]
+        within = self._within[square]
+        increase = max(np.trace(np.linalg.solve(within, self.covariance[square])) / size - 1, 1e-12)
+        statistic = estimate @ np.linalg.solve(within, estimate) / size / (1 + increase)
+        if (t := size * (self._draws - 1)) > 4:
+            freedom = 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2
+        else:
+            freedom = t * (1 + 1 / size) * (1 + 1 / increase) ** 2 / 2
+        return float(statistic), float(freedom), float(fdtrc(size, min(freedom, 1e9), statistic))
 
     def __repr__(self) -> str:
         return self.table().to_string(max_rows=40, float_format="{:.4g}".format)
@@ -105,6 +128,26 @@ def _stacked(name: str, draws: Any) -> tuple[Floats, list[Any] | None]:
                 "the categories before the loop, so that every draw has them all."
             )
     return as_floats(name, [np.asarray(draw) for draw in draws]), _labels(draws[0])
+
+
+def estimates_of(fit: Any) -> tuple[Any, Any]:
+    """With their covariance, from a fit of statsmodels, lifelines or ours; or from that pair."""
+    if isinstance(fit, tuple | list) and len(fit) == 2:
+        return fit[0], fit[1]
+    if hasattr(fit, "coef_table"):
+        table = fit.coef_table()
+        if len(fit.y_names) == 1:
+            return table.set_index("term")["estimate"], fit.cov_params()
+        table = table.set_index(["response", "term"])
+        return table["estimate"], table["std_err"] ** 2
+    if hasattr(fit, "variance_matrix_"):
+        return fit.params_, np.asarray(fit.variance_matrix_)
+    if hasattr(fit, "params") and hasattr(fit, "cov_params"):
+        return fit.params, np.asarray(fit.cov_params()) if np.ndim(fit.params) == 1 else fit.bse**2
+    raise TypeError(
+        "the function must return a fit of statsmodels or lifelines, or a pair of estimates and "
+        f"their variances; got {type(fit).__name__}"
+    )
 
 
 def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None) -> Pooled:
@@ -140,9 +183,11 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
             "variances has other terms than estimates, or has them in another order. Pass the "
             "squared standard errors, laid out as the estimates are."
         )
-    covariance = None
+    covariance = mean_matrix = None
     if matrices:
-        covariance = spreads.mean(0) + (1 + 1 / k) * np.atleast_2d(np.cov(values, rowvar=False))
+        covariance = (mean_matrix := spreads.mean(0)) + (1 + 1 / k) * np.atleast_2d(
+            np.cov(values, rowvar=False)
+        )
         spreads = np.einsum("kaa->ka", spreads)
     if spreads.shape != values.shape:
         raise ValueError(
@@ -162,5 +207,5 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, df: float | None = None)
     return Pooled(
         estimate=values.mean(0), variance=variance, std_err=np.sqrt(variance), within=within,
         between=between, df=freedom, missing_information=share, covariance=covariance,
-        names=None if names is None else tuple(names),
+        names=None if names is None else tuple(names), _within=mean_matrix, _draws=k,
     )  # fmt: skip

@@ -64,7 +64,7 @@ def test_surv_with_no_event_has_none_censored(table):
 @pytest.mark.parametrize(
     ("left", "message"),
     [
-        ("Surv(x, t, d)", "no entry times"),
+        ("Surv(x, t, d, type='interval')", "no intervals"),
         ("Surv(t, d, type='left')", "censored on the right"),
         ("Surv(event=d)", "takes a time"),
         ("Surv(t, event=d, event=status)", "takes a time"),

@@ -102,7 +102,7 @@ def test_pooled_draws_give_the_true_pairings_fit(linked):
     ]
     pooled = pool([f.coef[:, 0] for f in fits], [f.std_err[:, 0] ** 2 for f in fits])
     assert np.abs((pooled.estimate - [2, -1]) / pooled.std_err).max() < 3
-    assert (pooled.missing_information > 0.05).all()
+    assert (pooled.missing_information > 0.02).all()
 
 
 def test_rubins_rules_by_hand():

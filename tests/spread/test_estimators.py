@@ -159,6 +159,39 @@ def test_links_with_blocks(linked, partitioned, agree, rng, form):
     agree(spread, whole)
 
 
+@pytest.mark.parametrize("design", [{}, {"weights": "w", "cluster": "school"}])
+def test_repeated_rows_weights_and_clusters(linked, partitioned, agree, rng, design):
+    X, Y, links = linked
+    X = X.assign(w=rng.uniform(1, 9, len(X)), school=rng.integers(200, size=len(X)))
+    again = links[links["y_row"] < 2000].assign(y_row=lambda own: own["y_row"] + len(Y))
+    Y, links = pd.concat([Y, Y[:2000]], ignore_index=True), pd.concat([links, again])
+    keywords = {"blocks": "town", "family": "gaussian", "formula": "age + income + size"}
+    keywords |= {"links": links, "cardinality": "many_to_one", **design}
+    whole, frames = unshuffle.fit(X, Y, **keywords), (partitioned(X, 4000), partitioned(Y, 100))
+    agree(spread := unshuffle.fit(*frames, **keywords), whole)
+    found = spread.rejoin(*frames).compute()
+    pd.testing.assert_frame_equal(found, whole.rejoin(X, Y), check_dtype=False, atol=1e-5)
+
+
+def test_clusters_span_the_parts(register, partitioned, agree, rng):
+    X, Y, _ = register(m=1)
+    table = X.assign(y=Y["y0"], w=rng.uniform(1, 9, len(X)))
+    keywords = {
+        "formula": "y ~ age + income + size + region",
+        "weights": "w",
+        "cluster": ["town", "region"],
+    }
+    for estimator in (unshuffle.fit, unshuffle.fit_glm):
+        agree(estimator(partitioned(table, 2500), **keywords), estimator(table, **keywords))
+
+
+@pytest.mark.parametrize("name", ["absent", "gold", "reviewed", "linked_on"])
+def test_what_needs_the_whole_table_is_refused(linked, partitioned, name):
+    X, Y, links = linked
+    with pytest.raises(ValueError, match=f"{name} is only for tables in memory, since"):
+        unshuffle.fit(partitioned(X, 4000), Y, links=links, blocks="town", **{name: links})
+
+
 def test_links_to_unknown_ids_get_one_warning(linked, partitioned):
     X, Y, links = linked
     links = links.assign(x_row=links["x_row"].mask(links.index < 12, 70000))

@@ -56,8 +56,10 @@ PartialLikelihood::PartialLikelihood(const CoxPairs& pairs, const double* beta)
 Vector<double> PartialLikelihood::at_risk(const double* values) const {
   Vector<double> sums(pairs_.times, 0.0);
   for (Index e = 0; e < risks_.size(); ++e) {
-    if (pairs_.steps[e] == 0) continue;
-    sums[pairs_.steps[e] - 1] += (values ? values[e] : 1) * pairs_.weights[e] * risks_[e];
+    if (pairs_.steps[e] == pairs_.entries[e]) continue;
+    const double term = (values ? values[e] : 1) * pairs_.weights[e] * risks_[e];
+    sums[pairs_.steps[e] - 1] += term;
+    if (pairs_.entries[e] > 0) sums[pairs_.entries[e] - 1] -= term;
   }
   for (Index t = pairs_.times - 1; t > 0; --t) sums[t - 1] += sums[t];
   return sums;
@@ -76,7 +78,7 @@ void PartialLikelihood::derivatives(double* gradient, Table<double> hessian) con
   const Index n = risks_.size();
   Vector<double> expected(n), residuals(n);
   for (Index e = 0; e < n; ++e) {
-    expected[e] = pairs_.weights[e] * risks_[e] * cumulative_[pairs_.steps[e]];
+    expected[e] = pairs_.weights[e] * risks_[e] * hazard(e);
     residuals[e] = pairs_.weights[e] * pairs_.events[e] - expected[e];
   }
   for (Index a = 0; a < pairs_.x.rows; ++a)
@@ -96,22 +98,25 @@ void PartialLikelihood::scores(Table<double> out) const {
     for (Index e = 0; e < out.rows; ++e) {
       const Index steps = pairs_.steps[e];
       const double x = pairs_.x[a][e], observed = pairs_.events[e] ? x - centre[steps - 1] : 0;
-      out[e][a] = observed - risks_[e] * (x * cumulative_[steps] - passed[steps]);
+      out[e][a] =
+          observed - risks_[e] * (x * hazard(e) - passed[steps] + passed[pairs_.entries[e]]);
     }
   }
   for (Index k = 0; k < stretches; ++k) {
     const Index first = ceil_div(k * times, stretches), last = ceil_div((k + 1) * times, stretches);
     for (Index e = 0; e < out.rows; ++e) {
       const Index steps = pairs_.steps[e];
-      const double hazard = cumulative_[std::clamp(steps, first, last)] - cumulative_[first];
-      out[e][rank + k] = (pairs_.events[e] && first < steps && steps <= last) - risks_[e] * hazard;
+      const Index entry = pairs_.entries[e];
+      const double own =
+          cumulative_[std::clamp(steps, first, last)] - cumulative_[std::clamp(entry, first, last)];
+      out[e][rank + k] = (pairs_.events[e] && first < steps && steps <= last) - risks_[e] * own;
     }
   }
 }
 
 void PartialLikelihood::exposures(double* out) const {
   const double scale = std::exp(-std::clamp(top_, -500.0, 500.0));
-  for (Index e = 0; e < risks_.size(); ++e) out[e] = scale * cumulative_[pairs_.steps[e]];
+  for (Index e = 0; e < risks_.size(); ++e) out[e] = scale * hazard(e);
 }
 
 }  // namespace unshuffle

@@ -2,7 +2,7 @@
 //
 // At each time of an event, the rows at risk have the total risk S = sum(w exp(eta)), and the
 // baseline hazard is the weight of the events over S. The log-likelihood is sum(w event eta) less
-// sum(events log S).
+// sum(events log S). Strata have times of their own, one stratum after another.
 #pragma once
 
 #include "core/runtime/context.hpp"
@@ -10,7 +10,8 @@
 namespace unshuffle {
 
 struct CoxPairs {
-  const std::int64_t* steps;  // a pair is at risk at the first so many times
+  const std::int64_t* entries;  // a pair is at risk at the times from this one
+  const std::int64_t* steps;    // to just before this one
   const bool* events;
   Index times;
   Matrix x;  // a row for each regressor
@@ -32,6 +33,10 @@ class PartialLikelihood {
   void exposures(double* out) const;
 
  private:
+  // Breslow's cumulative hazard over a pair's time at risk.
+  double hazard(Index e) const {
+    return cumulative_[pairs_.steps[e]] - cumulative_[pairs_.entries[e]];
+  }
   // For each time, the sum of values * w * risk over the pairs at risk. Without values, they are 1.
   Vector<double> at_risk(const double* values) const;
   // The regressors' mean over the pairs at risk, with a row for each regressor.

@@ -7,7 +7,16 @@ from typing import Any
 from .. import __version__
 from .._families import FAMILIES
 from .._simulate import DESIGNS
-from .flags import NAMES, add_dialect, add_output, add_progress, add_running, add_tables, at_least
+from .flags import (
+    NAMES,
+    add_dialect,
+    add_output,
+    add_progress,
+    add_running,
+    add_tables,
+    at_least,
+    number_or_word,
+)
 
 _FIT_EXAMPLES = """
   unshuffle fit X.csv Y.csv -o results --on id
@@ -15,6 +24,7 @@ _FIT_EXAMPLES = """
   unshuffle fit linked.csv --responses age -o results --family gaussian --known checked
   unshuffle fit linked.csv --formula "Surv(days, died) ~ age + sex" -o results --audit 200 14
   unshuffle fit X.csv Y.csv -o results --links predictions.parquet --family auto --draws 20
+  unshuffle fit X.csv deaths.csv -o results --links pairs.csv --family bernoulli --absent died=0
   unshuffle fit X.csv Y.csv -o results --family poisson,height=gaussian --overlap auto
   unshuffle fit X/ Y/ -o results --blocks postcode --scheduler tcp://127.0.0.1:8786"""
 
@@ -34,6 +44,13 @@ def _command(commands: Any, name: str, purpose: str, examples: str) -> argparse.
     return parser
 
 
+def _assignment(text: str) -> tuple[str, float | str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError("must be RESPONSE=VALUE or RESPONSE=COLUMN")
+    return name, number_or_word(value)
+
+
 def _add_fit(commands: Any) -> None:
     fit = _command(commands, "fit", "restore the pairing and fit the regression", _FIT_EXAMPLES)
     add_output(fit)
@@ -51,6 +68,19 @@ def _add_fit(commands: Any) -> None:
     )
     model, pairing = add_tables(fit)
     model.add_argument("--event", metavar="COLUMN", help="for cox: 1 for an event, 0 if censored")
+    add = model.add_argument
+    add("--entry", metavar="COLUMN", help="for cox: the time from which a row is at risk")
+    add("--strata", **NAMES, help="for cox: the groups that have a baseline of their own")
+    add("--weights", metavar="COLUMN", help="sampling weights, from either table")
+    add("--cluster", **NAMES, help="the groups within which errors are correlated")
+    add(
+        "--absent",
+        nargs="+",
+        action="extend",
+        type=_assignment,
+        metavar="RESPONSE=VALUE|COLUMN",
+        help="Y is a register, and a row of X with no partner has these, as in died=0 days=end",
+    )
     model.add_argument("--missing", choices=["raise", "drop"], help="for gaps in the covariates")
     pairing.add_argument(
         "--links",
@@ -70,7 +100,18 @@ def _add_fit(commands: Any) -> None:
         metavar=("CHECKED", "WRONG"),
         help="the counts from a random sample of the links",
     )
+    add = pairing.add_argument
+    add("--linked-on", **NAMES, help="the columns that the linker compared")
+    add(
+        "--cardinality",
+        choices=["one_to_one", "many_to_one"],
+        help="whether several rows of Y may belong to one of X (default one_to_one)",
+    )
+    add("--reviewed", type=Path, metavar="FILE", help="x_id, y_id and verdict, as in review.csv")
+    add("--gold", type=Path, metavar="FILE", help="x_id and y_id of a random sample of true pairs")
+    add("--known-pairs", type=Path, metavar="FILE", help="x_id and y_id of pairs known to be true")
     add = fit.add_argument_group("more output").add_argument
+    add("--review", type=at_least(1), metavar="K", help="pairs worth a verdict, in review.csv")
     add("--ratios", action="store_true", help="odds, rate or hazard ratios, in coefficients.csv")
     add("--draws", type=at_least(1), metavar="K", help="pairings from the posterior, in draws.csv")
     add("--covariances", action="store_true", help="of the coefficients, in covariances.csv")

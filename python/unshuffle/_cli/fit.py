@@ -17,10 +17,10 @@ from .outputs import claim, deliver
 from .report import render_report
 from .sheets import locating_errors
 
-_ON_REQUEST = ("draws", "covariances")
+_ON_REQUEST = ("draws", "covariances", "review")
 _NOT_ALWAYS_WRITTEN = (
     "pairing.csv", "rejoined.csv", "pairing.parquet", "rejoined.parquet", "events.csv",
-    "sensitivity.csv", "draws.csv", "covariances.csv",
+    "sensitivity.csv", "draws.csv", "covariances.csv", "review.csv",
 )  # fmt: skip
 
 
@@ -83,7 +83,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "x_rows": result.n_x,
         "y_rows": counts.y_rows,
         "rows_moved": counts.moved,
-        "unmatched_x": counts.x_rows - counts.pairs,
+        "unmatched_x": counts.x_rows - counts.pairs + counts.repeats,
         "unmatched_y": counts.y_rows - counts.pairs,
         "mismatch_rate": result.mismatch_rate,
         "mismatch_bound": result.mismatch_bound,
@@ -102,7 +102,15 @@ def _claim(options: Namespace, per_row: list[str]) -> None:
     names = [*per_row, "coefficients.csv", "model.npz", "report.html"]
     names += ["sensitivity.csv"] if options.method == "fit" else []
     names += [f"{name}.csv" for name in _ON_REQUEST if getattr(options, name)]
-    claim(options.output, names, filter(None, (options.x, options.y, options.links)), options.force)
+    inputs = (
+        options.x,
+        options.y,
+        options.links,
+        options.reviewed,
+        options.gold,
+        options.known_pairs,
+    )
+    claim(options.output, names, filter(None, inputs), options.force)
 
 
 def _deliver(options: Namespace, result: Result, job: Job, files: dict[str, Any]) -> None:
@@ -136,6 +144,8 @@ def _run_in_memory(options: Namespace) -> None:
         files["events.csv"] = events
     if options.draws:
         files["draws.csv"] = _draws(options, result, pairs)
+    if options.review:
+        files["review.csv"] = result.review_sample(options.review, random_state=options.seed)
     files["report.html"] = render_report(result, job, options.warnings, (pairs, events))
     _deliver(options, result, job, files)
 

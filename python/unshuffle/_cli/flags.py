@@ -27,7 +27,7 @@ class _OneOrTwo(argparse.Action):
         setattr(options, self.dest, word if first is None else (first, word))
 
 
-def _number_or_word(text: str) -> float | str:
+def number_or_word(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
@@ -92,7 +92,7 @@ def add_tables(parser: argparse.ArgumentParser) -> tuple[Any, Any]:
     add("--drop", **NAMES, help="columns to leave out of the model")
     add("--offset", metavar="COLUMN", help="added to the linear predictor")
     add("--exposure", metavar="COLUMN", help="multiplies the mean")
-    add("--trials", type=_number_or_word, metavar="N|COLUMN", help="of the binomial responses")
+    add("--trials", type=number_or_word, metavar="N|COLUMN", help="of the binomial responses")
     add("--ridge", type=float, default=0.0, help="a penalty on the squared coefficients")
     add("--no-intercept", action="store_true")
 
@@ -108,14 +108,14 @@ def add_tables(parser: argparse.ArgumentParser) -> tuple[Any, Any]:
     add("--known", metavar="COLUMN", help="true for rows known to be in place")
     add(
         "--mismatch-rate",
-        type=_number_or_word,
+        type=number_or_word,
         metavar="RATE|COLUMN",
         help="1 says that the order means nothing",
     )
     add("--match-covariates", **NAMES, help="what the chance of a correct link depends on")
     add(
         "--overlap",
-        type=_number_or_word,
+        type=number_or_word,
         metavar="SHARE|auto",
         help="the share of Y's rows that have a partner",
     )

@@ -85,6 +85,7 @@ class Folders(Files):
         options = self.options
         for option, instead in (
             ("on", "Merge the tables on the key first, and give the one table"),
+            ("review", "Sample pairing.parquet by its probabilities"),
             ("draws", "Use the probabilities in pairing.parquet"),
         ):
             if getattr(options, option):

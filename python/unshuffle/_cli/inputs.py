@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._files.links import read_pairs
 from .._files.sheet import Sheet
 from .._inputs.arguments import response_column
 from .._inputs.columns import Kind
 from .._inputs.labels import composed
 from .._inputs.links.table import LinkColumns
-from .._inputs.roles import PER_ROW, Roles, Schema, resolve_roles
+from .._inputs.roles import PER_ROW, SEVERAL, Roles, Schema, resolve_roles
 from .._results.display import printable
 from .._warnings import holding_warnings
 from .columns import families, select
@@ -22,11 +23,14 @@ from .files import Files
 from .reading import Columns
 from .sheets import dialect_of, for_each_table, locating_errors, looks_like_id
 
-_ONE_COLUMN = [name for name in PER_ROW if name != "match_covariates"]
+_ONE_COLUMN = [name for name in PER_ROW if name not in SEVERAL]
 _CENSORED = re.compile(r"(?i)alive|living|surviv|censor|free\b|^no\b|^not\b")
 _EVENT = re.compile(r"(?i)dead|died|death|decease|fail|relaps|recur|^event|^yes\b")
 _MODEL = ("formula", "offset", "exposure", "trials", "ridge", "blocks")
 _KNOWLEDGE = ("known", "mismatch_rate", "event", "overlap", "effort", "audit", "missing")
+_LABELS = ("cluster", "strata", "linked_on")
+_OF_FIT = ("weights", "entry", "cardinality", *_LABELS)  # `check` has no such options
+_PAIRS = {"reviewed": "reviewed", "gold": "gold", "known_pairs": "known"}  # files, by their options
 
 
 @dataclass(frozen=True)
@@ -95,8 +99,15 @@ def _in_files_spelling(formula: str, x: Sheet, y: Sheet) -> tuple[str, bool]:
     *responses, event = (
         text and respelled(text, y.find) for text in (*sides.responses, sides.event)
     )
-    left = f"Surv({responses[0]}, {event})" if event else " + ".join(map(str, responses))
-    return f"{left and left + ' ~'}{respelled(sides.right, x.find)}", bool(left)
+    entry = (
+        f"`{y.find(sides.entry) or x.find(sides.entry) or sides.entry}`, " if sides.entry else ""
+    )
+    left = f"Surv({entry}{responses[0]}, {event})" if event else " + ".join(map(str, responses))
+    right = respelled(sides.right, lambda name: x.find(name) or y.find(name))
+    right += "".join(
+        f" + strata(`{x.find(name) or y.find(name) or name}`)" for name in sides.strata
+    )
+    return f"{left and left + ' ~'}{right}", bool(left)
 
 
 def _roles(options: Namespace, x: Sheet, y: Sheet, keywords: dict[str, Any], needed: bool) -> Roles:
@@ -142,22 +153,50 @@ def _columns(
         from .._inputs.formulas.parsing import read_as_numbers
 
         codes |= read_as_numbers(
-            roles.terms, set(texts) - set(plain), roles.used("X") + roles.measured
+            roles.terms,
+            set(texts) - set(plain),
+            roles.used("X") + roles.measured + roles.y_covariates,
         )
     categories = {name for name, kind in kinds.items() if kind.has_levels}
-    categories |= set(select("categories", options.categories, [sheets["X"]])[0])
+    categories = categories.union(
+        *select("categories", options.categories, [sheets["X"], sheets["Y"]])
+    )
     dialect = dialect_of(options, 0, 2)  # the tables differ only in what has been settled by now
     found = {
         "X": Columns(dialect, roles.covariates, [], categories, codes, {}),
-        "Y": Columns(dialect, roles.measured, plain, (), codes, {}),
+        "Y": Columns(
+            dialect,
+            roles.measured + roles.y_covariates,
+            plain,
+            categories & {*roles.y_covariates},
+            codes,
+            {},
+        ),
     }
-    for table, column in roles.places(*_ONE_COLUMN):
+    for table, column in roles.places(*_ONE_COLUMN, "absent"):
         found[table].numbers.append(column)
     if roles.linker is not None:
         for table, source in zip("XY", roles.named["source"], strict=True):
             labels = {roles.linker.source_name: source.column} if source else {}
             index = sheets[table].index[0] if len(sheets[table].index) == 1 else None
             found[table] = replace(found[table], labels=labels, index=index)
+    for table, column in roles.places(*_LABELS):
+        found[table] = replace(found[table], labels={**found[table].labels, column: column})
+    return found
+
+
+def _of_fit(options: Namespace, files: Files) -> dict[str, Any]:
+    given, found = vars(options), dict[str, Any]()
+    found |= {name: given[name] for name in _OF_FIT if given.get(name)}
+    if given.get("absent"):
+        found["absent"] = {
+            files.sheets["Y"].find(name) or name: own for name, own in options.absent
+        }
+    if given.get("known_pairs") and options.known:
+        raise ValueError("give --known or --known-pairs, and not both")
+    for option, name in _PAIRS.items():
+        if given.get(option):
+            found[name] = read_pairs(given[option], files.links_dialect)
     return found
 
 
@@ -169,6 +208,7 @@ def _job(options: Namespace, files: Files, needs_responses: bool, kinds: Mapping
     knowledge = {name: own for name in _KNOWLEDGE if (own := getattr(options, name)) is not None}
     if options.links or options.link_ids:
         knowledge |= {"links": files.links, "link_ids": options.link_ids}
+    knowledge |= _of_fit(options, files)
     keywords, sheets = model | knowledge, files.sheets
     roles = _roles(options, sheets["X"], sheets["Y"], keywords, needs_responses)
     if roles.linker is not None and roles.linker.named and all(roles.named["id"]):
@@ -181,7 +221,11 @@ def _job(options: Namespace, files: Files, needs_responses: bool, kinds: Mapping
     frames, heads, labels = files.read(roles, _columns(options, roles, sheets, kinds))
     _question_ids(sheets["X"], heads["X"][[] if roles.terms else roles.covariates])
     _question_ids(sheets["Y"], heads["Y"][roles.measured])
-    for option in roles.named.keys() & _ONE_COLUMN:
+    knowledge |= {
+        name: [own.column for own in roles.places(name)] for name in knowledge.keys() & _LABELS
+    }
+    knowledge |= {"absent": roles.absent} if roles.absent else {}
+    for option in roles.named.keys() & keywords.keys() & set(_ONE_COLUMN):
         table, column = roles.places(option)[0]
         (knowledge if option in knowledge else model)[option] = column
         sheets[option] = sheets[table]

@@ -72,8 +72,9 @@ class _Reader:
         x, y = frames[:2]
         roles, own, linking = self.keywords.roles, {}, None
         rows = {"X": x.index, "offset": x.index}
-        if any(place.table == "X" for place in roles.places("exposure")):
-            rows["exposure"] = x.index
+        for name in ("exposure", "weights", "cluster"):
+            if any(place.table == "X" for place in roles.places(name)):
+                rows[name] = x.index
         if self.matcher is not None:
             linking, rows["links"] = self.matcher.within(
                 frames[2], x, y, self.keywords.columns("source")

@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .._fit.cautions import question_links, warn_unless_counts
 from .._fit.conclusions.conclude import Conclusions
 from .._fit.conclusions.rule import DecidedPart
 from .._fit.division import PartMaker, obstacle
-from .._fit.driver import Settings, analyse, fit_in_memory, set_apart, warn_unless_counts
+from .._fit.driver import Settings, analyse, fit_in_memory, set_apart
 from .._fit.estimators.estimate import Estimate
 from .._fit.priors.shifts import Shifts
 from .._fit.report import announce, report
@@ -73,6 +74,7 @@ def _fit_parts(
         division.tables.viewed(partial(_as_cut, overlap)).viewed(maker), runtime
     )
     warn_unless_counts(first.data, settings.family)
+    question_links(first.data, runtime)
     if first.split_by_row and could_be_paired(first, runtime):
         warn(
             "The responses might tell rows apart, but on Dask a table without blocks only has its "

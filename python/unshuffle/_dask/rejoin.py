@@ -36,6 +36,11 @@ def _paired(pairs: Frame, _: Runtime) -> int:
     return int((pairs["x_row"] >= 0).sum())
 
 
+def _spare(part: tuple[Frame, tuple[Frame]], _: Runtime) -> int:
+    x, (pairs,) = part
+    return len(x) - pairs["x_row"].nunique()
+
+
 def _as_given(frame: Frame, meta: Frame) -> Frame:
     """Categories may have travelled as plain values."""
     names = meta.select_dtypes("category")
@@ -59,6 +64,7 @@ class _Joiner:
 
     def partners(self, part: tuple[tuple[Frame, Frame], tuple[Frame]], _: Runtime) -> Frame:
         (pairs, y), (x,) = part
+        x = x[~x.index.duplicated()]  # a row comes once for each of its partners
         return self(pairs[self.links.columns], _as_given(x, self.x), _as_given(y, self.y))
 
     def strays(self, part: tuple[Frame, tuple[Frame]], _: Runtime) -> Frame:
@@ -118,7 +124,7 @@ def rejoin(
         sent = Source(asked.viewed(partial(_to_y, pairs.starts)), x.meta, x.size)
         fetched = shuffle(engine, [sent], len(pairs.stored), runtime)
 
-        join = _Joiner(links, x.meta, y.meta, paired < len(y), paired < len(x))
+        join = _Joiner(links, x.meta, y.meta, paired < len(y), asked.total(_spare, runtime) > 0)
         meta = join(links, x.meta, y.meta)
         views: list[Parts[Frame]] = [
             pairs.rows.beside(y.rows).beside(fetched).viewed(join.partners)

@@ -14,6 +14,7 @@ from .._inputs.keys import is_labelled
 from .._inputs.knowledge import known_pairs
 from .._inputs.links.numberings import possible_numberings
 from .._inputs.links.resolve import LinkInput
+from .._inputs.links.verdicts import names_ids
 from .._inputs.roles import PER_ROW, Place, Roles, Schema, is_pair, resolve_roles
 from .._inputs.row_order import is_shuffled, is_unordered
 from .._inputs.survival import is_cox
@@ -27,6 +28,12 @@ from .tables import Frame, SpreadTable
 
 # These may name a column of the other table, whose values then go by position.
 _BY_POSITION = ("weights", "known", "mismatch_rate", "match_covariates", "blocks")
+_ONLY_IN_MEMORY = {
+    "absent": "the model is then of rows of X that no part of Y leads to",
+    "gold": "its pairs are sought among all the links at once",
+    "reviewed": "the links are calibrated on one part, which would hold few of its pairs",
+    "linked_on": "its cells span the parts. Join those columns into one, and name it in blocks",
+}
 _PERSIST = (
     "Dask may order the rows of a merge or a shuffle differently each time that it computes them, "
     "so {} cannot be put beside {} by position. Make them columns of one frame, or call persist() "
@@ -84,9 +91,19 @@ class Call:
                 "on is not for Dask frames. Merge the tables on the key first, with X.merge(Y), "
                 "and pass the one table with a formula that names the responses."
             )
+        for name, reason in _ONLY_IN_MEMORY.items():
+            if keywords.get(name) is not None:
+                raise ValueError(f"{name} is only for tables in memory, since {reason}")
+        if names_ids(keywords.get("known")):
+            raise ValueError("on Dask, known must list row numbers: pairs of (Y row, X row)")
         linker = self.links.columns if self.links else None
         self.roles = resolve_roles(x, next(iter(y), None), keywords, linker)
         self.links = self.links and replace(self.links, columns=self.roles.linker)
+        if self.roles.y_covariates:
+            raise ValueError(
+                f"formula takes {self.roles.y_covariates[0]!r} from Y, which is only for tables in "
+                "memory, since the design is learnt before the tables are joined"
+            )
         if is_cox(keywords["family"], self.roles.event or keywords.get("event")):
             raise ValueError(
                 "a Cox model is fitted only in memory, since each risk set spans the whole table"
@@ -160,7 +177,8 @@ class Call:
         keywords = self._carried(tables, found, runtime)
         x, y, links = tables["X"], tables[self._side("Y")], None
         if np.ndim(pairs := keywords.values.get("known", 0)) == 2:
-            known = known_pairs(pairs, len(x), np.broadcast_to(-1, len(y)))
+            shared = keywords.values.get("cardinality") == "many_to_one"
+            known = known_pairs(pairs, len(x), np.broadcast_to(-1, len(y)), shared)
             keywords = replace(keywords, known=np.column_stack(known))
         if self.links is not None:
             links = self.links.read(engine, (len(y), len(x)), runtime)
@@ -184,7 +202,8 @@ class Call:
             tables[side] = tables[side].beside(own.columns(hidden, runtime), runtime)
             return [Place(table, column) for column in hidden.values()]
 
-        for name in (name for name in named if name in _BY_POSITION):
+        staying = ("weights",) if "on" in values else ()  # `fit`'s travel with their own table
+        for name in (name for name in named if name in _BY_POSITION and name not in staying):
             sides = "XY" if name == "blocks" else "Y" * len(named[name])
             named[name] = [
                 attach(name, table, found[own.table], [own.column])[0]

@@ -1,6 +1,7 @@
 """A file of a linker's candidate pairs, as a frame of the columns that matter."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,3 +37,9 @@ def link_frame(columns: LinkColumns, dialect: Dialect, sheet: Sheet) -> pd.DataF
 def read_links(path: Path, dialect: Dialect, id: Any) -> tuple[pd.DataFrame, Sheet]:
     sheet = without_empty_rows(read_sheet(path, dialect))
     return link_frame(link_columns(sheet, id, lambda _: sheet), dialect, sheet), sheet
+
+
+def read_pairs(path: Path, dialect: Dialect) -> pd.DataFrame:
+    """A file of pairs by their ids, with any verdicts."""
+    sheet = without_empty_rows(read_sheet(path, replace(dialect, header="yes")))
+    return _labels(sheet, [name for name in sheet.names if name not in sheet.index])

@@ -1,6 +1,7 @@
 """`fit`, the recommended estimator."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +33,11 @@ def fit(
     id: Any = None,
     links: Any = None,
     link_ids: Literal["id", "index", "index_plus_1", "rows_from_0", "rows_from_1"] | None = None,
+    linked_on: str | Sequence[str] | None = None,
+    cardinality: Literal["one_to_one", "many_to_one"] = "one_to_one",
+    absent: Mapping[str, float | str] | None = None,
+    reviewed: Table = None,
+    gold: Table = None,
     audit: tuple[int, int] | None = None,
     blocks: PerRow = None,
     known: PerRow = None,
@@ -46,6 +52,10 @@ def fit(
     exposure: PerRow = None,
     trials: PerRow = None,
     event: PerRow = None,
+    entry: PerRow = None,
+    strata: PerRow = None,
+    weights: PerRow = None,
+    cluster: PerRow = None,
     missing: Literal["raise", "drop"] = "raise",
     ridge: float = 0.0,
     n_threads: int | None = None,
@@ -89,11 +99,27 @@ def fit(
         What the links call the rows by: the columns of `id` or those named as in the links, the
         frames' index labels, or row numbers. By default each is tried, and `fit` stops unless the
         data, the ids' ranges or the columns' names settle it. The summary says which it was.
+    linked_on : column names
+        Those that the linker compared, which a false partner is likely to share. Give them for one
+        linked table. With `links` they are optional, since a row's candidates show what is shared.
+    cardinality : "one_to_one" or "many_to_one"
+        Whether several rows of Y, such as episodes, may belong to one row of X. The errors are
+        then clustered by that row, unless `cluster` says otherwise.
+    absent : dict
+        Y is a register, so a row of X with no partner has an outcome too: for each response a value
+        or a column of X, as in ``{"died": 0, "days": "follow_up"}``. The model is then of all X.
+    reviewed : frame of x_id, y_id and verdict
+        Pairs that were found True or False, as `review_sample` lays them out. They may have been
+        chosen by their scores. A missing x_id says that the row of Y has no partner.
+    gold : frame of x_id and y_id
+        A random sample of the true pairs, known from another source. It shows whose pairs the
+        linker misses, and the coefficients allow for that.
     audit : (checked, wrong)
-        A random sample of the links as given was checked, and this many were false.
+        A random sample of the links as given was checked, and this many were false. Where the
+        responses say otherwise, the audit is believed.
     blocks : labels, a pair (x_labels, y_labels), or a column name
         Rows pair only within a block.
-    known : mask, array of (Y row, X row) pairs, or a column name
+    known : mask, array of (Y row, X row) pairs, frame of x_id and y_id, or a column name
         Rows that are known to be in place, or pairs that are known to be right.
     mismatch_rate : float, array or column name
         The chance that a row is out of place, if it is known; 1 says that the order means nothing.
@@ -110,7 +136,8 @@ def fit(
         The most steps in each stage of EM over pairings.
     formula : str
         A formulaic formula on X's columns, such as "temp + C(weather)". It may name the responses
-        too: "log(wage) + hours ~ age", or "Surv(days, died) ~ age".
+        too: "log(wage) + hours ~ age", or "Surv(days, died) ~ age". With links, it may take
+        covariates from both tables.
     fit_intercept : bool
     offset : array or column name
         Added to the linear predictor. It travels with X's rows.
@@ -122,6 +149,12 @@ def fit(
         that lies between 0 and 1, and is not whole, is the share of them that succeed.
     event : array or column name
         For "cox": 1 for an event, and 0 for a censored time. It travels with Y's rows.
+    entry, strata : array or column names
+        For "cox": the time from which a row is at risk, and the groups that have a baseline of
+        their own. A formula may give them, as in "Surv(start, stop, died) ~ age + strata(site)".
+    weights, cluster : array or column names
+        Sampling weights, and the groups within which errors are correlated. A column travels with
+        its own table, and an array with Y, or with X if there is `absent`.
     missing : "raise" or "drop"
         What to do about gaps in X. A dropped row takes the row of Y that is given with it; all rows
         keep their numbers, and that one gets the partner -1.
@@ -150,6 +183,8 @@ def fit(
         "exposure": exposure, "trials": trials, "blocks": blocks, "known": known,
         "mismatch_rate": mismatch_rate, "match_covariates": match_covariates, "id": id, "on": on,
         "links": links, "link_ids": link_ids, "audit": audit, "event": event, "missing": missing,
+        "linked_on": linked_on, "cardinality": cardinality, "absent": absent, "reviewed": reviewed,
+        "gold": gold, "entry": entry, "strata": strata, "weights": weights, "cluster": cluster,
     }  # fmt: skip
     with running("fit", n_threads, progress) as runtime:
         if is_dask_frame(X) or is_dask_frame(Y):

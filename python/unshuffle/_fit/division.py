@@ -76,7 +76,11 @@ def divided(
     data, blocked = whole.data, whole.data.blocks.count > 1
     (n, m), linked = data.Y.shape, whole.links is not None
     long = max(n, len(data.X)) > part_rows(data.X.shape[1] + m)
-    if not long or data.survival is not None or obstacle(m, blocked, linked, bool(whole.overlap)):
+    joined = whole.links is not None and whole.links.units is not None
+    of_all = (
+        data.survival is not None or data.register is not None or data.knowledge.gold is not None
+    )
+    if not long or joined or of_all or obstacle(m, blocked, linked, bool(whole.overlap)):
         return whole, None
     y_buckets, x_buckets, plan = _buckets(data, whole.homes)
     y_parts, x_parts, count = plan[y_buckets], plan[x_buckets], plan.max() + 1

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._families import DEFAULT_FAMILY
 from .._glm.basis import design_basis
 from .._inputs.data import Data
 from .._inputs.ids import refuse_ids
@@ -15,7 +14,7 @@ from .._results.results import Result
 from .._results.steps import Checks, Record
 from .._runtime import Runtime
 from .._types import FamilySpec, Mask
-from .._warnings import AssumptionWarning, listing, warn
+from .cautions import question_links, warn_unless_counts
 from .conclusions.conclude import Conclusions, conclude
 from .conclusions.imputation import posterior_of
 from .conclusions.rule import DecidedPart, is_drawn
@@ -23,6 +22,7 @@ from .conclusions.verdict import damage_remarks
 from .division import divided, reunited
 from .estimators.bound import mismatch_bound
 from .estimators.estimate import Estimate
+from .estimators.register import RegisterAsGiven
 from .estimators.sensitivity import AsGiven, Given
 from .priors.realign import is_ordered, left_over, shifts_of
 from .priors.screen import screened
@@ -30,24 +30,6 @@ from .report import announce, report
 from .route import solve
 from .rows.survival import CoxAsGiven
 from .tables.problem import Problem, Whitened, make_problem
-
-_ROWS_CHECKED = 4096  # a response that is not a count soon shows it
-
-
-def warn_unless_counts(data: Data, family: FamilySpec) -> None:
-    """Poisson regression suits rates too, but only if someone chose it."""
-    if data.survival is not None:
-        return
-    chosen = family if isinstance(family, dict) else dict.fromkeys(data.y_names, family)
-    columns = (k for k, name in enumerate(data.y_names) if chosen.get(name) is DEFAULT_FAMILY)
-    Y = data.Y[:: max(len(data.Y) // _ROWS_CHECKED, 1)]
-    if odd := [data.y_names[k] for k in columns if (Y[:, k] % 1 > 0).any()]:
-        warn(
-            f"response {listing(odd)} has values that are not counts, but the default family is "
-            "'poisson'. Choose a family, such as 'gaussian' or 'gamma', or name 'poisson' to "
-            "keep it.",
-            AssumptionWarning,
-        )
 
 
 @dataclass(frozen=True)
@@ -72,6 +54,8 @@ def set_apart(data: Data, overlap: Any) -> Mask:
 
 
 def _as_given(problem: Problem, runtime: Runtime) -> Given:
+    if problem.data.register is not None:
+        return RegisterAsGiven(problem, runtime)
     return (AsGiven if problem.data.survival is None else CoxAsGiven)(problem, runtime)
 
 
@@ -101,6 +85,7 @@ def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
     basis, overlap, seed = design_basis(data, settings.ridge), settings.overlap, settings.seed
     refuse_ids(data)
     warn_unless_counts(data, settings.family)
+    question_links(data, runtime)
     priorities, apart = settings.rng.permutation(len(data.Y)), set_apart(data, overlap)
     whole = recorded = make_problem(
         Whitened(data, basis), overlap, priorities, data.labels.recorded, apart
@@ -117,7 +102,8 @@ def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
     found, decided, given = analyse(first, settings, True, record, runtime)
     (reviewed, graph), posterior = reunited(tables, decided, runtime), None
     if graph is not None and is_drawn(found.finding, whole.stated):
-        estimate = found.estimate if found.finding.failure is None else None
+        modelled = found.finding.failure is None and data.register is None
+        estimate = found.estimate if modelled else None
         posterior = posterior_of(whole, graph, found.tally, estimate, given)
     uncorrected = _as_given(recorded, runtime).estimate if shifts.any else given
     message = announce(whole, found, shifts)

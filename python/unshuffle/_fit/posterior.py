@@ -32,6 +32,7 @@ class Candidates:
 
     columns: Ints
     log_weights: Floats
+    claims: Ints | None = None  # two with the same cannot both be true; by default, the columns
 
     @classmethod
     def fixed(cls, pairing: Ints) -> "Candidates":

@@ -20,7 +20,7 @@ from .linked.solve import solve_by_links
 from .pairs.solve import Pairing, fit_pairing
 from .pairs.starts import Clouds
 from .posterior import PairPosterior
-from .priors.order import HEAVY, is_heavy
+from .priors.order import HEAVY, audit_objection, is_heavy
 from .priors.rates import NULL_RATE, Evidence
 from .rows.pilot import Pilot, is_related, predictability, run_pilot
 from .rows.solve import shown_by_family, solve_by_family, solve_by_ranks
@@ -37,6 +37,7 @@ _SHORT_BY, _LEAST_SHARP, _MOST_BLUNT = 4.0, 3.0, 6.0
 # With this much information, several responses show mismatch better together than one by one. EM
 # over pairings is then worth its cost, in a table up to this size.
 _JOINT_INFORMATION, _JOINT_ROWS = 1.0, 8192
+_AUDIT_RULES_OUT = 5.4  # a test at 0.1%: pairs that were restored are not given up lightly
 
 
 def _is_sharp(problem: Problem, information: float) -> bool:
@@ -221,6 +222,8 @@ def _pairings(choice: _Choice) -> Attempt:
         return Declined("its score hardly tells rows apart", found.checks)
     if choice.mixes and _oversteps(problem, found, choice.bound):
         return Declined("its rate is one that the bound rules out", found.checks)
+    if choice.mixes and audit_objection(problem, found.checks["rate"]) > _AUDIT_RULES_OUT:
+        return Declined("its rate is one that the audit rules out", found.checks)
     return found.solution(choice.max_iter)
 
 

@@ -4,15 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
-from scipy import sparse
-
 from .._parts.parts import Parts
 from .._results.posterior import Graph
 from .._results.steps import Checks
 from .._runtime import Runtime
 from .._types import Floats
 from .estimators.estimate import Estimate
-from .estimators.weights import WeightedPart
+from .estimators.sensitivity import Sensitivity
+from .estimators.weights import Unscored, WeightedPart
 from .posterior import PairPosterior
 from .priors.rates import Evidence
 from .tables.problem import Problem
@@ -48,7 +47,7 @@ class SolvedPart:
     problem: Problem
     posterior: PairPosterior
     graph: Graph | None = None  # of a linker's pairs, which has more than the posterior keeps
-    unscored: sparse.csr_array | None = None  # as in `PairWeights`
+    unscored: Unscored | None = None
     rivals: tuple[PairPosterior, ...] = ()  # other solutions that fit nearly as well
 
 
@@ -64,6 +63,9 @@ class Solution:
     match_coef: Floats | None = None
     exact: bool = False  # the probabilities come from a family that passed its checks
     remarks: tuple[str, ...] = ()  # for the verdict
+    #: In place of that of the rows as given. It is called after `estimate`, with its result.
+    sensitivity: Callable[[Parts[WeightedPart], Estimate], Sensitivity] | None = None
+    listed: float | None = None  # the share of the true pairs that are among the links, if known
 
 
 def solved_parts(

@@ -17,10 +17,11 @@ from .._runtime import Runtime, running
 from .._scalars import whole_number
 from .._types import FamilySpec, Floats, PerRow, Table
 from .basis import Basis, design_basis
+from .clusters import ClusterScatter
 from .costs import factor_costs
 from .cox import Pairs, fit_cox
 from .irls import Fit, Paired
-from .plain import fit_as_given, glm_result, resolve_dispersions
+from .plain import fit_as_given, glm_result, resolve_dispersions, with_sandwich
 
 
 def as_coef(coef: ArrayLike, p: int) -> Floats:
@@ -52,7 +53,13 @@ def known_parameters(
 def _fit_times(data: Data, basis: Basis, max_iter: int, runtime: Runtime) -> Fit:
     rows = np.arange(len(data.Y))
     weights = np.ones(len(rows)) if data.weights is None else data.weights[:, 0]
-    return fit_cox(Pairs.of(data, basis, rows, rows, weights), basis, runtime, max_iter=max_iter)[0]
+    pairs = Pairs.of(data, basis, rows, rows, weights)
+    fit, hessian = fit_cox(pairs, basis, runtime, max_iter=max_iter)
+    if "cluster" not in data.carried:
+        return fit
+    scores = pairs.scores(fit.beta[0], 0, runtime)[0] * weights[:, None]
+    found = ClusterScatter.of(data, rows, rows, scores[:, None])
+    return with_sandwich(fit, hessian[None], found.scatter)
 
 
 def fit_glm(
@@ -61,6 +68,7 @@ def fit_glm(
     *,
     family: FamilySpec = DEFAULT_FAMILY,
     weights: PerRow = None,
+    cluster: PerRow = None,
     dispersion: ArrayLike | None = None,
     max_iter: int = 100,
     formula: str | None = None,
@@ -69,6 +77,8 @@ def fit_glm(
     exposure: PerRow = None,
     trials: PerRow = None,
     event: PerRow = None,
+    entry: PerRow = None,
+    strata: PerRow = None,
     missing: Literal["raise", "drop"] = "raise",
     ridge: float = 0.0,
     n_threads: int | None = None,
@@ -83,15 +93,17 @@ def fit_glm(
     weights : array_like or column name, optional
         One for each row or each entry of Y. An entry's variance is divided by its weight, as with
         statsmodels's ``var_weights``.
+    cluster : labels or column names, optional
+        The errors are then a sandwich over these groups, which does not trust the family.
     dispersion : float or array_like, optional
         Holds the dispersions fixed. By default Pearson's statistic estimates them for the Gaussian
         and the gamma, and maximum likelihood for the negative binomial.
     max_iter : int
         The most Newton steps for any response.
-    X, Y, family, formula, fit_intercept, offset, exposure, trials, event, missing, ridge
+    X, Y, family, formula, fit_intercept, offset, exposure, trials, event, entry, strata, missing
         As in `fit`. For "cox" the weights are those of cases. "auto" also takes the negative
         binomial for counts that are overdispersed about their fit.
-    n_threads, progress
+    ridge, n_threads, progress
         As in `fit`.
 
     Examples
@@ -105,7 +117,7 @@ def fit_glm(
     keywords: dict[str, Any] = {
         "family": family, "formula": formula, "fit_intercept": fit_intercept, "offset": offset,
         "exposure": exposure, "trials": trials, "weights": weights, "event": event,
-        "missing": missing,
+        "missing": missing, "cluster": cluster, "entry": entry, "strata": strata,
     }  # fmt: skip
     with running("fit_glm", n_threads, progress) as runtime:
         if is_dask_frame(X) or is_dask_frame(Y):

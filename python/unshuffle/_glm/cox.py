@@ -20,7 +20,8 @@ _SINGULAR = 1e-11  # the least curvature, as a share of the number of events
 
 
 class Pairs(NamedTuple):
-    steps: Ints  # these three as in `Survival`
+    entries: Ints  # a pair is at risk at the times from this one
+    steps: Ints  # to just before this one
     events: Mask
     times: int
     x: Floats  # (rank, pairs)
@@ -32,7 +33,18 @@ class Pairs(NamedTuple):
         assert data.survival is not None
         rows, x = data.survival.take(y_rows), basis.rows.take(x_rows, axis=1)
         offset = np.zeros(len(x_rows)) if data.offset is None else data.offset[x_rows]
-        return cls(rows.steps, rows.events, rows.count, x, offset, weights)
+        own = {name: each.of_pairs(y_rows, x_rows) for name, each in data.carried.items()}
+        entries, steps, events = np.zeros_like(rows.steps), rows.steps, rows.events & (weights != 0)
+        if "entry" in own:  # a pair whose time comes before its entry is never at risk
+            entries = np.minimum(np.searchsorted(rows.moments, own["entry"], "right"), steps)
+            events &= entries < steps
+        if "strata" in own:
+            first = np.unique(own["strata"], return_inverse=True)[1] * (rows.count + 1)
+            entries, steps = entries + first, steps + first
+        # Only the times of these pairs' events are kept, since at any other none may be at risk.
+        times = np.unique(steps[events])
+        entries, steps = (np.searchsorted(times, each, "right") for each in (entries, steps))
+        return cls(entries, steps, events, len(times), x, offset, weights)
 
     def terms(self, beta: Floats, runtime: Runtime) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient, and minus its Hessian."""

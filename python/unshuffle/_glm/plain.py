@@ -15,7 +15,9 @@ from .._results.model import GLMResult
 from .._runtime import Runtime
 from .._types import Floats
 from .adequacy import overdispersed_responses, pearson_powers
+from .clusters import ClusterScatter, as_matrix, residuals
 from .irls import Fit, Paired, fit_parts
+from .sandwich import sum_equations
 
 
 def resolve_dispersions(dispersion: Any, families: Families) -> Floats:
@@ -43,13 +45,50 @@ def fit_as_given(
 
     fit = fit_with(data.families)
     guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
-    if not guessed.any():
-        return data, fit
+    if not guessed.any() or "cluster" in data.carried:
+        return data, _with_clusters(data, fit, parts, runtime)
     powers = parts.total(partial(_pearson, fit.parameters), runtime)
     if not (wide := guessed & overdispersed_responses(powers)).any():
         return data, fit
     families = Families(np.where(wide, "negative_binomial", data.families).tolist())
     return replace(data, families=families), fit_with(families)
+
+
+def _clustered(fit: Fit, part: Paired, runtime: Runtime) -> tuple[Floats, ClusterScatter]:
+    """Each response's information, and the scatter of its scores."""
+    data, rows, fit = part.data, np.arange(len(part.data.Y)), fit.on(part.basis)
+    weights = np.ones(data.Y.shape) if part.weights is None else part.weights
+    each = [weights[:, k] * residuals(data, fit, rows, rows, k) for k in range(len(fit.beta))]
+    scores = np.transpose(each)[:, :, None] * part.basis.rows.T[:, None]
+    information = [
+        sum_equations(
+            data.of_responses(own),
+            fit.of_responses(own),
+            as_matrix(rows, rows, weights[:, k], data),
+            runtime,
+        )[1][0]
+        for k, own in ((k, slice(k, k + 1)) for k in range(len(fit.beta)))
+    ]
+    return np.array(information), ClusterScatter.of(data, rows, rows, scores)
+
+
+def with_sandwich(fit: Fit, information: Floats, meat: Floats) -> Fit:
+    penalty = fit.basis.penalty if fit.basis.penalty.size else 0
+    to_coef = fit.basis.to_coef @ np.linalg.pinv(information + penalty, hermitian=True)
+    covariance = to_coef @ meat @ to_coef.swapaxes(1, 2)
+    variance = np.where(np.isnan(fit.variance), np.nan, np.einsum("laa->la", covariance))
+    kept = None if fit.covariance is None else covariance
+    return replace(fit, variance=np.maximum(variance, 0), covariance=kept)
+
+
+def _with_clusters(data: Data, fit: Fit, parts: Parts[Paired], runtime: Runtime) -> Fit:
+    """With errors that allow for any clusters, by statsmodels's rule for small samples."""
+    if "cluster" not in data.carried:
+        return fit
+    information, found = parts.total(partial(_clustered, fit.bare), runtime)
+    n = data.observed[:, None, None]
+    factor = found.clusters / (found.clusters - 1) * (n - 1) / np.maximum(n - fit.basis.rank, 1)
+    return with_sandwich(fit, information, found.scatter * factor)
 
 
 def glm_result(data: Data, fit: Fit) -> GLMResult:

@@ -12,16 +12,20 @@ from .._scalars import one_of
 from .._types import FamilySpec, Floats, PerRow, Table
 from .._warnings import DataWarning, warn
 from .arrays import as_floats, as_table
+from .carried import CARRIED
 from .columns import as_quantity, is_duration
 from .frames import as_frame, in_memory, index_of
 from .keys import Spelling, as_ids, is_labelled, refuse_sideways, warn_if_reordered
 from .links.resolve import LinkInput
 from .links.table import open_links
+from .links.verdicts import names_ids
+from .register import absent_rows, checked_absent
 from .roles import LABELS, PER_ROW, Roles, Schema, is_pair, resolve_roles
 from .row_order import of_numbers
 from .series import Rows, in_order_of
 from .survival import from_r_coding, is_cox
 
+_WHOLE = ("audit", "cardinality", "reviewed", "gold")  # these are about the whole tables
 HIDDEN = "\0"  # a column's name is shown only from the last of these on
 
 
@@ -37,9 +41,12 @@ class Arguments:
     intercept: bool
     missing: str
     cox: bool
-    values: dict[str, Any]  # of each of `PER_ROW`, `LABELS` and "audit"; None if it is not given
+    values: dict[str, Any]  # of each of `PER_ROW`, `LABELS` and `_WHOLE`; None if it is not given
     linking: LinkInput | None
     notes: dict[str, str]
+    owners: dict[str, str]  # the table of each of `CARRIED` that is given
+    y_covariates: Any = None  # a frame, if the design has columns of Y
+    absent: tuple[Floats, Any] | None = None  # the responses and the event, for each row of X
     checksums: dict[str, dict[str, list[int]]] = field(default_factory=dict)  # as in `Encoding`
 
     @property
@@ -100,7 +107,7 @@ def _responses(roles: Roles, Y: Table) -> tuple[tuple[str, ...], Floats]:
 
 def _values(roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Each argument's own values, or those of the columns that it names."""
-    values = {name: keywords.get(name) for name in (*PER_ROW, *LABELS, "audit")}
+    values = {name: keywords.get(name) for name in (*PER_ROW, *LABELS, *_WHOLE)}
     for argument, places in roles.named.items():
         own: Any = values.get(argument)
         own = own if is_pair(argument, own) else [None] * len(places)
@@ -110,6 +117,8 @@ def _values(roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any]
         ]
         if argument not in PER_ROW:
             values[argument] = tuple(found)
+        elif argument == "linked_on":
+            values[argument] = found
         elif len(found) == 1 and argument != "match_covariates":
             values[argument] = found[0]
         else:
@@ -118,6 +127,29 @@ def _values(roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any]
             table = pd.concat(found, axis=1)
             values[argument] = table.rename(columns=lambda name: name.rpartition(HIDDEN)[2])
     return values | {name: as_quantity(values[name]) for name in ("offset", "exposure")}
+
+
+def _of_lone_rows(
+    roles: Roles, lone: Any, Y: Table, values: Mapping[str, Any], coded: bool
+) -> tuple[Floats, Any]:
+    """The responses and any event of the rows in `lone`. The event may be `coded` as 1 and 2."""
+    if not hasattr(Y, "iloc"):
+        lone = lone[list(checked_absent(roles.absent, list(_responses(roles, Y)[0])))]
+        lone = lone[sorted(lone.columns, key=lambda name: int(name[1:]))].to_numpy()
+    elif labels := [
+        n for n in lone if Y[n].dtype.kind in "biuf" and lone[n].dtype.kind not in "biufm"
+    ]:
+        raise ValueError(
+            f"absent[{labels[0]!r}] is {roles.absent[labels[0]]!r}, which is neither a number nor "
+            "a column of numbers in X"
+        )
+    if values["exposure"] is not None and not roles.places("exposure"):
+        raise ValueError("with absent, exposure must name a column of X")
+    responses, column = _responses(roles, lone)[1], roles.event
+    column = column or next((place.column for place in roles.places("event")), None)
+    if column is None:
+        return responses, np.zeros(len(responses))  # an event that is no column has no entry
+    return responses, (response_column(column, lone).astype(float) - coded).clip(lower=0)
 
 
 def gather(
@@ -129,15 +161,20 @@ def gather(
         own.reset_index(drop=True) if hasattr(own, "iloc") else own
         for own in (frames["X"], frames["Y"])
     )
+    lone = absent_rows(roles.absent, X, np.shape(X)[0]) if roles.absent else None
     if roles.event is not None:
         values["event"], coded = from_r_coding(response_column(roles.event, Y))
-        if values["event"].eq(1).all() and re.search("['\"]", roles.event):
+        if lone is None and values["event"].eq(1).all() and re.search("['\"]", roles.event):
             warn(f"{roles.event} holds on every row, so none is censored.", DataWarning)
         notes |= {"event": f"2 in {roles.event} is an event, and 1 is censored"} if coded else {}
     if cox := is_cox(keywords["family"], values["event"]):
         for name, fix in (("exposure", "use offset"), ("trials", "leave it out")):
             if values[name] is not None:
                 raise ValueError(f"{name} does not go with cox: {fix}")
+    for name in (name for name in ("strata", "entry") if values[name] is not None and not cox):
+        raise ValueError(f"{name} is for family='cox'; in a GLM, make it a covariate")
+    # `fit_glm`'s weights may differ between the responses, and stay as they are.
+    carried = [name for name in CARRIED if name != "weights" or "on" in keywords]
     return Arguments(
         roles,
         X[roles.covariates] if hasattr(X, "iloc") else X,
@@ -149,6 +186,9 @@ def gather(
         values=values,
         linking=linking,
         notes=notes,
+        owners={name: roles.owner(name) for name in carried if values[name] is not None},
+        y_covariates=Y[roles.y_covariates] if roles.y_covariates else None,
+        absent=None if lone is None else _of_lone_rows(roles, lone, Y, values, "event" in notes),
     )
 
 
@@ -173,7 +213,12 @@ def _in_order(
     def ordered(argument: str, table: str, values: Any) -> Any:
         return in_order_of(rows[table], argument, values, rows["XY".replace(table, "")], apart)
 
-    found = {name: ordered(name, PER_ROW[name][0], keywords.get(name)) for name in PER_ROW}
+    def owner(argument: str) -> str:
+        cohort = argument in CARRIED and keywords.get("absent") is not None
+        return "X" if cohort else PER_ROW[argument][0]
+
+    by_row = [name for name in PER_ROW if name != "known" or not names_ids(keywords.get(name))]
+    found = {name: ordered(name, owner(name), keywords.get(name)) for name in by_row}
     blocks: Any = keywords.get("blocks")
     if is_pair("blocks", blocks):
         return found | {"blocks": tuple(map(ordered, ["blocks"] * 2, "XY", blocks))}

@@ -8,6 +8,7 @@ from .._families import Families
 from .._types import Floats, Ints
 from .._warnings import listing
 from .blocks import Blocks
+from .carried import Carried
 from .encoding import Encoding
 from .keys import Labels
 from .knowledge import Knowledge
@@ -44,6 +45,10 @@ class Data:
     trials: Floats | None = None  # of Y's shape, and 1 outside the binomial columns
     weights: Floats | None = None  # of Y's shape
     survival: Survival | None = None  # if so, Y holds its risk scores, as a Gaussian response
+    carried: dict[str, Carried] = field(default_factory=dict)  # by argument
+    #: With `absent`: the same, with a further row of Y for each row of X that has no partner.
+    register: "Data | None" = None
+    absent: dict[str, str | float] = field(default_factory=dict)  # as the caller gave it
     kept: Kept | None = None
     guessed: tuple[int, ...] = ()  # the responses whose families were chosen from their values
     dropped: tuple[int, int] = (0, 0)  # the rows of X and of Y that were left out for gaps
@@ -102,7 +107,20 @@ class Data:
             trials=None if self.trials is None else self.trials[y_rows],
             weights=None if self.weights is None else self.weights[y_rows],
             survival=None if self.survival is None else self.survival.take(y_rows),
+            carried={name: own.take(y_rows, x_rows) for name, own in self.carried.items()},
+            register=None,
         )
+
+    def pair_weights(self, y_rows: Ints, x_rows: Ints) -> Floats:
+        """The sampling weight of each pair."""
+        own = self.carried.get("weights")
+        return np.ones(len(y_rows)) if own is None else own.of_pairs(y_rows, x_rows)
+
+    @property
+    def has_design(self) -> bool:
+        """Whether the pairs are other than a simple random sample."""
+        links = self.knowledge.links
+        return bool({"weights", "cluster"} & self.carried.keys() or (links and links.shared))
 
     def sized(self, rows: Ints | slice, columns: slice = slice(None)) -> tuple[Floats, Floats]:
         """Entries y, and sizes such that y has mean size * mean(eta). Both are 0 if missing."""

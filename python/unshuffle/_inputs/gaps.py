@@ -14,7 +14,6 @@ from .formulas.terms import Terms
 from .frames import as_frame
 from .keys import Labels
 from .knowledge import Knowledge
-from .links.graph import Links
 
 NO_COMPLETE_ROW = "every row of X has a missing value; leave out the column that has most"
 
@@ -62,8 +61,10 @@ def _knowledge(given: Knowledge, x_new: Ints, y_new: Ints, y_rows: Ints) -> Know
     y_known, x_known, links = y_new[given.y_known], x_new[given.x_known], given.links
     if links is not None:
         links = links.only((y_new[links.rows] >= 0) & (x_new[links.columns] >= 0))
-        shape = len(y_rows), x_new.max() + 1
-        links = Links.of(y_new[links.rows], x_new[links.columns], links.weights, shape)
+        links = links.among(y_rows, np.flatnonzero(x_new >= 0))
+    if (gold := given.gold) is not None:
+        gold = np.array([y_new[gold[0]], x_new[gold[1]]])
+        gold = gold[:, gold.min(0) >= 0]
     return replace(
         given,
         y_known=y_known[y_known >= 0],
@@ -71,6 +72,8 @@ def _knowledge(given: Knowledge, x_new: Ints, y_new: Ints, y_rows: Ints) -> Know
         rates=None if given.rates is None else given.rates[y_rows],
         covariates=None if given.covariates is None else given.covariates[y_rows],
         links=links,
+        gold=gold,
+        cells=None if given.cells is None else given.cells[y_rows],
     )
 
 
@@ -99,5 +102,6 @@ def without_gaps(data: Data, complete: Mask) -> Data:
         ),
         labels=Labels(recorded, x_ids, y_ids, x_keys),
         kept=Kept(x_rows, y_rows, len(complete), labels, data.blocks),
+        register=data.register and data.register.take(np.r_[y_rows, len(data.Y) + x_rows], x_rows),
         dropped=(len(complete) - len(x_rows), len(staying) - len(y_rows)),
     )

@@ -4,6 +4,8 @@ import unicodedata
 import uuid
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
+from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +29,30 @@ def as_text(level: Any) -> str:
 def composed(text: str) -> str:
     """An accent may be typed as part of its letter or after it."""
     return unicodedata.normalize("NFC", text)
+
+
+def _is_zoned(label: Any) -> bool:
+    return isinstance(label, datetime) and label.tzinfo is not None
+
+
+def hashed(labels: np.ndarray) -> np.ndarray:
+    """Labels that mean the same get the same 64 bits, whatever their types."""
+    import pandas as pd
+
+    if labels.dtype.kind in "iu" and np.abs(labels).max(initial=0) > 2**53:
+        lost = labels - labels.astype(float).astype(labels.dtype)  # what a float cannot hold
+        return hashed(labels.astype(float)) ^ pd.util.hash_array(lost)
+    if labels.dtype.kind in "biuf":
+        return pd.util.hash_array(labels.astype(float) + 0.0)
+    codes, found = pd.factorize(pd.Series(labels), use_na_sentinel=False)
+    distinct = np.array(found.tolist(), object)
+    numeric = np.array([isinstance(label, Number | np.bool_) for label in distinct], bool)
+    instants = (own.astimezone(UTC) if _is_zoned(own) else own for own in distinct)
+    texts = np.array([composed(str(label)) for label in instants], object)
+    hashes = pd.util.hash_array(texts, categorize=False)
+    numbers = np.array(distinct[numeric].tolist())
+    hashes[numeric] = hashed(numbers.astype(float) if numbers.dtype.kind == "O" else numbers)
+    return hashes[codes]
 
 
 def distinct_levels(values: Iterable[Any]) -> tuple[Level, ...]:

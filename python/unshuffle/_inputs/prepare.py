@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._errors import CellError
 from .._families import AUTO, COX, Families
 from .._runtime import Runtime
 from .._types import Floats, Ints, Mask, PerRow, Table
 from .._warnings import DataWarning, listing, warn
 from .arguments import Arguments, read_arguments
 from .arrays import as_floats, per_entry, per_row
-from .blocks import resolve_blocks
+from .blocks import Blocks, resolve_blocks
+from .carried import resolve_carried
 from .data import Data
 from .encoding import Encoding, learn_encoding
 from .gaps import encode_complete, without_gaps
 from .guessing import Traits, are_shares, guess_family, in_question, traits_of
-from .keys import by_position, resolve_labels, warn_if_reordered
-from .knowledge import resolve_knowledge
+from .joined import on_links
+from .keys import Labels, by_position, resolve_labels, warn_if_reordered
+from .knowledge import Knowledge, resolve_knowledge
+from .links.verdicts import Directory
+from .lookalikes import cells_of, within_cells
 from .ranges import check_design, check_ranges, resolve_exposure, resolve_trials, resolve_weights
 from .survival import resolve_survival
 
@@ -39,6 +44,10 @@ class Shared:
 def _design(given: Arguments, shared: Shared | None) -> tuple[Encoding, Floats, Mask]:
     """And which rows are complete."""
     X, terms = given.X, given.roles.terms
+    if given.y_covariates is not None:  # it waits for the links, which are read by X's numbers
+        numbers = X.select_dtypes(["number", "bool"]).astype(float)
+        design = np.nan_to_num(numbers.fillna(numbers.mean()).to_numpy(), posinf=0, neginf=0)
+        return Encoding(tuple(numbers.columns), given.intercept), design, np.ones(len(X), bool)
     learn = partial(learn_encoding, terms=terms, intercept=given.intercept)
     encode = learn if shared is None else shared.encode
     if given.missing == "drop":
@@ -111,11 +120,74 @@ def _with_origins(encoding: Encoding, given: Arguments) -> Encoding:
     )
 
 
+def _with_absent(given: Arguments) -> Arguments:
+    """Y is followed by a row for each of X's, which holds what it has if it has no partner."""
+    if given.absent is None:
+        return given
+    (responses, events), own = given.absent, given.values["event"]
+    if given.cox:
+        own = np.r_[
+            np.ones(len(given.Y)) if own is None else as_floats("event", own).ravel(), events
+        ]
+    return replace(given, Y=np.vstack([given.Y, responses]), values=given.values | {"event": own})
+
+
+def _pairing(
+    given: Arguments,
+    X: Floats,
+    Y: Floats,
+    shared: Shared | None,
+    quiet: bool,
+    notes: dict[str, str],
+) -> tuple[Labels, Blocks, Knowledge]:
+    """All that the caller says about who belongs with whom."""
+    values = given.values
+    beside = by_position(len(X), len(Y)) if shared is None else shared.recorded
+    labels = resolve_labels(values["id"], values["on"], len(X), beside, notes)
+    blocks, links = resolve_blocks(values["blocks"], len(X), len(Y), labels), None
+    keys: Any = range(len(X)), range(len(Y))
+    if given.linking is not None:
+        links, keys = given.linking.resolve(labels, X, Y, quiet, notes)
+    elif labels.x_keys is None and labels.x_ids is not None and labels.y_ids is not None:
+        warn_if_reordered(labels.x_ids, labels.y_ids, "id")
+    keys = [
+        own if ids is None else ids
+        for own, ids in zip(keys, (labels.x_ids, labels.y_ids), strict=True)
+    ]
+    knowledge = resolve_knowledge(values, blocks, labels, Directory(keys, links))
+    if knowledge.links is not None:
+        labels = replace(labels, recorded=knowledge.links.best())
+    if values["linked_on"] is not None:
+        places = zip(given.roles.places("linked_on"), values["linked_on"], strict=True)
+        columns = [
+            own.iloc[labels.recorded] if place.table == "X" else own for place, own in places
+        ]
+        cells = cells_of(columns, Y[:, 0])
+        if links is None:
+            blocks = within_cells(blocks, cells, labels.recorded)
+        else:
+            knowledge = replace(knowledge, cells=cells)
+    return labels, blocks, knowledge
+
+
+def _check_entries(data: Data, times: Floats) -> None:
+    """An entry time of X is compared with the row of Y beside it, unless there are links."""
+    if (entry := data.carried.get("entry")) is None:
+        return
+    rows = np.arange(len(times))
+    if entry.table == "X":
+        rows = rows[(data.labels.recorded >= 0) & (data.knowledge.links is None)]
+    if (early := times[rows] <= entry.of_pairs(rows, data.labels.recorded[rows])).any():
+        rest = ". A time must come after its entry time: correct it, or set it to NaN."
+        raise CellError("Y", f"{times[(row := rows[early.argmax()])]:g}", row, rest)
+
+
 def checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | None = None) -> Data:
     """Encode the covariates, and check it all."""
     encoding, design, complete = _design(given, shared)
+    n, given = len(given.Y), _with_absent(given)
     y_names, values, notes, survival = given.y_names, given.values, dict(given.notes), None
-    if len(design) == 0 or given.Y.size == 0:
+    if len(design) == 0 or n == 0 or given.Y.size == 0:
         raise ValueError(f"the tables are empty: X has shape {design.shape}, Y {given.Y.shape}")
     check_design(design, encoding.names)
     if hours := [
@@ -135,19 +207,7 @@ def checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | No
         sizes = resolve_exposure(_filled("exposure", exposure, complete), families, len(design))
         assert sizes is not None
         offset, exposure = np.log(sizes) + (0 if offset is None else offset), None
-    beside = by_position(len(design), len(responses)) if shared is None else shared.recorded
-    labels = resolve_labels(values["id"], values["on"], len(design), beside, notes)
-    blocks, links = resolve_blocks(values["blocks"], len(design), len(responses), labels), None
-    if given.linking is not None:
-        links = given.linking.resolve(labels, design, responses, quiet, notes)
-    elif labels.x_keys is None and labels.x_ids is not None and labels.y_ids is not None:
-        warn_if_reordered(labels.x_ids, labels.y_ids, "id")
-    knowledge = resolve_knowledge(
-        values["known"], values["mismatch_rate"], values["match_covariates"], blocks, labels,
-        values["audit"], links,
-    )  # fmt: skip
-    if knowledge.links is not None:
-        labels = replace(labels, recorded=knowledge.links.best())
+    labels, blocks, knowledge = _pairing(given, design, responses[:n], shared, quiet, notes)
     (low, high, observed), empty = _core.survey(responses, runtime)
     data = Data(
         X=design,
@@ -163,12 +223,20 @@ def checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | No
         offset=offset,
         exposure=resolve_exposure(exposure, families, len(responses)),
         trials=resolve_trials(values["trials"], families, responses),
-        weights=resolve_weights(values["weights"], responses.shape),
+        weights=None
+        if "weights" in given.owners
+        else resolve_weights(values["weights"], responses.shape),
+        carried=resolve_carried(values, given.owners, {"X": len(design), "Y": n}),
+        absent=given.roles.absent,
         survival=survival,
         guessed=guessed,
         readings=notes,
     )
     check_ranges(data, low, high)
+    _check_entries(data, given.Y[:n, 0])
+    if given.absent is not None:
+        whole = replace(data, blocks=Blocks.single(len(design), len(responses)))
+        data = replace(whole.take(slice(n)), blocks=blocks, register=whole)
     if empty.any() and observed.all() and not quiet and given.missing != "drop":
         warn_of_empty_rows(np.flatnonzero(empty).tolist(), int(empty.sum()))
-    return without_gaps(data, complete)
+    return without_gaps(data, complete) if given.y_covariates is None else on_links(data, given)

@@ -4,17 +4,20 @@ Frames, Dask frames, files and folders all come here, and then read only the col
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import ColumnError
+from .._scalars import one_of
 from .._types import Table
 from .._warnings import DataWarning, warn
+from .carried import CARRIED, GROUPINGS
 from .formulas.terms import Terms
 from .frames import column_names, index_of, spelling_in
 from .links.table import LinkColumns
+from .register import checked_absent
 from .survival import is_cox
 
 #: The arguments that have a value for each row: the table whose rows those are, and the tables in
@@ -22,17 +25,26 @@ from .survival import is_cox
 PER_ROW = {
     "offset": ("X", "X"), "exposure": ("Y", "YX"), "trials": ("Y", "Y"), "event": ("Y", "Y"),
     "weights": ("Y", "YX"), "known": ("Y", "YX"), "mismatch_rate": ("Y", "YX"),
-    "match_covariates": ("Y", "YX"),
+    "match_covariates": ("Y", "YX"), "cluster": ("Y", "XY"), "strata": ("Y", "XY"),
+    "entry": ("Y", "YX"), "linked_on": ("Y", "XY"),
 }  # fmt: skip
+SEVERAL = ("match_covariates", "linked_on", *GROUPINGS)  # these may name several columns
 #: Those that label the rows of both tables.
 LABELS = ("id", "on", "blocks")
 
+_ONE = "one_to_one"
 _CONFLICTS = (
     ("links", "on", "name the columns that the links refer to with id="),
     ("links", "mismatch_rate", "the links' scores give the rates, and audit= can correct them"),
     ("links", "match_covariates", "let the linker compare those columns"),
     ("audit", "mismatch_rate", "an audit is evidence about the rate, so give only one"),
+    ("absent", "trials", "a row with no partner would have none; use a count or a 0/1 response"),
 )
+_FOR_LINKS = {
+    "absent": "a register is linked through a linker's pairs",
+    "gold": "it shows which true pairs a linker missed",
+    "reviewed": "for one linked table, give the true pairs as known= and the counts as audit=",
+}
 
 
 @dataclass(frozen=True)
@@ -69,13 +81,21 @@ class Roles:
     named: dict[str, list[Place | None]]
     one_table: bool
     linker: LinkColumns | None
+    y_covariates: list[str] = field(default_factory=list)  # with links, the design's columns of Y
+    absent: dict[str, str | float] = field(default_factory=dict)
+
+    def owner(self, argument: str) -> str:
+        """The table whose rows one of `CARRIED` travels with."""
+        if self.absent or (self.one_table and argument != "entry"):
+            return "X"
+        return next((place.table for place in self.places(argument)), "Y")
 
     def places(self, *arguments: str) -> list[Place]:
         return [own for name in arguments for own in self.named.get(name, ()) if own is not None]
 
     def used(self, table: str) -> list[str]:
         """One table stands for both."""
-        model = {"X": self.covariates, "Y": self.measured}
+        model = {"X": self.covariates, "Y": self.measured + self.y_covariates}
         names = [(side, name) for side in "XY" for name in model[side]] + self.places(*self.named)
         return list(dict.fromkeys(name for side, name in names if side == table or self.one_table))
 
@@ -134,16 +154,25 @@ class _Finder:
 
 
 def _named(
-    finder: _Finder, given: Mapping[str, Any], linker: LinkColumns | None
+    finder: _Finder, given: Mapping[str, Any], linker: LinkColumns | None, for_fit: bool
 ) -> dict[str, list[Place | None]]:
     named: dict[str, list[Place | None]] = {}
     for argument, (own, sought) in PER_ROW.items():
         words = [value] if isinstance(value := given.get(argument), str) else []
-        if argument == "match_covariates" and isinstance(value, list | tuple):
+        if argument in SEVERAL and isinstance(value, list | tuple):
             words = list(value) if all(isinstance(word, str) for word in value) else []
         if words:  # with keys, X's rows do not line up with Y's; but an exposure can stay with X
-            tables = own if "on" in given and argument != "exposure" else sought
-            named[argument] = [finder.first(argument, word, tables) for word in words]
+            sought = "XY" if for_fit and argument == "weights" else sought
+            staying = argument in ("exposure", "linked_on", *CARRIED)
+            tables = own if "on" in given and not staying else sought
+            tables = "X" if "absent" in given and argument in ("exposure", *CARRIED) else tables
+            named[argument] = list(
+                places := [finder.first(argument, word, tables) for word in words]
+            )
+            if argument in GROUPINGS and len({place.table for place in places}) > 1:
+                raise ValueError(f"{argument} must name columns of one table, but got {words}")
+        elif argument == "linked_on" and value is not None:
+            raise TypeError("linked_on must name columns, such as ['sex', 'year_of_birth']")
     for argument in ("id", "on"):
         if argument in given:
             named[argument] = finder.labels(argument, given[argument], argument == "on")
@@ -164,6 +193,20 @@ def _refuse_conflicts(given: Mapping[str, Any]) -> None:
             raise ValueError(f"{second} does not go with {first}: {fix}")
     if "links" in given and "known" in given and np.ndim(given["known"]) < 2:
         raise ValueError("with links no row is in place, so known must list (Y row, X row) pairs")
+    shared = one_of("cardinality", given.get("cardinality", _ONE), (_ONE, "many_to_one")) != _ONE
+    if shared and "links" not in given:
+        raise ValueError(
+            "cardinality='many_to_one' needs links. For one linked table with repeated people, "
+            "name their id in cluster="
+        )
+    if shared and "absent" in given:
+        raise ValueError(
+            "absent needs one row of Y a person, so it does not go with cardinality='many_to_one'; "
+            "sum each person's rows first"
+        )
+    for name, reason in _FOR_LINKS.items():
+        if name in given and "links" not in given:
+            raise ValueError(f"{name} needs links: {reason}")
     blocks = given.get("blocks", "")
     if "links" in given and not isinstance(blocks, str) and not is_pair("blocks", blocks):
         raise ValueError(
@@ -172,6 +215,17 @@ def _refuse_conflicts(given: Mapping[str, Any]) -> None:
         )
     if "link_ids" in given and "links" not in given:
         raise ValueError("link_ids says what the ids in links are, so it needs links")
+
+
+def _refuse_y_covariates(names: list[str], measured: list[str], given: Mapping[str, Any]) -> None:
+    for name in names:
+        said = f"formula names {name!r} as a covariate, but only Y has it"
+        if name in measured:
+            raise ValueError(f"{said}, and it is part of a response")
+        if "links" not in given:
+            raise ValueError(f"{said}. Covariates come from both tables only with links=")
+        for other in given.keys() & {"absent", "gold"}:
+            raise ValueError(f"{said}. With {other}=, the rows of X with no link would lack it")
 
 
 def resolve_roles(
@@ -193,8 +247,10 @@ def resolve_roles(
         sides, names = split(formula), schemas["Y"].names
         if sides.responses and names is None:
             raise TypeError("formula names the responses, so pass Y as a pandas or polars frame")
-        if sides.event is not None and "event" in given:
-            raise ValueError("the event is given twice: in the formula, and as event=")
+        for name, own in (("event", sides.event), ("entry", sides.entry), ("strata", sides.strata)):
+            if own and name in given:
+                raise ValueError(f"the {name} is given twice: in the formula, and as {name}=")
+            given |= {name: own} if own and name != "event" else {}
         texts, spell = [*sides.responses, *filter(None, [sides.event])], spelling_in(names or ())
         measured = list(dict.fromkeys(n for text in texts for n in sources(text, names or [])))
         responses = [spell(text.strip("`")) or text for text in texts]
@@ -204,7 +260,7 @@ def resolve_roles(
             "Y is missing. Pass the responses as Y, or one data frame with a formula that names "
             'them, such as formula="y ~ a + b".'
         )
-    named = _named(_Finder(schemas), given, linker)
+    named = _named(_Finder(schemas), given, linker, "on" in keywords)
     if linker is not None and all(named["id"]):
         linker = linker.beside(*(place.column for place in filter(None, named["id"])))
 
@@ -215,12 +271,18 @@ def resolve_roles(
             for side, column in filter(None, places):
                 if argument in ("id", "on") and y is not None:
                     taken |= {column} if side == table else set()
-                elif (argument, table) != ("match_covariates", "X"):  # these may be covariates too
+                elif table == "Y" or argument not in (
+                    "match_covariates",
+                    "linked_on",
+                ):  # these may be covariates too
                     taken.add(schema.find(column) or column)
         taken |= set(schema.spare)
         return [name for name in schema.names or () if name not in taken]
 
-    covariates = free("X")
+    if isinstance(given.get("absent"), Mapping):
+        words = (word for word in given["absent"].values() if isinstance(word, str))
+        named["absent"] = [Place("X", name) for name in map(x.find, words) if name is not None]
+    covariates, y_covariates, absent = free("X"), [], {}
     if not responses:
         responses = measured = free("Y")
     if formula is not None:
@@ -230,5 +292,19 @@ def resolve_roles(
         terms = parse(formula, covariates, bool(given.get("fit_intercept", True)) or cox)
         for text in (formula, *(text for text in texts if spell(text.strip("`")) is None)):
             warn_of_lost_powers(text)
-        covariates = columns_read(terms, list(x.names or ()))
-    return Roles(covariates, terms, responses, event, measured, named, y is None, linker)
+        in_x = list(x.names or ())
+        others = [name for name in schemas["Y"].names or () if x.find(name) is None]
+        read = columns_read(terms, in_x + (others if sides.responses else []))
+        covariates, y_covariates = (
+            [n for n in read if n in in_x],
+            [n for n in read if n not in in_x],
+        )
+        _refuse_y_covariates(y_covariates, measured, given)
+    if "absent" in given:
+        needed = [*measured, *(place.column for place in filter(None, named.get("event", ())))]
+        absent = checked_absent(given["absent"], needed or list(map(str, given["absent"])))
+        absent = {
+            k: x.find(own) or own if isinstance(own, str) else own for k, own in absent.items()
+        }
+    found = covariates, terms, responses, event, measured, named, y is None, linker
+    return Roles(*found, y_covariates, absent)

@@ -22,7 +22,11 @@ class Survival:
     steps: Ints
     events: Mask
     seen: Mask
-    count: int
+    moments: Floats  # the distinct times of events
+
+    @property
+    def count(self) -> int:
+        return len(self.moments)
 
     @classmethod
     def of(cls, times: Floats, events: Floats) -> "Survival":
@@ -30,10 +34,10 @@ class Survival:
         happened = seen & (events == 1)
         moments = np.unique(times[happened])
         steps = np.where(seen, np.searchsorted(moments, times, "right"), 0)
-        return cls(steps, happened, seen, len(moments))
+        return cls(steps, happened, seen, moments)
 
     def take(self, rows: Ints | slice) -> "Survival":
-        return Survival(self.steps[rows], self.events[rows], self.seen[rows], self.count)
+        return Survival(self.steps[rows], self.events[rows], self.seen[rows], self.moments)
 
     @cached_property
     def hazards(self) -> Floats:

@@ -5,12 +5,9 @@ so a table is cut in the same way in memory and on a cluster, however it is stor
 random sample of whole blocks.
 """
 
-from datetime import UTC, datetime
-from numbers import Number
-
 import numpy as np
 
-from .._inputs.labels import composed
+from .._inputs.labels import hashed
 from .._types import Ints
 
 BUCKETS = 1 << 16
@@ -20,24 +17,8 @@ _BLOCKS_A_PART = 16  # with fewer, the first part would be no fair sample
 _LOPSIDED = 4  # a part has at least one row of the shorter table for this many of its size
 
 
-def _is_zoned(label: object) -> bool:
-    return isinstance(label, datetime) and label.tzinfo is not None
-
-
 def buckets_of(labels: np.ndarray) -> Ints:
-    """Labels that name the same block get the same bucket, whatever their types."""
-    import pandas as pd
-
-    if labels.dtype.kind in "biuf":
-        return (pd.util.hash_array(labels.astype(float) + 0.0) % BUCKETS).astype(np.intp)
-    codes, found = pd.factorize(pd.Series(labels), use_na_sentinel=False)
-    distinct = np.array(found.tolist(), object)
-    numeric = np.array([isinstance(label, Number | np.bool_) for label in distinct], bool)
-    instants = (own.astimezone(UTC) if _is_zoned(own) else own for own in distinct)
-    texts = np.array([composed(str(label)) for label in instants], object)
-    buckets = (pd.util.hash_array(texts, categorize=False) % BUCKETS).astype(np.intp)
-    buckets[numeric] = buckets_of(distinct[numeric].astype(float))
-    return buckets[codes]
+    return (hashed(labels) % BUCKETS).astype(np.intp)
 
 
 def count_rows(buckets: Ints) -> Ints:

@@ -42,6 +42,7 @@ def _knowledge(given: Knowledge, y_rows: Ints, x_rows: Ints) -> Knowledge:
         rates=None if given.rates is None else given.rates[y_rows],
         covariates=None if given.covariates is None else given.covariates[y_rows],
         lost=None if given.lost is None else given.lost[y_rows],
+        cells=None if given.cells is None else given.cells[y_rows],
         links=None if given.links is None else given.links.among(y_rows, x_rows),
     )
 

@@ -53,14 +53,19 @@ def escape(text: str) -> str:
     return html.escape(printable(text))
 
 
-def sensitivity(rates: Floats, tables: list[dict[str, np.ndarray]]) -> Listing:
-    """From the coefficient table at each rate."""
+def sensitivity(rates: Floats, tables: list[dict[str, np.ndarray]], missed: bool) -> Listing:
+    """From the coefficient table at each rate of mismatch, or share of `missed` links."""
     first = tables[0]
     columns = {name: first[name] for name in ("response", "term")}
     columns |= {f"at {rates[k]:.1%}": tables[k]["estimate"] for k in (0, -1)}
     columns["lowest"] = np.min([table["lower"] for table in tables], 0)
     columns["highest"] = np.max([table["upper"] for table in tables], 0)
-    heading = "The rows as given at an assumed mismatch rate, and the reach of the 95% intervals"
+    assumed = (
+        "The fit at an assumed share of missed links"
+        if missed
+        else "The rows as given at an assumed mismatch rate"
+    )
+    heading = f"{assumed}, and the reach of the 95% intervals"
     return Listing(heading, columns, "the sensitivity table")
 
 

@@ -103,7 +103,11 @@ class _Drawer:
         self._posterior, self._rng, self._runtime, self._stays = posterior, rng, runtime, stays
         self._families, self._dispersion, graph = families, dispersion, posterior.graph
         self._rows = np.repeat(np.arange(len(graph.log_alone)), np.diff(graph.starts))
-        self._sampler = Sampler(graph.starts, graph.columns, len(graph.free), 1, rng)
+        claims, self._free = graph.columns, graph.free
+        if posterior.claims is not None:
+            claims = posterior.claims.numbers
+            self._free = np.ones(claims.max(initial=0) + 1)
+        self._sampler = Sampler(graph.starts, claims, len(self._free), 1, rng)
         if (fitted := posterior.regression) is not None:
             self._fitted = self._model(fitted, 0 * fitted.by_error).loglik(
                 self._rows, graph.columns
@@ -117,7 +121,7 @@ class _Drawer:
         graph = self._posterior.graph
         self._sampler.run(
             log_weights, self._runtime, burn_in=sweeps, sweeps=0, log_alone=graph.log_alone,
-            free=graph.free, scalings=scalings,
+            free=self._free, scalings=scalings,
         )  # fmt: skip
 
     def draw(self) -> Ints:

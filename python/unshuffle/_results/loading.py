@@ -29,7 +29,7 @@ _MODEL = {
 # Its axes are g and h, the rows of Y and of X that were fitted, j pairs, and k regressors.
 _POSTERIOR = {
     "graph.starts": ("i", "t"),
-    "graph.columns": ("i", "j"),
+    **dict.fromkeys(("graph.columns", "claims.numbers"), ("i", "j")),
     **dict.fromkeys(("graph.log_weights", "graph.right"), ("f", "j")),
     "graph.log_alone": ("f", "g"),
     "graph.free": ("f", "h"),
@@ -169,7 +169,9 @@ def _check_pairing(result: Result) -> None:
     _require(within, "its pairing names a row that X lacks")
     _require(_within(len(result.pairing), result._runs, result._twins), "its events are broken")
     paired = result.pairing[result.pairing >= 0]
-    _require(len(np.unique(paired)) == len(paired), "its pairing uses a row of X twice")
+    _require(
+        result._shared or len(np.unique(paired)) == len(paired), "its pairing uses a row of X twice"
+    )
 
 
 def _check_counts(result: SpreadResult) -> None:
@@ -191,7 +193,10 @@ def _check_posterior(posterior: Posterior, result: Result) -> None:
         sound = sound and (rows, x_rows) == (len(result.pairing), result.n_x)
     else:
         ranges += [(numbers.x_rows, result.n_x), (numbers.y_rows, len(result.pairing))]
-        sound = sound and all((own[1:] > own[:-1]).all() for own in vars(numbers).values())
+        ordered = [numbers.y_rows] + [numbers.x_rows] * (posterior.claims is None)
+        sound = sound and all((own[1:] > own[:-1]).all() for own in ordered)
+    if posterior.claims is not None:
+        ranges.append((posterior.claims.numbers, max(len(graph.columns), result.n_x)))
     if pools is not None:
         ranges += [
             (blocks, 2 * (result.n_x + len(result.pairing))) for blocks in vars(pools).values()

@@ -53,7 +53,7 @@ def _from_format_2(header: dict[str, Any]) -> None:
     if header["encoding"] is not None:
         header["encoding"]["checksums"] = {}
     if header["class"] in ("Result", "SpreadResult"):
-        header["fields"]["_steps"] = []
+        header["fields"] |= {"_steps": [], "_shared": False, "_absent": {}, "_listed": None}
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

@@ -68,11 +68,19 @@ class Numbers:
     y_rows: Ints
 
 
+@dataclass(frozen=True)
+class Claims:
+    """In place of the graph's columns: two pairs with the same number cannot both be true."""
+
+    numbers: Ints
+
+
 PARTS: dict[str, Any] = {
     "graph": Graph,
     "pools": Pools,
     "regression": Regression,
     "numbers": Numbers,
+    "claims": Claims,
 }
 
 
@@ -82,6 +90,7 @@ class Posterior:
     pools: Pools | None = None
     regression: Regression | None = None
     numbers: Numbers | None = None
+    claims: Claims | None = None
 
     def arrays(self) -> dict[str, np.ndarray]:
         parts = {name: part for name in PARTS if (part := getattr(self, name)) is not None}

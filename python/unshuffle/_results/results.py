@@ -1,5 +1,6 @@
 """A pairing, with the regression that goes with it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,12 +9,15 @@ import numpy as np
 from .._inputs.frames import in_memory
 from .._inputs.keys import by_position
 from .._machine import require_memory
+from .._pool import Pooled, estimates_of, pool
 from .._runtime import running
 from .._scalars import generator, whole_number
 from .._types import Floats, Ints, Seed, Table
+from .._warnings import AssumptionWarning, warn
 from . import display, tidy
 from .draws import draw_pairings
 from .events import Ledger, Status, event_columns, to_fix
+from .linkage import LinkageReport, describe_links, doubtful, joined
 from .model import Model
 from .posterior import Posterior
 from .steps import Step
@@ -34,6 +38,7 @@ class Counts(NamedTuple):
     judged: int  # rows that have a probability
     right: float  # their total
     sure: int
+    repeats: int = 0  # pairs whose row of X is in an earlier pair too
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -83,7 +88,8 @@ class Result(Model):
     mismatch_detected : bool
         Whether the data show rows out of place, beyond what a wrong model would explain.
     mismatch_bound : float
-        A 95% upper limit on the mismatch rate, which does not lean on the family.
+        A 95% upper limit on the mismatch rate, which does not lean on the family. It assumes that a
+        false partner is a random row of the block, unless it comes from an audit.
     verdict : str
         What the data can and cannot show, in plain words.
     """
@@ -111,6 +117,9 @@ class Result(Model):
     verdict: str = ""
     _rate_is_known: bool = True
     _linked: bool = False  # the rows as given are a linker's best links
+    _shared: bool = False  # several rows of Y may belong to one of X
+    _absent: dict[str, str | float] = field(default_factory=dict)  # as the caller gave it
+    _listed: float | None = None  # the share of the gold pairs that were among the links
     _assumed_rates: Floats | None = None
     _assumed_estimates: Floats | None = None  # (rates, 1 + p, m), the intercept's first
     _assumed_std_err: Floats | None = None
@@ -170,6 +179,9 @@ class Result(Model):
         given by moments alone, so no family's shape is assumed. The rates stop where 95% of the
         rows are shuffled, because the rows as given then say next to nothing.
 
+        With `absent` it runs over `missed_share` instead: the share of the true pairs that the
+        linker did not list, beyond what `gold` shows, from 0 to a half in every group alike.
+
         Examples
         --------
         >>> import unshuffle
@@ -186,7 +198,8 @@ class Result(Model):
             )
         tables = [self._assumed_columns(k, alpha) for k in range(len(self._assumed_rates))]
         tables = [table | tidy.tests(table) for table in tables]
-        rates = {"mismatch_rate": np.repeat(self._assumed_rates, len(tables[0]["term"]))}
+        assumed = "missed_share" if self._absent else "mismatch_rate"
+        rates = {assumed: np.repeat(self._assumed_rates, len(tables[0]["term"]))}
         return tidy.to_frame(
             rates | {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
         )
@@ -253,13 +266,115 @@ class Result(Model):
         occurs twice gets the suffix "_x" or "_y". Of one linked table, the responses move and the
         other columns stay. The rows must be in the order of the fit, which is checked.
         """
+        x, y = self._as_fitted(X, Y)
+        return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
+
+    def analyse(
+        self,
+        function: Callable[["pd.DataFrame"], Any],
+        X: Table,
+        Y: Table = None,
+        k: int = 20,
+        *,
+        random_state: Seed = 0,
+    ) -> Pooled:
+        """Run any analysis on k joined tables drawn from the posterior, and pool the results.
+
+        `function` gets a frame with the columns of both tables, named as in `rejoin`, and a line
+        for each pair; with `absent`, for each row of X. It returns a fit of statsmodels, lifelines
+        or `fit_glm`, or a pair of estimates and their variances. The limits of `draw_pairings`
+        hold: a relation that was not in the fitted model is weakened.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(200, 20, 5, shuffled=0.3, random_state=0)
+        >>> result = unshuffle.fit(data.X, data.Y)
+        >>> mean = lambda table: (table["y0"].mean(), table["y0"].var() / len(table))
+        >>> bool(abs(result.analyse(mean, data.X, data.Y).estimate - data.Y[:, 0].mean()) < 1e-9)
+        True
+        """
+        if not callable(function):
+            raise TypeError("analyse takes a function of a joined table first, and then X and Y")
+        draws = self.draw_pairings(whole_number("k", k, 2), random_state=random_state)
+        (x, y), absent = self._as_fitted(X, Y), self._absent
+        if self._listed is not None and self._listed < 1:
+            warn(
+                "draws hold only listed pairs, so analyse does not allow for those that gold "
+                "shows to be missed.",
+                AssumptionWarning,
+            )
+        found = [estimates_of(function(joined(x, y, pairing, absent))) for pairing in draws]
+        return pool([own[0] for own in found], [own[1] for own in found])
+
+    def review_sample(self, k: int, *, random_state: Seed = 0) -> "pd.DataFrame":
+        """The k pairs whose verdicts would help most, as `fit`'s `reviewed` takes them.
+
+        Its columns are `x_id`, `y_id` and an empty `verdict`; without ids, `x_row` and `y_row`.
+        Each is a row's likeliest pair, drawn in proportion to the doubt about it. A pair that is
+        certain is never listed, so there may be fewer.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(200, 8, 5, shuffled=0.3, random_state=0)
+        >>> unshuffle.fit(data.X, data.Y).review_sample(5).columns.tolist()
+        ['x_row', 'y_row', 'verdict']
+        """
+        k, (chances, others, their_chances) = whole_number("k", k, 1), self._chances()
+        kept = (self.pairing >= 0) & (chances >= their_chances)
+        partners, chances = (
+            np.where(kept, self.pairing, others),
+            np.where(kept, chances, their_chances),
+        )
+        rows = doubtful(partners, chances, k, generator(random_state))
+        columns: dict[str, Any] = {"x_row": partners[rows], "y_row": rows}
+        if self._x_ids is not None and self._y_ids is not None:
+            columns = {"x_id": self._x_ids[partners[rows]], "y_id": self._y_ids[rows]}
+        table = tidy.to_frame(columns | {"verdict": np.full(len(rows), None)})
+        return table.astype({"verdict": "boolean"})
+
+    def linkage_report(self, X: Table, Y: Table = None) -> LinkageReport:
+        """Expected precision and recall, link rates by group, and linked against unlinked rows.
+
+        Every column of the two tables that can group their rows is used, so pass those that matter.
+        A pair counts as a link if it is likelier than not.
+
+        Examples
+        --------
+        >>> import unshuffle
+        >>> data = unshuffle.simulate(200, 120, 5, shuffled=0.3, random_state=0)
+        >>> round(unshuffle.fit(data.X, data.Y).linkage_report(data.X, data.Y).precision, 2)
+        1.0
+        """
+        (x, y), chances = self._as_fitted(X, Y), self._chances()[0]
+        links = np.flatnonzero((self.pairing >= 0) & (chances > 0.5))
+        of_y, partners = np.full(len(y), np.nan), self.pairing[links]
+        of_y[links], counts = chances[links], np.bincount(partners, minlength=self.n_x)
+        of_x = np.bincount(partners, chances[links], self.n_x) / np.where(counts, counts, np.nan)
+        true = (self.overlap or 0) * (chances == chances).sum() / (self._listed or 1)
+        return LinkageReport(
+            len(links), float(chances[links].mean()) if len(links) else np.nan,
+            float(min(chances[links].sum() / max(true, 1e-300), 1)),
+            *describe_links({"X": (x, of_x), "Y": (y, of_y)}),
+            self._listed is not None or not self._linked,
+        )  # fmt: skip
+
+    def _chances(self) -> tuple[Floats, Ints, Floats]:
+        """Of each row's pair; and its next partner, with the chance of that."""
+        if self.probability is None or self.alternatives is None:
+            raise ValueError("this result has no probabilities; unshuffle.fit gives them")
+        assert self.alternative_probability is not None
+        return self.probability, self.alternatives[:, 0], self.alternative_probability[:, 0]
+
+    def _as_fitted(self, X: Table, Y: Table) -> tuple["pd.DataFrame", "pd.DataFrame"]:
         X, Y = in_memory(X, Y)
         if Y is None:
             X, Y = tidy.parted(X, self._encoding.travelling)
         x_sums, y_sums = (self._encoding.checksums.get(table, {}) for table in "XY")
         x = tidy.as_rows("X", X, self.n_x, self.x_names, self._x_ids, x_sums)
         y = tidy.as_rows("Y", Y, len(self.pairing), self.y_names, self._y_ids, y_sums)
-        return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)
+        return x, y
 
     @property
     def _start(self) -> Ints:
@@ -276,6 +391,7 @@ class Result(Model):
             len(paired), self.n_x, int(paired.sum()),
             int(((self.pairing != self._start) & paired).sum()), int((chances == chances).sum()),
             float(np.nansum(chances)), int((chances >= SURE).sum()),
+            int(paired.sum()) - len(np.unique(self.pairing[paired])) if self._shared else 0,
         )  # fmt: skip
 
     def _saved(self) -> dict[str, Any]:
@@ -329,7 +445,10 @@ class Result(Model):
         if self._assumed_rates is None or len(self._assumed_rates) == 1 or not self._rate_is_known:
             return super()._listings()
         tables = [self._assumed_columns(k) for k in range(len(self._assumed_rates))]
-        return [*super()._listings(), display.sensitivity(self._assumed_rates, tables)]
+        return [
+            *super()._listings(),
+            display.sensitivity(self._assumed_rates, tables, bool(self._absent)),
+        ]
 
     def _expected_accuracy(self, counts: Counts) -> str:
         """Where the rows were left as given, the rate is a guess, and only its bound is known."""
@@ -343,12 +462,15 @@ class Result(Model):
         n, pairs = counts.y_rows, counts.pairs
         figures = [("rows", f"{n:,}" if n == self.n_x else f"{n:,} in Y, {self.n_x:,} in X")]
         figures += self._model_figures()
-        figures.append(("rows moved", display.share(counts.moved, n)))
-        if pairs < max(n, self.n_x):
-            figures.append(
-                ("rows with no partner", f"{n - pairs:,} in Y, {self.n_x - pairs:,} in X")
-            )
-        if not self._rate_is_known:
+        figures += [] if self._absent else [("rows moved", display.share(counts.moved, n))]
+        if n > pairs or self.n_x > pairs - counts.repeats:
+            spare = self.n_x - pairs + counts.repeats
+            figures.append(("rows with no partner", f"{n - pairs:,} in Y, {spare:,} in X"))
+        if self._absent and self.probability is not None:  # rates of the register would mislead
+            chances = self.probability[self.pairing >= 0]
+            figures.append(("rows of X linked", display.share(pairs, self.n_x)))
+            figures.append(("expected precision", f"{chances.sum() / max(pairs, 1):.1%}"))
+        elif not self._rate_is_known:
             figures.append(("mismatch rate", "unknown"))
         elif counts.judged:
             shown = "" if self.mismatch_detected else ", but misfit could explain it"

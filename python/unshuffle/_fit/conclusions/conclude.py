@@ -40,6 +40,7 @@ class Conclusions:
     converged: bool
     iterations: int = 0
     match_coef: Floats | None = None
+    listed: float | None = None  # as in a `Solution`
 
 
 def without_solution(layout: Layout, failure: Failure) -> PairPosterior:
@@ -87,10 +88,11 @@ def conclude(
     checks = {"rows moved": totals.tally.changed, "rate": totals.tally.mismatch_rate}
     record.add("pairing", totals.finding.ground, checks)
 
-    estimate, estimator = given.estimate, "those of the rows as given, after any shifts"
+    estimate, estimator, own = given.estimate, "those of the rows as given, after any shifts", None
     if isinstance(outcome, Solution) and totals.finding.corrects:
         estimator = outcome.account.estimator
-        estimate = outcome.estimate(problem.parts.beside(decided).viewed(_weighted))
+        estimate = outcome.estimate(weighted := problem.parts.beside(decided).viewed(_weighted))
+        own = outcome.sensitivity and outcome.sensitivity(weighted, estimate)
     elif isinstance(outcome, Solution) and problem.audit is not None:
         estimator += ", with room for false links that the audit missed"
         estimate = estimate.widened(given.by_rate() * bound.rate / normal_quantile(0.05))
@@ -99,13 +101,18 @@ def conclude(
     share = max(bound.share, totals.tally.mismatch_rate)
     if bound.share > 0:
         bound = replace(bound, share=share, rate=min(bound.rate * share / bound.share, 1))
-    sensitivity = given.sensitivity(bound)
+    sensitivity = own or given.sensitivity(bound)
     finding, checks = totals.finding, {}
     if finding.corrects and 0 < bound.rate < _HIGHEST_CHECKED and problem.overlap is None:
         checks = {"standard errors outside it": (distance := disagreement(estimate, sensitivity))}
         finding = replace(finding, contradicted=distance > CONTRADICTED)
-    record.add("sensitivity", "the rows as given, at each rate up to the bound", checks)
+    assumed = (
+        "each share of missed links" if own else "the rows as given, at each rate up to the bound"
+    )
+    record.add("sensitivity", assumed, checks)
     found = finding, totals.tally, estimate.bare, share, sensitivity, record.steps
     if isinstance(outcome, Failure):
         return Conclusions(*found, converged=outcome is Failure.UNRELATED), decided
-    return Conclusions(*found, outcome.converged, outcome.iterations, outcome.match_coef), decided
+    return Conclusions(
+        *found, outcome.converged, outcome.iterations, outcome.match_coef, outcome.listed
+    ), decided

@@ -39,8 +39,9 @@ class _Chances:
         kept[:, 0] = candidates.columns[:, 0] >= 0
         self.edges = edges = Edges.where(kept, candidates)
         values = posterior.pair[edges.at] * np.exp(-candidates.log_weights[edges.at])
-        totals = np.bincount(edges.columns, values)
-        self.values = np.minimum(values / np.maximum(totals, 1)[edges.columns], 1)
+        self.claims = edges.columns if candidates.claims is None else candidates.claims[edges.at]
+        totals = np.bincount(self.claims, values)
+        self.values = np.minimum(values / np.maximum(totals, 1)[self.claims], 1)
         self.alone, self.is_home = posterior.alone, edges.at[1] == 0
 
     def total(self, which: Mask) -> Floats:
@@ -68,7 +69,9 @@ def _likeliest_pairing(
     lone = alone > 0.5
     if layout.absent is not None:  # most rows that have moved still have a partner
         alone = alone * lone
-    pairing = best_of_listed(edges.starts, edges.columns, gains - alone[edges.rows], runtime)
+    pairing = best_of_listed(edges.starts, chances.claims, gains - alone[edges.rows], runtime)
+    won = chances.claims == pairing[edges.rows]
+    pairing[edges.rows[won]] = edges.columns[won]
     if layout.overlap is not None:
         return pairing
     return layout.completed(pairing, lone & (layout.absent is not None))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._results.posterior import Graph, Numbers, Pools, Posterior, Regression
+from ..._results.posterior import Claims, Graph, Numbers, Pools, Posterior, Regression
 from ..._types import Floats
 from ..estimators.estimate import Estimate
 from ..posterior import PairPosterior
@@ -89,7 +89,7 @@ def posterior_of(
     given: Estimate,
 ) -> Posterior:
     """`estimate` is None if the responses are not to be used."""
-    kept = problem.data.kept
+    kept, links = problem.data.kept, problem.links
     # Many responses fix the coefficients so well that their error hardly changes the pairs.
     modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not tally.listed)
     whole = problem.overlap is None and not (problem.absent is not None and tally.listed)
@@ -100,4 +100,7 @@ def posterior_of(
         else None,
         _regression(problem, tally, estimate, given) if estimate and modelled else None,
         None if kept is None else Numbers(kept.x_rows, kept.y_rows),
+        Claims(links.claims_of(graph.columns))
+        if links and (links.shared or links.units is not None)
+        else None,
     )

@@ -88,11 +88,19 @@ def _corrected(problem: Problem, finding: Finding, tally: Tally) -> str:
 
 
 def _linked(problem: Problem, finding: Finding, tally: Tally) -> str:
+    data, links = problem.data, problem.links
     basis = "" if finding.detected else "By the linker's scores alone, "
+    if data.register is not None:
+        return (
+            f"About {tally.partnered:,.0f} of X's {len(data.X):,} rows have a partner among the "
+            "links. The model is of them all, and the coefficients and their intervals allow for "
+            "the links that are in doubt."
+        )
     opening = f"{basis}about {_share(tally.mismatch_rate)} of the rows' best links are false."
+    rule = "With one partner each, " if links is not None and not links.shared else ""
     return (
-        f"{opening[0].upper()}{opening[1:]} With one partner each, {tally.changed:,} rows get "
-        "another. The coefficients and their intervals allow for the links that are in doubt."
+        f"{opening[0].upper()}{opening[1:]} {rule}{tally.changed:,} rows get another. The "
+        "coefficients and their intervals allow for the links that are in doubt."
     )
 
 
@@ -151,4 +159,6 @@ def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shif
     if shifts.any:
         rest = sentences[0].replace(f" {_AS_GIVEN}", "")
         sentences[0] = f"{_shifted(shifts, problem.data.labels.y_ids)} After that: {rest}"
-    return " ".join([*sentences, *finding.remarks, *_flags(tally, problem.links is not None)])
+    # Most of a register's rows are of people outside the cohort.
+    flags = _flags(tally, problem.links is not None) if problem.data.register is None else ()
+    return " ".join([*sentences, *finding.remarks, *flags])

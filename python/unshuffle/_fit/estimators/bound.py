@@ -124,12 +124,11 @@ def _wrong_share(counts: _Counts, risk: float) -> float:
 
 
 def _audited_share(counts: _Counts, audit: Audit | None, risk: float) -> float:
-    """The lesser of that limit and any audit's."""
-    if audit is None:
+    """An audit's limit, if there is one: it holds however alike the false partners are."""
+    if audit is None or not counts.free:
         return _wrong_share(counts, risk)
-    wrong = _wrong_share(counts, risk / 2)
-    most = betaincinv(audit.wrong + 1, max(audit.checked - audit.wrong, 1e-9), 1 - risk / 2)
-    return min(wrong, most * counts.counted / counts.free) if counts.free else wrong
+    most = betaincinv(audit.wrong + 1, max(audit.checked - audit.wrong, 1e-9), 1 - risk)
+    return float(min(most * counts.counted / counts.free, 1))
 
 
 def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._glm.clusters import ClusterScatter
 from ..._glm.irls import Fit
 from ..._types import Floats
 from .equations import EstimatingEquations
@@ -47,6 +49,28 @@ def _unseen_scatter(equations: EstimatingEquations, meat: Floats, fit: Fit) -> F
     return unseen
 
 
+def _power(matrix: Floats, power: float) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    values = np.maximum(values, 1e-12 * np.abs(values[:, -1:]) + 1e-100)
+    return axes * values[:, None] ** power @ axes.swapaxes(1, 2)
+
+
+class Design(NamedTuple):
+    """The scatter of the rows' scores: as a simple random sample, and as the design has it."""
+
+    simple: Floats
+    actual: Floats
+
+    @classmethod
+    def of(cls, simple: Floats, clusters: ClusterScatter | None) -> "Design | None":
+        return None if clusters is None else cls(simple, clusters.corrected)
+
+    def meat(self, simple: Floats) -> Floats:
+        """Whatever widens the first scatter to this meat widens the second in the same way."""
+        widening = _power(simple, 0.5) @ _power(self.simple, -0.5)
+        return widening @ self.actual @ widening.swapaxes(1, 2)
+
+
 @dataclass(frozen=True)
 class Estimate:
     fit: Fit
@@ -55,10 +79,21 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, fit: Fit, equations: EstimatingEquations, meat: Floats, pairs: Floats | None = None
+        cls,
+        fit: Fit,
+        equations: EstimatingEquations,
+        meat: Floats,
+        pairs: Floats | None = None,
+        design: Design | None = None,
     ) -> "Estimate":
         """With each response's number of `pairs`, the sandwich is MacKinnon and White's HC1."""
-        covariance = equations.sandwich(meat + _unseen_scatter(equations, meat, fit))
+        unseen = _unseen_scatter(equations, meat, fit)
+        if design is not None:
+            before, meat = meat, design.meat(meat)
+            unseen *= (np.einsum("laa->l", meat) / (np.einsum("laa->l", before) + 1e-300))[
+                :, None, None
+            ]
+        covariance = equations.sandwich(meat + unseen)
         if pairs is not None:
             covariance *= (pairs / np.maximum(pairs - fit.basis.rank, 1))[:, None, None]
         return cls(fit, covariance)

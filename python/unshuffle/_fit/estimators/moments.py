@@ -6,12 +6,13 @@ block). So y + odds * (y - the block's mean), with odds = a / (1 - a), is unbias
 values to first order. Unlike their exact solution, that step is always finite.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from ..._glm.clusters import ClusterScatter, as_matrix, scatter_of_pairs
 from ..._glm.irls import Fit
 from ..._glm.sandwich import Mixed, sum_mixed_equations, sum_mixed_products
 from ..._inputs.data import Data
@@ -20,7 +21,7 @@ from ..._runtime import Runtime
 from ..._types import Floats
 from ..tables.problem import Problem
 from .equations import EstimatingEquations
-from .estimate import Estimate
+from .estimate import Design, Estimate
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,13 @@ class Correction:
     steps: Floats  # (2, m, rank)
     meats: Floats  # (3, m, rank, rank)
     pairs: Floats
+    design: Design | None
 
     def at(self, t: float) -> Estimate:
         """Without the first step, which is 0 if the fit was to the rows as given."""
         meat = np.tensordot([1, 2 * t, t * t], self.meats, 1)
-        return Estimate.of(self.fit, self.equations, meat, self.pairs).moved(t * self.steps[1])
+        estimate = Estimate.of(self.fit, self.equations, meat, self.pairs, self.design)
+        return estimate.moved(t * self.steps[1])
 
 
 def _block_means(data: Data, shares: sparse.csr_array) -> tuple[Floats, Floats]:
@@ -58,6 +61,7 @@ def _mixed(as_given: bool, part: tuple[Problem, Floats], _: Runtime) -> tuple[Pr
     data, rows = problem.data, np.flatnonzero(problem.given >= 0)
     rates = rates[rows]
     weights = np.ones(len(rows)) if as_given else ((1 - rates) / (1 - rates).mean()) ** 2
+    weights = weights * data.pair_weights(rows, problem.given[rows])
     # Rows that cannot have moved need no mean, so they share one.
     found, blocks = np.unique(np.where(rates > 0, problem.blocks.y[rows], -1), return_inverse=True)
     means = _block_means(data, sparse.csr_array((rates, (blocks, rows)), (len(found), problem.n)))
@@ -80,13 +84,24 @@ def _products(fit: Fit, steps: Floats, part: tuple[Problem, Mixed], runtime: Run
     return sum_mixed_products(problem.data, fit.on(problem.basis), pairs, steps, runtime)
 
 
+def _clusters(fit: Fit, part: tuple[Problem, Mixed], _: Runtime) -> ClusterScatter:
+    (problem, pairs), data = part, part[0].data
+    chances = as_matrix(pairs.y_rows, pairs.x_rows, pairs.weights, data)
+    return scatter_of_pairs(data, fit.on(problem.basis), chances)
+
+
 def correct(
-    parts: Parts[tuple[Problem, Floats]], fit: Fit, runtime: Runtime, *, as_given: bool = False
+    parts: Parts[tuple[Problem, Floats]],
+    fit: Fit,
+    runtime: Runtime,
+    *,
+    designed: bool = False,
+    as_given: bool = False,
 ) -> Correction:
     """One step from `fit`, on the rows as given. Each part has its rows' chances, below 1.
 
     Rows that are likelier to have moved are noisier, and count for less, unless t = 0 is to be the
-    fit `as_given`.
+    fit `as_given`. `designed` says that there are sampling weights or clusters.
     """
     mixed, fit = parts.viewed(partial(_mixed, as_given)), fit.bare
     equations, by_odds, pairs = mixed.total(partial(_equations, fit), runtime)
@@ -95,4 +110,7 @@ def correct(
     steps = equations.step(np.array([equations.score, by_odds]))
     steps *= (fit.status == "converged")[:, None]
     meats = mixed.total(partial(_products, fit, steps), runtime)
-    return Correction(fit, equations, steps, meats, pairs)
+    clusters = None
+    if designed:
+        clusters = mixed.total(partial(_clusters, replace(fit, beta=fit.beta + steps[0])), runtime)
+    return Correction(fit, equations, steps, meats, pairs, Design.of(meats[0], clusters))

@@ -53,6 +53,12 @@ def _as_given(problem: Problem, _: Runtime) -> Paired:
     return Paired(data.take(rows, partners), replace(basis, rows=basis.rows[:, partners]))
 
 
+def _weighted(problem: Problem, runtime: Runtime) -> Paired:
+    rows, paired = np.flatnonzero(problem.given >= 0), _as_given(problem, runtime)
+    weights = problem.data.pair_weights(rows, problem.given[rows])
+    return paired._replace(weights=np.broadcast_to(weights[:, None], paired.data.Y.shape))
+
+
 def _at_half(problem: Problem, _: Runtime) -> tuple[Problem, Floats]:
     """At a rate of a half, t is the odds."""
     return problem, np.where(problem.pool > 1, 0.5, 0)
@@ -62,7 +68,11 @@ class AsGiven:
     def __init__(self, problem: Problem, runtime: Runtime) -> None:
         runtime.stage("fitting the rows as given")
         fit = fit_parts(problem.parts.viewed(_as_given), runtime)
-        self._correction = correct(problem.parts.viewed(_at_half), fit, runtime, as_given=True)
+        if "weights" in problem.data.carried:  # they say nothing about the dispersion
+            weighted = problem.parts.viewed(_weighted)
+            fit = fit_parts(weighted, runtime, start=fit, dispersion=fit.dispersion)
+        rates, designed = problem.parts.viewed(_at_half), problem.data.has_design
+        self._correction = correct(rates, fit, runtime, designed=designed, as_given=True)
         # Like `fit_glm`'s, the dispersion allows for the coefficients that were fitted.
         fitted = np.minimum(fit.basis.rank / np.maximum(self._correction.pairs, 1), 0.9)
         scaled = problem.data.families.among("gaussian", "gamma")

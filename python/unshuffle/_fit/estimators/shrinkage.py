@@ -60,7 +60,7 @@ def shrunk_estimate(
     rows, moved, after, before = parts.total(_variances, runtime)
     if moved == 0 or (moved > HEAVY * rows and not problem.unblocked):
         return weighted  # moments see only the rows in place, and these blocks say more
-    moments = correct(parts.viewed(_rates), weighted.fit, runtime)
+    moments = correct(parts.viewed(_rates), weighted.fit, runtime, designed=problem.data.has_design)
     log_odds_error = background.error / max(background.mean * (1 - background.mean), 1e-300)
     unbiased = moments.at(1).moved(moments.steps[0])
     return shrunk(

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..._glm.basis import orthogonalise
+from ..._glm.clusters import ClusterScatter, scatter_of_pairs, weighed
 from ..._glm.irls import Fit
 from ..._glm.sandwich import sum_equations, sum_scatters
 from ..._parts.parts import Parts
@@ -19,7 +20,7 @@ from ..posterior import NEGLIGIBLE
 from ..priors.order import SLOPE_PRECISION, prior_counts
 from ..tables.problem import Problem
 from .equations import EstimatingEquations, with_missing_information
-from .estimate import Estimate
+from .estimate import Design, Estimate
 from .weights import WeightedPart, fit_weighted_parts
 
 WEIGHTED_ESTIMATOR = "the GLM on the weighted pairs"
@@ -56,7 +57,7 @@ def _rate_scores(part: WeightedPart, to_coef: Floats) -> tuple[Floats, Floats]:
 
 def _sums(
     fit: Fit, to_coef: Floats, together: int, part: WeightedPart, runtime: Runtime
-) -> tuple[EstimatingEquations, Floats, Floats]:
+) -> tuple[EstimatingEquations, Floats, Floats, ClusterScatter | None]:
     """With the complete and the observed scatters, and each response's number of pairs."""
     problem, weights = part
     data, fit = problem.data, fit.on(problem.basis)
@@ -64,8 +65,10 @@ def _sums(
     scatters = sum_scatters(data, fit, weights.matrix, together, rate_scores, runtime)
     of_rate = slice(scatters.shape[-1] - len(hidden), None)
     scatters[0, :, of_rate, of_rate] += hidden
-    equations = EstimatingEquations(*sum_equations(data, fit, weights.matrix, runtime))
-    return equations, scatters, data.observed * weights.paired / problem.n
+    chances = weighed(data, weights.matrix)
+    equations = EstimatingEquations(*sum_equations(data, fit, chances, runtime))
+    clusters = scatter_of_pairs(data, fit, chances) if data.has_design else None
+    return equations, scatters, data.observed * weights.paired / problem.n, clusters
 
 
 def weighted_estimate(
@@ -81,11 +84,15 @@ def weighted_estimate(
     m, rank = fit.beta.shape
     to_coef, precision = parts.of_first(partial(_rate_map, rate_is_fitted), runtime)
     together = int(np.clip(min(_JOINT_PARAMETERS, problem.n // 10) // (rank + 1), 1, m))
-    equations, scatters, pairs = parts.total(partial(_sums, fit, to_coef, together), runtime)
+    sums = parts.total(partial(_sums, fit, to_coef, together), runtime)
+    equations, scatters, pairs, clusters = sums
 
     each = (scatters.shape[-1] - len(precision)) // together
     scatters[..., together * each :, together * each :] += np.diag(precision)
-    joint = with_missing_information(*scatters)
-    own = (slice(k * each, k * each + rank) for k in range(together))
-    meats = np.stack([joint[:, part, part] for part in own], 1).reshape(-1, rank, rank)[:m]
-    return Estimate.of(fit, equations.penalised(fit), meats, pairs)
+    own = [slice(k * each, k * each + rank) for k in range(together)]
+    meats, observed = (
+        np.stack([joint[:, part, part] for part in own], 1).reshape(-1, rank, rank)[:m]
+        for joint in (with_missing_information(*scatters), scatters[1])
+    )
+    design = Design.of(observed, clusters)
+    return Estimate.of(fit, equations.penalised(fit), meats, pairs, design)

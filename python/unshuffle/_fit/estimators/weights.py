@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from ..._glm.clusters import weighed
 from ..._glm.irls import Fit, Paired, fit_pairs, fit_parts
 from ..._inputs.data import Data
 from ..._parts.parts import Parts
@@ -29,6 +30,13 @@ def draw_pairs(
     return rows, posterior.candidates.columns[rows, slots]
 
 
+class Unscored(NamedTuple):
+    """What the links say before the responses are seen."""
+
+    chances: sparse.csr_array
+    strata: Ints  # (Y's rows, m): a row's false partners resemble the others of its stratum
+
+
 @dataclass(frozen=True)
 class PairWeights:
     """Far smaller than the posterior, so that every part's can be kept."""
@@ -41,7 +49,7 @@ class PairWeights:
     prior: PairPrior
     draws: int  # of each row, in `drawn`
     drawn: tuple[Ints, Ints] | None  # pairs to measure dispersions on, if any are needed
-    unscored: sparse.csr_array | None = None  # the links' chances before the responses are seen
+    unscored: Unscored | None = None
 
     @classmethod
     def of(cls, problem: Problem, posterior: PairPosterior) -> "PairWeights":
@@ -128,12 +136,13 @@ def fit_chances(
 def fit_weights(start: Fit | None, part: WeightedPart, runtime: Runtime) -> Fit:
     problem, weights = part
     dispersion = drawn_dispersion(problem, weights, start, runtime)
-    return fit_chances(problem, weights.matrix, dispersion, start, runtime).bare
+    chances = weighed(problem.data, weights.matrix)
+    return fit_chances(problem, chances, dispersion, start, runtime).bare
 
 
 def _as_paired(part: WeightedPart, _: Runtime) -> Paired:
     problem, weights = part
-    pool, totals = _pooled(problem.data, weights.matrix.T.tocsr())
+    pool, totals = _pooled(problem.data, weighed(problem.data, weights.matrix).T.tocsr())
     return Paired(pool, problem.basis, weights=totals)
 
 

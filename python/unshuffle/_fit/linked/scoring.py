@@ -1,12 +1,11 @@
-"""How much better each link fits the responses than a stranger would."""
+"""How much better each link fits the responses than a look-alike would."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ... import _core
 from ..._inputs.links.graph import Links
@@ -17,35 +16,49 @@ from ..pairs.em import run_em
 from ..posterior import CONTAMINATION, Candidates, PairPosterior
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrated_odds
 from ..priors.order import PairPrior
-from ..priors.rates import NULL_RATE, RATES, RateCurve, tempering
-from ..rows.pilot import Pilot, is_related, predictability, run_pilot
-from ..rows.profile import Profile, mixtures
-from ..rows.ranks import flexible_model, windows_of
-from ..scores.flexible import FlexibleModel
+from ..priors.rates import NULL_RATE
+from ..rows.binned import BinnedMixture
+from ..rows.pilot import is_related, predictability, run_pilot
+from ..rows.profile import binned_models
+from ..rows.ranks import POWERS
+from ..scores.binned import BinnedModel
+from ..scores.flexible import Fitted, FlexibleModel
 from ..scores.protocol import Score
 from ..scores.responses import Responses
 from ..scores.student import StudentModel, StudentScore
+from ..tables.canonical import SAMPLE, Canonical
 from ..tables.problem import FEW, LARGE, Problem
+from ..tables.windows import Windows, batches
+from .lookalikes import Lookalikes, rivals
 
 _SHARP = 3.0  # nats, from which several responses are scored jointly
 _EM_STEPS = 5
 _WIDTH, _WIDTH_WHEN_LARGE = 24, 8  # links a row that the estimate and the decision see
-_LEAST_RATE = 1e-3  # in any link, when a score is fitted
-_CURVE_ROWS, _SHIFTS = 8192, np.linspace(-10, 14, 100)  # of the logit of each link's being false
+_ROWS = 16_384  # that a score, and the links' recalibration, are fitted to
+_WINDOW = 64
 _STRONGEST = 60.0  # log-likelihood ratios beyond this change nothing
 
 
-#: Gives the ratios of any part's links.
-Scorer: TypeAlias = Callable[[Problem, Runtime], Floats]
+class Scored(NamedTuple):
+    ratios: Floats  # of each link's log-likelihood to that of someone else
+    strata: Ints  # as in `Unscored`
 
 
-@dataclass(frozen=True)
-class Scores:
+#: From any part, whose homes are its likeliest links, and those links' chances.
+Scorer: TypeAlias = Callable[[Problem, Floats, Runtime], Scored]
+
+
+class LinkLikelihood(Protocol):
+    """The responses of a sample, in which each row's likeliest link is true or a look-alike."""
+
     name: str
-    scorer: Scorer
-    ratios: Floats  # what it gives for the first part
-    curve: RateCurve  # of the share of the likeliest links that are false
+    rows: Ints
     steps: int
+
+    def at(self, rates: Floats) -> tuple[float, Floats]:
+        """At its best for these chances of being false, one for each row of Y; and its slopes."""
+
+    def scorer(self, rates: Floats) -> Scorer: ...
 
 
 def as_posterior(
@@ -59,8 +72,9 @@ def as_posterior(
     edges = _core.greatest_edges(links.starts, np.where(at_home, 0, chances), width - 1, runtime)
     columns = np.column_stack([problem.homes, np.where(edges >= 0, links.columns[edges], -1)])
     pair = np.column_stack([links.totals(chances * at_home), chances[edges] * (edges >= 0)])
+    columns = columns.astype(np.int32)
     return PairPosterior(
-        Candidates(columns.astype(np.int32), np.broadcast_to(0.0, pair.shape)),
+        Candidates(columns, np.broadcast_to(0.0, pair.shape), links.claims_of(columns)),
         pair,
         np.zeros(problem.n),
         np.clip(1 - links.totals(chances), 0, 1),
@@ -68,6 +82,13 @@ def as_posterior(
         PairPrior.even(1),
         np.full(problem.n, -np.inf),
     )
+
+
+def at_likeliest(problem: Problem, edges: Ints) -> Problem:
+    """With these links, or -1, for its homes."""
+    assert problem.links is not None
+    homes = np.where(edges >= 0, problem.links.columns[edges], -1)
+    return replace(problem, recorded=homes, homes=homes, audit=None, every_part=None)
 
 
 def _ratios(score: Score, links: Links, strangers: Floats) -> Floats:
@@ -81,27 +102,84 @@ def _ratios(score: Score, links: Links, strangers: Floats) -> Floats:
     return np.clip(-costs, -_STRONGEST, _STRONGEST, out=costs)
 
 
-def _rank_ratios(model: FlexibleModel, pilot: Pilot, problem: Problem, runtime: Runtime) -> Floats:
-    assert problem.links is not None
-    score, strangers = model.costs(problem, runtime), np.zeros(problem.n)
-    for batch in windows_of(problem, pilot):
-        strangers[batch.y_rows] = score.anywhere(batch)
-    return _ratios(score, problem.links, strangers)
+def _someone_else(
+    best: Problem, model: BinnedModel, pairs: Ints, rows: Ints
+) -> tuple[list[Windows] | None, Ints]:
+    """Who stands for these rows' look-alikes, unless that is the whole table; and their strata."""
+    index = model.features.index(best.data, np.arange(len(best.data.X)))
+    if (found := Lookalikes.of(best, pairs, index)) is not None:
+        return [found.windows(rows)], found.strata
+    return None if best.unblocked else batches(best, _WINDOW, index), best.data.blocks.y
 
 
-def _by_ranks(best: Problem, pilot: Pilot, runtime: Runtime) -> Scores | None:
-    """`best` has each row's likeliest link as its home, and that link's chance of being false."""
-    if not (sample := mixtures(best, pilot, runtime)):
-        return None
-    shape = PairPrior.as_stated()
-    profile, claimed = Profile(best, pilot, sample, shape, 1.0, runtime), shape.mean_rate(best)
-    rate = (profile.curve + RateCurve.of_counts(1, 1)).posterior().mean
-    rate = rate if rate > claimed + NULL_RATE else claimed
-    model = flexible_model(best, pilot, sample, profile.starts(rate), shape.at(best, rate), runtime)
-    scorer = partial(_rank_ratios, model, pilot)
-    return Scores(
-        "a model of the ranks", scorer, scorer(best, runtime), profile.curve, profile.steps
+def _by_bins(
+    model: FlexibleModel, responses: list[int], best: Problem, chances: Floats, runtime: Runtime
+) -> Scored:
+    assert best.links is not None
+    pairs, rows = rivals(best, chances, runtime), np.flatnonzero(best.homes >= 0)
+    strangers, strata = (
+        np.zeros(best.n),
+        np.repeat(best.data.blocks.y[:, None], best.data.Y.shape[1], 1),
     )
+    for fit, response in zip(model.fits, responses, strict=True):
+        windows, strata[:, response] = _someone_else(best, fit.model, pairs, rows)
+        score = FlexibleModel([fit]).costs(best, runtime)
+        for batch in windows or ():
+            strangers[batch.y_rows] += score.among(batch)
+        strangers[rows] += 0 if windows else score.marginal(rows)
+    return Scored(_ratios(model.costs(best, runtime), best.links, model.power * strangers), strata)
+
+
+class _Binned:
+    """Each response has a model on bins, and their log-likelihoods are added, as in profile.py."""
+
+    name = "a model of the ranks"
+
+    def __init__(
+        self, best: Problem, chances: Floats, models: dict[int, BinnedModel], runtime: Runtime
+    ) -> None:
+        self._best, self._runtime, self._responses = best, runtime, list(models)
+        pairs, rows = rivals(best, chances, runtime), best.paired_sample(_ROWS)
+        self._mixtures, self.steps, self._overcount = [], 0, 0.0
+        for model in models.values():
+            windows = _someone_else(best, model, pairs, rows)[0]
+            window = Windows.joined(windows, _ROWS) if windows else None
+            self._mixtures.append(
+                BinnedMixture(best, model, window.y_rows if window else rows, window)
+            )
+        self._thetas = [model.start for model in models.values()]
+        self.rows = np.unique(np.concatenate([each.rows for each in self._mixtures]))
+
+    def at(self, rates: Floats) -> tuple[float, Floats]:
+        value, scores = 0.0, np.zeros((len(self._mixtures), self._best.n))
+        for k, mixture in enumerate(self._mixtures):
+            peak = mixture.at(self._thetas[k], rates, self._runtime, climb=True)
+            self._thetas[k], scores[k, mixture.rows] = peak.theta, peak.rate_scores
+            value, self.steps = value + peak.value, self.steps + peak.steps
+        if not self._overcount:  # how many times the sum overstates their information
+            own = (scores * rates * (1 - rates))[:, self.rows]
+            self._overcount = max(own.sum(0).var() / max(own.var(1).sum(), 1e-300), 1)
+        return value / self._overcount, scores.sum(0) / self._overcount
+
+    def scorer(self, rates: Floats) -> Scorer:
+        self.at(rates)
+        fits, odds = [], np.zeros(self._best.n)
+        for mixture, theta in zip(self._mixtures, self._thetas, strict=True):
+            peak = mixture.at(theta, rates, self._runtime, climb=False)
+            fits.append(Fitted(mixture.model, peak.theta, peak.covariance))
+            own, slopes = rates[mixture.rows], peak.rate_scores
+            # The slope is (g - f) / ((1 - rate) f + rate g), which gives f / g.
+            odds[mixture.rows] += np.log(
+                np.maximum(1 - own * slopes, 1e-12) / np.maximum(1 + (1 - own) * slopes, 1e-12)
+            )
+
+        def gain(power: float) -> float:
+            return np.log((1 - rates) * np.exp(np.minimum(power * odds, _STRONGEST)) + rates)[
+                self.rows
+            ].sum()
+
+        model = FlexibleModel(fits, max(POWERS, key=gain) if len(fits) > 1 else 1.0)
+        return partial(_by_bins, model, self._responses)
 
 
 def _joint_ratios(score: StudentScore) -> Floats:
@@ -109,70 +187,97 @@ def _joint_ratios(score: StudentScore) -> Floats:
     return _ratios(score, score.problem.links, score.stranger_loglik(np.zeros(score.problem.n)))
 
 
+def _roughly(problem: Problem, odds: Floats, ratios: Floats, runtime: Runtime) -> Floats:
+    """Some links may be false whatever their scores, which NULL_RATE allows for."""
+    assert problem.links is not None
+    ratios = ratios + np.log1p(-NULL_RATE)
+    floored = np.logaddexp(ratios, np.log(NULL_RATE))
+    return LinkSampler(problem, problem.links, runtime).roughly(odds + floored) * np.exp(
+        ratios - floored
+    )
+
+
 def _expect(
     rule: Calibration | None, model: StudentModel, item: tuple[Responses, Any], runtime: Runtime
 ) -> tuple[Any, Any]:
-    """Some links may be false whatever their scores, which NULL_RATE allows for."""
     score, problem = model.costs(item[0], runtime), item[0].problem
-    links = problem.links
-    assert links is not None
-    odds = calibrated_odds(links, rule)
-    ratios = (_joint_ratios(score) if model.normals else 0 * odds) + np.log1p(-NULL_RATE)
-    floored = np.logaddexp(ratios, np.log(NULL_RATE))
-    chances = LinkSampler(problem, links, runtime).roughly(odds + floored) * np.exp(
-        ratios - floored
-    )
-    return None, model.stats(score, as_posterior(problem, links, chances, runtime))
+    assert problem.links is not None
+    odds = calibrated_odds(problem.links, rule)
+    chances = _roughly(problem, odds, _joint_ratios(score) if model.normals else 0 * odds, runtime)
+    return None, model.stats(score, as_posterior(problem, problem.links, chances, runtime))
 
 
-def _ratios_under(
+def _jointly(
     model: StudentModel,
     read: Callable[[Problem, Runtime], Responses],
-    problem: Problem,
+    best: Problem,
+    chances: Floats,
     runtime: Runtime,
-) -> Floats:
-    return _joint_ratios(model.costs(read(problem, runtime), runtime))
-
-
-def _jointly(problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> Scores:
-    """EM with the robust score. `edges` are the likeliest links of the rows that have one."""
-    links, first = problem.links, Responses.of(problem)
+) -> Scored:
+    """Many responses give the false links away, so a look-alike's fit is learnt from those."""
+    links = best.links
     assert links is not None
-    parts = Parts.of(first) if problem.every_part is None else problem.parts.viewed(first.like)
-    expect = partial(_expect, prior.calibration)
-    run = run_em(StudentModel(), parts, problem.parts, expect, _EM_STEPS, lambda _: False, runtime)
-    ratios = _joint_ratios(run.model.costs(first, runtime))
-
-    # Each row's likelihood with its likeliest link, and with whatever else the links allow.
-    edges = edges[:: -(-len(edges) // _CURVE_ROWS)]
-    fits, rows = np.exp(ratios) * (1 - CONTAMINATION) + CONTAMINATION, links.rows[edges]
-    others = prior.chances.copy()
-    others[edges] = 0
-    own, alone = (
-        np.minimum(prior.chances[edges], 1 - _LEAST_RATE),
-        1 - links.totals(prior.chances)[rows],
-    )
-    alone = np.maximum(alone, 0) + _LEAST_RATE
-    rest = (links.totals(others * fits)[rows] + alone) / (links.totals(others)[rows] + alone)
-    rates = expit(_SHIFTS[:, None] - logit(own))
-    curve = np.log((1 - rates) * fits[edges] + rates * rest).sum(1) * tempering(len(edges))
-    scorer = partial(_ratios_under, run.model, first.like)
-    return Scores(
-        "Student's t", scorer, ratios, RateCurve(np.interp(RATES, rates.mean(1), curve)), run.steps
-    )
+    ratios = _joint_ratios(model.costs(read(best, runtime), runtime))
+    false = ratios < links.peaks(ratios)[links.rows]
+    lifted = (links.weights - links.weights.min() + 1) * false
+    edges = _core.greatest_edges(links.starts, lifted, 1, runtime)[:, 0]
+    if len(edges := edges[edges >= 0][:: -(-best.n // SAMPLE)]):
+        x, y = (cloud.points for cloud in best.whitened.clouds)
+        alike = Canonical.fit(
+            x, y, best.priorities, links.rows[edges], links.columns[edges], runtime
+        )
+        gains = alike.ratios(np.arange(best.n), np.maximum(best.homes, 0)[:, None])[:, 0]
+        ratios -= np.logaddexp(gains + np.log1p(-NULL_RATE), np.log(NULL_RATE))[links.rows]
+    return Scored(ratios, np.broadcast_to(best.data.blocks.y[:, None], best.data.Y.shape))
 
 
-def score_links(problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> Scores | None:
+@dataclass
+class _Joint:
+    """The robust score is sharp, so it hardly depends on the rates."""
+
+    rows: Ints
+    steps: int
+    fits: Floats  # of these rows' likeliest links, against whatever else the links allow
+    fixed: Scorer
+    name: str = "Student's t"
+
+    @classmethod
+    def of(cls, problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> "_Joint":
+        links, first, best = problem.links, Responses.of(problem), at_likeliest(problem, edges)
+        assert links is not None
+        parts = Parts.of(first) if problem.every_part is None else problem.parts.viewed(first.like)
+        expect = partial(_expect, prior.calibration)
+        run = run_em(
+            StudentModel(), parts, problem.parts, expect, _EM_STEPS, lambda _: False, runtime
+        )
+        scorer, rows = partial(_jointly, run.model, first.like), best.paired_sample(_ROWS)
+        fits = (
+            np.exp(scorer(best, prior.chances, runtime).ratios) * (1 - CONTAMINATION)
+            + CONTAMINATION
+        )
+        others = prior.chances.copy()
+        others[edges[rows]] = 0
+        alone = np.maximum(1 - links.totals(prior.chances)[rows], 0) + 1e-3
+        rest = (links.totals(others * fits)[rows] + alone) / (links.totals(others)[rows] + alone)
+        return cls(rows, run.steps, fits[edges[rows]] / rest, scorer)
+
+    def at(self, rates: Floats) -> tuple[float, Floats]:
+        mixed, slopes = (1 - rates[self.rows]) * self.fits + rates[self.rows], np.zeros(len(rates))
+        slopes[self.rows] = (1 - self.fits) / mixed
+        return float(np.log(mixed).sum()), slopes
+
+    def scorer(self, rates: Floats) -> Scorer:
+        return self.fixed
+
+
+def link_likelihood(
+    problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime
+) -> LinkLikelihood | None:
     """None if the responses say nothing. `edges` has each row's likeliest link, or -1."""
-    links, m = problem.links, problem.data.Y.shape[1]
-    assert links is not None
-    homes = np.where(edges >= 0, links.columns[edges], -1)
-    rates = np.clip(1 - prior.chances[edges], _LEAST_RATE, 1 - _LEAST_RATE)
-    best = replace(problem, recorded=homes, homes=homes, rates=rates, audit=None, every_part=None)
+    best, m = at_likeliest(problem, edges), problem.data.Y.shape[1]
     if not best.movable.any() or not is_related(predictability(best, runtime)):
         return None
-    if m <= FEW:
-        pilot = run_pilot(best, np.arange(m), 1.0, runtime)
-        if m == 1 or pilot.information < _SHARP:
-            return _by_ranks(best, pilot, runtime)
-    return _jointly(problem, prior, edges[edges >= 0], runtime)
+    if m > FEW or (m > 1 and run_pilot(best, np.arange(m), 1.0, runtime).information >= _SHARP):
+        return _Joint.of(problem, prior, edges, runtime)
+    models = binned_models(best, np.arange(m), best.paired_sample(_ROWS), runtime, straight=True)
+    return _Binned(best, prior.chances, models, runtime) if models else None

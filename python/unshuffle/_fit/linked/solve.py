@@ -1,6 +1,7 @@
 """From a linker's pairs to a solution: its odds are the prior, and the responses the score."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,20 +12,29 @@ from ..._inputs.links.graph import Links
 from ..._parts.parts import Parts
 from ..._results.posterior import Graph
 from ..._runtime import Runtime
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..estimators.cox import COX_ESTIMATOR, cox_estimate
 from ..estimators.estimate import Estimate
 from ..estimators.expected import expected_estimate
+from ..estimators.register import (
+    GOLD_ESTIMATOR,
+    REGISTER_ESTIMATOR,
+    Capture,
+    captured_estimate,
+    missed_links,
+)
+from ..estimators.sensitivity import Sensitivity
 from ..estimators.shrinkage import shrunk
 from ..estimators.weighted import weighted_estimate
-from ..estimators.weights import WeightedPart
-from ..posterior import CONTAMINATION, PairPosterior
+from ..estimators.weights import Unscored, WeightedPart
+from ..posterior import CONTAMINATION
+from ..priors.cohort import capture_of, propensity
 from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrate
-from ..priors.rates import Evidence, RateCurve
+from ..priors.rates import Evidence
 from ..solution import Account, Solution, SolvedPart
 from ..tables.problem import Problem
-from .scoring import Scorer, as_posterior, score_links
-from .trust import Trust, weigh_links
+from .recalibration import Recalibration, recalibrate, settled
+from .scoring import Scorer, as_posterior, at_likeliest, link_likelihood
 
 _ESTIMATORS = (
     "the GLM on the weighted pairs, shrunk toward Lahiri and Larsen's estimator",
@@ -32,11 +42,12 @@ _ESTIMATORS = (
 )
 _LEAST_MISSING = 0.01  # with less left, the estimate by expected covariates would have no weight
 _WORTH_SAYING = 0.02
-_KNOWN = 200.0  # added to the log odds of a known pair
+_KNOWN = 200.0  # the log odds of a pair that is known to be true
+_COHORT_STEPS = 6
 
 
 def _nonzero(links: Links, chances: Floats) -> sparse.csr_array:
-    kept = chances > 0
+    kept = chances > 1e-9
     return links.only(kept).matrix(chances[kept])
 
 
@@ -44,127 +55,182 @@ def _uncertainties(part: WeightedPart, _: Runtime) -> tuple[int, float, float]:
     """The rows, and the variance of their pairs after and before the responses are seen."""
     problem, weights = part
     assert weights.unscored is not None
-    after, before = (float(own.data @ (1 - own.data)) for own in (weights.matrix, weights.unscored))
+    after, before = (
+        float(own.data @ (1 - own.data)) for own in (weights.matrix, weights.unscored.chances)
+    )
     return problem.n, after, before
 
 
 def _estimate(
-    problem: Problem, trust: Trust, scored: bool, runtime: Runtime, parts: Parts[WeightedPart]
+    problem: Problem,
+    error: float,
+    scored: bool,
+    capture: Capture | None,
+    runtime: Runtime,
+    parts: Parts[WeightedPart],
 ) -> Estimate:
+    """`error` is that of the chance that a link is right, as a share of it."""
     rows, after, before = parts.total(_uncertainties, runtime)
     missing = min(after / max(before, 1e-9), 1)
+    if capture is not None:
+        return captured_estimate(problem, next(parts.items(runtime))[1].matrix, capture, runtime)
     if problem.data.survival is not None:
-        ((_, weights),) = parts.items(runtime)
-        weighted = cox_estimate(problem, weights.matrix, runtime)
-        return weighted.widened(weighted.fit.beta * trust.error * missing)
+        weighted = cox_estimate(problem, next(parts.items(runtime))[1].matrix, runtime)
+        return weighted.widened(weighted.fit.beta * error * missing)
     weighted = weighted_estimate(problem, runtime, parts)
     if scored and missing < _LEAST_MISSING:
         return weighted
     unbiased, by_share = expected_estimate(parts, weighted.fit, runtime)
     if not scored:
-        return unbiased.widened(by_share * trust.error)
-    return shrunk(weighted, unbiased, rows, missing, by_share * trust.error)
+        return unbiased.widened(by_share * error)
+    return shrunk(weighted, unbiased, rows, missing, by_share * error)
 
 
-def _remarks(trust: Trust, checked: bool, posterior: PairPosterior) -> Iterator[str]:
-    if trust.overruled and abs(trust.rate - trust.claimed) > _WORTH_SAYING:
+def _missed(
+    problem: Problem,
+    capture: Capture,
+    runtime: Runtime,
+    parts: Parts[WeightedPart],
+    estimate: Estimate,
+) -> Sensitivity:
+    return missed_links(
+        problem, next(parts.items(runtime))[1].matrix, capture, estimate.fit, runtime
+    )
+
+
+def _remarks(
+    problem: Problem, found: Recalibration, checked: bool, listed: float | None
+) -> Iterator[str]:
+    assert problem.links is not None
+    if found.overruled and abs(found.rate - found.claimed) > _WORTH_SAYING:
         yield (
-            f"The scores suggest that {trust.claimed:.0%} of the likeliest links are false, but "
-            f"the other evidence says {trust.rate:.0%}, and is followed."
+            f"The scores suggest that {found.claimed:.0%} of the likeliest links are false, but "
+            f"the other evidence says {found.rate:.0%}, and is followed."
         )
-    elif not checked:
+    elif not checked and not problem.links.shared:
         yield (
             "The links are one-to-one already, so only the responses could check their scores. "
             "All the linker's candidate pairs would say more."
         )
-    if (unlisted := posterior.alone.mean()) > _WORTH_SAYING / 2:
-        yield f"For about {unlisted:.0%} of Y's rows, the partner is not listed or does not exist."
+    if listed is not None:
+        yield (
+            f"The linker listed {listed:.0%} of the gold pairs, and the coefficients allow for "
+            "whom it misses."
+        )
+    elif problem.data.register is not None:
+        yield (
+            "The linker is taken to have missed no true pair. If it misses more in one group, "
+            "that group's effect is biased, which only gold= can show and correct."
+        )
+
+
+def _with_verdicts(links: Links, odds: Floats, right: Floats) -> tuple[Floats, Floats]:
+    if links.verdicts is None:
+        return odds, right
+    true, false = settled(links)
+    return np.where(true, _KNOWN, np.where(false, -_KNOWN, odds)), np.maximum(right, true)
 
 
 def _solved(
     problem: Problem,
     prior: LinkPrior,
     sampler: LinkSampler,
-    ratios: Floats | None,
-    trust: Trust,
+    scorer: Scorer | None,
+    found: Recalibration,
     runtime: Runtime,
-) -> SolvedPart:
-    links = problem.links
+) -> tuple[SolvedPart, Floats]:
+    """With each link's probability."""
+    links, data = problem.links, problem.data
     assert links is not None
-    # A link that is chosen may still be false, and its responses are then a stranger's.
-    false = np.where(problem.known, 0.0, trust.false_share)[links.rows]
-    odds = prior.odds + trust.boost + _KNOWN * problem.known[links.rows]
-    before = prior.chances
-    if trust.boost > 0:
-        gain = np.exp(trust.boost)
-        before = before * gain / (1 + (gain - 1) * links.totals(before))[links.rows]
-    right = 1 - false
-    if ratios is not None:
-        odd = CONTAMINATION if problem.data.survival is None else 0
+    # A link that is chosen may still be false, and its responses are then someone else's.
+    odds: Floats = prior.odds + found.shift(prior.odds)
+    false = found.false_share
+    before: Floats = found.chances(links, prior.odds, prior.chances) * (1 - false)
+    right: Floats = np.full(len(odds), 1 - false)
+    strata: Ints = np.broadcast_to(data.blocks.y[:, None], data.Y.shape)
+    if scorer is not None:
+        edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
+        ratios, strata = scorer(at_likeliest(problem, edges), prior.chances, runtime)
+        odd = CONTAMINATION if data.survival is None else 0
         right *= np.exp(ratios) * (1 - odd) + odd
-    odds += np.log(right + false)
-    right /= right + false
+    odds, sound = _with_verdicts(links, odds + np.log(right + false), right / (right + false))
+    if links.verdicts is not None:
+        true, wrong = settled(links)
+        left = 1 - links.totals(before * wrong)[links.rows]
+        before = np.where(true, 1, before * (1 - wrong) / np.maximum(left, 1e-9))
     held = sampler.closely(odds)
-    posterior = as_posterior(problem, links, held * right, runtime)
+    posterior = as_posterior(problem, links, held * sound, runtime)
 
-    kept = held > 0
+    kept = held > 1e-9
     visited = links.only(kept)
     graph = Graph.of(
-        visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), right[kept]
+        visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), sound[kept]
     )
-    return SolvedPart(problem, posterior, graph, _nonzero(links, before * (1 - false)))
+    unscored = Unscored(_nonzero(links, before), strata)
+    return SolvedPart(problem, posterior, graph, unscored), held * sound
 
 
 def _solved_part(
     rule: Calibration | None,
     scorer: Scorer | None,
-    trust: Trust,
+    found: Recalibration,
     problem: Problem,
     runtime: Runtime,
 ) -> SolvedPart:
     assert problem.links is not None
     sampler = LinkSampler(problem, problem.links, runtime)
     prior = LinkPrior.of(problem.links, sampler, rule)
-    ratios = None if scorer is None else scorer(problem, runtime)
-    return _solved(problem, prior, sampler, ratios, trust, runtime)
+    return _solved(problem, prior, sampler, scorer, found, runtime)[0]
+
+
+def _of_cohort(problem: Problem, links: Links, prior: LinkPrior, sampler: LinkSampler) -> LinkPrior:
+    """EM for each row of X's own chance of being in the register."""
+    odds, chances = prior.odds, prior.chances
+    for _ in range(_COHORT_STEPS):
+        odds = prior.odds + propensity(problem.regressors, links, chances)[links.columns]
+        chances = sampler.roughly(odds)
+    return replace(prior, odds=odds, chances=sampler.closely(odds))
 
 
 def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution:
-    sampler = LinkSampler(problem, links, runtime)
+    data, sampler = problem.data, LinkSampler(problem, links, runtime)
     prior = calibrate(links, sampler, problem.priorities, runtime)
+    if data.register is not None:
+        prior = _of_cohort(problem, links, prior, sampler)
     edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
-    scores = score_links(problem, prior, edges, runtime)
-
-    free = (edges >= 0) & ~problem.known
-    claimed = 1 - prior.chances[edges[free]].mean() if free.any() else 0.0
-    homes = links.totals(prior.chances * (links.columns == problem.homes[links.rows]))
-    audited = 1 - homes[links.counts > 0].mean()
-    curve = RateCurve.of_counts(0, 0) if scores is None else scores.curve
-    trust = weigh_links(prior, claimed, curve, problem.audit, audited)
-
     runtime.stage("weighing the links")
-    solved = _solved(
-        problem, prior, sampler, None if scores is None else scores.ratios, trust, runtime
-    )
-
+    responses = link_likelihood(problem, prior, edges, runtime)
+    found, rates = recalibrate(problem, prior, edges, responses)
+    scorer = None if responses is None else responses.scorer(rates)
+    solved, chances = _solved(problem, prior, sampler, scorer, found, runtime)
     parts = Parts.of(solved)
     if problem.every_part is not None:
-        scorer = None if scores is None else scores.scorer
-        parts = problem.parts.viewed(partial(_solved_part, prior.calibration, scorer, trust))
+        parts = problem.parts.viewed(partial(_solved_part, prior.calibration, scorer, found))
 
-    clashes = np.bincount(problem.homes[problem.homes >= 0]).max() > 1
-    shown = clashes or (trust.overruled and trust.false_share > 0)
-    score = "the responses say nothing" if scores is None else f"{scores.name} the score"
-    estimator = COX_ESTIMATOR if problem.data.survival is not None else _ESTIMATORS[scores is None]
-    checks = {"false links, by their scores": trust.claimed, "by all the evidence": trust.rate}
+    capture, listed, estimator = None, None, _ESTIMATORS[scorer is None]
+    estimator, sensitivity = estimator if data.survival is None else COX_ESTIMATOR, None
+    if data.knowledge.gold is not None:
+        *own, listed = capture_of(problem.regressors, links, chances, data.knowledge.gold)
+        capture, estimator = Capture(*own), GOLD_ESTIMATOR
+    if data.register is not None:
+        capture, estimator = capture or Capture.known(1, len(data.X)), REGISTER_ESTIMATOR
+        sensitivity = partial(_missed, problem, capture, runtime)
+    homes = links.claims_of(problem.homes[problem.homes >= 0])
+    shown = np.bincount(homes).max() > 1 or found.false_share > 0 or (links.marks < 0).any()
+    score = "the responses say nothing" if responses is None else f"{responses.name} the score"
+    checks = {"false links, by their scores": found.claimed, "by all the evidence": found.rate}
+    if solved.unscored is not None and scorer is not None:
+        checks["strata of look-alikes"] = len(np.unique(solved.unscored.strata[:, 0]))
     return Solution(
         solved,
         parts,
         Evidence.MISMATCH if shown else Evidence.NONE,
-        partial(_estimate, problem, trust, scores is not None, runtime),
-        0 if scores is None else scores.steps,
+        partial(_estimate, problem, found.error, scorer is not None, capture, runtime),
+        0 if responses is None else responses.steps,
         True,
         Account(f"a linker's pairs are the prior, and {score}", estimator, checks),
         exact=True,
-        remarks=tuple(_remarks(trust, prior.calibration is not None, solved.posterior)),
+        remarks=tuple(_remarks(problem, found, prior.calibration is not None, listed)),
+        sensitivity=sensitivity,
+        listed=listed,
     )

@@ -7,13 +7,17 @@ A row picks link e with a chance proportional to exp(g[e]), and none with one pr
 where g is piecewise linear in the linker's log odds. That k true links hit distinct rows out of N
 is then N^k (N - k)! / N! times as likely as it is for false ones, so each further link gains a
 factor N / (N - k). The parameters of g maximise the sum of that over all pairings.
+
+Look-alikes come in cliques, and so conflict more often than random links would. The more of them
+there are, the less that likelihood counts beside the linker's own odds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
+from ... import _core
 from ..._inputs.links.graph import Links
 from ..._matchings import Sampler
 from ..._runtime import Runtime
@@ -35,12 +39,37 @@ _MOMENTUM, _DAMPING = 0.6, 0.1
 _VISITS, _SWEEPS = 100_000, (2, 200)
 _LAST_VISITS, _LAST_SWEEPS = 6_000_000, (40, 50_000)
 _LINKS_A_VISIT = 20  # a row with more counts as several
-_MODEL_ERROR = 0.06  # as a share of the links' doubt, which is about what real linkers showed
-_UNCHECKED = 0.4  # the same, if the links have no conflicts to be checked by
+# Standard errors of the log odds: at least, which is about what real linkers showed; if the links
+# have no conflicts to be checked by; and if every row were torn between two of a clique.
+_MODEL_ERROR, _UNCHECKED, _IN_CLIQUES = 0.06, 0.4, 3.0
+# So many rows in cliques halve the weight of the conflicts; for the level, an eighth as many.
+_CLIQUE_ROWS, _LEVEL_SHARE = 60.0, 1 / 8
+_MOST_SHARED_GAIN = 3.0
 
 
 def _sweeps(rows: int, visits: int, limits: tuple[int, int]) -> int:
     return int(np.clip(visits // rows, *limits))
+
+
+def _of_units(links: Links) -> Links:
+    if links.units is None:
+        return links
+    return replace(
+        links, columns=links.units[links.columns], x_rows=links.units.max() + 1, units=None
+    )
+
+
+def _clique_share(links: Links, priorities: Ints, runtime: Runtime) -> float:
+    """The share of the rows that are torn between two candidates which another row lists too."""
+    edges = _core.greatest_edges(links.starts, links.weights - links.weights.min() + 1, 2, runtime)
+    sample = (priorities < _ROWS) & (links.counts > 0)
+    edges, by_x = (
+        edges[sample & (edges[:, 1] >= 0)],
+        links.matrix(np.ones(len(links.columns), np.int8)).T.tocsr(),
+    )
+    first, second = (by_x[own] for own in links.columns[edges].T)
+    closed = np.diff(first.multiply(second).indptr) > 1
+    return float(expit(np.diff(links.weights[edges])[:, 0]) @ closed / max(sample.sum(), 1))
 
 
 class LinkSampler:
@@ -48,12 +77,22 @@ class LinkSampler:
 
     def __init__(self, layout: Layout, links: Links, runtime: Runtime) -> None:
         rng = np.random.default_rng(layout.priorities[:8])
-        self._sampler = Sampler(links.starts, links.columns, links.x_rows, 2, rng)
+        self._links, own = links, _of_units(links)
+        self._sampler = Sampler(own.starts, own.columns, own.x_rows, 2, rng)
         self._rows = max(len(links.counts), len(links.columns) // _LINKS_A_VISIT)
         self._rows_in_all = int(self._rows / layout.share)
         self._runtime = runtime
 
+    def _exactly(self, odds: Floats) -> Floats:
+        """Where rows of Y do not compete, each picks by its own odds."""
+        links = self._links
+        top = np.maximum(links.peaks(odds), 0)
+        weights = np.exp(odds - top[links.rows])
+        return weights / (np.exp(-top) + links.totals(weights))[links.rows]
+
     def roughly(self, odds: Floats) -> Floats:
+        if self._links.shared:
+            return self._exactly(odds)
         sweeps = _sweeps(self._rows, _VISITS, _SWEEPS)
         settling = min(sweeps, 4)
         return self._sampler.run(
@@ -61,6 +100,8 @@ class LinkSampler:
         )
 
     def closely(self, odds: Floats) -> Floats:
+        if self._links.shared or not _in_conflict(_of_units(self._links)):
+            return self._exactly(odds)
         sweeps = _sweeps(self._rows_in_all, _LAST_VISITS, _LAST_SWEEPS)
         return self._sampler.run(
             odds, self._runtime, burn_in=10 + sweeps // 10, sweeps=sweeps, scalings=25
@@ -114,33 +155,34 @@ def _in_conflict(links: Links) -> bool:
 class Calibration:
     """It has no rows, so that any part of the table can apply it to its own links."""
 
-    features: _Features
+    features: _Features | None  # without them, every link gains the same
     point: Floats
 
 
 def calibrated_odds(links: Links, rule: Calibration | None) -> Floats:
-    return links.weights if rule is None else rule.features.odds(links, rule.point)
+    if rule is None or rule.features is None:
+        return links.weights + (0 if rule is None else rule.point[-1])
+    return rule.features.odds(_of_units(links), rule.point)
 
 
 @dataclass(frozen=True)
 class LinkPrior:
     odds: Floats  # logs, as `LinkSampler` takes them
     chances: Floats
-    error: float  # the standard error of the chances, as a share of them
+    spread: float  # the standard error of their level
     calibration: Calibration | None  # None if there were no conflicts to learn from
 
     @classmethod
     def of(cls, links: Links, sampler: LinkSampler, rule: Calibration | None) -> "LinkPrior":
         """The error is that of odds which nothing has checked."""
         odds = calibrated_odds(links, rule)
-        chances = sampler.closely(odds) if _in_conflict(links) else expit(odds)
-        return cls(odds, chances, _UNCHECKED * (1 - chances.mean()), rule)
+        return cls(odds, sampler.closely(odds), _UNCHECKED, rule)
 
 
 class _Choices:
     """The model of which link each row picks. Those rows have random `priorities`."""
 
-    def __init__(self, links: Links, features: _Features, priorities: Ints) -> None:
+    def __init__(self, links: Links, features: _Features, priorities: Ints, cliques: float) -> None:
         groups, self._count = _pickers(links, features.by_x), len(priorities)
         self.edges = np.flatnonzero((priorities < _ROWS)[groups])
         self._groups = np.unique(groups[self.edges], return_inverse=True)[1]
@@ -149,6 +191,8 @@ class _Choices:
         wide = max(links.peaks(links.weights)[links.counts > 0].std() / _USUAL_SPREAD, 1)
         self.start = np.r_[features.centre / wide, 1 / wide, np.zeros(bends + 1)]
         self._precision = np.r_[_LEVEL, _SLOPE * wide**2, np.full(bends, _BEND * wide**2), _CROWD]
+        distrust = cliques * min(len(priorities), _ROWS) / _CLIQUE_ROWS
+        self._precision *= 1 + distrust / np.r_[_LEVEL_SHARE, np.ones(bends + 2)]
 
     def _means(self, chances: Floats) -> Floats:
         """Each row's expected features."""
@@ -185,15 +229,30 @@ class _Choices:
         return float(np.sqrt(slope @ np.linalg.solve(information, slope)))
 
 
+def _shared_gain(links: Links, sampler: LinkSampler) -> Calibration:
+    """A linker's odds are against any other pair, and a row has few of those if most are listed."""
+    gain = 0.0
+    for _ in range(_STEPS):
+        linked = sampler.roughly(links.weights + gain).sum() / (len(links.counts) + 1)
+        if abs(gain - (gain := min(-np.log1p(-linked), _MOST_SHARED_GAIN))) < 0.01:
+            break
+    return Calibration(None, np.array([gain]))
+
+
 def calibrate(links: Links, sampler: LinkSampler, priorities: Ints, runtime: Runtime) -> LinkPrior:
     """`priorities` are distinct random numbers, one a row of Y."""
-    n = len(links.counts)
-    if not _in_conflict(links):  # they were made one-to-one already, which hides the evidence
+    n, links = len(links.counts), _of_units(links)
+    if links.shared and links.counts.max() > 1:
+        return LinkPrior.of(links, sampler, _shared_gain(links, sampler))
+    if links.shared or not _in_conflict(
+        links
+    ):  # they were made one-to-one already, which hides the evidence
         return LinkPrior.of(links, sampler, None)
+    cliques = _clique_share(links, priorities, runtime)
     features, others = _Features.of(links, np.bincount(links.columns).max() == 1), links.x_rows
     if features.by_x:
         priorities, others = np.random.default_rng(priorities[:8]).permutation(links.x_rows), n
-    choices = _Choices(links, features, priorities)
+    choices = _Choices(links, features, priorities, cliques)
 
     # The last entry is the log of the factor that a link gains.
     point, velocity, history = (
@@ -217,5 +276,9 @@ def calibrate(links: Links, sampler: LinkSampler, priorities: Ints, runtime: Run
     odds = features.odds(links, point)
     again, chances = sampler.roughly(odds), sampler.closely(odds)
     doubt = 1 - chances @ chances / max(chances.sum(), 1e-9)
-    error = np.hypot(choices.error(point[:-1], chances, again), _MODEL_ERROR * doubt)
-    return LinkPrior(odds, chances, float(error), Calibration(features, point))
+    errors = (
+        choices.error(point[:-1], chances, again) / max(float(doubt), 1e-3),
+        _IN_CLIQUES * cliques,
+        _MODEL_ERROR,
+    )
+    return LinkPrior(odds, chances, float(np.linalg.norm(errors)), Calibration(features, point))

@@ -17,7 +17,7 @@ from ..._glm.basis import orthogonalise
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..tables.layout import Layout
-from .rates import RateCurve, mixture_gain
+from .rates import RATES, RateCurve, mixture_gain
 
 # A weak prior on the rate, worth this many moved and unmoved rows. It matters only where the data
 # cannot tell mismatch from a weaker regression, as with a single binary response.
@@ -144,6 +144,16 @@ def audit_counts(layout: Layout) -> tuple[float, float]:
     rate = min(moved / (checked * seen), 1)
     rows = checked * seen * max(1 - rate, 1 / checked) / max(1 - rate * seen, 1 / checked)
     return rows * rate, rows * (1 - rate)
+
+
+def audit_objection(layout: Layout, responses: RateCurve | float) -> float:
+    """The log-likelihood ratio against one rate for the audit and the responses, or this rate."""
+    if layout.audit is None:
+        return 0.0
+    audit = RateCurve.of_counts(*audit_counts(layout))
+    if isinstance(responses, RateCurve):
+        return audit.loglik.max() + responses.loglik.max() - (audit + responses).loglik.max()
+    return float(audit.loglik.max() - np.interp(responses, RATES, audit.loglik))
 
 
 def prior_counts(layout: Layout) -> tuple[float, float]:

@@ -24,6 +24,7 @@ NULL_RATE = 0.05
 TRUSTED_ROWS = 4000
 # The log-likelihood ratios of one-sided tests, z^2 / 2.
 AT_5_PERCENT, AT_1_PERCENT = 1.35, 2.7
+DISAGREEING = 1.92  # and of a two-sided one at 5%
 
 
 class Evidence(IntEnum):

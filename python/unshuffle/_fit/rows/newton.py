@@ -46,6 +46,8 @@ def unsuited(problem: Problem, given: Fit) -> str | None:
     constant = np.fmax.reduce(data.Y) == np.fmin.reduce(data.Y)
     if size > min(problem.movable.sum() / _ROWS_A_PARAMETER, _MOST_PARAMETERS):
         return "it has too many parameters to be checked"
+    if data.has_design:
+        return "it takes no sampling weights or clusters"
     if data.families == ("bernoulli",) and problem.unblocked:
         return "nothing can check the link of one binary response"
     if (counts % 1 > 0).any():

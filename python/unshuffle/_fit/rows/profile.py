@@ -47,20 +47,27 @@ def _samples(problem: Problem, pilot: Pilot) -> Iterator[tuple[Ints, Windows | N
         yield own, one_window(problem, own, pilot.index(problem)) if timed else None
 
 
+def binned_models(
+    problem: Problem, responses: Ints, rows: Ints, runtime: Runtime, straight: bool = False
+) -> dict[int, BinnedModel]:
+    """For each of the responses that varies in these rows. `straight` is as in `Ordinal`."""
+    found, Y = dict[int, BinnedModel](), per_unit(problem.data, rows)
+    for k in responses:
+        if len(seen := rows[Y[:, k] == Y[:, k]]) and np.nanmin(Y[:, k]) < np.nanmax(Y[:, k]):
+            homes, timed = np.maximum(problem.given[seen], 0), problem.data.survival is not None
+            found[k] = (
+                Hazards(problem, seen, homes, runtime)
+                if timed
+                else Ordinal(problem, k, seen, homes, runtime, straight)
+            )
+    return found
+
+
 def mixtures(problem: Problem, pilot: Pilot, runtime: Runtime) -> list[BinnedMixture]:
     """On a sample, one for each of the pilot's responses that varies there."""
     rows, windows = next(_samples(problem, pilot))
-    found, Y = [], per_unit(problem.data, rows)
-    for k in pilot.responses:
-        if len(seen := rows[Y[:, k] == Y[:, k]]) and np.nanmin(Y[:, k]) < np.nanmax(Y[:, k]):
-            homes, timed = np.maximum(problem.given[seen], 0), problem.data.survival is not None
-            model = (
-                Hazards(problem, seen, homes, runtime)
-                if timed
-                else Ordinal(problem, k, seen, homes, runtime)
-            )
-            found.append(BinnedMixture(problem, model, rows, windows))
-    return found
+    models = binned_models(problem, pilot.responses, rows, runtime).values()
+    return [BinnedMixture(problem, model, rows, windows) for model in models]
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from scipy.special import expit
 from ..._results.steps import Checks
 from ..._runtime import Runtime
 from ..._types import Floats
-from ..priors.order import HEAVY, PairPrior, audit_counts
+from ..priors.order import HEAVY, PairPrior, audit_counts, audit_objection
 from ..priors.rates import (
     AT_1_PERCENT,
     AT_5_PERCENT,
+    DISAGREEING,
     NULL_RATE,
     TRUSTED_ROWS,
     Evidence,
@@ -26,8 +27,9 @@ from .binned import BinnedMixture
 from .pilot import Pilot
 from .profile import Profile
 
+OVERRULED = "rate by the responses alone"  # a check that is there only if an audit overrules it
 _WINDOW = 128
-_POWERS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)
+POWERS = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25)
 _ROUNDS = 2  # of fitting the responses and the model of a correct link in turn
 # In a table of up to TRUSTED_ROWS, a needless correction costs about a standard error and a missed
 # one costs several. There it is enough that the rate probably exceeds the null one, if the data and
@@ -61,7 +63,7 @@ def flexible_model(
     def gain(model: FlexibleModel) -> float:
         return mixture_gain(logits, model.costs(problem, runtime).log_ratios(windows)[0]).sum()
 
-    return max((FlexibleModel(fits, power) for power in _POWERS), key=gain)
+    return max((FlexibleModel(fits, power) for power in POWERS), key=gain)
 
 
 def log_ratios(score: FlexibleScore, prior: PairPrior, windows: list[Windows]) -> Floats:
@@ -97,6 +99,11 @@ def _weigh(problem: Problem, profile: Profile, shaped: bool) -> tuple[Rate, Evid
     # The hazards' model has terms for its own misfit, which are in the curve's width already.
     audited = RateCurve.of_counts(*audit_counts(problem))
     rate = (curve * (1 / profile.power if timed else 1) + audited + flat).posterior()
+    checks = {}
+    if audit_objection(problem, curve) > DISAGREEING:
+        # The responses see only false partners that are unlike the true ones. The audit sees all.
+        rate, checks = (audited + flat).posterior(), {OVERRULED: (own := expit(curve.peak))}
+        rate = rate._replace(error=float(np.hypot(rate.error, (rate.mean - own) / 2)))
     # One yes or no has no shape but its link, which is anyone's guess. And real hazards are seldom
     # proportional, which passes for a very high rate, or a vague one.
     misleading = not shaped or (timed and expit(curve.peak) > HEAVY)
@@ -110,7 +117,7 @@ def _weigh(problem: Problem, profile: Profile, shaped: bool) -> tuple[Rate, Evid
         evidence = Evidence.LIKELY
     elif curve.gain(0.25 / problem.n) / profile.power > AT_1_PERCENT:
         evidence = Evidence.AMBIGUOUS
-    checks = {"rate": rate.mean, "its standard error": rate.error}
+    checks |= {"rate": rate.mean, "its standard error": rate.error}
     return rate, evidence, checks | {f"log-likelihood ratio against {NULL_RATE:.0%}": gain}
 
 

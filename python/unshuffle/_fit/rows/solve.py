@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy.special import logit
 
 from ..._glm.irls import Fit
 from ..._parameters import Parameters
@@ -16,8 +17,15 @@ from ..estimators.shrinkage import SHRUNK_ESTIMATOR, shrunk_estimate
 from ..pairs.evidence import profiled, rate_curves
 from ..pairs.expectation import Carried, Likelihoods, sample_candidates
 from ..posterior import CONTAMINATION, PairPosterior
-from ..priors.order import HEAVY, PairPrior
-from ..priors.rates import AT_1_PERCENT, NULL_RATE, TRUSTED_ROWS, Evidence, mixture_gain
+from ..priors.order import HEAVY, PairPrior, audit_objection
+from ..priors.rates import (
+    AT_1_PERCENT,
+    DISAGREEING,
+    NULL_RATE,
+    TRUSTED_ROWS,
+    Evidence,
+    mixture_gain,
+)
 from ..scores.family import FamilyScore
 from ..scores.protocol import Score
 from ..solution import Account, Declined, Failure, Solution, SolvedPart, solved_parts
@@ -25,7 +33,7 @@ from ..tables.problem import Problem
 from .newton import NO_MISMATCH, FamilyFit, Newton, unsuited
 from .pilot import Pilot
 from .profile import mixtures
-from .ranks import RankFit, fit_by_ranks, log_ratios, stated_prior, windows_of
+from .ranks import OVERRULED, RankFit, fit_by_ranks, log_ratios, stated_prior, windows_of
 from .survival import CoxAtRates
 
 _DECOYS = 15  # enough for responses that cannot tell many rows apart
@@ -66,6 +74,8 @@ def shown_by_family(
         return Declined(NO_MISMATCH, checks)
     if checks["rate"] > limit + NULL_RATE:
         return Declined("its rate is one that the bound rules out", checks)
+    if audit_objection(problem, checks["rate"]) > DISAGREEING:
+        return Declined("its rate is one that the audit rules out", checks)
     # A wide spread of Y, or a correlation, would pass for steep slopes and a high rate a. But Y's
     # own distribution is the same under every pairing. So the pairs alone must rule out the rate
     # a^2, at which the slopes would be 1 + a times less steep.
@@ -122,8 +132,20 @@ def _solved_by_ranks(fit: RankFit, pilot: Pilot, problem: Problem, runtime: Runt
     ratios = log_ratios(score, fit.prior, windows_of(problem, pilot))
     if problem.data.survival is None:
         ratios = mixture_gain(np.log(1 / CONTAMINATION - 1), ratios)
+    if (unseen := 1 - fit.checks.get(OVERRULED, 1) / max(fit.rate.mean, 1e-9)) > 0:
+        ratios = ratios - mixture_gain(logit(unseen), ratios)  # so many false partners fit as well
     corrects = fit.evidence.shows_mismatch or problem.surely_moved
     return _solved(score, fit.prior, ratios, pilot, corrects)
+
+
+def _overruled(fit: RankFit) -> str:
+    said = f"The responses alone suggest {fit.checks[OVERRULED]:.0%}, but the audit is believed."
+    if fit.checks[OVERRULED] > fit.rate.mean:
+        return said
+    return (
+        f"{said} The false partners probably resemble the true ones. Name all the columns that "
+        "were linked on in linked_on, or their coefficients will be corrected too far."
+    )
 
 
 def solve_by_ranks(
@@ -142,4 +164,7 @@ def solve_by_ranks(
         estimate = partial(at_rates.weighted_estimate, fit)
         account = Account("the response is a censored time", COX_ESTIMATOR, fit.checks)
     parts = solved_parts(problem.parts.viewed(partial(_solved_by_ranks, fit, pilot)), runtime)
-    return Solution(*parts, fit.evidence, estimate, fit.steps, True, account, fit.prior.match_coef)
+    return Solution(
+        *parts, fit.evidence, estimate, fit.steps, True, account, fit.prior.match_coef,
+        remarks=(_overruled(fit),) if OVERRULED in fit.checks else (),
+    )  # fmt: skip

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from ..._inputs.data import Data
 from ..._types import Floats, Ints
 from ..tables.problem import Problem
-from .features import Design
+from .features import Design, Features
 
 SINH_ARCSINH, BOX_COX = 0, 1  # the core's links
 _STRETCH = 1.35  # the outer bins are narrower, because mismatch shows in the tails
@@ -32,6 +32,7 @@ class BinnedModel(ABC):
     """Its bins, regressors and priors are learnt from a sample. The parameters are passed in."""
 
     form: Bins
+    features: Features
     shares: Floats  # of the sample, in each bin
     means: Floats  # of the normal prior on the parameters
     precisions: Floats

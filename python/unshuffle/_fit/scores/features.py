@@ -30,6 +30,7 @@ _REACH = 4.0  # standard deviations beyond which a covariate changes the spread 
 _FOLDS = 10
 _FOLD_PERIOD = 4099  # rows this far apart share a fold; a prime, which no layout is likely to have
 _REWEIGHTINGS = 3
+_ROWS_AT_ONCE = 65_536
 _FREEDOM = 4.0  # of the Student weights that keep moved rows from blurring the index
 
 
@@ -107,6 +108,11 @@ class Features:
         return _core.expand_additive(
             data.with_offset, rows, self._mean, self._unit, curved, curves, Runtime()
         )
+
+    def index(self, data: Data, rows: Ints) -> Floats:
+        """Under the mean of the folds' fits, so that rows which are alike get the same."""
+        coef, pieces = self._coefs.mean(1), np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE)
+        return np.concatenate([self._terms(data, own) @ coef for own in pieces])
 
     def __call__(self, data: Data, rows: Ints) -> Design:
         terms, folds = self._terms(data, rows), self._folds[rows % _FOLD_PERIOD]

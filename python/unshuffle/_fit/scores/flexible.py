@@ -53,13 +53,21 @@ class FlexibleScore(Score):
         rows = np.arange(self.problem.n)
         yield FoldCosts(rows, self._sides(rows, np.arange(len(self.problem.data.X))))
 
-    def anywhere(self, windows: Windows) -> Floats:
-        """Each row's log-likelihood with a random partner from its block."""
-        if len(self.fits) == 1 and self.problem.unblocked and not self.problem.known.any():
-            (fit,) = self.fits
-            bins = fit.model.bins(self.problem.data, windows.y_rows)
-            return np.log(fit.model.shares)[bins] * (bins >= 0)
+    def marginal(self, y_rows: Ints) -> Floats:
+        """The log of the share of each row's bin, for one response."""
+        (fit,) = self.fits
+        bins = fit.model.bins(self.problem.data, y_rows)
+        return np.log(fit.model.shares)[bins] * (bins >= 0)
+
+    def among(self, windows: Windows) -> Floats:
+        """Each row's log-likelihood with a random partner from its window."""
         return windows.average(self._sides(windows.y_rows, windows.x_rows), self.runtime)
+
+    def anywhere(self, windows: Windows) -> Floats:
+        """The same, for windows that stand for the blocks."""
+        if len(self.fits) == 1 and self.problem.unblocked and not self.problem.known.any():
+            return self.marginal(windows.y_rows)
+        return self.among(windows)
 
     def log_ratios(self, windows: Windows) -> tuple[Floats, Floats]:
         """Each row's log-likelihood at home less that anywhere, and its variance from theta's."""

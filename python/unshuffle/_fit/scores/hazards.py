@@ -50,7 +50,7 @@ class Hazards(BinnedModel):
         # The chance of the censoring itself, which makes each bin's mean chance its share.
         scales = self.shares / (lower - upper * (np.arange(len(counts)) < K))
         self.form = Bins(BOX_COX, spans, scales, heaped=False)
-        self._features = features = Features(problem, x_rows, problem.data.Y[y_rows, 0], runtime)
+        self.features = features = Features(problem, x_rows, problem.data.Y[y_rows, 0], runtime)
         self.precisions = np.r_[
             1, 1, 1, _DEPARTURE, np.full(K, _HAZARD),
             np.full(problem.regressors.shape[1] - 1, _EFFECT),
@@ -67,5 +67,5 @@ class Hazards(BinnedModel):
         return np.where(rows.seen, found, -1)
 
     def design(self, problem: Problem, x_rows: Ints) -> Design:
-        curves, spread = self._features(problem.data, x_rows)
+        curves, spread = self.features(problem.data, x_rows)
         return Design(np.hstack([problem.regressors[x_rows, 1:], curves]), spread)

@@ -24,6 +24,8 @@ _HEAP = 0.04  # the share of the rows from which the least value has a bin to it
 _SHAPE_MEANS = np.array([-4.0, -4.0, 0.0, -1.5])
 _SHAPE_PRECISIONS = np.array([0.3, 0.3, 16.0, 0.3])
 _CUT_PRECISION = 1e-3
+_DEPARTURE = 4.0  # the precision of all the covariates' departures from the index, together
+_ROWS_A_DEPARTURE = 200  # with fewer, they would fit most rows too well, and call the rest false
 
 
 def _edges(y: Floats) -> Floats:
@@ -36,14 +38,24 @@ def _edges(y: Floats) -> Floats:
 
 
 class Ordinal(BinnedModel):
-    """The response must vary in the sample. exp(cut[k]) is the sum of k + 1 baseline terms."""
+    """The response must vary in the sample. exp(cut[k]) is the sum of k + 1 baseline terms.
+
+    With `straight`, the strongest covariates may depart from the index. False links that look
+    alike blur some of its terms and not others.
+    """
 
     def __init__(
-        self, problem: Problem, response: int, y_rows: Ints, x_rows: Ints, runtime: Runtime
+        self,
+        problem: Problem,
+        response: int,
+        y_rows: Ints,
+        x_rows: Ints,
+        runtime: Runtime,
+        straight: bool = False,
     ) -> None:
         y, self._response = per_unit(problem.data, y_rows)[:, response], response
         self._edges = _edges(y)
-        self._features = features = Features(problem, x_rows, y, runtime)
+        self.features = features = Features(problem, x_rows, y, runtime)
         count = len(self._edges) + 1
         below = np.tri(count, count - 1, -1)
         # With two bins, a heap or a spread could stand in for anything.
@@ -53,15 +65,21 @@ class Ordinal(BinnedModel):
         self.shares = np.bincount(np.searchsorted(self._edges, y)) / len(y)
         cuts = ndtri(self.shares.cumsum()[:-1]) * np.sqrt(1 + features.signal)
         baseline = cuts + np.log1p(-np.exp(-np.diff(cuts, prepend=-np.inf)))
-        slopes = np.r_[features.centre_priors, features.spread_priors]
+        self._straight = p = (
+            min(len(features.spread_priors) - 2, len(y) // _ROWS_A_DEPARTURE) * straight
+        )
+        slopes = np.r_[np.full(p, _DEPARTURE * p), features.centre_priors, features.spread_priors]
         self.precisions = np.r_[_SHAPE_PRECISIONS, np.full(count - 1, _CUT_PRECISION), slopes]
         self.means = np.r_[_SHAPE_MEANS, baseline, 0 * slopes]
-        self.start = np.r_[_SHAPE_MEANS, baseline, features.start, 0 * features.spread_priors]
+        self.start = np.r_[
+            _SHAPE_MEANS, baseline, np.zeros(p), features.start, 0 * features.spread_priors
+        ]
 
     def bins(self, data: Data, y_rows: Ints) -> Ints:
         y = per_unit(data, y_rows)[:, self._response]
         return np.where(y == y, np.searchsorted(self._edges, y), -1)
 
     def design(self, problem: Problem, x_rows: Ints) -> Design:
-        centre, spread = self._features(problem.data, x_rows)
+        centre, spread = self.features(problem.data, x_rows)
+        centre = np.hstack([spread[:, 2 : 2 + self._straight], centre])
         return Design(centre, spread if self.form.heaped else 0 * spread)

@@ -26,6 +26,26 @@ class Windows:
     x_starts: Ints
     whole: Mask  # for each row of Y, whether its window is all of its block
 
+    @classmethod
+    def joined(cls, batches: list["Windows"], rows: int) -> "Windows":
+        """The first of them, up to about so many rows of Y."""
+        sizes = np.cumsum([len(own.y_rows) for own in batches])
+        kept = batches[: np.searchsorted(sizes, rows) + 1]
+
+        def rows_of(name: str) -> np.ndarray:
+            return np.concatenate([getattr(own, name) for own in kept])
+
+        def starts(name: str) -> Ints:
+            return np.r_[0, np.concatenate([np.diff(getattr(own, name)) for own in kept]).cumsum()]
+
+        return cls(
+            rows_of("y_rows"),
+            starts("y_starts"),
+            rows_of("x_rows"),
+            starts("x_starts"),
+            rows_of("whole"),
+        )
+
     def average(self, costs: PairCosts, runtime: Runtime) -> Floats:
         """Each row's log mean likelihood."""
         return _core.average_over_windows(

@@ -21,7 +21,8 @@ MOST_CHARACTERS = 200_000
 _R_WORDS = {
     "factor": "C(...)", "offset": "offset=", "cbind": "trials=", "ifelse": "np.where(...)",
     "TRUE": "True", "FALSE": "False", "as.factor": "C(...)", "as.numeric": "I(1.0 * (...))",
-    "pmin": "np.minimum(...)", "pmax": "np.maximum(...)", "strata": "one fit for each stratum",
+    "pmin": "np.minimum(...)", "pmax": "np.maximum(...)",
+    "strata": "+ strata(a, b), as a term of its own",
 }  # fmt: skip
 # Expanding a formula takes a step for each term that it copies, and many for each that it makes.
 _STEPS_A_PRODUCT = 50

@@ -19,6 +19,8 @@ from .parsing import all_tokens, columns_read, parse, refuse_r_words
 
 _SURVIVAL = re.compile(r"\s*(?:survival::)?(Surv\s*\(.*\))\s*", re.DOTALL)
 _SURV_ARGUMENTS = ("time", "time2", "event", "type")  # R's, in its order
+_COLUMN = re.compile(r"`[^`]+`|[^\W\d][\w.]*")
+_STRATA = re.compile(r"(?:^|\+)\s*strata\s*\(((?:`[^`]*`|[^()`])*)\)\s*(?=[+-]|$)")
 _SURV_NAME = re.compile(rf"(?<=[(,]) *({'|'.join(_SURV_ARGUMENTS)}) *=(?!=)")
 
 
@@ -27,6 +29,8 @@ class Sides:
     responses: tuple[str, ...]  # each as a formula of its own
     event: str | None
     right: str
+    entry: str | None = None  # a column
+    strata: tuple[str, ...] = ()  # columns
 
 
 def _summands(text: str, formula: str) -> tuple[str, ...]:
@@ -43,8 +47,8 @@ def _summands(text: str, formula: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(text[start + 1 : end].strip() for start, end in spans))
 
 
-def _survival(call: str) -> tuple[str, str]:
-    """The time and the event, each as a formula of its own."""
+def _survival(call: str) -> tuple[str, str, str | None]:
+    """The time and the event, each as a formula of its own; and any column of entry times."""
     # Python's parser knows no backticks, and counts bytes, so it gets a copy of the same length.
     plain = re.sub(r"`[^`]*`|[^\x00-\x7f]", lambda found: "_" * len(found[0]), call)
     # R lets a named argument stand anywhere, so the names are blanked out and found again below.
@@ -64,29 +68,52 @@ def _survival(call: str) -> tuple[str, str]:
     nodes = {name or next(free, ""): own for name, own in zip(names, tree.args, strict=True)}
     extra = tree.keywords or len(nodes) < len(names)
     given = {name: call[node.col_offset : node.end_col_offset] for name, node in nodes.items()}
-    time, event = given.pop("time", None), given.pop("event", None) or given.pop("time2", None)
-    if given.pop("type", "right").strip("'\"") != "right" or given or extra or time is None:
+    entry = given.pop("time", None) if {"time2", "event"} <= given.keys() else None
+    time = given.pop("time2" if entry else "time", None)
+    event, kind = given.pop("event", None) or given.pop("time2", None), given.pop("type", "")
+    if (
+        kind.strip("'\"") not in ("", "counting" if entry else "right")
+        or given
+        or extra
+        or not time
+    ):
         raise ValueError(
-            "Surv takes a time and an event, for times that are censored on the right. There are "
-            f"no entry times, intervals or other arguments; got {call[:200]!r}"
+            "Surv takes a time and an event, after any entry time, for times that are censored on "
+            f"the right. There are no intervals or other arguments; got {call[:200]!r}"
         )
     time, event = (
-        part if re.fullmatch(r"`[^`]+`|[^\W\d][\w.]*", part) else f"I({part})"
+        part if _COLUMN.fullmatch(part) else f"I({part})"
         for part in (time, event or f"({time}) * 0 + 1")  # in R, too, none is then censored
     )
-    return time, event
+    return time, event, entry and _column(entry, "an entry time")
+
+
+def _column(text: str, what: str) -> str:
+    if not _COLUMN.fullmatch(text.strip()):
+        raise ValueError(f"{what} must be a column, but got {text[:200]!r}; make it one first")
+    return text.strip().strip("`")
+
+
+def _without_strata(right: str) -> tuple[str, tuple[str, ...]]:
+    """And the columns in its terms strata(a, b)."""
+    found = _STRATA.findall(right)
+    names = (name for own in found for name in re.findall(r"\s*`[^`]+`\s*|[^,]+", own))
+    rest = _STRATA.sub("", right).strip().removeprefix("+") if found else right
+    return rest or "1", tuple(_column(name, "a stratum") for name in names)
 
 
 def split(formula: str) -> Sides:
+    left, right = None, formula
     for token in all_tokens(formula)[1:]:
         if token.kind is Token.Kind.OPERATOR and "~" in token.token:
             at = formula.index("~", token.source_start)
             left, right = formula[:at], formula[at + 1 :]
-            if survival := _SURVIVAL.fullmatch(left):
-                time, event = _survival(survival[1])
-                return Sides((time,), event, right)
-            return Sides(_summands(left, formula), None, right)
-    return Sides((), None, formula)
+            break
+    right, strata = _without_strata(right) if "strata" in right else (right, ())
+    if left and (survival := _SURVIVAL.fullmatch(left)):
+        time, event, entry = _survival(survival[1])
+        return Sides((time,), event, right, entry, strata)
+    return Sides(() if left is None else _summands(left, formula), None, right, None, strata)
 
 
 def sources(text: str, names: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Candidate pairs, listed by row of Y."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,13 @@ from scipy import sparse
 
 from ..._types import Floats, Ints, Mask
 from ..._warnings import DataWarning, warn
+
+
+class Verdict(IntEnum):
+    FALSE = -1
+    NONE = 0
+    TRUE = 1  # these two are from a review, and show what the linker's scores are worth
+    KNOWN = 2
 
 
 @dataclass(frozen=True)
@@ -18,6 +26,9 @@ class Links:
     columns: Ints  # rows of X
     weights: Floats  # the linker's log odds
     x_rows: int
+    verdicts: Ints | None = None  # of each pair
+    shared: bool = False  # any number of rows of Y may belong to one row of X
+    units: Ints | None = None  # if X has several rows for a unit, each row's
 
     @classmethod
     def of(cls, y_rows: Ints, x_rows: Ints, weights: Floats, shape: tuple[int, int]) -> "Links":
@@ -33,6 +44,7 @@ class Links:
                     DataWarning,
                 )
             return cls.of(y_rows[~again], x_rows[~again], weights[~again], shape)
+        matrix.sort_indices()
         starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
         return cls(starts, columns, matrix.data, shape[1])
 
@@ -44,6 +56,27 @@ class Links:
     def rows(self) -> Ints:
         """Each pair's row of Y."""
         return np.repeat(np.arange(len(self.counts), dtype=np.int32), self.counts)
+
+    @property
+    def marks(self) -> Ints:
+        return np.zeros(len(self.columns), np.int8) if self.verdicts is None else self.verdicts
+
+    @property
+    def claims(self) -> Ints:
+        """Two pairs with the same number cannot both be true."""
+        return self.claims_of(self.columns)
+
+    def claims_of(self, columns: Ints) -> Ints:
+        if self.shared:
+            return np.arange(columns.size, dtype=np.int32).reshape(columns.shape)
+        return columns if self.units is None else self.units[columns]
+
+    def find(self, y_rows: Ints, x_rows: Ints) -> Ints:
+        """Each pair's number, or -1."""
+        listed = (self.rows.astype(np.int64) << 32) + self.columns
+        wanted = (y_rows.astype(np.int64) << 32) + x_rows
+        edges = np.minimum(np.searchsorted(listed, wanted), len(listed) - 1)
+        return np.where(listed[edges] == wanted, edges, -1)
 
     def matrix(self, values: Floats) -> sparse.csr_array:
         return sparse.csr_array(
@@ -69,14 +102,25 @@ class Links:
         partners[self.rows[highest]] = self.columns[highest]
         return partners
 
+    def edges_of(self, y_rows: Ints) -> Ints:
+        counts = self.counts[y_rows]
+        return np.repeat(self.starts[y_rows + 1] - counts.cumsum(), counts) + np.arange(
+            counts.sum()
+        )
+
+    def _picked(self, starts: Ints, edges: Ints | Mask) -> "Links":
+        verdicts = None if self.verdicts is None else self.verdicts[edges]
+        columns, weights = self.columns[edges], self.weights[edges]
+        return replace(self, starts=starts, columns=columns, weights=weights, verdicts=verdicts)
+
+    def of_rows(self, y_rows: Ints) -> "Links":
+        return self._picked(np.r_[0, self.counts[y_rows].cumsum()], self.edges_of(y_rows))
+
     def among(self, y_rows: Ints, x_rows: Ints) -> "Links":
         """Of some rows of Y, whose links all lead to these sorted rows of X."""
-        own = self.matrix(self.weights)[y_rows]
-        columns = np.searchsorted(x_rows, own.indices).astype(np.int32)
-        return Links(own.indptr.astype(np.int64), columns, own.data, len(x_rows))
+        own = self.of_rows(y_rows)
+        columns = np.searchsorted(x_rows, own.columns).astype(np.int32)
+        return replace(own, columns=columns, x_rows=len(x_rows))
 
     def only(self, kept: Mask) -> "Links":
-        if kept.all():
-            return self
-        starts = np.r_[0, kept.cumsum()][self.starts]
-        return Links(starts, self.columns[kept], self.weights[kept], self.x_rows)
+        return self if kept.all() else self._picked(np.r_[0, kept.cumsum()][self.starts], kept)

@@ -1,6 +1,6 @@
 """From the `links` argument to checked pairs of rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +11,11 @@ from ..._types import Floats, Ints
 from ..._warnings import DataWarning, listing, warn
 from ..blocks import Blocks
 from ..keys import Labels
-from .graph import Links
+from .graph import Links, Verdict
 from .numberings import Keys, row_keys
 from .readings import all_readings, question, relation_of, settled
 from .table import LinkColumns
+from .verdicts import with_verdicts
 
 # No linker has the data to be surer than these log odds, and the responses must be able to object.
 _SUREST = 14.0
@@ -55,11 +56,11 @@ class LinkInput:
 
     def resolve(
         self, labels: Labels, X: Floats, Y: Floats, quiet: bool, notes: dict[str, str]
-    ) -> Links:
-        """Unless `quiet`, it warns of links that find no rows."""
+    ) -> tuple[Links, tuple[Keys, Keys]]:
+        """With what they call the rows. Unless `quiet`, it warns of links that find no rows."""
         shape = len(Y), len(X)
-        y_rows, x_rows, weights = (
-            pairs_of_matrix(self.links, shape)
+        y_rows, x_rows, weights, keys = (
+            (*pairs_of_matrix(self.links, shape), (range(len(X)), range(len(Y))))
             if self.columns is None
             else self._of_frame(self.columns, labels, X, Y, quiet, notes)
         )
@@ -68,7 +69,7 @@ class LinkInput:
         if not possible.all():
             y_rows, x_rows, weights = y_rows[possible], x_rows[possible], weights[possible]
         surest = min(weights.max(initial=_SUREST, where=weights < np.inf), _FURTHEST)
-        return Links.of(y_rows, x_rows, np.clip(weights, -_FURTHEST, surest), shape)
+        return Links.of(y_rows, x_rows, np.clip(weights, -_FURTHEST, surest), shape), keys
 
     def _of_frame(
         self,
@@ -78,7 +79,7 @@ class LinkInput:
         Y: Floats,
         quiet: bool,
         notes: dict[str, str],
-    ) -> tuple[Ints, Ints, Floats]:
+    ) -> tuple[Ints, Ints, Floats, tuple[Keys, Keys]]:
         frame, ids = self.links, (labels.x_ids, labels.y_ids)
         numberings = self.keys or row_keys(columns, self.asked, ids, self.indexes, (len(X), len(Y)))
         weights = columns.log_odds(frame)
@@ -116,7 +117,7 @@ class LinkInput:
             if not quiet:
                 risk = " If rows were dropped since, the rest are renumbered." if counts else ""
                 warn(f"{message}, and are left out.{risk}", DataWarning)
-        return reading.y, reading.x, weights
+        return reading.y, reading.x, weights, numberings[reading.numbering]
 
 
 def _doubt(frame: Any, columns: LinkColumns, sources: list[str | None], told: Any) -> str | None:
@@ -137,12 +138,9 @@ def allowed(links: Links, blocks: Blocks, y_known: Ints, x_known: Ints) -> Links
         kept = blocks.y[links.rows] == blocks.x[links.columns]
     if not kept.any():
         raise ValueError("links has no pair within a block; check blocks")
-    if not len(y_known):
-        return links.only(kept)
-    links = links.only(kept & ~np.isin(links.rows, y_known) & ~np.isin(links.columns, x_known))
-    return Links.of(
-        np.r_[links.rows, y_known],
-        np.r_[links.columns, x_known],
-        np.r_[links.weights, np.full(len(y_known), _SUREST)],
-        (len(blocks.y), len(blocks.x)),
-    )
+    links = with_verdicts(links.only(kept), y_known, x_known, Verdict.KNOWN)
+    if links.verdicts is None:
+        return links
+    known = links.verdicts == Verdict.KNOWN
+    rivals = np.isin(links.rows, links.rows[known]) | np.isin(links.claims, links.claims[known])
+    return replace(links, weights=np.where(known, _SUREST, links.weights)).only(known | ~rivals)

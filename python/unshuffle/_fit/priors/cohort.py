@@ -1,0 +1,53 @@
+"""Which rows of X have a partner, and which of their true pairs the linker finds."""
+
+import numpy as np
+from scipy.special import expit
+
+from ..._inputs.links.graph import Links
+from ..._types import Floats, Ints
+
+_PRECISION = 0.25  # of a normal prior on the effect of a standard deviation of each regressor
+_STEPS = 25
+
+
+def _logistic(x: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The coefficients of a regression of shares on whitened x, and a root of their covariance."""
+    coef, ridge = np.zeros(x.shape[1]), np.diag(np.r_[0.05, np.full(x.shape[1] - 1, _PRECISION)])
+    for _ in range(_STEPS):
+        means = expit(x @ coef)
+        inverse = np.linalg.inv(x.T * (means * (1 - means)) @ x + ridge)
+        coef += (step := inverse @ ((shares - means) @ x - ridge @ coef))
+        if np.abs(step).max() < 1e-6:
+            break
+    return coef, np.linalg.cholesky(inverse @ (x.T * (shares - means) ** 2 @ x + ridge) @ inverse)
+
+
+def linked_logits(x: Floats, linked: Floats) -> Floats:
+    """Of each row of X's having a link, from its expected number."""
+    return x @ _logistic(x, linked.clip(0, 1))[0]
+
+
+def propensity(x: Floats, links: Links, chances: Floats) -> Floats:
+    """What each row of X adds to the log odds of its links, for its own chance of having one.
+
+    In a register of deaths, a link to someone frail is likelier than one to someone fit.
+    """
+    logits = linked_logits(x, np.bincount(links.columns, chances, links.x_rows) * 1.0)
+    return logits - np.average(logits[links.columns], weights=chances * (1 - chances) + 1e-12)
+
+
+def capture_of(
+    x: Floats, links: Links, chances: Floats, gold: Ints
+) -> tuple[Floats, Floats, float]:
+    """Each row of X's chance that its true pair is found, its errors, and the share listed.
+
+    A gold pair counts as far as the posterior finds it. What the true links lose there goes to
+    false ones, which make up the number, so the mean is the share of gold pairs that are listed.
+    """
+    edges = links.find(*gold)
+    found, listed = np.where(edges >= 0, chances[edges], 0), float((edges >= 0).mean())
+    if not found.any():
+        raise ValueError("none of the pairs in gold is among the links; check their ids")
+    coef, root = _logistic(x[gold[1]], found)
+    means = expit(x @ coef)
+    return means * listed / found.mean(), (x @ root).T * (1 - means), listed
