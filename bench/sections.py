@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import unshuffle
 from damage import (
     Damage,
@@ -22,6 +24,17 @@ from damage import (
 from datasets import FAMILIES
 from exact import exact_trial
 from linkage import ansur_trial, coverage_trial, real_times, times_trial, wages_trial
+from lookalikes import (
+    PLAIN,
+    RICH,
+    Linked,
+    audit_trial,
+    load_linked,
+    outcome_trial,
+    register_trial,
+    repeats_trial,
+    simulated_trial,
+)
 from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
 from seams import on_dask, one_more_response, one_more_row, other_labels, seam_trial, simulated
 from surveys import SURVEYS, load_survey
@@ -185,6 +198,50 @@ def links_ansur(folder: Path) -> Section:
         yield label, 4, partial(ansur_trial, folder, power)
 
 
+def _first_records(folder: Path) -> Linked:
+    people = load_linked("people", folder)
+    return people.among(np.arange(len(people.X)), np.flatnonzero(people.Y["nth"] == 0))
+
+
+def italy(folder: Path) -> Section:
+    linked = load_linked("italy", folder)
+    for (name, formula), (share, reviews) in itertools.product(
+        (("rich", RICH), ("plain", PLAIN)), ((1, 0), (1, 300), (0.5, 0), (0.1, 0))
+    ):
+        label = f"{name}, {share:.0%} of the pairs{', reviewed' * bool(reviews)}"
+        yield (
+            label,
+            3,
+            partial(outcome_trial, linked, "work10", formula, "bernoulli", share, reviews),
+        )
+
+
+def lookalikes(folder: Path) -> Section:
+    survey, people = load_linked("italy", folder), _first_records(folder)
+    for family, reviews in itertools.product(("bernoulli", "gaussian"), (0, 300)):
+        trial = partial(simulated_trial, survey, family, 1, reviews)
+        yield f"italy, {family}{', reviewed' * bool(reviews)}", 12, trial
+    for name, linked, shares in (("italy", survey, (0.5, 0.1)), ("people", people, (1, 0.5, 0.1))):
+        for share in shares:
+            trial = partial(simulated_trial, linked, "gaussian", share, 0)
+            yield f"{name}, gaussian, {share:.0%} of the pairs", 5, trial
+
+
+def audits(folder: Path) -> Section:
+    for family in ("bernoulli", "gaussian"):
+        yield family, 60, partial(audit_trial, load_linked("italy", folder), family)
+
+
+def repeats(folder: Path) -> Section:
+    for family in ("bernoulli", "gaussian"):
+        yield family, 40, partial(repeats_trial, load_linked("people", folder), family)
+
+
+def registers(folder: Path) -> Section:
+    for gold in (200, 0):
+        yield f"{gold} gold pairs", 60, partial(register_trial, load_linked("people", folder), gold)
+
+
 def survival(_: Path) -> Section:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", unshuffle.UnshuffleWarning)
@@ -305,6 +362,11 @@ _OF_REAL_DATA = (
     duplicates,
     links,
     links_ansur,
+    italy,
+    lookalikes,
+    audits,
+    repeats,
+    registers,
 )
 _OTHERS = (
     tables,
