@@ -262,6 +262,23 @@ def test_absent_must_cover_the_responses(absent, message, register):
         unshuffle.fit(*register[:2], links=register[2], formula=DEATHS["formula"], absent=absent)
 
 
+def test_faults_in_a_cohort_are_named_by_its_rows(register):
+    cohort, deaths, links, _, gold, _ = register
+    ends = cohort["follow_up"].astype(float)
+    gap, negative = (cohort.assign(follow_up=ends.mask(ends.index == 7, v)) for v in (np.nan, -1))
+    with pytest.raises(ValueError, match="X has NaN in row 7, in a column that absent names"):
+        unshuffle.fit(gap, deaths, links=links, **DEATHS)
+    with pytest.raises(ValueError, match="absent has -1 in row 7 of X"):
+        unshuffle.fit(negative, deaths, links=links, **DEATHS)
+    with pytest.raises(ValueError, match="Leave them out of known"):
+        unshuffle.fit(cohort, deaths, links=links, gold=gold, known=gold, **DEATHS)
+    dropped = unshuffle.fit(gap, deaths, links=links, missing="drop", **DEATHS)
+    assert "of X's 2,999 rows" in dropped.verdict
+    assert_allclose(
+        dropped.coef, unshuffle.fit(cohort, deaths, links=links, **DEATHS).coef, atol=0.02
+    )
+
+
 def test_a_binary_response_under_the_default_family_is_flagged(rng):
     with pytest.warns(unshuffle.AssumptionWarning, match="is 0 or 1"):
         unshuffle.fit(x := rng.normal(size=300), rng.random(300) < expit(2 * x))

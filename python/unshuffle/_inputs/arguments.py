@@ -58,6 +58,9 @@ class Arguments:
     def shifts(self) -> list[PerRow]:
         """The values for each row that travel with X."""
         given = [self.values["offset"], self.values["exposure"] if self.exposes_x else None]
+        given.append(
+            None if self.absent is None else self.absent[0].sum(1) + np.asarray(self.absent[1])
+        )
         return [values for values in given if values is not None]
 
     def columns_of(self, *arguments: str) -> dict[str, str]:

@@ -125,6 +125,9 @@ def _with_absent(given: Arguments) -> Arguments:
     if given.absent is None:
         return given
     (responses, events), own = given.absent, given.values["event"]
+    if given.missing != "drop" and (gaps := np.isnan(given.shifts[-1])).any():
+        rest = ", in a column that absent names. Fill it in, or use missing='drop'."
+        raise CellError("X", "NaN", gaps.argmax(), rest)
     if given.cox:
         own = np.r_[
             np.ones(len(given.Y)) if own is None else as_floats("event", own).ravel(), events
@@ -184,6 +187,17 @@ def _check_entries(data: Data, times: Floats) -> None:
 
 def checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | None = None) -> Data:
     """Encode the covariates, and check it all."""
+    try:
+        return _checked(given, runtime, quiet, shared)
+    except CellError as error:
+        if given.absent is None or error.table != "Y" or error.row < len(given.Y):
+            raise
+        raise CellError(
+            "absent", error.found, error.row - len(given.Y), f" of X{error.rest}"
+        ) from None
+
+
+def _checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | None) -> Data:
     encoding, design, complete = _design(given, shared)
     n, given = len(given.Y), _with_absent(given)
     y_names, values, notes, survival = given.y_names, given.values, dict(given.notes), None

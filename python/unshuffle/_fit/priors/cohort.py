@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from ..._inputs.links.graph import Links
+from ..._inputs.links.graph import Links, Verdict
 from ..._types import Floats, Ints
 
 _PRECISION = 0.25  # of a normal prior on the effect of a standard deviation of each regressor
@@ -48,6 +48,11 @@ def capture_of(
     found, listed = np.where(edges >= 0, chances[edges], 0), float((edges >= 0).mean())
     if not found.any():
         raise ValueError("none of the pairs in gold is among the links; check their ids")
+    if (links.marks[edges[edges >= 0]] == Verdict.KNOWN).sum() > len(edges) / 2:
+        raise ValueError(
+            "most pairs in gold are also in known, so they cannot show which pairs the linker "
+            "misses. Leave them out of known."
+        )
     coef, root = _logistic(x[gold[1]], found)
     means = expit(x @ coef)
     return means * listed / found.mean(), (x @ root).T * (1 - means), listed
