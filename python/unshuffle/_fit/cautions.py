@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .. import _core
 from .._families import DEFAULT_FAMILY
 from .._inputs.data import Data
 from .._runtime import Runtime
@@ -44,8 +43,7 @@ def question_links(data: Data, runtime: Runtime) -> None:
     """Whether they repeat, or come from a register."""
     if (links := data.knowledge.links) is None or links.shared:
         return
-    lifted = links.weights - links.weights.min() + 1
-    first, second = _core.greatest_edges(links.starts, lifted, 2, runtime)[links.counts > 0].T
+    first, second = links.highest(2, runtime)[links.counts > 0].T
     best, next_best = links.weights[first], np.where(second >= 0, links.weights[second], -np.inf)
     claims = links.claims[first[best >= np.maximum(next_best, 0) + _PLAIN]]
     if (repeats := len(claims) - len(np.unique(claims))) > max(_REPEATS * len(claims), 4):

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _core
 from ..._inputs.blocks import Groups
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
@@ -33,8 +32,7 @@ def rivals(problem: Problem, chances: Floats, runtime: Runtime) -> Ints:
     """
     links = problem.links
     assert links is not None
-    lifted = links.weights - links.weights.min() + 1
-    edges = _core.greatest_edges(links.starts, lifted, 2, runtime)
+    edges = links.highest(2, runtime)
     edges = edges[(edges[:, 1] >= 0) & (links.peaks(chances) > _PLAUSIBLE)]
     gaps = np.maximum(-np.diff(links.weights[edges])[:, 0], _TIED)
     count = max((gaps == _TIED).sum(), _FEWEST_RIVALS, _RIVALS_A_ROW * problem.n)

@@ -219,8 +219,7 @@ def _jointly(
     assert links is not None
     ratios = _joint_ratios(model.costs(read(best, runtime), runtime))
     false = ratios < links.peaks(ratios)[links.rows]
-    lifted = (links.weights - links.weights.min() + 1) * false
-    edges = _core.greatest_edges(links.starts, lifted, 1, runtime)[:, 0]
+    edges = links.highest(1, runtime, among=false)[:, 0]
     if len(edges := edges[edges >= 0][:: -(-best.n // SAMPLE)]):
         x, y = (cloud.points for cloud in best.whitened.clouds)
         alike = Canonical.fit(

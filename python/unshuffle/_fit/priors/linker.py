@@ -17,7 +17,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from ... import _core
 from ..._inputs.links.graph import Links
 from ..._matchings import Sampler
 from ..._runtime import Runtime
@@ -61,7 +60,7 @@ def _of_units(links: Links) -> Links:
 
 def _clique_share(links: Links, priorities: Ints, runtime: Runtime) -> float:
     """The share of the rows that are torn between two candidates which another row lists too."""
-    edges = _core.greatest_edges(links.starts, links.weights - links.weights.min() + 1, 2, runtime)
+    edges = links.highest(2, runtime)
     sample = (priorities < _ROWS) & (links.counts > 0)
     edges, by_x = (
         edges[sample & (edges[:, 1] >= 0)],

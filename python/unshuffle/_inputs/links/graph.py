@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ... import _core
+from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
 from ..._warnings import DataWarning, warn
 
@@ -94,6 +96,11 @@ class Links:
         out, listed = np.full(len(self.counts), empty), self.counts > 0
         out[listed] = how.reduceat(values, self.starts[:-1][listed])
         return out
+
+    def highest(self, count: int, runtime: Runtime, among: Mask | bool = True) -> Ints:
+        """Each row's `count` pairs of greatest weight, filled up with -1."""
+        positive = (self.weights - self.weights.min() + 1) * among
+        return _core.greatest_edges(self.starts, positive, count, runtime)
 
     def best(self) -> Ints:
         """Each row's highest link, or -1. Of equals it takes the first in X."""
