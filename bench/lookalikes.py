@@ -57,11 +57,12 @@ def load_linked(name: str, folder: Path) -> Linked:
     rows = y.get_indexer(pairs["unique_id_r"]), x.get_indexer(pairs["unique_id_l"])
     odds = sparse.csr_array((2.0 ** pairs["match_weight"], rows), (len(y), len(x)))
     if name == "people":
-        X["born"] = ((X["yob"] - X["yob"].mean()) / X["yob"].std()).fillna(0).clip(-3, 3)
+        X["age"] = ((X["yob"] - X["yob"].mean()) / X["yob"].std()).fillna(0).clip(-3, 3)
         return Linked(
             X.fillna({"female": 0}), Y, odds, pd.Index(X["person"]).get_indexer(Y["person"])
         )
     truth = pd.read_csv(folder / name / "truth.csv").set_index("unique_id_r")["unique_id_l"]
+    Y = Y.rename(columns={"age10": "age", "female10": "female"})
     return Linked(X, Y, odds, x.get_indexer(truth.reindex(y)))
 
 
@@ -122,13 +123,9 @@ def outcome_trial(
 
 def _exposed(linked: Linked, rng: np.random.Generator) -> tuple[Linked, np.ndarray, np.ndarray]:
     """With an exposure that no linker saw. Also the true covariates of Y's rows, and the slopes."""
-    X, Y, italy = linked.X, linked.Y, "age10" in linked.Y
-    shared = X[["age" if italy else "born", "female"]].to_numpy(float)
-    own = (
-        Y[["age10", "female10"]].to_numpy(float)
-        if italy
-        else shared[rng.integers(len(X), size=len(Y))]
-    )
+    X, Y, fields = linked.X, linked.Y, ["age", "female"]
+    shared = X[fields].to_numpy(float)
+    own = Y[fields].to_numpy(float) if "age" in Y else shared[rng.integers(len(X), size=len(Y))]
     covariates = np.column_stack([rng.normal(0.3 * shared[:, 0]), shared])
     of_y = np.column_stack([rng.normal(0.3 * own[:, 0]), own])
     of_y[linked.truth >= 0] = covariates[linked.truth[linked.truth >= 0]]

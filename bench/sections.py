@@ -36,6 +36,7 @@ from lookalikes import (
     simulated_trial,
 )
 from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
+from panels import PANELS, link_panel
 from seams import on_dask, one_more_response, one_more_row, other_labels, seam_trial, simulated
 from surveys import SURVEYS, load_survey
 from tables import HELD_OUT, OPEN, load_table
@@ -227,6 +228,16 @@ def lookalikes(folder: Path) -> Section:
             yield f"{name}, gaussian, {share:.0%} of the pairs", 5, trial
 
 
+def panels(_: Path) -> Section:
+    for name, panel in PANELS.items():
+        real = partial(outcome_trial, link_panel(name), panel.response, panel.formula, panel.family)
+        made = partial(simulated_trial, link_panel(name), "gaussian")
+        for share in (1, 0.5, 0.1):
+            yield f"{name}, real, {share:.0%}", 1 if share == 1 else 4, partial(real, share, 0)
+            yield f"{name}, simulated, {share:.0%}", 4, partial(made, share, 0)
+        yield f"{name}, real, reviewed", 4, partial(real, 1, 300)
+
+
 def audits(folder: Path) -> Section:
     for family in ("bernoulli", "gaussian"):
         yield family, 60, partial(audit_trial, load_linked("italy", folder), family)
@@ -369,6 +380,7 @@ _OF_REAL_DATA = (
     registers,
 )
 _OTHERS = (
+    panels,
     tables,
     uneven_tables,
     uneven,

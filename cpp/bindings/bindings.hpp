@@ -80,6 +80,7 @@ void bind_drop_in(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_irls(py::module_& module);
 void bind_fit(py::module_& module);
+void bind_links(py::module_& module);
 void bind_mixtures(py::module_& module);
 void bind_sandwich(py::module_& module);
 

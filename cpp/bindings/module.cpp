@@ -17,6 +17,7 @@ PYBIND11_MODULE(_core, module) {
   bind_glm(module);
   bind_irls(module);
   bind_fit(module);
+  bind_links(module);
   bind_mixtures(module);
   bind_sandwich(module);
 }

@@ -43,6 +43,14 @@ Array equations(const FittedArrays& arrays, const PairArrays& by_x, py::handle r
                 [&](auto out, Context& context) { sum_equations(model, pairs, out, context); });
 }
 
+Array residuals(const FittedArrays& arrays, const Packed<Id>& y_rows, const Packed<Id>& x_rows,
+                py::handle runtime) {
+  const Fitted model = fitted_of(arrays);
+  const Id *ys = y_rows.data(), *xs = x_rows.data();
+  return summed(y_rows.size(), model.beta.rows, runtime,
+                [&](auto out, Context& context) { pair_residuals(model, ys, xs, out, context); });
+}
+
 Array mixed_equations(const FittedArrays& arrays, const MixedArrays& given, py::handle runtime) {
   const Fitted model = fitted_of(arrays);
   const Mixed rows = mixed_of(given);
@@ -76,6 +84,7 @@ Array scatters(const FittedArrays& arrays, const PairArrays& by_y, Index togethe
 
 void bind_sandwich(py::module_& module) {
   module.def("sum_equations", equations);
+  module.def("pair_residuals", residuals);
   module.def("sum_mixed_equations", mixed_equations);
   module.def("sum_mixed_products", mixed_products);
   module.def("sum_scatters", scatters);

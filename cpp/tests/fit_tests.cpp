@@ -7,6 +7,8 @@
 #include "core/fit/candidates.hpp"
 #include "core/fit/chain.hpp"
 #include "core/fit/matchings.hpp"
+#include "core/links/choices.hpp"
+#include "core/links/graph.hpp"
 
 namespace unshuffle {
 namespace {
@@ -81,6 +83,30 @@ void test_matchings(Index n) {
   check(std::abs(crossed - 0.1) < 0.01, "pairings are drawn by their weights");
 }
 
+// Rows 2k and 2k + 1 each list column k alone, at odds of 2 and 1.
+void test_links(Index n) {
+  Vector<std::int64_t> starts(n + 1);
+  Vector<Id> columns(n);
+  Vector<double> odds(n), offers(n, 0.0), chances(n), quantiles(n), ones(n, 1.0);
+  std::iota(starts.begin(), starts.end(), 0);
+  for (Index e = 0; e < n; ++e) {
+    columns[e] = static_cast<Id>(e / 2);
+    odds[e] = e % 2 == 0 ? std::log(2.0) : 0;
+  }
+  Context context(kThreads);
+  const Links links{starts.data(), columns.data(), n, n / 2};
+  propagate(links, odds.data(), 5, offers.data(), chances.data(), context);
+  check(std::abs(chances[n - 2] - 0.5) + std::abs(chances[n - 1] - 0.25) < 1e-9,
+        "rivals share their column");
+  log_quantiles(links, odds.data(), quantiles.data(), context);
+  check(std::abs(std::exp(quantiles[n - 2]) - 0.5) < 1e-9, "a weaker rival counts by its odds");
+
+  double theta = 0, score, scatter, complete, slope;
+  sum_choices({starts.data(), n, {ones.data(), n, 1}, odds.data()}, &theta, chances.data(),
+              {&score, {&scatter, 1, 1}, {&complete, 1, 1}, &slope}, context);
+  check(std::abs(score / static_cast<double>(n) + 5.0 / 24) < 1e-9, "conflicts lower the level");
+}
+
 }  // namespace
 
 void test_fit() {
@@ -92,6 +118,8 @@ void test_fit() {
   test_chain(70000);
   test_matchings(2);
   test_matchings(110000);
+  test_links(2);
+  test_links(110000);
 }
 
 }  // namespace unshuffle

@@ -167,8 +167,7 @@ CASES = [
 @pytest.mark.parametrize(("case", "runs", "ablate"), CASES)
 def test_errors_are_as_large_as_their_standard_errors_say(case, runs, ablate, ablated, monkeypatch):
     """The root mean square of k standard normal errors is 1, give or take 1 / sqrt(2 k)."""
-    monkeypatch.setattr(linker, "_VISITS", 4000)  # the sampler's noise is then still negligible
-    monkeypatch.setattr(linker, "_LAST_VISITS", 100_000)
+    monkeypatch.setattr(linker, "_VISITS", 100_000)  # the sampler's noise is then still negligible
     if case in (cox_links, cox_audit):  # the sensitivity table is most of a Cox model's time
         monkeypatch.setattr(sensitivity, "_RATES", 1)
     if ablated:

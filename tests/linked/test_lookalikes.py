@@ -24,7 +24,7 @@ DEATHS = {
 
 @pytest.fixture(autouse=True)
 def few_sweeps(monkeypatch):
-    monkeypatch.setattr(linker, "_LAST_VISITS", 400_000)
+    monkeypatch.setattr(linker, "_VISITS", 400_000)
 
 
 def same_age(rng, n, m=1, error=0.0):

@@ -184,6 +184,22 @@ void sum_equations(const Fitted& model, const Pairs& pairs, Table<double> out, C
   });
 }
 
+void pair_residuals(const Fitted& model, const Id* y_rows, const Id* x_rows, Table<double> out,
+                    Context& context) {
+  const auto work = static_cast<double>(out.rows * out.columns * (10 + model.rank()));
+  context.for_ranges(out.rows, 16 * kTileRows, work, [&](Index begin, Index end) {
+    Entries e(model, kTileRows);
+    for (Index first = begin; first < end; first += kTileRows) {
+      e.take_rows_of_x(x_rows + first, std::min(kTileRows, end - first));
+      for (Index l = 0; l < out.columns; ++l) {
+        e.read(l, y_rows + first);
+        e.evaluate(l);
+        for (Index k = 0; k < e.count; ++k) out[first + k][l] = e.score[k];
+      }
+    }
+  });
+}
+
 void sum_mixed_equations(const Fitted& model, const Mixed& rows, Table<double> out,
                          Context& context) {
   sum_mixed(model, rows, out, context, [&](Entries& e, double* change, Index, double* sums) {

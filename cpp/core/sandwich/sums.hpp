@@ -1,6 +1,6 @@
 // Sums of a fitted GLM's scores and of their products, over weighted pairs.
 //
-// Each function adds to an output that starts at zero, and fills the upper triangle of each square.
+// Each sum adds to an output that starts at zero, and fills the upper triangle of each square.
 // Sums over two sets of rows add up to the sum over both.
 #pragma once
 
@@ -19,6 +19,11 @@ struct Pairs {
 
 // A row of `out` for each response: its score, then its information. The pairs are listed by X.
 void sum_equations(const Fitted& model, const Pairs& pairs, Table<double> out, Context& context);
+
+// A row of `out` for each of these pairs. Its score for a response is that entry times its
+// regressors.
+void pair_residuals(const Fitted& model, const Id* y_rows, const Id* x_rows, Table<double> out,
+                    Context& context);
 
 // Rows as given, some of which are beside a random row of their block. With the odds of that times
 // t, a row's score is the plain one plus t times its "change".

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._glm.basis import Basis
 from .._inputs.data import Data
+from .._inputs.links.graph import gathered
 from .._parts.parts import Parts
 from .._parts.plan import buckets_of, count_rows, part_rows, plan_parts
 from .._parts.subtable import Subtable, cut
@@ -130,9 +131,7 @@ def _stacked(items: tuple[object, ...], name: str, order: Ints) -> np.ndarray:
 
 def _one_graph(graphs: tuple[Graph, ...], y_order: Ints, x_order: Ints) -> Graph:
     counts = np.concatenate([np.diff(graph.starts) for graph in graphs])
-    starts = np.r_[0, counts[y_order].cumsum()]
-    shifts = (counts.cumsum() - counts)[y_order] - starts[:-1]
-    edges = np.repeat(shifts, counts[y_order]) + np.arange(starts[-1])
+    starts, edges = gathered(np.r_[0, counts.cumsum()], y_order)
     stacked = partial(_stacked, graphs)
     return Graph.of(
         starts, stacked("columns", edges), stacked("log_weights", edges),

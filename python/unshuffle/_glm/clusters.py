@@ -6,22 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.data import Data
+from .._runtime import Runtime
 from .._types import Floats, Ints
 from .irls import Fit
+from .sandwich import residuals
 
 # Clusters that span parts travel with their sums. Past so many numbers, they are merged at random
 # into a quarter as many, which loses next to nothing: any union of clusters is a cluster.
 _MOST_CELLS = 1 << 24
-
-
-def residuals(data: Data, fit: Fit, y_rows: Ints, x_rows: Ints, response: int) -> Floats:
-    """At dispersion 1, a pair's score is this times its regressors."""
-    column = slice(response, response + 1)
-    families, (y, size) = type(data.families)(data.families[column]), data.sized(y_rows, column)
-    eta = fit.beta[response] @ fit.basis.rows + (0 if data.offset is None else data.offset)
-    mean = families.mean((eta if families[0] == "gaussian" else eta.clip(-200, 200))[x_rows, None])
-    spread = {"gamma": mean, "negative_binomial": 1 + fit.dispersion[response] * size * mean}
-    return ((y - size * mean) / spread.get(families[0], 1))[:, 0]
 
 
 def _totals(labels: np.ndarray, values: Floats) -> tuple[np.ndarray, Floats]:
@@ -82,18 +74,20 @@ class ClusterScatter:
         return self.scatter * self.clusters / (self.clusters - 1) * (1 - 1 / self.rows)
 
 
-def scatter_of_pairs(data: Data, fit: Fit, chances: sparse.csr_array) -> ClusterScatter:
+def scatter_of_pairs(
+    data: Data, fit: Fit, chances: sparse.csr_array, runtime: Runtime
+) -> ClusterScatter:
     """Of each row's expected score. It is in the cluster of its likeliest partner.
 
     `chances` has Y's rows by X's, and holds any sampling weights.
     """
-    counts = np.diff(chances.indptr)
-    rows, y_rows = np.flatnonzero(counts), np.repeat(np.arange(len(counts)), counts)
-    x, (m, rank), chances = fit.basis.rows.T, fit.beta.shape, chances[np.flatnonzero(counts)]
-    scores = np.empty((len(rows), m, rank))
-    for k in range(m):
-        own = chances.data * residuals(data, fit, y_rows, chances.indices, k)
-        scores[:, k] = sparse.csr_array((own, chances.indices, chances.indptr), chances.shape) @ x
+    rows, pairs, x = np.flatnonzero(np.diff(chances.indptr)), chances.tocoo(), fit.basis.rows.T
+    chances, scores = chances[rows], np.empty((len(rows), *fit.beta.shape))
+    for k in range(len(fit.beta)):  # one at a time, since the pairs can be many
+        own = data.of_responses(slice(k, k + 1)), fit.of_responses(slice(k, k + 1))
+        chances.data = pairs.data * residuals(*own, pairs.row, pairs.col, runtime)[:, 0]
+        scores[:, k] = chances @ x
+    chances.data = pairs.data
     return ClusterScatter.of(data, rows, likeliest(chances), scores)
 
 

@@ -15,9 +15,9 @@ from .._results.model import GLMResult
 from .._runtime import Runtime
 from .._types import Floats
 from .adequacy import overdispersed_responses, pearson_powers
-from .clusters import ClusterScatter, as_matrix, residuals
+from .clusters import ClusterScatter, as_matrix
 from .irls import Fit, Paired, fit_parts
-from .sandwich import sum_equations
+from .sandwich import residuals, sum_equations
 
 
 def resolve_dispersions(dispersion: Any, families: Families) -> Floats:
@@ -58,8 +58,8 @@ def _clustered(fit: Fit, part: Paired, runtime: Runtime) -> tuple[Floats, Cluste
     """Each response's information, and the scatter of its scores."""
     data, rows, fit = part.data, np.arange(len(part.data.Y)), fit.on(part.basis)
     weights = np.ones(data.Y.shape) if part.weights is None else part.weights
-    each = [weights[:, k] * residuals(data, fit, rows, rows, k) for k in range(len(fit.beta))]
-    scores = np.transpose(each)[:, :, None] * part.basis.rows.T[:, None]
+    each = weights * residuals(data, fit, rows, rows, runtime)
+    scores = each[:, :, None] * part.basis.rows.T[:, None]
     information = [
         sum_equations(
             data.of_responses(own),

@@ -47,6 +47,11 @@ def sum_equations(
     return sums[:, :rank], _squares(sums[:, rank:], rank)[0]
 
 
+def residuals(data: Data, fit: Fit, y_rows: Ints, x_rows: Ints, runtime: Runtime) -> Floats:
+    """Of shape (pairs, m). A pair's score is this times its regressors."""
+    return _core.pair_residuals(_fitted(data, fit), y_rows, x_rows, runtime)
+
+
 def sum_mixed_equations(
     data: Data, fit: Fit, pairs: Mixed, runtime: Runtime
 ) -> tuple[Floats, Floats]:

@@ -15,16 +15,6 @@ _MOST_LEVELS = 24  # a column of labels with more is no grouping
 _FEW_NUMBERS = 8  # a column of numbers with more is cut at its quartiles
 
 
-def doubtful(partners: Ints, chances: Floats, k: int, rng: np.random.Generator) -> Ints:
-    """Rows, each drawn in proportion to the variance of its pair's verdict, the likeliest first.
-
-    The k most doubtful would all be near a half, and say nothing of how the scores rise.
-    """
-    variances = np.where(partners >= 0, np.nan_to_num(chances * (1 - chances)), 0)
-    rows = np.flatnonzero(variances > 1e-6)
-    return rows[np.argsort(rng.exponential(size=len(rows)) / variances[rows])[:k]]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class LinkageReport:
     """What `linkage_report` returns.
@@ -97,7 +87,7 @@ def _compared(values: Any, linked: Mask) -> tuple[float, float, float]:
     return first.mean(), second.mean(), (first.mean() - second.mean()) / (spread or np.nan)
 
 
-def describe_links(tables: dict[str, tuple[Any, Floats]]) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+def _described(tables: dict[str, tuple[Any, Floats]]) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """Each table's frame comes with the probability of each row's link, which is NaN for none."""
     import pandas as pd
 
@@ -122,6 +112,48 @@ def describe_links(tables: dict[str, tuple[Any, Floats]]) -> tuple["pd.DataFrame
         pd.DataFrame(rates, columns=[*names, "rows", "linked", "rate", "precision"]),
         pd.DataFrame(comparison, columns=[*names, "linked", "unlinked", "standardised_difference"]),
     )
+
+
+@dataclass(frozen=True)
+class ReportedPairs:
+    """Each row of Y's partner, or -1, and its next likeliest, with their chances."""
+
+    partners: Ints
+    chances: Floats
+    others: Ints
+    their_chances: Floats
+
+    def sample(
+        self, k: int, ids: tuple[Any, Any] | None, rng: np.random.Generator
+    ) -> "pd.DataFrame":
+        """Of the rows' likeliest pairs, each drawn in proportion to the variance of its verdict.
+
+        The k most doubtful would all be near a half, and say nothing of how the scores rise.
+        """
+        kept = (self.partners >= 0) & (self.chances >= self.their_chances)
+        partners = np.where(kept, self.partners, self.others)
+        chances = np.where(kept, self.chances, self.their_chances)
+        variances = np.where(partners >= 0, np.nan_to_num(chances * (1 - chances)), 0)
+        rows = np.flatnonzero(variances > 1e-6)
+        rows = rows[np.argsort(rng.exponential(size=len(rows)) / variances[rows])[:k]]
+        columns: dict[str, Any] = {"x_row": partners[rows], "y_row": rows}
+        if ids is not None:
+            columns = {"x_id": ids[0][partners[rows]], "y_id": ids[1][rows]}
+        table = tidy.to_frame(columns | {"verdict": np.full(len(rows), None)})
+        return table.astype({"verdict": "boolean"})
+
+    def report(self, x: Any, y: Any, share: float, of_all: bool) -> LinkageReport:
+        """This `share` of the rows that have a probability are thought to have a partner."""
+        links = np.flatnonzero((self.partners >= 0) & (self.chances > 0.5))
+        of_y, partners, chances = np.full(len(y), np.nan), self.partners[links], self.chances[links]
+        of_y[links], counts = chances, np.bincount(partners, minlength=len(x))
+        of_x = np.bincount(partners, chances, len(x)) / np.where(counts, counts, np.nan)
+        true = share * np.isfinite(self.chances).sum()
+        return LinkageReport(
+            len(links), float(chances.mean()) if len(links) else np.nan,
+            float(min(chances.sum() / max(true, 1e-300), 1)),
+            *_described({"X": (x, of_x), "Y": (y, of_y)}), of_all,
+        )  # fmt: skip
 
 
 def joined(x: Any, y: Any, pairing: Ints, absent: dict[str, str | float]) -> "pd.DataFrame":

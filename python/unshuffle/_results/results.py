@@ -17,7 +17,7 @@ from .._warnings import AssumptionWarning, warn
 from . import display, tidy
 from .draws import draw_pairings
 from .events import Ledger, Status, event_columns, to_fix
-from .linkage import LinkageReport, describe_links, doubtful, joined
+from .linkage import LinkageReport, ReportedPairs, joined
 from .model import Model
 from .posterior import Posterior
 from .steps import Step
@@ -321,18 +321,8 @@ class Result(Model):
         >>> unshuffle.fit(data.X, data.Y).review_sample(5).columns.tolist()
         ['x_row', 'y_row', 'verdict']
         """
-        k, (chances, others, their_chances) = whole_number("k", k, 1), self._chances()
-        kept = (self.pairing >= 0) & (chances >= their_chances)
-        partners, chances = (
-            np.where(kept, self.pairing, others),
-            np.where(kept, chances, their_chances),
-        )
-        rows = doubtful(partners, chances, k, generator(random_state))
-        columns: dict[str, Any] = {"x_row": partners[rows], "y_row": rows}
-        if self._x_ids is not None and self._y_ids is not None:
-            columns = {"x_id": self._x_ids[partners[rows]], "y_id": self._y_ids[rows]}
-        table = tidy.to_frame(columns | {"verdict": np.full(len(rows), None)})
-        return table.astype({"verdict": "boolean"})
+        ids = None if self._x_ids is None or self._y_ids is None else (self._x_ids, self._y_ids)
+        return self._reported().sample(whole_number("k", k, 1), ids, generator(random_state))
 
     def linkage_report(self, X: Table, Y: Table = None) -> LinkageReport:
         """Expected precision and recall, link rates by group, and linked against unlinked rows.
@@ -347,25 +337,16 @@ class Result(Model):
         >>> round(unshuffle.fit(data.X, data.Y).linkage_report(data.X, data.Y).precision, 2)
         1.0
         """
-        (x, y), chances = self._as_fitted(X, Y), self._chances()[0]
-        links = np.flatnonzero((self.pairing >= 0) & (chances > 0.5))
-        of_y, partners = np.full(len(y), np.nan), self.pairing[links]
-        of_y[links], counts = chances[links], np.bincount(partners, minlength=self.n_x)
-        of_x = np.bincount(partners, chances[links], self.n_x) / np.where(counts, counts, np.nan)
-        true = (self.overlap or 0) * (chances == chances).sum() / (self._listed or 1)
-        return LinkageReport(
-            len(links), float(chances[links].mean()) if len(links) else np.nan,
-            float(min(chances[links].sum() / max(true, 1e-300), 1)),
-            *describe_links({"X": (x, of_x), "Y": (y, of_y)}),
-            self._listed is not None or not self._linked,
-        )  # fmt: skip
+        share = (self.overlap or 0) / (self._listed or 1)
+        of_all = self._listed is not None or not self._linked
+        return self._reported().report(*self._as_fitted(X, Y), share, of_all)
 
-    def _chances(self) -> tuple[Floats, Ints, Floats]:
-        """Of each row's pair; and its next partner, with the chance of that."""
+    def _reported(self) -> ReportedPairs:
         if self.probability is None or self.alternatives is None:
             raise ValueError("this result has no probabilities; unshuffle.fit gives them")
         assert self.alternative_probability is not None
-        return self.probability, self.alternatives[:, 0], self.alternative_probability[:, 0]
+        others = self.alternatives[:, 0], self.alternative_probability[:, 0]
+        return ReportedPairs(self.pairing, self.probability, *others)
 
     def _as_fitted(self, X: Table, Y: Table) -> tuple["pd.DataFrame", "pd.DataFrame"]:
         X, Y = in_memory(X, Y)

@@ -118,14 +118,14 @@ class SpreadResult(Result):
             "weight the rows by the probabilities in pairing_table()."
         )
 
-    def _chances(self) -> NoReturn:
+    def _reported(self) -> NoReturn:
         raise ValueError(
             "review_sample and linkage_report are only for tables in memory. pairing_table() and "
             "rejoin() hold each row's probability."
         )
 
     def _as_fitted(self, X: Table, Y: Table) -> NoReturn:
-        self._chances()
+        self._reported()
 
     def _lead(self) -> list[display.Listing]:
         return []

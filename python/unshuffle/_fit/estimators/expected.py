@@ -66,7 +66,7 @@ def _sums(
         z = instruments * weight[:, None]
         hessians[k] = (chances.T @ (z * size[:, None]) * families.slope(means)).T @ x
         residuals = y - size * expected - unlinked * typical
-        sums[:, k] = residuals @ z, (size * expected - linked * typical) @ z
+        sums[:, k] = residuals @ z, (y - typical) @ z
         meats[k] = z.T * residuals**2 @ z
         if scores is not None:
             scores[:, k] = (z * residuals[:, None])[listed]

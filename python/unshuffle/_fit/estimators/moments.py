@@ -84,10 +84,10 @@ def _products(fit: Fit, steps: Floats, part: tuple[Problem, Mixed], runtime: Run
     return sum_mixed_products(problem.data, fit.on(problem.basis), pairs, steps, runtime)
 
 
-def _clusters(fit: Fit, part: tuple[Problem, Mixed], _: Runtime) -> ClusterScatter:
+def _clusters(fit: Fit, part: tuple[Problem, Mixed], runtime: Runtime) -> ClusterScatter:
     (problem, pairs), data = part, part[0].data
     chances = as_matrix(pairs.y_rows, pairs.x_rows, pairs.weights, data)
-    return scatter_of_pairs(data, fit.on(problem.basis), chances)
+    return scatter_of_pairs(data, fit.on(problem.basis), chances, runtime)
 
 
 def correct(

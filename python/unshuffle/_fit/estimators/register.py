@@ -16,10 +16,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..._glm.clusters import ClusterScatter, as_matrix, residuals
+from ..._glm.clusters import ClusterScatter, as_matrix
 from ..._glm.cox import Pairs, fit_cox
 from ..._glm.irls import Fit, fit_pairs
-from ..._glm.sandwich import sum_equations
+from ..._glm.sandwich import residuals, sum_equations
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..priors.cohort import linked_logits
@@ -74,7 +74,7 @@ def _solved(
     chances = as_matrix(y_rows, x_rows, weights, data)
     fit = fit_chances(problem, chances, dispersion, None, runtime)
     equations = EstimatingEquations(*sum_equations(data, fit, chances, runtime)).penalised(fit)
-    each = np.column_stack([residuals(data, fit, y_rows, x_rows, k) for k in range(len(fit.beta))])
+    each = residuals(data, fit, y_rows, x_rows, runtime)
     return fit, equations, each[:, :, None] * basis.rows.T[x_rows, None]
 
 

@@ -67,7 +67,7 @@ def _sums(
     scatters[0, :, of_rate, of_rate] += hidden
     chances = weighed(data, weights.matrix)
     equations = EstimatingEquations(*sum_equations(data, fit, chances, runtime))
-    clusters = scatter_of_pairs(data, fit, chances) if data.has_design else None
+    clusters = scatter_of_pairs(data, fit, chances, runtime) if data.has_design else None
     return equations, scatters, data.observed * weights.paired / problem.n, clusters
 
 

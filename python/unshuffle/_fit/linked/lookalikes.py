@@ -1,7 +1,7 @@
 """Who a row's partner is, if it is not the one that is linked: someone who looks like that one.
 
 A false partner agrees with the true one on whatever the linker compared, such as age and sex. Two
-candidates that a row cannot choose between show how far that goes. So the rows are put in strata
+likely candidates of one row show how far that goes. So the rows are put in strata
 by what such a candidate predicts of the other's index, and the likeliest links of a stratum's rows
 stand for someone else. That is predictive mean matching (Little, 1988), and needs no responses.
 If the candidates share nothing that matters, there is one stratum.
@@ -12,40 +12,49 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._inputs.blocks import Groups
-from ..._runtime import Runtime
 from ..._types import Floats, Ints
+from ..priors.linker import LinkPrior
+from ..tables.canonical import principal_axes
 from ..tables.problem import Problem
 from ..tables.windows import Windows
 
 _MOST_STRATA, _DONORS = 32, 64  # and so many donors in each
 _PAIRS_A_STRATUM = 20  # if the candidates shared everything
-_FEWEST_RIVALS, _RIVALS_A_ROW, _MOST_RIVALS = 500, 0.05, 16_384
+_FEWEST_RIVALS, _RIVALS_A_ROW, _MOST_RIVALS = 500, 0.1, 16_384
 _MOST_DONORS = 65_536  # that those are chosen from
-_PLAUSIBLE = 0.05  # the chance of a row's likeliest link, below which its candidates are strangers
-_TIED = 1e-6
 
 
-def rivals(problem: Problem, chances: Floats, runtime: Runtime) -> Ints:
-    """Of shape (2, k): the two best candidates of the rows in which their scores are closest.
+def rivals(problem: Problem, prior: LinkPrior) -> Ints:
+    """Of shape (2, k): the two likeliest candidates of the rows in which the second is likeliest.
 
-    One that scores lower may do so because it differs, and would understate what is shared.
+    One that is less likely may be so because it differs, and would understate what is shared.
     """
     links = problem.links
     assert links is not None
-    edges = links.highest(2, runtime)
-    edges = edges[(edges[:, 1] >= 0) & (links.peaks(chances) > _PLAUSIBLE)]
-    gaps = np.maximum(-np.diff(links.weights[edges])[:, 0], _TIED)
-    count = max((gaps == _TIED).sum(), _FEWEST_RIVALS, _RIVALS_A_ROW * problem.n)
-    order = np.lexsort((problem.priorities[links.rows[edges[:, 0]]], gaps))
-    return links.columns[edges[order[: int(min(count, _MOST_RIVALS))]]].T
+    edges = prior.leading[prior.leading[:, 1] >= 0]
+    order = np.lexsort((problem.priorities[links.rows[edges[:, 0]]], -prior.chances[edges[:, 1]]))
+    count = np.clip(_RIVALS_A_ROW * problem.n, _FEWEST_RIVALS, _MOST_RIVALS)
+    return links.columns[edges[order[: int(count)]]].T
 
 
 def _by_rivals(problem: Problem, pairs: Ints, index: Floats) -> tuple[Floats, Floats, Floats]:
-    """What each row of Y predicts of its look-alike's index; then, to check it, two samples."""
+    """What each row of Y predicts of its look-alike's index; then, to check it, two samples.
+
+    Two rivals are alike because each is like the true partner. So along each canonical axis, their
+    correlation is the square of the one that is wanted.
+    """
     near, far = pairs.ravel(), pairs[::-1].ravel()
-    x = np.column_stack([problem.regressors[near], index[near]])
-    coef = np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ index[far])
-    predicted = problem.regressors @ coef[:-1] + index * coef[-1]
+    if len(near) < 2:
+        return index[problem.homes], index[near], index[far]
+    x = np.column_stack([problem.regressors, index])
+    x -= x[near].mean(0)
+    variances, axes = principal_axes(x[near], x.shape[1])
+    axes = axes / np.sqrt(variances)
+    ours, theirs = x[near] @ axes, x[far] @ axes
+    squares, shared = np.linalg.eigh(ours.T @ theirs / len(near))
+    squares *= squares > 2 * np.sqrt(len(squares) / pairs.shape[1])  # the most that chance gives
+    root = shared * np.sqrt(squares) @ shared.T
+    predicted = x @ (axes @ root @ (x[near, -1] @ ours) / len(near))
     return predicted[problem.homes], predicted[near], index[far]
 
 

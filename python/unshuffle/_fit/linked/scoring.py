@@ -14,12 +14,12 @@ from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..pairs.em import run_em
 from ..posterior import CONTAMINATION, Candidates, PairPosterior
-from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrated_odds
+from ..priors.linker import PASSES_A_STEP, Calibration, LinkGraph, LinkPrior
 from ..priors.order import PairPrior
 from ..priors.rates import NULL_RATE
-from ..rows.binned import BinnedMixture
+from ..rows.binned import BinnedMixture, Point
 from ..rows.pilot import is_related, predictability, run_pilot
-from ..rows.profile import binned_models
+from ..rows.profile import binned_models, overcount
 from ..rows.ranks import POWERS
 from ..scores.binned import BinnedModel
 from ..scores.flexible import Fitted, FlexibleModel
@@ -44,8 +44,8 @@ class Scored(NamedTuple):
     strata: Ints  # as in `Unscored`
 
 
-#: From any part, whose homes are its likeliest links, and those links' chances.
-Scorer: TypeAlias = Callable[[Problem, Floats, Runtime], Scored]
+#: From any part, whose homes are its likeliest links, and its prior.
+Scorer: TypeAlias = Callable[[Problem, LinkPrior, Runtime], Scored]
 
 
 class LinkLikelihood(Protocol):
@@ -113,14 +113,12 @@ def _someone_else(
 
 
 def _by_bins(
-    model: FlexibleModel, responses: list[int], best: Problem, chances: Floats, runtime: Runtime
+    model: FlexibleModel, responses: list[int], best: Problem, prior: LinkPrior, runtime: Runtime
 ) -> Scored:
     assert best.links is not None
-    pairs, rows = rivals(best, chances, runtime), np.flatnonzero(best.homes >= 0)
-    strangers, strata = (
-        np.zeros(best.n),
-        np.repeat(best.data.blocks.y[:, None], best.data.Y.shape[1], 1),
-    )
+    pairs, rows = rivals(best, prior), np.flatnonzero(best.homes >= 0)
+    strangers = np.zeros(best.n)
+    strata = np.repeat(best.data.blocks.y[:, None], best.data.Y.shape[1], 1)
     for fit, response in zip(model.fits, responses, strict=True):
         windows, strata[:, response] = _someone_else(best, fit.model, pairs, rows)
         score = FlexibleModel([fit]).costs(best, runtime)
@@ -136,10 +134,10 @@ class _Binned:
     name = "a model of the ranks"
 
     def __init__(
-        self, best: Problem, chances: Floats, models: dict[int, BinnedModel], runtime: Runtime
+        self, best: Problem, prior: LinkPrior, models: dict[int, BinnedModel], runtime: Runtime
     ) -> None:
         self._best, self._runtime, self._responses = best, runtime, list(models)
-        pairs, rows = rivals(best, chances, runtime), best.paired_sample(_ROWS)
+        pairs, rows = rivals(best, prior), best.paired_sample(_ROWS)
         self._mixtures, self.steps, self._overcount = [], 0, 0.0
         for model in models.values():
             windows = _someone_else(best, model, pairs, rows)[0]
@@ -150,22 +148,23 @@ class _Binned:
         self._thetas = [model.start for model in models.values()]
         self.rows = np.unique(np.concatenate([each.rows for each in self._mixtures]))
 
+    def _peaks(self, rates: Floats) -> list[Point]:
+        starts = zip(self._mixtures, self._thetas, strict=True)
+        peaks = [mixture.at(theta, rates, self._runtime, climb=True) for mixture, theta in starts]
+        self._thetas = [peak.theta for peak in peaks]
+        self.steps += sum(peak.steps for peak in peaks)
+        return peaks
+
     def at(self, rates: Floats) -> tuple[float, Floats]:
-        value, scores = 0.0, np.zeros((len(self._mixtures), self._best.n))
-        for k, mixture in enumerate(self._mixtures):
-            peak = mixture.at(self._thetas[k], rates, self._runtime, climb=True)
-            self._thetas[k], scores[k, mixture.rows] = peak.theta, peak.rate_scores
-            value, self.steps = value + peak.value, self.steps + peak.steps
-        if not self._overcount:  # how many times the sum overstates their information
-            own = (scores * rates * (1 - rates))[:, self.rows]
-            self._overcount = max(own.sum(0).var() / max(own.var(1).sum(), 1e-300), 1)
-        return value / self._overcount, scores.sum(0) / self._overcount
+        peaks, scores = self._peaks(rates), np.zeros((len(self._mixtures), self._best.n))
+        for own, mixture, peak in zip(scores, self._mixtures, peaks, strict=True):
+            own[mixture.rows] = peak.rate_scores
+        self._overcount = self._overcount or overcount((scores * rates * (1 - rates))[:, self.rows])
+        return sum(peak.value for peak in peaks) / self._overcount, scores.sum(0) / self._overcount
 
     def scorer(self, rates: Floats) -> Scorer:
-        self.at(rates)
         fits, odds = [], np.zeros(self._best.n)
-        for mixture, theta in zip(self._mixtures, self._thetas, strict=True):
-            peak = mixture.at(theta, rates, self._runtime, climb=False)
+        for mixture, peak in zip(self._mixtures, self._peaks(rates), strict=True):
             fits.append(Fitted(mixture.model, peak.theta, peak.covariance))
             own, slopes = rates[mixture.rows], peak.rate_scores
             # The slope is (g - f) / ((1 - rate) f + rate g), which gives f / g.
@@ -187,23 +186,16 @@ def _joint_ratios(score: StudentScore) -> Floats:
     return _ratios(score, score.problem.links, score.stranger_loglik(np.zeros(score.problem.n)))
 
 
-def _roughly(problem: Problem, odds: Floats, ratios: Floats, runtime: Runtime) -> Floats:
-    """Some links may be false whatever their scores, which NULL_RATE allows for."""
-    assert problem.links is not None
-    ratios = ratios + np.log1p(-NULL_RATE)
-    floored = np.logaddexp(ratios, np.log(NULL_RATE))
-    return LinkSampler(problem, problem.links, runtime).roughly(odds + floored) * np.exp(
-        ratios - floored
-    )
-
-
 def _expect(
-    rule: Calibration | None, model: StudentModel, item: tuple[Responses, Any], runtime: Runtime
+    rule: Calibration, model: StudentModel, item: tuple[Responses, Any], runtime: Runtime
 ) -> tuple[Any, Any]:
+    """Some links may be false whatever their scores, which NULL_RATE allows for."""
     score, problem = model.costs(item[0], runtime), item[0].problem
     assert problem.links is not None
-    odds = calibrated_odds(problem.links, rule)
-    chances = _roughly(problem, odds, _joint_ratios(score) if model.normals else 0 * odds, runtime)
+    graph = LinkGraph(problem, problem.links, runtime)
+    ratios = (_joint_ratios(score) if model.normals else 0) + np.log1p(-NULL_RATE)
+    floored = np.logaddexp(ratios, np.log(NULL_RATE))
+    chances = graph.roughly(rule.odds(graph) + floored, PASSES_A_STEP) * np.exp(ratios - floored)
     return None, model.stats(score, as_posterior(problem, problem.links, chances, runtime))
 
 
@@ -211,7 +203,7 @@ def _jointly(
     model: StudentModel,
     read: Callable[[Problem, Runtime], Responses],
     best: Problem,
-    chances: Floats,
+    prior: LinkPrior,
     runtime: Runtime,
 ) -> Scored:
     """Many responses give the false links away, so a look-alike's fit is learnt from those."""
@@ -241,19 +233,19 @@ class _Joint:
     name: str = "Student's t"
 
     @classmethod
-    def of(cls, problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime) -> "_Joint":
+    def of(
+        cls, problem: Problem, prior: LinkPrior, rule: Calibration, runtime: Runtime
+    ) -> "_Joint":
+        edges = prior.likeliest
         links, first, best = problem.links, Responses.of(problem), at_likeliest(problem, edges)
         assert links is not None
         parts = Parts.of(first) if problem.every_part is None else problem.parts.viewed(first.like)
-        expect = partial(_expect, prior.calibration)
+        expect = partial(_expect, rule)
         run = run_em(
             StudentModel(), parts, problem.parts, expect, _EM_STEPS, lambda _: False, runtime
         )
         scorer, rows = partial(_jointly, run.model, first.like), best.paired_sample(_ROWS)
-        fits = (
-            np.exp(scorer(best, prior.chances, runtime).ratios) * (1 - CONTAMINATION)
-            + CONTAMINATION
-        )
+        fits = np.exp(scorer(best, prior, runtime).ratios) * (1 - CONTAMINATION) + CONTAMINATION
         others = prior.chances.copy()
         others[edges[rows]] = 0
         alone = np.maximum(1 - links.totals(prior.chances)[rows], 0) + 1e-3
@@ -270,13 +262,14 @@ class _Joint:
 
 
 def link_likelihood(
-    problem: Problem, prior: LinkPrior, edges: Ints, runtime: Runtime
+    problem: Problem, prior: LinkPrior, rule: Calibration, runtime: Runtime
 ) -> LinkLikelihood | None:
-    """None if the responses say nothing. `edges` has each row's likeliest link, or -1."""
-    best, m = at_likeliest(problem, edges), problem.data.Y.shape[1]
-    if not best.movable.any() or not is_related(predictability(best, runtime)):
+    """None if the responses say nothing."""
+    best, m = at_likeliest(problem, prior.likeliest), problem.data.Y.shape[1]
+    if not best.movable.any():
         return None
     if m > FEW or (m > 1 and run_pilot(best, np.arange(m), 1.0, runtime).information >= _SHARP):
-        return _Joint.of(problem, prior, edges, runtime)
+        related = is_related(predictability(best, runtime))
+        return _Joint.of(problem, prior, rule, runtime) if related else None
     models = binned_models(best, np.arange(m), best.paired_sample(_ROWS), runtime, straight=True)
-    return _Binned(best, prior.chances, models, runtime) if models else None
+    return _Binned(best, prior, models, runtime) if models else None

@@ -1,13 +1,11 @@
 """From a linker's pairs to a solution: its odds are the prior, and the responses the score."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ... import _core
 from ..._inputs.links.graph import Links
 from ..._parts.parts import Parts
 from ..._results.posterior import Graph
@@ -29,7 +27,7 @@ from ..estimators.weighted import weighted_estimate
 from ..estimators.weights import Unscored, WeightedPart
 from ..posterior import CONTAMINATION
 from ..priors.cohort import capture_of, propensity
-from ..priors.linker import Calibration, LinkPrior, LinkSampler, calibrate
+from ..priors.linker import PASSES_A_STEP, Calibration, LinkGraph, LinkPrior, calibrate
 from ..priors.rates import Evidence
 from ..solution import Account, Solution, SolvedPart
 from ..tables.problem import Problem
@@ -124,17 +122,27 @@ def _remarks(
         )
 
 
-def _with_verdicts(links: Links, odds: Floats, right: Floats) -> tuple[Floats, Floats]:
-    if links.verdicts is None:
-        return odds, right
-    true, false = settled(links)
-    return np.where(true, _KNOWN, np.where(false, -_KNOWN, odds)), np.maximum(right, true)
+def _chances(
+    links: Links, graph: LinkGraph, odds: Floats, false: float, fits: Floats | float
+) -> tuple[Floats, Floats, Floats]:
+    """Each link's log odds, its chance of being chosen, and its chance of then being true.
+
+    A link that is chosen may still be false, and its responses are then someone else's.
+    """
+    right = np.broadcast_to((1 - false) * fits, odds.shape)
+    odds, right = odds + np.log(right + false), right / (right + false)
+    if links.verdicts is not None:
+        true, wrong = settled(links)
+        odds, right = (
+            np.where(true, _KNOWN, np.where(wrong, -_KNOWN, odds)),
+            np.maximum(right, true),
+        )
+    return odds, graph.closely(odds), right
 
 
 def _solved(
     problem: Problem,
     prior: LinkPrior,
-    sampler: LinkSampler,
     scorer: Scorer | None,
     found: Recalibration,
     runtime: Runtime,
@@ -142,23 +150,14 @@ def _solved(
     """With each link's probability."""
     links, data = problem.links, problem.data
     assert links is not None
-    # A link that is chosen may still be false, and its responses are then someone else's.
-    odds: Floats = prior.odds + found.shift(prior.odds)
-    false = found.false_share
-    before: Floats = found.chances(links, prior.odds, prior.chances) * (1 - false)
-    right: Floats = np.full(len(odds), 1 - false)
+    given = partial(_chances, links, prior.graph, found.odds(prior), found.false_share)
+    odds, held, sound = given(1.0)
+    before = _nonzero(links, held * sound)
     strata: Ints = np.broadcast_to(data.blocks.y[:, None], data.Y.shape)
     if scorer is not None:
-        edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
-        ratios, strata = scorer(at_likeliest(problem, edges), prior.chances, runtime)
+        ratios, strata = scorer(at_likeliest(problem, prior.likeliest), prior, runtime)
         odd = CONTAMINATION if data.survival is None else 0
-        right *= np.exp(ratios) * (1 - odd) + odd
-    odds, sound = _with_verdicts(links, odds + np.log(right + false), right / (right + false))
-    if links.verdicts is not None:
-        true, wrong = settled(links)
-        left = 1 - links.totals(before * wrong)[links.rows]
-        before = np.where(true, 1, before * (1 - wrong) / np.maximum(left, 1e-9))
-    held = sampler.closely(odds)
+        odds, held, sound = given(np.exp(ratios) * (1 - odd) + odd)
     posterior = as_posterior(problem, links, held * sound, runtime)
 
     kept = held > 1e-9
@@ -166,46 +165,47 @@ def _solved(
     graph = Graph.of(
         visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), sound[kept]
     )
-    unscored = Unscored(_nonzero(links, before), strata)
-    return SolvedPart(problem, posterior, graph, unscored), held * sound
+    return SolvedPart(problem, posterior, graph, Unscored(before, strata)), held * sound
 
 
 def _solved_part(
-    rule: Calibration | None,
+    rule: Calibration,
     scorer: Scorer | None,
     found: Recalibration,
     problem: Problem,
     runtime: Runtime,
 ) -> SolvedPart:
     assert problem.links is not None
-    sampler = LinkSampler(problem, problem.links, runtime)
-    prior = LinkPrior.of(problem.links, sampler, rule)
-    return _solved(problem, prior, sampler, scorer, found, runtime)[0]
+    graph = LinkGraph(problem, problem.links, runtime)
+    return _solved(problem, LinkPrior.of(graph, rule.odds(graph), runtime), scorer, found, runtime)[
+        0
+    ]
 
 
-def _of_cohort(problem: Problem, links: Links, prior: LinkPrior, sampler: LinkSampler) -> LinkPrior:
-    """EM for each row of X's own chance of being in the register."""
-    odds, chances = prior.odds, prior.chances
+def _of_cohort(problem: Problem, links: Links, graph: LinkGraph, linked: Floats) -> Floats:
+    """The log odds after EM for each row of X's own chance of being in the register."""
+    odds = linked
     for _ in range(_COHORT_STEPS):
-        odds = prior.odds + propensity(problem.regressors, links, chances)[links.columns]
-        chances = sampler.roughly(odds)
-    return replace(prior, odds=odds, chances=sampler.closely(odds))
+        chances = graph.roughly(odds, PASSES_A_STEP)
+        odds = linked + propensity(problem.regressors, links, chances)[links.columns]
+    return odds
 
 
 def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution:
-    data, sampler = problem.data, LinkSampler(problem, links, runtime)
-    prior = calibrate(links, sampler, problem.priorities, runtime)
+    data, graph = problem.data, LinkGraph(problem, links, runtime)
+    rule = calibrate(graph, problem.priorities, runtime)
+    odds = rule.odds(graph)
     if data.register is not None:
-        prior = _of_cohort(problem, links, prior, sampler)
-    edges = _core.greatest_edges(links.starts, prior.chances, 1, runtime)[:, 0]
+        odds = _of_cohort(problem, links, graph, odds)
+    prior = LinkPrior.of(graph, odds, runtime)
     runtime.stage("weighing the links")
-    responses = link_likelihood(problem, prior, edges, runtime)
-    found, rates = recalibrate(problem, prior, edges, responses)
+    responses = link_likelihood(problem, prior, rule, runtime)
+    found, rates = recalibrate(problem, prior, rule.spread, responses, runtime)
     scorer = None if responses is None else responses.scorer(rates)
-    solved, chances = _solved(problem, prior, sampler, scorer, found, runtime)
+    solved, chances = _solved(problem, prior, scorer, found, runtime)
     parts = Parts.of(solved)
     if problem.every_part is not None:
-        parts = problem.parts.viewed(partial(_solved_part, prior.calibration, scorer, found))
+        parts = problem.parts.viewed(partial(_solved_part, rule, scorer, found))
 
     capture, listed, estimator = None, None, _ESTIMATORS[scorer is None]
     estimator, sensitivity = estimator if data.survival is None else COX_ESTIMATOR, None
@@ -230,7 +230,7 @@ def solve_by_links(problem: Problem, links: Links, runtime: Runtime) -> Solution
         True,
         Account(f"a linker's pairs are the prior, and {score}", estimator, checks),
         exact=True,
-        remarks=tuple(_remarks(problem, found, prior.calibration is not None, listed)),
+        remarks=tuple(_remarks(problem, found, rule.features is not None, listed)),
         sensitivity=sensitivity,
         listed=listed,
     )

@@ -77,7 +77,12 @@ class _Rung:
     peaks: list[Point]
     value: float
     slope: float  # of the value in the level
-    overcount: float  # how many times the sum of the responses overstates their information
+    overcount: float
+
+
+def overcount(scores: Floats) -> float:
+    """How many times a sum over responses overstates their information, from each one's scores."""
+    return float(max(scores.sum(0).var() / max(scores.var(1).sum(), 1e-300), 1))
 
 
 def _loglik(mixture: BinnedMixture, theta: Floats, rates: Floats, runtime: Runtime) -> Floats:
@@ -170,9 +175,8 @@ class Profile:
         for own, each, peak in zip(scores, self._mixtures, peaks, strict=True):
             own[each.rows] = peak.rate_scores * moves[each.rows]
         scores = scores[:, scores.any(0)] if scores.any() else scores
-        overcount = scores.sum(0).var() / max(scores.var(1).sum(), 1e-300)
         value = sum(peak.value for peak in peaks)
-        return _Rung(level, prior, peaks, value, scores.sum(), max(overcount, 1))
+        return _Rung(level, prior, peaks, value, scores.sum(), overcount(scores))
 
     def _climb(self, rung: _Rung, step: float, end: float) -> None:
         while (end - rung.level) * step > 0:

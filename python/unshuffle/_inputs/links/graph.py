@@ -20,6 +20,13 @@ class Verdict(IntEnum):
     KNOWN = 2
 
 
+def gathered(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Of these rows of a ragged list: their new starts, and the numbers of their entries."""
+    counts = starts[rows + 1] - starts[rows]
+    own = np.r_[0, counts.cumsum()]
+    return own, np.repeat(starts[rows] - own[:-1], counts) + np.arange(own[-1])
+
+
 @dataclass(frozen=True)
 class Links:
     """Row i of Y has the pairs starts[i] to starts[i + 1]."""
@@ -60,6 +67,11 @@ class Links:
         return np.repeat(np.arange(len(self.counts), dtype=np.int32), self.counts)
 
     @property
+    def arrays(self) -> tuple[Ints, Ints, int]:
+        """As the core takes them."""
+        return self.starts, self.columns, 0 if self.shared else self.x_rows
+
+    @property
     def marks(self) -> Ints:
         return np.zeros(len(self.columns), np.int8) if self.verdicts is None else self.verdicts
 
@@ -72,6 +84,13 @@ class Links:
         if self.shared:
             return np.arange(columns.size, dtype=np.int32).reshape(columns.shape)
         return columns if self.units is None else self.units[columns]
+
+    def of_units(self) -> "Links":
+        """With the units for its columns."""
+        if self.units is None:
+            return self
+        columns = self.units[self.columns]
+        return replace(self, columns=columns, x_rows=int(self.units.max()) + 1, units=None)
 
     def find(self, y_rows: Ints, x_rows: Ints) -> Ints:
         """Each pair's number, or -1."""
@@ -110,10 +129,7 @@ class Links:
         return partners
 
     def edges_of(self, y_rows: Ints) -> Ints:
-        counts = self.counts[y_rows]
-        return np.repeat(self.starts[y_rows + 1] - counts.cumsum(), counts) + np.arange(
-            counts.sum()
-        )
+        return gathered(self.starts, y_rows)[1]
 
     def _picked(self, starts: Ints, edges: Ints | Mask) -> "Links":
         verdicts = None if self.verdicts is None else self.verdicts[edges]
@@ -121,7 +137,7 @@ class Links:
         return replace(self, starts=starts, columns=columns, weights=weights, verdicts=verdicts)
 
     def of_rows(self, y_rows: Ints) -> "Links":
-        return self._picked(np.r_[0, self.counts[y_rows].cumsum()], self.edges_of(y_rows))
+        return self._picked(*gathered(self.starts, y_rows))
 
     def among(self, y_rows: Ints, x_rows: Ints) -> "Links":
         """Of some rows of Y, whose links all lead to these sorted rows of X."""
