@@ -9,7 +9,7 @@
 namespace unshuffle {
 namespace {
 
-constexpr Index kRowsPerTask = 4096;
+constexpr Index kRowsPerTask = 4096, kAhead = 24;
 // An offer is taken back out of its column's total, which loses the rest if it is much greater.
 constexpr double kStrongest = 28;
 constexpr double kSettled = 2e-4;  // the mean change in a row's chances
@@ -38,6 +38,7 @@ void add_ranks(const std::int64_t* starts, Index groups, Vector<std::int64_t>& o
 void propagate(const Links& links, const double* log_odds, Index sweeps, double* offers,
                double* chances, Context& context) {
   const bool shared = links.column_count == 0;
+  const Index last_link = links.size() - 1;
   Vector<double> odds(links.size()), totals(links.column_count, 1.0), seen;
   for (Index i = 0; i < links.rows; ++i) {
     const Index first = links.starts[i], last = links.starts[i + 1];
@@ -58,12 +59,16 @@ void propagate(const Links& links, const double* log_odds, Index sweeps, double*
       seen.assign(odds.data() + first, odds.data() + first + count);
       double total = 1;
       for (Index k = 0; k < count; ++k) {
-        if (!shared) seen[k] /= std::max(totals[links.columns[first + k]] - offers[first + k], 1.0);
+        if (!shared) {
+          __builtin_prefetch(&totals[links.columns[std::min(first + k + kAhead, last_link)]]);
+          seen[k] /= std::max(totals[links.columns[first + k]] - offers[first + k], 1.0);
+        }
         total += seen[k];
       }
+      const double inverse = 1 / total;
       for (Index k = 0, e = first; k < count; ++k, ++e) {
-        change += std::abs(seen[k] / total - chances[e]);
-        chances[e] = seen[k] / total;
+        change += std::abs(seen[k] * inverse - chances[e]);
+        chances[e] = seen[k] * inverse;
         if (shared) continue;
         const double offer = odds[e] / std::max(total - seen[k], 1.0);
         totals[links.columns[e]] += offer - offers[e];

@@ -122,22 +122,19 @@ def _remarks(
         )
 
 
-def _chances(
-    links: Links, graph: LinkGraph, odds: Floats, false: float, fits: Floats | float
-) -> tuple[Floats, Floats, Floats]:
-    """Each link's log odds, its chance of being chosen, and its chance of then being true.
+def _given(
+    links: Links, odds: Floats, false: float, fits: Floats | float
+) -> tuple[Floats, Floats]:
+    """After the responses' `fits` and the verdicts: the log odds, and each link's soundness.
 
     A link that is chosen may still be false, and its responses are then someone else's.
     """
     right = np.broadcast_to((1 - false) * fits, odds.shape)
-    odds, right = odds + np.log(right + false), right / (right + false)
-    if links.verdicts is not None:
-        true, wrong = settled(links)
-        odds, right = (
-            np.where(true, _KNOWN, np.where(wrong, -_KNOWN, odds)),
-            np.maximum(right, true),
-        )
-    return odds, graph.closely(odds), right
+    odds, sound = odds + np.log(right + false), right / (right + false)
+    if links.verdicts is None:
+        return odds, sound
+    true, wrong = settled(links)
+    return np.where(true, _KNOWN, np.where(wrong, -_KNOWN, odds)), np.maximum(sound, true)
 
 
 def _solved(
@@ -150,14 +147,15 @@ def _solved(
     """With each link's probability."""
     links, data = problem.links, problem.data
     assert links is not None
-    given = partial(_chances, links, prior.graph, found.odds(prior), found.false_share)
-    odds, held, sound = given(1.0)
-    before = _nonzero(links, held * sound)
+    given = partial(_given, links, found.odds(prior), found.false_share)
+    odds, sound = given(1.0)
+    before = _nonzero(links, prior.graph.roughly(odds) * sound)
     strata: Ints = np.broadcast_to(data.blocks.y[:, None], data.Y.shape)
     if scorer is not None:
         ratios, strata = scorer(at_likeliest(problem, prior.likeliest), prior, runtime)
         odd = CONTAMINATION if data.survival is None else 0
-        odds, held, sound = given(np.exp(ratios) * (1 - odd) + odd)
+        odds, sound = given(np.exp(ratios) * (1 - odd) + odd)
+    held = prior.graph.closely(odds)
     posterior = as_posterior(problem, links, held * sound, runtime)
 
     kept = held > 1e-9
