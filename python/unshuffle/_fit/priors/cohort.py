@@ -43,6 +43,9 @@ def capture_of(
 
     A gold pair counts as far as the posterior finds it. What the true links lose there goes to
     false ones, which make up the number, so the mean is the share of gold pairs that are listed.
+
+    The gold pairs are a share f of the very pairs that are weighted, so their luck partly cancels
+    that of the rest. The variance that they add is 1 - 2 f times that of an independent sample.
     """
     edges = links.find(*gold)
     found, listed = np.where(edges >= 0, chances[edges], 0), float((edges >= 0).mean())
@@ -55,4 +58,6 @@ def capture_of(
         )
     coef, root = _logistic(x[gold[1]], found)
     means = expit(x @ coef)
-    return means * listed / found.mean(), (x @ root).T * (1 - means), listed
+    sampled = len(edges) * listed / chances.sum()
+    errors = (x @ root).T * (1 - means) * np.sqrt(max(1 - 2 * sampled, 0))
+    return means * listed / found.mean(), errors, listed
