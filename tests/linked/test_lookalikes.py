@@ -105,6 +105,17 @@ def test_an_audit_is_believed_and_linked_on_removes_the_bias(rng):
     assert_allclose(result.coef[:, 0], [0.5, 3], rtol=0.08)
 
 
+def test_small_blocks_do_not_silence_an_audit(rng):
+    table = one_table(rng, 1200, 0.25)
+    told = {"formula": "y ~ exposure + age", "family": "gaussian", "audit": (200, 50)}
+    table = table.sort_values("age").assign(site=np.arange(1200) // 8, town=rng.random(1200))
+    result = unshuffle.fit(table, blocks="site", linked_on="town", **told)
+    assert result.mismatch_rate == pytest.approx(0.25, abs=0.06)
+    table["site"] = np.minimum(np.arange(1200), 1100)
+    with pytest.warns(unshuffle.IdentificationWarning, match="fewer than the audit shows"):
+        assert unshuffle.fit(table, blocks="site", **told).mismatch_bound > 0.28
+
+
 def test_repeated_rows_are_clustered_by_person(rng, tmp_path):
     X, truth = pd.DataFrame({"age": rng.normal(size=300)}), np.repeat(np.arange(300), 3)
     y = rng.normal((X["age"] + rng.normal(size=300)).to_numpy()[truth])
@@ -194,6 +205,54 @@ def test_gold_pairs_restore_the_group_that_is_hard_to_link(register):
     assert "expected recall" in repr(report)
 
 
+def test_gold_does_no_harm_where_links_are_only_less_sure(rng):
+    """The crowded have more decoys. No pair is missed, and the odds are right."""
+    n = 6000
+    crowded, truth = np.arange(n) % 2, np.flatnonzero(rng.random(n) < 0.3)
+    inside, rows = len(truth), 2 * len(truth)
+    decoys = np.where(rng.random(3 * rows) < 0.9, 1, 0) + 2 * rng.integers(n // 2, size=3 * rows)
+    y, x = np.r_[np.arange(inside), rng.integers(rows, size=3 * rows)], np.r_[truth, decoys]
+    scores = rng.normal(2.0 * (np.arange(len(y)) < inside))
+    odds = np.exp(2 * scores - 2) * 0.25 / np.where(crowded[x], 2.7, 0.3)
+    result = unshuffle.fit(
+        pd.DataFrame({"crowded": crowded}), pd.DataFrame({"died": np.ones(rows)}),
+        links=sparse.csr_array((odds, (y, x)), (rows, n)), family="bernoulli", absent={"died": 0},
+        gold=pd.DataFrame({"x_row": truth, "y_row": range(inside)}),
+    )  # fmt: skip
+    true = sm.Logit(np.isin(range(n), truth), sm.add_constant(crowded)).fit(disp=False).params[1]
+    assert result.coef[0, 0] == pytest.approx(true, abs=0.2)
+
+
+def test_person_years_end_at_a_death_or_with_follow_up(register):
+    cohort, deaths, _, truth, _, table = register
+    told = {"links": truth.assign(probability=1.0), "id": "unique_id", "known": truth}
+    told |= {"formula": "died ~ age + smoker", "family": "poisson", "exposure": "days"}
+    ours = unshuffle.fit(cohort, deaths, absent=DEATHS["absent"], **told)
+    theirs = smf.poisson(told["formula"], table, exposure=table["days"]).fit(disp=False)
+    assert_allclose(
+        ours.coef_table().set_index("term")["estimate"][theirs.params.index], theirs.params, 1e-5
+    )
+    with pytest.raises(ValueError, match="no entry for 'days'"):
+        unshuffle.fit(cohort.assign(days=1), deaths, absent={"died": 0}, **told)
+
+
+def test_events_after_the_end_of_follow_up_are_questioned(register):
+    cohort, deaths, links, *_ = register
+    with pytest.raises(ValueError, match=r"after the end of follow-up.*its unit"):
+        unshuffle.fit(cohort.eval("follow_up = follow_up / 365"), deaths, links=links, **DEATHS)
+    with pytest.warns(unshuffle.DataWarning, match="drop its later rows"):
+        unshuffle.fit(cohort.eval("follow_up = follow_up * 0.7"), deaths, links=links, **DEATHS)
+
+
+def test_checks_of_only_the_good_links_are_questioned(register, tmp_path):
+    cohort, deaths, links, truth, *_ = register
+    with pytest.warns(unshuffle.AssumptionWarning, match="only accepted links were checked"):
+        unshuffle.fit(cohort, deaths, links=links, audit=(200, 3), **DEATHS)
+    truth[:20].assign(verdict=["yes", ""] * 10).to_csv(tmp_path / "clerk.csv", index=False)
+    with pytest.warns(unshuffle.DataWarning, match="10 true pairs, 10 empty verdicts"):
+        unshuffle.fit(cohort, deaths, links=links, reviewed=tmp_path / "clerk.csv", **DEATHS)
+
+
 def test_a_register_without_absent_is_questioned(register):
     cohort, deaths, links, *_ = register
     with pytest.warns(unshuffle.DataWarning, match="every row of Y is an event"):
@@ -253,6 +312,7 @@ def test_verdicts_go_by_id_and_a_missing_one_means_no_partner(register):
     ("absent", "message"),
     [
         ({"died": 0}, "no entry for 'days'"),
+        ({"died": 1, "days": "follow_up"}, "gives an event to the rows with no partner"),
         ({"died": 0, "days": 1, "dead": 0}, "absent names 'dead'"),
         ({"died": 0, "days": "followup"}, "neither a number nor a column"),
     ],

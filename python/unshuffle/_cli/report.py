@@ -72,6 +72,12 @@ def _coefficients(result: Result, job: Job) -> str:
     }
     formula = job.model["formula"]
     model = f"<p><code>{escape(formula)}</code></p>" if formula else ""
+    if result._absent:
+        rule = ", ".join(
+            f"{name} = {own if isinstance(own, str) else format(own, 'g')}"
+            for name, own in result._absent.items()
+        )
+        model += f"<p>It is of every row of X. One with no partner has {escape(rule)}.</p>"
     listing = html_listing(Listing("", columns, "coefficients.csv"), LISTED_ROWS)
     return f"<h2>The model</h2>{model}{listing}"
 

@@ -15,13 +15,19 @@ from .._types import FamilySpec, PerRow, Seed, Table
 from .driver import Settings, fit_in_memory
 
 
-def _opened(links: Any, id: Any) -> Any:
-    if not isinstance(links, str | os.PathLike):
-        return links
-    from .._files.dialect import Dialect
-    from .._files.links import read_links
+def _opened(keywords: dict[str, Any]) -> dict[str, Any]:
+    """With the files of pairs read."""
+    found = dict(keywords)
+    for name in ("links", "reviewed", "gold"):
+        if isinstance(path := keywords[name], str | os.PathLike):
+            from .._files.dialect import Dialect
+            from .._files.links import read_links, read_pairs
 
-    return read_links(Path(links), Dialect(), id)[0]
+            own = Path(path), Dialect()
+            found[name] = (
+                read_links(*own, keywords["id"])[0] if name == "links" else read_pairs(*own)
+            )
+    return found
 
 
 def fit(
@@ -107,13 +113,14 @@ def fit(
         then clustered by that row, unless `cluster` says otherwise.
     absent : dict
         Y is a register, so a row of X with no partner has an outcome too: for each response a value
-        or a column of X, as in ``{"died": 0, "days": "follow_up"}``. The model is then of all X.
-    reviewed : frame of x_id, y_id and verdict
+        or a column of X, as in ``{"died": 0, "days": "follow_up"}``; likewise for an `exposure`
+        that Y has. The model is then of all X.
+    reviewed : frame or file of x_id, y_id and verdict
         Pairs that were found True or False, as `review_sample` lays them out. They may have been
         chosen by their scores. A missing x_id says that the row of Y has no partner.
-    gold : frame of x_id and y_id
+    gold : frame or file of x_id and y_id
         A random sample of the true pairs, known from another source. It shows whose pairs the
-        linker misses, and the coefficients allow for that.
+        linker misses or scores low, and the coefficients allow for that.
     audit : (checked, wrong)
         A random sample of the links as given was checked, and this many were false. Where the
         responses say otherwise, the audit is believed.
@@ -191,5 +198,5 @@ def fit(
             from .._dask import estimators
 
             return estimators.fit(X, Y, keywords, settings, runtime)
-        data = prepare(X, Y, runtime, **keywords | {"links": _opened(links, id)}, takes_cox=True)
+        data = prepare(X, Y, runtime, **_opened(keywords), takes_cox=True)
         return fit_in_memory(data, settings, runtime)

@@ -4,6 +4,8 @@ import numpy as np
 
 from .._families import DEFAULT_FAMILY
 from .._inputs.data import Data
+from .._inputs.knowledge import Audit
+from .._inputs.links.graph import Links
 from .._runtime import Runtime
 from .._types import FamilySpec
 from .._warnings import AssumptionWarning, DataWarning, listing, warn
@@ -11,6 +13,8 @@ from .._warnings import AssumptionWarning, DataWarning, listing, warn
 _ROWS_CHECKED = 4096  # a response that is not a count soon shows it
 # A link is plain if its log odds reach this, and lead the row's next by as much.
 _PLAIN = 3.0
+_DOUBTED = 0.1  # of the best links; if fewer are below a half, an audit of the rest will do
+_ONES = 0.1  # of the counts in a register, at least
 _REPEATS = 0.15  # of the plain links; namesakes cause fewer clashes
 
 
@@ -39,9 +43,23 @@ def warn_unless_counts(data: Data, family: FamilySpec) -> None:
         )
 
 
+def _question_audit(links: Links, audit: Audit) -> None:
+    best = links.peaks(links.weights)[links.counts > 0]
+    doubted, found = (best < 0).mean(), audit.wrong / audit.checked
+    if doubted > _DOUBTED and found < doubted / 2:
+        warn(
+            f"audit says that {found:.0%} of the rows' best links are false, but the linker "
+            f"doubts {doubted:.0%} of them. An audit is believed, and must be of every row's best "
+            "link. If only accepted links were checked, pass those pairs as reviewed= instead.",
+            AssumptionWarning,
+        )
+
+
 def question_links(data: Data, runtime: Runtime) -> None:
-    """Whether they repeat, or come from a register."""
-    if (links := data.knowledge.links) is None or links.shared:
+    """Whether they repeat, come from a register, or were audited only in part."""
+    if (links := data.knowledge.links) is not None and data.knowledge.audit is not None:
+        _question_audit(links, data.knowledge.audit)
+    if links is None or links.shared:
         return
     first, second = links.highest(2, runtime)[links.counts > 0].T
     best, next_best = links.weights[first], np.where(second >= 0, links.weights[second], -np.inf)
@@ -54,7 +72,8 @@ def question_links(data: Data, runtime: Runtime) -> None:
             DataWarning,
         )
     times, x_rows = data.survival, len(data.X) if data.kept is None else data.kept.x_count
-    events = (data.Y != 0) if times is None else times.events | ~times.seen
+    truncated = (data.Y != 0) & ((data.Y == 1).mean() > _ONES)
+    events = truncated if times is None else times.events | ~times.seen
     counted = (
         times is not None or data.families.among("bernoulli", "poisson", "negative_binomial").all()
     )

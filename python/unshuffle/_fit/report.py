@@ -17,7 +17,7 @@ from .._warnings import ConvergenceWarning, IdentificationWarning, warn
 from .conclusions.conclude import Conclusions
 from .conclusions.decide import Decision
 from .conclusions.review import Review
-from .conclusions.verdict import verdict
+from .conclusions.verdict import falls_short_of_audit, verdict
 from .estimators.estimate import Estimate
 from .priors.shifts import Shifts
 from .tables.problem import Problem
@@ -63,6 +63,7 @@ def announce(problem: Problem, found: Conclusions, shifts: Shifts) -> str:
         finding.failure is not None
         or (finding.disputed and finding.corrects)
         or finding.contradicted
+        or falls_short_of_audit(problem, finding, found.tally)
     ):
         warn(message, IdentificationWarning)
     if finding.failure is None and not found.converged:

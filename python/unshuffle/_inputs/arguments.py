@@ -46,7 +46,7 @@ class Arguments:
     notes: dict[str, str]
     owners: dict[str, str]  # the table of each of `CARRIED` that is given
     y_covariates: Any = None  # a frame, if the design has columns of Y
-    absent: tuple[Floats, Any] | None = None  # the responses and the event, for each row of X
+    absent: tuple[Floats, Any] | None = None  # for X's rows: responses, and event or exposure
     checksums: dict[str, dict[str, list[int]]] = field(default_factory=dict)  # as in `Encoding`
 
     @property
@@ -135,7 +135,7 @@ def _values(roles: Roles, frames: Mapping[str, Any], keywords: Mapping[str, Any]
 def _of_lone_rows(
     roles: Roles, lone: Any, Y: Table, values: Mapping[str, Any], coded: bool
 ) -> tuple[Floats, Any]:
-    """The responses and any event of the rows in `lone`. The event may be `coded` as 1 and 2."""
+    """Their responses, and any event or exposure. The event may be `coded` as 1 and 2."""
     if not hasattr(Y, "iloc"):
         lone = lone[list(checked_absent(roles.absent, list(_responses(roles, Y)[0])))]
         lone = lone[sorted(lone.columns, key=lambda name: int(name[1:]))].to_numpy()
@@ -147,12 +147,14 @@ def _of_lone_rows(
             "a column of numbers in X"
         )
     if values["exposure"] is not None and not roles.places("exposure"):
-        raise ValueError("with absent, exposure must name a column of X")
+        raise ValueError("with absent, exposure must name a column of X or of Y")
     responses, column = _responses(roles, lone)[1], roles.event
-    column = column or next((place.column for place in roles.places("event")), None)
+    of_y = (place.column for place in roles.places("event", "exposure") if place.table == "Y")
+    column = column or next(of_y, None)
     if column is None:
         return responses, np.zeros(len(responses))  # an event that is no column has no entry
-    return responses, (response_column(column, lone).astype(float) - coded).clip(lower=0)
+    own = as_quantity(response_column(column, lone)).astype(float)
+    return responses, np.maximum(own - 1, 0) if coded else own
 
 
 def gather(

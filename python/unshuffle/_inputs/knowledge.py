@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from .._errors import RowError
 from .._scalars import whole_number
@@ -23,6 +24,12 @@ _TRUTH_VALUES = {"True", "False", "0", "1", "0.0", "1.0"}
 class Audit(NamedTuple):
     checked: int
     wrong: int
+
+    def limits(self, risk: float) -> tuple[float, float]:
+        """Clopper and Pearson's, on the share that is wrong. Each has this risk."""
+        wrong, right = self.wrong, self.checked - self.wrong
+        low = betaincinv(max(wrong, 1e-9), right + 1, risk)
+        return float(low), float(betaincinv(wrong + 1, max(right, 1e-9), 1 - risk))
 
 
 @dataclass(frozen=True)

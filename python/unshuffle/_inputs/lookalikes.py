@@ -16,18 +16,21 @@ def _explained(codes: Ints, y: Floats) -> float:
     return float((np.bincount(codes, y) ** 2 / counts).sum() - len(counts) * y.var())
 
 
-def cells_of(columns: list[Any], y: Floats) -> Ints:
-    """Small cells are merged across the columns that say least about the response `y`."""
+def cells_of(columns: list[Any], y: Floats, blocks: Ints | None = None) -> Ints:
+    """Within each block, small cells are merged across the columns that say least about `y`."""
     import pandas as pd
 
     y = np.nan_to_num(y - np.nanmean(y))
+    blocks = np.zeros(len(y), np.intp) if blocks is None else blocks
     codes = [pd.factorize(own, sort=True)[0] + 1 for own in columns]
-    keys = np.array(sorted(codes, key=lambda own: _explained(own, y)))
+    keys = np.array([*sorted(codes, key=lambda own: _explained(own, y)), blocks])
     order = np.lexsort(keys)
     opens = np.r_[True, np.diff(keys[:, order]).any(0)]
-    windows = np.flatnonzero(opens) // _ROWS
+    own, sizes = blocks[order][opens], np.bincount(blocks)
+    places = np.flatnonzero(opens) - (sizes.cumsum() - sizes)[own]
+    windows = np.minimum(places // _ROWS, np.maximum(sizes[own] // _ROWS - 1, 0))
     cells = np.empty(len(y), np.intp)
-    cells[order] = np.unique(windows, return_inverse=True)[1][opens.cumsum() - 1]
+    cells[order] = np.unique(own * len(y) + windows, return_inverse=True)[1][opens.cumsum() - 1]
     return cells
 
 

@@ -26,6 +26,7 @@ from .knowledge import Knowledge, resolve_knowledge
 from .links.verdicts import Directory
 from .lookalikes import cells_of, within_cells
 from .ranges import check_design, check_ranges, resolve_exposure, resolve_trials, resolve_weights
+from .register import check_follow_up
 from .survival import resolve_survival
 
 
@@ -124,15 +125,15 @@ def _with_absent(given: Arguments) -> Arguments:
     """Y is followed by a row for each of X's, which holds what it has if it has no partner."""
     if given.absent is None:
         return given
-    (responses, events), own = given.absent, given.values["event"]
+    (responses, companions), values = given.absent, dict(given.values)
     if given.missing != "drop" and (gaps := np.isnan(given.shifts[-1])).any():
         rest = ", in a column that absent names. Fill it in, or use missing='drop'."
         raise CellError("X", "NaN", gaps.argmax(), rest)
-    if given.cox:
-        own = np.r_[
-            np.ones(len(given.Y)) if own is None else as_floats("event", own).ravel(), events
-        ]
-    return replace(given, Y=np.vstack([given.Y, responses]), values=given.values | {"event": own})
+    name = "event" if given.cox else "exposure"
+    if given.cox or (values[name] is not None and not given.exposes_x):
+        own = np.ones(len(given.Y)) if values[name] is None else as_floats(name, values[name])
+        values[name] = np.r_[own.ravel(), companions]
+    return replace(given, Y=np.vstack([given.Y, responses]), values=values)
 
 
 def _pairing(
@@ -165,7 +166,7 @@ def _pairing(
         columns = [
             own.iloc[labels.recorded] if place.table == "X" else own for place, own in places
         ]
-        cells = cells_of(columns, Y[:, 0])
+        cells = cells_of(columns, Y[:, 0], blocks.y if links is None else None)
         if links is None:
             blocks = within_cells(blocks, cells, labels.recorded)
         else:
@@ -249,6 +250,8 @@ def _checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | N
     check_ranges(data, low, high)
     _check_entries(data, given.Y[:n, 0])
     if given.absent is not None:
+        if survival is not None and knowledge.links is not None:
+            check_follow_up(given.Y[:, 0], survival.events, knowledge.links)
         whole = replace(data, blocks=Blocks.single(len(design), len(responses)))
         data = replace(whole.take(slice(n)), blocks=blocks, register=whole)
     if empty.any() and observed.all() and not quiet and given.missing != "drop":

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import listing
+from .._types import Floats, Mask
+from .._warnings import DataWarning, listing, warn
+from .links.graph import Links
+
+_LATE = 0.1  # of the likely links: false ones put fewer events past the end of follow-up
 
 
 def checked_absent(absent: Any, needed: list[str]) -> dict[str, str | float]:
@@ -36,3 +40,25 @@ def absent_rows(absent: Mapping[str, str | float], x: Any, rows: int) -> Any:
     names = getattr(x, "columns", ())
     columns = {name: x[own].to_numpy() if own in names else own for name, own in absent.items()}
     return pd.DataFrame(columns, index=range(rows))
+
+
+def check_follow_up(times: Floats, events: Mask, links: Links) -> None:
+    """Both hold Y's rows, and then X's as they are with no partner."""
+    n, partners = len(links.counts), links.best()
+    if events[n:].any():
+        raise ValueError(
+            "absent gives an event to the rows with no partner, but they are the censored ones. "
+            "Give the event's column the value for no event, as in {'died': 0}."
+        )
+    peaks = links.peaks(links.weights)
+    rows = np.flatnonzero(events[:n] & (peaks >= min(0, peaks.max())))
+    late = (times[rows] > times[n + partners[rows]]).sum() / max(len(rows), 1)
+    message = (
+        f"{late:.0%} of the likely links have their event after the end of follow-up that absent "
+        "gives. Check that column and its unit. If the register runs on past follow-up, drop its "
+        "later rows, since they count as events while the unlinked are censored."
+    )
+    if late > 0.5:
+        raise ValueError(message)
+    if late > _LATE:
+        warn(message, DataWarning)

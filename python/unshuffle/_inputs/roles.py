@@ -165,7 +165,7 @@ def _named(
             sought = "XY" if for_fit and argument == "weights" else sought
             staying = argument in ("exposure", "linked_on", *CARRIED)
             tables = own if "on" in given and not staying else sought
-            tables = "X" if "absent" in given and argument in ("exposure", *CARRIED) else tables
+            tables = "X" if "absent" in given and argument in CARRIED else tables
             named[argument] = list(
                 places := [finder.first(argument, word, tables) for word in words]
             )
@@ -201,8 +201,8 @@ def _refuse_conflicts(given: Mapping[str, Any]) -> None:
         )
     if shared and "absent" in given:
         raise ValueError(
-            "absent needs one row of Y a person, so it does not go with cardinality='many_to_one'; "
-            "sum each person's rows first"
+            "absent needs one row of Y a person, so it does not go with cardinality='many_to_one'. "
+            "For each person's number of rows, fit without absent, and count them in analyse()"
         )
     for name, reason in _FOR_LINKS.items():
         if name in given and "links" not in given:
@@ -301,7 +301,8 @@ def resolve_roles(
         )
         _refuse_y_covariates(y_covariates, measured, given)
     if "absent" in given:
-        needed = [*measured, *(place.column for place in filter(None, named.get("event", ())))]
+        places = filter(None, [*named.get("event", ()), *named.get("exposure", ())])
+        needed = [*measured, *(place.column for place in places if place.table == "Y")]
         absent = checked_absent(given["absent"], needed or list(map(str, given["absent"])))
         absent = {
             k: x.find(own) or own if isinstance(own, str) else own for k, own in absent.items()

@@ -14,6 +14,7 @@ from .finding import Finding
 from .tally import Tally
 
 _RESTORED, _PARTLY_RESTORED = 0.8, 0.2  # shares of the misplaced rows
+_REMOTE = 0.001
 _AS_GIVEN = "The pairing and the coefficients are those of the rows as given."
 _RANDOM = f"{_AS_GIVEN} Their probabilities are those of a random pairing."
 _FAILURES = {
@@ -31,6 +32,11 @@ _DISPUTED = (
     "The search did not settle: the tables are related, but different pairings fit nearly as well "
     "as this one, so neither it nor the coefficients can be trusted. Known pairs or smaller blocks "
     "would help."
+)
+_SHORT_OF_AUDIT = (
+    "But that is fewer than the audit shows, so the coefficients are not corrected enough. Rows "
+    "are taken to be exchanged within their blocks, which may be too small for that. If a false "
+    "partner can come from outside the table, name those columns in linked_on, and not in blocks."
 )
 _CONTRADICTED = (
     "But the corrected coefficients are not sound: no rate up to the bound would lead to them from "
@@ -142,6 +148,12 @@ def _flags(tally: Tally, linked: bool) -> Iterator[str]:
         yield f"{tally.lone:,} of Y's {tally.rows:,} rows {fate}."
 
 
+def falls_short_of_audit(problem: Problem, finding: Finding, tally: Tally) -> bool:
+    if problem.audit is None or problem.links is not None or finding.failure is not None:
+        return False
+    return tally.mismatch_rate < problem.audit.limits(_REMOTE)[0]
+
+
 def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shifts: Shifts) -> str:
     """The finding is about the rows as the shifts leave them."""
     if finding.failure is not None:
@@ -154,6 +166,8 @@ def verdict(problem: Problem, finding: Finding, tally: Tally, bound: float, shif
         ]
     else:
         sentences = [_unchanged(problem, finding, bound)]
+    if falls_short_of_audit(problem, finding, tally):
+        sentences.append(_SHORT_OF_AUDIT)
     if finding.contradicted:
         sentences.append(_CONTRADICTED)
     if shifts.any:

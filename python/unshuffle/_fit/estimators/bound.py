@@ -127,8 +127,7 @@ def _audited_share(counts: _Counts, audit: Audit | None, risk: float) -> float:
     """An audit's limit, if there is one: it holds however alike the false partners are."""
     if audit is None or not counts.free:
         return _wrong_share(counts, risk)
-    most = betaincinv(audit.wrong + 1, max(audit.checked - audit.wrong, 1e-9), 1 - risk)
-    return float(min(most * counts.counted / counts.free, 1))
+    return float(min(audit.limits(risk)[1] * counts.counted / counts.free, 1))
 
 
 def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:
@@ -136,5 +135,10 @@ def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:
     counts = problem.parts.total(_count, runtime)
     wrong, utmost = (_audited_share(counts, problem.audit, risk) for risk in (_RISK, _REMOTE_RISK))
     share = 1 - (counts.in_order - wrong * counts.free_in_order) / counts.counted
+    share = (
+        max(share, problem.audit.limits(_RISK)[1])
+        if problem.audit and problem.audit.wrong
+        else share
+    )
     leaving = counts.leaving / counts.free if counts.free else 1.0
     return Bound(*(float(min(own, 1)) for own in (share, wrong / leaving, utmost / leaving)))

@@ -110,21 +110,20 @@ def _remarks(
             "The links are one-to-one already, so only the responses could check their scores. "
             "All the linker's candidate pairs would say more."
         )
-    if listed is not None:
+    if (gold := problem.data.knowledge.gold) is not None:
         yield (
-            f"The linker listed {listed:.0%} of the gold pairs, and the coefficients allow for "
-            "whom it misses."
+            f"The linker listed {listed:.0%} of the {gold.shape[1]:,} gold pairs, and the "
+            "coefficients allow for whom it misses or scores low."
         )
     elif problem.data.register is not None:
         yield (
-            "The linker is taken to have missed no true pair. If it misses more in one group, "
-            "that group's effect is biased, which only gold= can show and correct."
+            "The linker is taken to find every group's true pairs alike. If it misses more in one "
+            "group, or scores them lower, that group's effect is biased, which only gold= can "
+            "show and correct."
         )
 
 
-def _given(
-    links: Links, odds: Floats, false: float, fits: Floats | float
-) -> tuple[Floats, Floats]:
+def _given(links: Links, odds: Floats, false: float, fits: Floats | float) -> tuple[Floats, Floats]:
     """After the responses' `fits` and the verdicts: the log odds, and each link's soundness.
 
     A link that is chosen may still be false, and its responses are then someone else's.

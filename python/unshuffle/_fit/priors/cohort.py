@@ -8,18 +8,21 @@ from ..._types import Floats, Ints
 
 _PRECISION = 0.25  # of a normal prior on the effect of a standard deviation of each regressor
 _STEPS = 25
+# A higher power leans on surer links, whose chances are more often right, and is noisier.
+_SURENESS = 3
 
 
-def _logistic(x: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _logistic(x: Floats, shares: Floats, sizes: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """The coefficients of a regression of shares on whitened x, and a root of their covariance."""
     coef, ridge = np.zeros(x.shape[1]), np.diag(np.r_[0.05, np.full(x.shape[1] - 1, _PRECISION)])
     for _ in range(_STEPS):
         means = expit(x @ coef)
-        inverse = np.linalg.inv(x.T * (means * (1 - means)) @ x + ridge)
-        coef += (step := inverse @ ((shares - means) @ x - ridge @ coef))
+        inverse = np.linalg.inv(x.T * (sizes * means * (1 - means)) @ x + ridge)
+        coef += (step := inverse @ ((sizes * (shares - means)) @ x - ridge @ coef))
         if np.abs(step).max() < 1e-6:
             break
-    return coef, np.linalg.cholesky(inverse @ (x.T * (shares - means) ** 2 @ x + ridge) @ inverse)
+    meat = x.T * (sizes * (shares - means)) ** 2 @ x + ridge
+    return coef, np.linalg.cholesky(inverse @ meat @ inverse)
 
 
 def linked_logits(x: Floats, linked: Floats) -> Floats:
@@ -41,14 +44,15 @@ def capture_of(
 ) -> tuple[Floats, Floats, float]:
     """Each row of X's chance that its true pair is found, its errors, and the share listed.
 
-    A gold pair counts as far as the posterior finds it. What the true links lose there goes to
-    false ones, which make up the number, so the mean is the share of gold pairs that are listed.
+    A gold pair counts by a power k of its chance p, and for 0 if it is not listed. If none were
+    missed and the chances were right, that would average sum(p^(k + 1)) / sum(p) over the links.
+    Both are logistic in x, and the chance of being found is their ratio.
 
     The gold pairs are a share f of the very pairs that are weighted, so their luck partly cancels
     that of the rest. The variance that they add is 1 - 2 f times that of an independent sample.
     """
     edges = links.find(*gold)
-    found, listed = np.where(edges >= 0, chances[edges], 0), float((edges >= 0).mean())
+    found = np.where(edges >= 0, chances[edges] ** _SURENESS, 0)
     if not found.any():
         raise ValueError("none of the pairs in gold is among the links; check their ids")
     if (links.marks[edges[edges >= 0]] == Verdict.KNOWN).sum() > len(edges) / 2:
@@ -56,8 +60,10 @@ def capture_of(
             "most pairs in gold are also in known, so they cannot show which pairs the linker "
             "misses. Leave them out of known."
         )
+    sizes, sure = (np.bincount(links.columns, chances**k, len(x)) for k in (1, 1 + _SURENESS))
+    due = _logistic(x, sure / (sizes + 1e-300), sizes * len(edges) / sizes.sum())[0]
     coef, root = _logistic(x[gold[1]], found)
-    means = expit(x @ coef)
+    means, listed = expit(x @ coef), float((edges >= 0).mean())
     sampled = len(edges) * listed / chances.sum()
     errors = (x @ root).T * (1 - means) * np.sqrt(max(1 - 2 * sampled, 0))
-    return means * listed / found.mean(), errors, listed
+    return means / expit(x @ due), errors, listed

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._errors import CellError
 from ..._types import Ints
+from ..._warnings import DataWarning, warn
 from ..frames import as_frame
 from ..keys import Spelling, as_ids, match_keys
 from .graph import Links, Verdict
@@ -133,6 +134,13 @@ def reviewed_links(links: Links, reviewed: Any, directory: Directory) -> Links:
     if np.isnan(verdicts).all() and not lone.all():
         raise ValueError("reviewed has no verdicts; fill its third column with True and False")
     true, false = (verdicts == 1) & ~lone, (verdicts == 0) & ~lone
+    if np.isnan(verdicts).any() and not false.any() and not lone.any():
+        warn(
+            f"reviewed has {true.sum():,} true pairs, {np.isnan(verdicts).sum():,} empty verdicts "
+            "and no false one. Empty ones are skipped; if they mean no, fill them with False, or "
+            "the linker will seem better than it is.",
+            DataWarning,
+        )
     links = with_verdicts(links, y_rows[true], x_rows[true], Verdict.TRUE)
     theirs = np.isin(links.rows, y_rows[lone])
     y_false, x_false = (
