@@ -33,9 +33,18 @@ def _table(name: str, folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "mixups" / f"{name}.csv.gz", index_col=0, dtype={"id": str})
 
 
-def _in_order(name: str, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+def in_order(name: str, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     X, Y = (_table(part, folder) for part in PAIRS[name])
     ids = X.index.intersection(Y.index).difference([f"TCGA-{s}" for s in _DOUBTFUL.split()])
+    return X.loc[ids], Y.loc[ids]
+
+
+def undisputed(name: str, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Up to 150 samples whose labels the published answer leaves alone."""
+    *parts, key = PUBLISHED[name]
+    X, Y = (_table(part, folder) for part in parts)
+    truth = pd.read_csv(folder / "mixups" / f"{key}.csv", index_col=0, dtype=str).rename(str)
+    ids = truth.index[truth.iloc[:, 0] == truth.index][:150]
     return X.loc[ids], Y.loc[ids]
 
 
@@ -83,7 +92,7 @@ def published_trial(name: str, folder: Path, seed: int) -> Figures:
 
 
 def shuffled_trial(name: str, folder: Path, share: float, seed: int) -> Figures:
-    (X, Y), rng = _in_order(name, folder), np.random.default_rng(seed)
+    (X, Y), rng = in_order(name, folder), np.random.default_rng(seed)
     truth, rows = shuffle(len(X), share, rng), np.arange(len(X))
     Y = Y.iloc[truth].set_axis(X.index)
     ours = unshuffle.find_mixups(X, Y, n_threads=1, random_state=seed)
@@ -105,7 +114,7 @@ def shuffled_trial(name: str, folder: Path, share: float, seed: int) -> Figures:
 def duplicates_trial(name: str, folder: Path, side: int, noise: float, seed: int) -> Figures:
     """One row in fifty becomes a copy of another, plus noise in each column's own deviations."""
     tables, rng = (
-        [t.to_numpy(float, copy=True) for t in _in_order(name, folder)],
+        [t.to_numpy(float, copy=True) for t in in_order(name, folder)],
         np.random.default_rng(seed),
     )
     table = tables[side]

@@ -35,9 +35,26 @@ from lookalikes import (
     repeats_trial,
     simulated_trial,
 )
-from mixups import PAIRS, PUBLISHED, duplicates_trial, published_trial, shift_trial, shuffled_trial
+from mixups import (
+    PAIRS,
+    PUBLISHED,
+    duplicates_trial,
+    in_order,
+    published_trial,
+    shift_trial,
+    shuffled_trial,
+    undisputed,
+)
 from panels import PANELS, link_panel
 from seams import on_dask, one_more_response, one_more_row, other_labels, seam_trial, simulated
+from sheets import (
+    CLEAN,
+    clean_trial,
+    mixture_trial,
+    planted_trial,
+    plates_trial,
+    sex_trial,
+)
 from surveys import SURVEYS, load_survey
 from tables import HELD_OUT, OPEN, load_table
 from trials import (
@@ -228,6 +245,39 @@ def lookalikes(folder: Path) -> Section:
             yield f"{name}, gaussian, {share:.0%} of the pairs", 5, trial
 
 
+def sex(folder: Path) -> Section:
+    yield "40 studies", 1, partial(sex_trial, folder)
+
+
+def sheets(folder: Path) -> Section:
+    cases = [(CLEAN[1], "sex", 22), *((CLEAN[0], "strain", n) for n in (12, 24, 96))]
+    cases += [(CLEAN[2], "time", 64), (CLEAN[4], "subtype", 40)]
+    for (names, column, n), swap in itertools.product(cases, (True, False)):
+        label = f"{names[0].partition('_')[0]}, {column}, {n}, {'swap' if swap else 'one entry'}"
+        yield label, 20, partial(planted_trial, names, column, n, swap, folder)
+
+
+def clean_sheets(folder: Path) -> Section:
+    for names, n in itertools.product(CLEAN, (12, 24, 40)):
+        yield f"{' and '.join(names)}: {n}", 10, partial(clean_trial, names, n, folder)
+
+
+def mixtures(folder: Path) -> Section:
+    pairs = {name: undisputed(name, folder) for name in PUBLISHED}
+    pairs |= {name: in_order(name, folder) for name in list(PAIRS)[:1]}
+    for (name, tables), share in itertools.product(pairs.items(), (0.35, 0.5)):
+        yield f"{name}, {share:.0%}", 10, partial(mixture_trial, tables, share)
+
+
+def plates(folder: Path) -> Section:
+    for effect, share in itertools.product((0.3, 0.5, 1), (1, 0.3)):
+        yield (
+            f"effect {effect}, {share:.0%} shuffled",
+            4,
+            partial(plates_trial, effect, share, folder),
+        )
+
+
 def panels(_: Path) -> Section:
     for name, panel in PANELS.items():
         real = partial(outcome_trial, link_panel(name), panel.response, panel.formula, panel.family)
@@ -373,6 +423,11 @@ _OF_REAL_DATA = (
     duplicates,
     links,
     links_ansur,
+    sex,
+    sheets,
+    clean_sheets,
+    plates,
+    mixtures,
     italy,
     lookalikes,
     audits,

@@ -83,7 +83,27 @@ def write_laboratory_tables() -> None:
         table.to_csv(folder / f"{name}.csv")
 
 
+def write_sheet_and_counts() -> None:
+    """Sixteen mice. M06's sex is written wrongly, and M13's library has failed."""
+    rng, ids = np.random.default_rng(0), pd.Index([f"M{k:02}" for k in range(1, 17)], name="sample")
+    male, knockout = np.arange(16) % 2, np.arange(16) // 8
+    logs = rng.normal(4, 1.5, 400) + rng.normal(0, 0.2, (16, 400))
+    logs[:, :4] = np.where(male[:, None], [3, 6.5, 6, 0], [10, 0, 0, 0]) + logs[:, :4] % 0.5
+    logs[:, 3] += 7 - 5 * knockout
+    counts = rng.poisson(np.exp(logs) * rng.uniform(0.7, 1.4, (16, 1)))
+    counts[12], male[5] = rng.poisson(0.1, 400), 0
+    genes = ["Xist", "Ddx3y", "Eif2s3y", "Trp53", *(f"gene{k}" for k in range(396))]
+    sheet = {
+        "sex": np.array(["female", "male"])[male],
+        "genotype": np.array(["wild", "knockout"])[knockout],
+        "cage": np.arange(16) // 2 % 4 + 1,
+    }
+    pd.DataFrame(sheet, ids).to_csv(HERE / "lab" / "sheet.csv")
+    pd.DataFrame(counts.T, pd.Index(genes, name="gene"), ids).to_csv(HERE / "lab" / "counts.csv")
+
+
 if __name__ == "__main__":
     write_plain_tables()
     write_messy_tables()
     write_laboratory_tables()
+    write_sheet_and_counts()

@@ -148,6 +148,11 @@ def _add_mixups(commands: Any) -> None:
         help="two or more; three show which is wrong",
     )
     add_output(parser)
+    parser.add_argument(
+        "--fail-on",
+        choices=["fail", "review"],
+        help="exit with code 3 if any sample has this status or a worse one",
+    )
     add_running(parser)
     add = parser.add_argument_group("the tables").add_argument
     add(

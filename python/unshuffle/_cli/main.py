@@ -16,7 +16,7 @@ _INTERRUPTED = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(argv)
-    options.warnings = []
+    options.warnings, code = [], 0
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UnshuffleWarning)
             warnings.showwarning = show
-            importlib.import_module(f".{options.command}", __package__).run(options)
+            code = importlib.import_module(f".{options.command}", __package__).run(options) or 0
         sys.stdout.flush()
     except BrokenPipeError:  # whoever read the output has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -45,4 +45,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("unshuffle: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    return 0
+    return code

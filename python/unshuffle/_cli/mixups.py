@@ -20,12 +20,22 @@ from .._mixups.plates import Plates
 from .._mixups.sample_ids import named_like_keys
 from .._results.display import printable
 from .columns import absent, select
-from .mixups_report import render_report
+from .mixups_report import multiqc_table, render_report
 from .outputs import claim, deliver
 from .reading import Columns
 from .sheets import dialect_of, for_each_table
 
-_FILES = ("events.csv", "labels.csv", "pairing.csv", "result.npz", "report.html")
+_FILES = (
+    "checks.csv",
+    "events.csv",
+    "labels.csv",
+    "pairing.csv",
+    "result.npz",
+    "report.html",
+    "unshuffle_mqc.json",
+)
+_STOPPING: dict[str | None, list[str]] = {None: [], "fail": ["fail"], "review": ["fail", "review"]}
+_STOPPED = 3  # the exit code
 
 
 def _names(paths: list[Path]) -> list[str]:
@@ -139,11 +149,12 @@ def _facts(result: MixupResult) -> dict[str, Any]:
         "tables": result.tables,
         "mismatch_detected": result.mismatch_detected,
         "mismatch_rate": result.mismatch_rate,
+        "checks": result.checks()["status"].value_counts().to_dict(),
         "events": json.loads(events.to_json(orient="records")),
     }
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace) -> int:
     if (count := len(options.tables)) < 2:
         raise ValueError("give two tables or more, so that they can check each other")
     inputs = [*options.tables, *filter(None, [options.layout])]
@@ -170,6 +181,16 @@ def run(options: Namespace) -> None:
     sources = [path.name for path in options.tables]
     cautions = [text for text in options.warnings if text not in result.notes]
     report = render_report(result, sources, layout, notes, cautions)
-    contents = result.events(), result.labels(), result.pairing_table(), result.save, report
+    checks = result.checks()
+    contents = (
+        checks,
+        result.events(),
+        result.labels(),
+        result.pairing_table(),
+        result.save,
+        report,
+        multiqc_table(checks),
+    )
     files = dict(zip(_FILES, contents, strict=True))
     deliver(options, files, result.summary(), _facts(result), [*notes, *result.notes])
+    return _STOPPED * bool(checks["status"].isin(_STOPPING[options.fail_on]).any())

@@ -1,12 +1,18 @@
 """The report of `unshuffle mixups`."""
 
+import json
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .. import MixupResult
 from .._mixups.drawing import Moves, draw_scores
 from .._mixups.plates import Plates
-from .._results.display import html_table
+from .._results.checks import GRADES
+from .._results.display import escape, html_table
 from .page import corrections, if_drawable, page, picture, section
 
 _MOST_PLATES = 12
@@ -15,12 +21,14 @@ _MOST_PLATES = 12
 def _pictures(result: MixupResult, layout: Plates | None) -> Iterator[str]:
     if not result._related:
         return
-    yield (
-        "<h2>Each sample with its own label and its best other one</h2><p>A sample above the line "
-        "fits another label better than its own, though it may be the other table that is wrong. "
-        "Scores are in standard deviations of those of wrong pairs.</p>"
-    )
-    for name in result.tables:
+    scored = np.unique(result._table[np.isfinite(result._own_scores)])
+    if len(scored):
+        yield (
+            "<h2>Each sample with its own label and its best other one</h2><p>A sample above the "
+            "line fits another label better than its own, though it may be the other table that is "
+            "wrong. Scores are in standard deviations of those of wrong pairs.</p>"
+        )
+    for name in (result.tables[k] for k in scored):
         draw = partial(draw_scores, result, name)
         yield picture(f"The scores of {name}", (4.4, 3.8), 1, draw)
     if layout is not None:
@@ -40,18 +48,41 @@ def render_report(
     notes: list[str],
     cautions: list[str],
 ) -> str:
-    facts, events = result._facts(), result.events()
-    unsure = events.loc[events["event"] == "unverifiable", ["table", "id", "probability", "note"]]
+    facts, checks = result._facts(), result.checks()
+    checks = checks.sort_values("status", key=lambda own: own.map(GRADES.index), kind="stable")
+    flagged = checks["status"].isin(GRADES[:2])
+    shown = ["table", "id", "status", "reason", "evidence"]
     parts = [
-        corrections(events),
-        "<h2>The tables</h2>",
+        '<div class="steps">',
+        section("Samples that fail or need review", checks.loc[flagged, shown], "", "checks.csv"),
+        corrections(result.events()),
+        "</div><h2>The tables</h2>",
         html_table([], facts.figures + [("note", note) for note in notes]),
         *if_drawable(_pictures(result, layout)),
         section(
-            "Samples that cannot be verified",
-            unsure,
-            "The chance is that the label is wrong.",
-            "events.csv",
+            "The other samples",
+            checks.loc[~flagged, shown],
+            "A sample that passes may still be swapped with one that looks the same.",
+            "checks.csv",
         ),
     ]
-    return page("Sample mix-ups", sources, facts, result._related, cautions, parts)
+    sound = result._related and not (checks["status"] == GRADES[0]).any()
+    return page("Sample mix-ups", sources, facts, sound, cautions, parts)
+
+
+def multiqc_table(checks: pd.DataFrame) -> str:
+    """As MultiQC's custom content, with each id's worst line. MultiQC takes a cell as HTML."""
+    worst = checks.sort_values("status", key=lambda own: own.map(GRADES.index), kind="stable")
+    cells = worst.drop_duplicates("id").set_index("id")[["status", "table", "reason", "evidence"]]
+    colours = {"pass": [{"s_eq": "pass"}], "warn": [{"s_eq": "review"}], "fail": [{"s_eq": "fail"}]}
+    content: dict[str, Any] = {
+        "id": "unshuffle",
+        "section_name": "Sample identity",
+        "description": "Whether the data confirm each sample's label, by unshuffle.",
+        "plot_type": "table",
+        "pconfig": {"id": "unshuffle_checks", "title": "unshuffle: sample identity"},
+        "headers": {name: {"title": name.capitalize()} for name in cells},
+        "data": {str(key): own for key, own in cells.map(escape).to_dict("index").items()},
+    }
+    content["headers"]["status"]["cond_formatting_rules"] = colours
+    return json.dumps(content, indent=1)

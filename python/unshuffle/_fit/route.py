@@ -29,6 +29,8 @@ from .solution import Account, Declined, Failure, Solution, SolvedPart, solved_p
 from .tables.compress import is_wide
 from .tables.problem import FEW, Problem
 from .wide.check import check_labels
+from .wide.compare import Comparison, compare, compare_by_levels
+from .wide.levels import design_logliks
 from .wide.table import Wide
 
 # Responses can tell rows apart if their information is within this many nats of the log of the
@@ -227,26 +229,49 @@ def _pairings(choice: _Choice) -> Attempt:
     return found.solution(choice.max_iter)
 
 
-def _wide_scores(choice: _Choice) -> Attempt:
-    """As `find_mixups` would, for responses too many to model and rows too few."""
-    problem, data, runtime = choice.problem, choice.problem.data, choice.runtime
-    failed = isinstance(choice.fallback, Failure)
-    if not (failed and is_wide(problem) and problem.rows_in_all <= _JOINT_ROWS):
-        return None
-    X, Y = (
+def _wide_tables(problem: Problem) -> tuple[Wide, Wide]:
+    data = problem.data
+    return (
         Wide.of(data.X, np.arange(data.X.shape[1])),
         Wide.of(data.linked(), -1 - np.arange(len(data.y_names))),
     )
-    check = check_labels(problem, [], X, Y, runtime) if X.z.size and Y.z.size else None
-    if check is None:
-        return Declined(Failure.UNRELATED.value)
+
+
+def _as_checked(choice: _Choice, found: Comparison, reason: str) -> Solution:
+    problem, runtime = choice.problem, choice.runtime
+    check = check_labels(found, problem, runtime)
     estimate = partial(weighted_estimate, problem, runtime, rate_is_fitted=problem.rates is None)
     whole = SolvedPart(problem, check.posterior)
     return Solution(
         whole, Parts.of(whole), check.evidence, estimate, check.rounds, True,
-        Account("the rows' profiles show a relation", WEIGHTED_ESTIMATOR),
-        check.posterior.prior.match_coef,
+        Account(reason, WEIGHTED_ESTIMATOR), check.posterior.prior.match_coef,
     )  # fmt: skip
+
+
+def _sample_sheet(choice: _Choice) -> Attempt:
+    """As `find_mixups` would, where X is a few factors and only some responses show them."""
+    problem, runtime = choice.problem, choice.runtime
+    small = problem.rows_in_all <= _JOINT_ROWS and problem.every_part is None
+    if not (small and is_wide(problem) and choice.mixes and not problem.stated):
+        return None
+    if (logliks := design_logliks(problem, runtime)) is None:
+        return None
+    found = compare_by_levels(problem, [], logliks, *_wide_tables(problem), runtime)
+    solution = _as_checked(choice, found, "markers of the factors' levels show rows out of place")
+    return solution if solution.evidence.shows_mismatch else Declined("every row fits its levels")
+
+
+def _wide_scores(choice: _Choice) -> Attempt:
+    """As `find_mixups` would, for responses too many to model and rows too few."""
+    problem = choice.problem
+    failed = isinstance(choice.fallback, Failure)
+    if not (failed and is_wide(problem) and problem.rows_in_all <= _JOINT_ROWS):
+        return None
+    X, Y = _wide_tables(problem)
+    found = compare(problem, [], X, Y, choice.runtime) if X.z.size and Y.z.size else None
+    if found is None:
+        return Declined(Failure.UNRELATED.value)
+    return _as_checked(choice, found, "the rows' profiles show a relation")
 
 
 def _best_few(choice: _Choice) -> Attempt:
@@ -273,6 +298,7 @@ _ROUTES: tuple[tuple[str, Callable[[_Choice], Attempt]], ...] = (
     ("hazard mixture", _hazard_mixture),
     ("family mixture", _family_mixture),
     ("rank mixture", _rank_mixture),
+    ("sample sheet", _sample_sheet),
     ("EM over pairings", _pairings),
     ("wide scores", _wide_scores),
     ("rank mixture of the best responses", _best_few),

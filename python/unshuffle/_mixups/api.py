@@ -8,22 +8,25 @@ import numpy as np
 
 from .._fit.conclusions.conclude import without_solution
 from .._fit.conclusions.decide import describe
-from .._fit.priors.rates import Evidence
 from .._fit.priors.shifts import lines_of
 from .._fit.solution import Failure
 from .._fit.tables.layout import Layout
 from .._fit.wide.check import Check, check_labels
+from .._fit.wide.compare import Comparison, compare, compare_by_levels
 from .._inputs.blocks import Blocks
 from .._inputs.keys import Labels, match_keys
 from .._machine import require_memory
-from .._results.events import Status
+from .._results.events import CONTRADICTED
 from .._results.mixups import MixupResult
-from .._runtime import running
+from .._runtime import Runtime, running
 from .._scalars import generator
 from .._types import Seed, Table
 from .._warnings import DataWarning, IdentificationWarning, warn
-from .blame import Blame, assign_blame
+from .blame import assign_blame
+from .columns import ColumnCheck, check_columns
+from .findings import with_findings
 from .tables import Samples, read_tables
+from .verdict import column_notes, unrelated, verdict
 
 _MATRICES = 10  # of float64 and n x n, that one check holds at its peak
 
@@ -61,41 +64,25 @@ def _layout(X: Samples, Y: Samples, rng: np.random.Generator) -> Layout:
     )
 
 
-def _unrelated(first: Samples, second: Samples) -> str:
-    return (
-        f"No relation between {first.name} and {second.name} was found, so they cannot check each "
-        "other's labels. They may be unrelated, too small, or matched by the wrong key."
-    )
-
-
-def _findings(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) -> list[str]:
-    changed = np.bincount(blame.table, blame.corrected != blame.labels).astype(int)
-    evidence = max(check.evidence for check in checks)
-    sentences = ["There is no evidence of a mix-up."]
-    if changed.any():
-        counts = ", ".join(f"{k:,} in {t.name}" for k, t in zip(changed, tables, strict=True) if k)
-        strength = "evidence" if evidence is Evidence.MISMATCH else "weak evidence"
-        sentences = [f"There is {strength} of mix-ups. Labels to correct: {counts}."]
-    elif evidence.shows_mismatch:
-        sentences = ["Some labels seem to be wrong, but the data cannot say what they should be."]
-    elif evidence is Evidence.AMBIGUOUS:
-        sentences = ["A few samples fit their labels badly, but odd samples would do so too."]
-    if len(tables) == 2 and (blame.status[blame.twins < 0] == Status.CONTESTED).any():
-        sentences.append(
-            f"Two tables cannot show which is wrong, so {tables[1].name} is corrected to agree "
-            f"with {tables[0].name}; a third would settle it."
-        )
-    for status, cause in (
-        (Status.UNSURE, "the data do not confirm them"),
-        (Status.UNMATCHED, "no related table has them"),
-    ):
-        if count := len(np.unique(blame.labels[(blame.status == status) & (blame.twins < 0)])):
-            sentences.append(f"Labels that cannot be verified, because {cause}: {count:,}.")
-    if (missed := min(check.look_alikes for check in checks)) >= 0.01:
-        sentences.append(
-            f"About {missed:.0%} of swaps would go unseen, between samples that look alike."
-        )
-    return sentences
+def _check(
+    X: Samples,
+    Y: Samples,
+    columns: list[ColumnCheck],
+    layout: Layout,
+    keyed: bool,
+    runtime: Runtime,
+) -> Check | None:
+    """None if the tables cannot check each other."""
+    lines = lines_of(Labels(layout.recorded, x_keys=X.ids if keyed else None), len(X.ids))
+    only_levels = any(own.sheet.is_plain and not own.sheet.others for own in (X, Y))
+    usable = [own for own in columns if own.fit.checks and own.sheet.sheet.is_plain]
+    found: Comparison | None = None
+    if usable:
+        logliks = np.sum([c.logliks() if c.sheet is X else c.logliks().T for c in usable], 0)
+        found = compare_by_levels(layout, lines, logliks, X.values, Y.values, runtime)
+    elif not (columns and only_levels):
+        found = compare(layout, lines, X.values, Y.values, runtime)
+    return None if found is None else check_labels(found, layout, runtime)
 
 
 def find_mixups(
@@ -110,10 +97,12 @@ def find_mixups(
     random_state: Seed = 0,
     progress: bool | None = None,
 ) -> MixupResult:
-    """Find swapped, shifted and duplicated samples in tables that should describe the same ones.
+    """Find mislabelled, swapped and spoilt samples in tables that should describe the same ones.
 
-    It learns from the labels as they are how each table predicts the others, so more than about a
-    third of them must be right. There is no family to choose, and nothing to tune.
+    A table may be a sample sheet. Each of its columns with a few levels, such as sex or strain, is
+    checked against the other tables' measurements. It learns from the labels as they are how each
+    table predicts the others, so more than about a third of them must be right. There is no family
+    to choose, and nothing to tune.
 
     Parameters
     ----------
@@ -154,16 +143,16 @@ def find_mixups(
         tables, keyed = read_tables(given, on, blocks, _turns(transpose, names), notes)
         longest = max(len(table.labels) for table in tables)
         require_memory(longest, longest, "Check the samples in batches.", copies=_MATRICES)
-        layouts, checks, failures = {}, {}, []
+        layouts, checks, failures, columns = {}, {}, [], list[ColumnCheck]()
         for a, b in itertools.combinations(range(len(tables)), 2):
             layouts[a, b] = layout = _layout(tables[a], tables[b], rng)
-            labels = Labels(layout.recorded, x_keys=tables[a].ids if keyed else None)
-            lines = lines_of(labels, len(tables[a].ids))
-            if check := check_labels(layout, lines, tables[a].values, tables[b].values, runtime):
+            own = check_columns(tables[a], tables[b], layout.priorities[0], runtime)
+            columns += own
+            if check := _check(tables[a], tables[b], own, layout, keyed, runtime):
                 checks[a, b] = check
             else:
-                failures.append(_unrelated(tables[a], tables[b]))
-        blame = assign_blame(tables, checks, runtime)
+                failures.append(unrelated(tables[a], tables[b], layout, own))
+        blame = with_findings(assign_blame(tables, checks, runtime), tables, checks, columns)
 
     for note in (note for note in notes if "was turned" in note):
         warn(note, DataWarning)
@@ -175,18 +164,16 @@ def find_mixups(
     else:
         decision = describe(layout, without_solution(layout, Failure.UNRELATED), layout.given)
     shared = decision.mismatch_probability[layout.recorded >= 0]
-    findings = (
-        _findings(tables, blame, list(checks.values())) if checks else ["Nothing is changed."]
-    )
     return MixupResult(
         pairing=decision.pairing,
         probability=decision.probability,
         mismatch_probability=decision.mismatch_probability,
         mismatch_rate=float(shared.mean()) if len(shared) else 1.0,
-        mismatch_detected=any(check.evidence.shows_mismatch for check in checks.values()),
-        verdict=" ".join([*findings, *failures] if checks else [*failures, *findings]),
+        mismatch_detected=any(check.evidence.shows_mismatch for check in checks.values())
+        or bool(np.isin(blame.status, CONTRADICTED).any()),
+        verdict=verdict(tables, blame, list(checks.values()), failures),
         tables=tuple(names),
-        notes=tuple(notes),
+        notes=(*notes, *column_notes(tables, columns)),
         _related=bool(checks),
         _ids=np.concatenate([table.ids for table in tables]),
         **{f"_{name}": values for name, values in vars(blame).items()},

@@ -38,6 +38,7 @@ class Blame:
     twins: Ints
     own_scores: Floats
     rival_scores: Floats
+    evidence: tuple[str, ...] = ()
 
 
 class _Entries:

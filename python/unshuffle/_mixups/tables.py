@@ -15,15 +15,19 @@ from .._inputs.frames import as_frame, column_names, in_memory
 from .._inputs.keys import as_ids, require_keys
 from .._inputs.series import Rows, in_order_of
 from .._inputs.spellings import as_texts, spelt_alike
-from .._types import Floats, Ints, Table
+from .._types import Floats, Ints, Mask, Table
 from .._warnings import listing
+from .layouts import as_matrix
 from .orientation import Raw, with_samples_in_rows
 from .sample_ids import BY_POSITION, Key, choose_keys, possible_keys, shared_codes
+from .sheets import Sheet, sheet_of
 
 _MOST_ROWS = 10_000
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
+# A run has failed if, in a table this wide, it is constant or has this share of the usual total.
+_FEWEST_TO_FAIL, _NO_SIGNAL = 20, 0.01
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,10 @@ class Samples:
     ids: np.ndarray
     labels: Ints
     blocks: Ints
+    failed: Mask  # runs with no signal, whose values count as gaps
+    sheet: Sheet
+    #: Its columns of numbers as they were given, and their names, if a sheet may need them.
+    measured: tuple[Floats, np.ndarray] | None
 
 
 def _each(argument: str, value: Any, count: int) -> list[Any]:
@@ -88,8 +96,8 @@ def _labelled(given: dict[str, Table], on: list[Any], blocks: Any) -> list[Raw]:
     return tables
 
 
-def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
-    """Text becomes an indicator for each level, with gaps where it is missing."""
+def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
+    """With their names, and how many were numbers. Text becomes an indicator for each level."""
     import pandas as pd
 
     frame = table.frame
@@ -121,7 +129,8 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray]:
         notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
         values = np.where(endless, np.nan, values)
     # Columns with no names are the same ones only in tables of the same width.
-    return values, np.array(names if table.named else [f"{k}/{len(names)}" for k in names], str)
+    names = names if table.named else [f"{k}/{len(names)}" for k in names]
+    return values, np.array(names, str), int(plain.sum())
 
 
 def _codes(tables: list[np.ndarray]) -> list[Ints]:
@@ -211,25 +220,49 @@ def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
     return tables
 
 
-def _standardised(table: Raw, notes: list[str]) -> Wide:
+def _failed(values: Floats) -> Mask:
+    seen = (values == values).sum(1)
+    low, high = (how.reduce(values, 1, initial=np.nan) for how in (np.fmin, np.fmax))
+    failed = low == high
+    if not (low < 0).any():
+        means = np.nansum(values, 1) / np.maximum(seen, 1)
+        failed |= means < _NO_SIGNAL * np.median(means)
+    failed &= seen >= _FEWEST_TO_FAIL
+    return failed & (2 * failed.sum() < len(failed))
+
+
+def _samples(
+    table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labelling: np.ndarray
+) -> Samples:
     if not _FEWEST_ROWS <= len(table.frame) <= _MOST_ROWS:
         raise ValueError(
             f"{table.name} has {len(table.frame):,} rows, and find_mixups takes {_FEWEST_ROWS} to "
             f"{_MOST_ROWS:,}. If its samples are in columns, pass it to transpose; for long tables "
             "use unshuffle.fit."
         )
-    values = Wide.of(*_as_numbers(table, notes))
-    if not values.z.size:
-        raise ValueError(f"{table.name} has no column that varies, so nothing can be compared")
-    return values
+    values, names, numbers = _as_numbers(table, notes)
+    if (failed := _failed(values[:, :numbers]) & (not sheet.is_plain)).any():
+        values = np.where(failed[:, None], np.nan, values)
+    if not values.size or not (wide := Wide.of(values, names)).z.size:
+        raise ValueError(
+            f"{table.name} has no column that varies and could be compared. Text is used only if "
+            f"it has at most {_MOST_LEVELS} different words, and one for every two samples."
+        )
+    measured = (values[:, :numbers], names[:numbers]) if needed and numbers else None
+    ids, labels, blocks = labelling
+    return Samples(table.name, wide, ids, labels, blocks, failed, sheet, measured)
 
 
 def read_tables(
     given: dict[str, Table], on: Any, blocks: Any, turn: Sequence[bool] | None, notes: list[str]
 ) -> tuple[list[Samples], bool]:
     """The tables, and whether they have keys."""
-    given = dict(zip(given, in_memory(*given.values()), strict=True))
     keys = _each("on", None if on is False else on, len(given))
+    given = dict(zip(given, in_memory(*given.values()), strict=True))
+    for k, (name, table) in enumerate(list(given.items())):
+        if (matrix := as_matrix(name, table, notes)) is not table:  # its rows are now the samples
+            given[name] = matrix.rename_axis(keys[k]) if isinstance(keys[k], str) else matrix
+            turn = turn and [own and j != k for j, own in enumerate(turn)]
     raw = _labelled(given, keys, blocks)
     tables = with_samples_in_rows(raw, turn, on is not None and on is not False, notes)
     for before, after, key in zip(raw, tables, keys, strict=True):
@@ -238,9 +271,11 @@ def read_tables(
             raise ValueError(f"on={key!r} is not a column of {before.name}, which has {have}")
     ids, labels = _ids(tables, on, notes)
     groups = _blocks(tables, blocks, labels)
+    sheets = [sheet_of(table.frame) for table in tables]
+    recording = sum(bool(sheet.columns) for sheet in sheets)
     found = [
-        Samples(table.name, _standardised(table, notes), *rest)
-        for table, *rest in zip(tables, ids, labels, groups, strict=True)
+        _samples(table, sheet, recording > bool(sheet.columns) and not sheet.is_plain, notes, *rest)
+        for table, sheet, *rest in zip(tables, sheets, ids, labels, groups, strict=True)
     ]
     keyed = any(not np.array_equal(own, np.arange(len(own))) for own in ids)
     return _without_copied(found, notes), keyed

@@ -8,8 +8,13 @@ import numpy as np
 from .._types import Floats, Ints
 from .display import Listing
 
-KINDS = ("shift", "swap", "cycle", "duplicate", "no partner", "unverifiable")
-_SHIFT, _SWAP, _CYCLE, _DUPLICATE, _NO_PARTNER, _UNVERIFIABLE = range(len(KINDS))
+KINDS = (
+    "shift", "swap", "cycle", "duplicate", "no partner", "mislabel", "mixture", "failed",
+    "unverifiable",
+)  # fmt: skip
+_SHIFT, _SWAP, _CYCLE, _DUPLICATE, _NO_PARTNER, _MISLABEL, _MIXTURE, _FAILED, _UNVERIFIABLE = range(
+    9
+)
 
 
 class Status(IntEnum):
@@ -22,9 +27,21 @@ class Status(IntEnum):
     CONTESTED = 4  # it is moved, but the other table may be the wrong one
     DESERTED = 5  # its label may well be right, but the row that shares it is another sample
     LEFT_OUT = 6  # for a gap in its covariates
+    MISLABEL = 7  # the data contradict a value that is recorded for it
+    DISPUTED = 8  # another table is blamed for a disagreement, but this one may be wrong
+    FAILED = 9  # a run with no signal
+    BETWEEN = 10  # it lies between two levels
+    BY_GROUP = 11  # only its plate, or some other group, is confirmed
+    SUSPECT = 12  # as MISLABEL, but the levels are close enough for an odd sample to do the same
+    MIXTURE = 13
 
 
+CONTRADICTED = (Status.MISLABEL, Status.SUSPECT)
 _NOTES = {
+    Status.SUSPECT: "check the record; it may also be an odd sample",
+    Status.MISLABEL: "correct the record, or trace the sample",
+    Status.MIXTURE: "prepare it again, or leave it out",
+    Status.FAILED: "it has next to no signal: measure it again, or leave it out",
     Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
     Status.UNMATCHED: "no related table has it",
     Status.DESERTED: "the other row with its label is another sample",
@@ -51,6 +68,7 @@ class Ledger:
     runs: Ints  # the entry that starts its shifted run, or -1
     twins: Ints  # the entry that it is a copy of, or -1
     linked: bool = False  # the labels are a linker's best links
+    evidence: tuple[str, ...] = ()  # in words, for every entry or for none
 
 
 def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
@@ -64,7 +82,7 @@ def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
     return groups, np.where(np.bincount(component)[groups] == 2, _SWAP, _CYCLE)
 
 
-def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
+def _advice(ledger: Ledger, entry: int, kind: int, count: int) -> str:
     if kind == _DUPLICATE:
         return f"the same sample as the row labelled {ledger.ids[ledger.twins[entry]]}"
     if ledger.linked and ledger.status[entry] != Status.FITS_NOBODY:
@@ -76,6 +94,11 @@ def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
     return f"{note}; or the other table is wrong" if contested else note
 
 
+def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
+    evidence = ledger.evidence[entry] if ledger.evidence else ""
+    return "; ".join(filter(None, [evidence, _advice(ledger, entry, kind, count)]))
+
+
 def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     """Each entry's kind of event or -1, and a number that the entries of one event share."""
     n, status = len(ledger.rows), ledger.status
@@ -83,11 +106,17 @@ def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
     lost |= (ledger.corrected < 0) & (status == Status.PLACED)
     doubted = (status == Status.UNMATCHED) | (status == Status.UNSURE)
-    kinds = np.select(
-        [ledger.twins >= 0, lost, ledger.runs >= 0, moved, doubted],
-        [_DUPLICATE, _NO_PARTNER, _SHIFT, _CYCLE, _UNVERIFIABLE],
-        -1,
-    )
+    cases = {
+        _FAILED: status == Status.FAILED,
+        _MIXTURE: status == Status.MIXTURE,
+        _DUPLICATE: ledger.twins >= 0,
+        _MISLABEL: np.isin(status, CONTRADICTED),
+        _NO_PARTNER: lost,
+        _SHIFT: ledger.runs >= 0,
+        _CYCLE: moved,
+        _UNVERIFIABLE: doubted,
+    }
+    kinds = np.select(list(cases.values()), list(cases), -1)
     groups, chained = np.where(kinds == _SHIFT, ledger.runs, np.arange(n)), kinds == _CYCLE
     groups[chained], kinds[chained] = _chains(ledger.labels[chained], ledger.corrected[chained])
     return kinds, groups + n * chained

@@ -158,6 +158,7 @@ def _mixups(header: dict[str, Any], archive: Archive) -> MixupResult:
     _require(np.array_equal(np.unique(table), range(len(result.tables))), "its tables are broken")
     _require((np.diff(table) >= 0).all() and labels.min() >= 0, "its tables are broken")
     _require(_within((table == 0).sum(), result.pairing), "its pairing names a row that X lacks")
+    _require(len(result._evidence) in (0, count), "its evidence is broken")
     sound = _within(count, labels, result._runs, result._twins)
     _require(sound and _within(labels.max() + 1, result._corrected), "its events are broken")
     return result

@@ -54,6 +54,8 @@ def _from_format_2(header: dict[str, Any]) -> None:
         header["encoding"]["checksums"] = {}
     if header["class"] in ("Result", "SpreadResult"):
         header["fields"] |= {"_steps": [], "_shared": False, "_absent": {}, "_listed": None}
+    if header["class"] == "MixupResult":
+        header["fields"]["_evidence"] = []
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], None]] = {1: _from_format_1, 2: _from_format_2}

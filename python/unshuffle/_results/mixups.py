@@ -8,10 +8,14 @@ import numpy as np
 
 from .._types import Floats, Ints
 from . import display, storage, tidy
-from .events import Ledger, Status, counted, event_columns, to_fix
+from .checks import IN_DOUBT, check_columns, counted_checks
+from .events import CONTRADICTED, Ledger, Status, counted, event_columns, to_fix
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_MOST_EXPLAINED = 5  # in a summary
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +65,7 @@ class MixupResult:
         Floats  # in deviations of wrong pairs, against the table that tells most about the row
     )
     _rival_scores: Floats
+    _evidence: tuple[str, ...]  # empty in a result that was saved without it
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -75,6 +80,15 @@ class MixupResult:
         """
         return tidy.to_frame(event_columns(self._ledger()))
 
+    def checks(self) -> "pd.DataFrame":
+        """A line for each row of each table: `table`, `id`, `status`, `reason` and `evidence`.
+
+        The status is "fail" if something is wrong with the sample, "review" if an odd sample could
+        look the same, "pass" if the data confirm it, and "unchecked" if they cannot.
+        `probability` is the chance that something is wrong with it, where that is known.
+        """
+        return tidy.to_frame(check_columns(self._ledger(every_doubt=True), self.mismatch_detected))
+
     def labels(self) -> "pd.DataFrame":
         """Every row of every table, with its `id` and its `corrected_id`.
 
@@ -85,8 +99,8 @@ class MixupResult:
         corrected = tidy.ids_at(
             ledger.corrected_ids, np.where(self._corrected >= 0, np.arange(len(self._ids)), -1)
         )
-        chances = np.where(self._status == Status.UNSURE, 1 - self._chances, self._chances)
-        chances[self._status == Status.DESERTED] = np.nan
+        chances = np.where(np.isin(self._status, IN_DOUBT), 1 - self._chances, self._chances)
+        chances[np.isin(self._status, (Status.DESERTED, Status.FAILED, Status.BY_GROUP))] = np.nan
         return tidy.to_frame(
             {
                 "table": ledger.tables.astype(object),
@@ -127,16 +141,15 @@ class MixupResult:
     def _repr_html_(self) -> str:
         return display.as_html(self._facts(), [], to_fix(self._ledger()))
 
-    def _ledger(self) -> Ledger:
+    def _ledger(self, every_doubt: bool = False) -> Ledger:
         count = self._labels.max() + 1
         names = np.empty((len(self.tables), count), self._ids.dtype)
         names[:, self._labels[::-1]] = self._ids[::-1]
         names[self._table, self._labels] = self._ids  # each table's own spelling, where it has one
         # A label that the data do not confirm is listed once, under the last table that has it.
         status, unsure = self._status.copy(), np.flatnonzero(self._status == Status.UNSURE)[::-1]
-        status[np.delete(unsure, np.unique(self._labels[unsure], return_index=True)[1])] = (
-            Status.PLACED
-        )
+        repeats = np.delete(unsure, np.unique(self._labels[unsure], return_index=True)[1])
+        status[repeats] = Status.UNSURE if every_doubt else Status.PLACED
         return Ledger(
             tables=np.array(self.tables)[self._table],
             rows=np.arange(len(self._table)) - np.searchsorted(self._table, self._table),
@@ -148,6 +161,7 @@ class MixupResult:
             chances=self._chances,
             runs=self._runs,
             twins=self._twins,
+            evidence=self._evidence,
         )
 
     def _facts(self) -> display.Facts:
@@ -157,6 +171,10 @@ class MixupResult:
             for k, name in enumerate(self.tables)
             for own in [self._table == k]
         ]
+        statuses = counted_checks(self._ledger(every_doubt=True), self.mismatch_detected)
+        figures.append(("rows by status", statuses))
         figures.append(("rows by event", counted(self._ledger()) or "none"))
+        named = np.flatnonzero(np.isin(self._status, CONTRADICTED))[:_MOST_EXPLAINED]
+        figures += [(str(self._ids[row]), self._evidence[row]) for row in named if self._evidence]
         figures += [("note", note) for note in self.notes]
         return display.Facts("unshuffle.find_mixups", self.verdict, figures)

@@ -1,6 +1,5 @@
 """What a comparison of two wide tables shows about their labels."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +10,12 @@ from ..._types import Floats, Ints
 from ..conclusions.decide import Decision, decide, describe
 from ..conclusions.duplicates import Duplicates
 from ..posterior import PairPosterior
-from ..priors.order import PRIOR_MOVED, PRIOR_STAYED
+from ..priors.order import HEAVY, PRIOR_MOVED, PRIOR_STAYED
 from ..priors.rates import AT_1_PERCENT, AT_5_PERCENT, Evidence, RateCurve, mixture_gain
-from ..priors.shifts import Line
 from ..tables.layout import Layout
 from .balancing import balance, list_candidates
-from .compare import Comparison, compare
-from .table import Wide
+from .compare import Comparison
+from .groups import wrong_within_groups
 
 _MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
 
@@ -35,6 +33,8 @@ class Check:
     y_scores: Floats
     look_alikes: float
     rounds: int
+    donors: tuple[Ints, Ints]  # as in `Comparison`
+    by_group: bool  # the labels agree on groups, such as plates, and show nothing within them
 
 
 def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
@@ -79,16 +79,18 @@ def _with_copies(decision: Decision, found: Comparison, recorded: Ints) -> Decis
     )
 
 
-def check_labels(
-    layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
-) -> Check | None:
-    """None if the labels show no relation between the tables.
+def _without_guesses(decision: Decision, given: Ints) -> Ints:
+    """A row that is likelier wrong than right where it was moved goes back, if it can."""
+    guessed = (decision.pairing != given) & (decision.probability < 0.5)
+    pairing = np.where(guessed, -1, decision.pairing)
+    return np.where(guessed & ~np.isin(given, pairing), given, pairing)
 
-    In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd. The
-    probabilities are the mean of the two views, and only the tempered one may move a row.
+
+def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
+    """In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd.
+
+    The probabilities are the mean of the two views, and only the tempered one may move a row.
     """
-    if (found := compare(layout, lines, X, Y, runtime)) is None:
-        return None
     runtime.stage("deciding")
     ratios, start = found.ratios, found.layout
     out = found.x_copies.twins >= 0, found.y_copies.twins >= 0
@@ -100,10 +102,24 @@ def check_labels(
     posterior = replace(wary, **means)
     caution = min(ratios.unrelated_share / _MANY_UNRELATED, 1) ** 2
     pairing = decide(start, wary, runtime, exact=False, caution=caution).pairing
+    pairing = _without_guesses(describe(start, posterior, pairing), start.given)
+    x_mixed, y_mixed = (np.r_[np.flatnonzero(own >= 0), own[own >= 0]] for own in found.donors)
+    # A mixture keeps its label, and so does its donor.
+    for row in np.r_[y_mixed, np.flatnonzero(np.isin(start.homes, x_mixed))]:
+        pairing = np.where(pairing == start.homes[row], -1, pairing)
+        pairing[row] = start.homes[row]
     decision = _with_copies(describe(start, posterior, pairing), found, layout.recorded)
     evidence = _evidence(found, layout, decision)
     if not evidence.shows_mismatch:
         decision = describe(start, posterior, layout.given)
+    alike = np.zeros(layout.n)
+    if np.isfinite(ratios.y_scores).any():  # the rows of a sheet are alike by design
+        alike = wrong_within_groups(ratios, start, runtime) * (decision.pairing == start.homes)
+    decision = replace(
+        decision,
+        probability=np.minimum(decision.probability, 1 - alike),
+        mismatch_probability=np.maximum(decision.mismatch_probability, alike),
+    )
     support = ratios.values[np.arange(layout.n), decision.pairing].astype(float)
     return Check(
         layout.recorded,
@@ -117,4 +133,6 @@ def check_labels(
         ratios.y_scores,
         ratios.look_alikes,
         found.rounds,
+        found.donors,
+        bool(alike.mean() > HEAVY),
     )

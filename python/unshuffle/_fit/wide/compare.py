@@ -15,6 +15,7 @@ from ..priors.shifts import Line, Shifts, follow, surest
 from ..tables.canonical import Cloud
 from ..tables.layout import Layout
 from .balancing import balance, claims, list_candidates
+from .blends import donors
 from .calibration import calibrate, levelled
 from .columns import ColumnPairs, column_scores, screen
 from .profiles import namesake_scores, profile_scores
@@ -43,6 +44,7 @@ class Comparison:
     x_copies: Duplicates
     y_copies: Duplicates
     rounds: int
+    donors: tuple[Ints, Ints]  # of the rows of X and of Y that are mixtures, or -1
 
 
 def _shifts(layout: Layout, lines: Sequence[Line], ratios: Ratios, runtime: Runtime) -> Shifts:
@@ -161,8 +163,29 @@ def compare(
 
     if fitted.evidence < bar:
         return None
-    x_claims, y_claims = claims(ratios, balance(ratios, start, posterior.candidates, runtime))
+    return _with_copies(layout, shifts, ratios, X, Y, rounds, runtime)
+
+
+def compare_by_levels(
+    layout: Layout, lines: Sequence[Line], logliks: Floats, X: Wide, Y: Wide, runtime: Runtime
+) -> Comparison:
+    """Where one table is a sample sheet. Its `logliks` need no rounds."""
+    ratios = Ratios.of_logliks(layout, logliks)
+    return _with_copies(layout, _shifts(layout, lines, ratios, runtime), ratios, X, Y, 1, runtime)
+
+
+def _with_copies(
+    layout: Layout, shifts: Shifts, ratios: Ratios, X: Wide, Y: Wide, rounds: int, runtime: Runtime
+) -> Comparison:
+    start = _rehomed(layout, shifts.homes)
+    posterior = balance(ratios, start, list_candidates(ratios, start), runtime)
+    x_claims, y_claims = claims(ratios, posterior)
     x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
     x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
+    mixed = donors(ratios.one_way, layout.recorded, X.clouds[-1], Y.clouds[-1])
+    for copies, own in zip((x_copies, y_copies), mixed, strict=True):
+        blend = np.isin(range(len(own)), np.r_[own, np.flatnonzero(own >= 0)])
+        blend &= blend[copies.twins]  # a mixture is like its donor, but no copy
+        copies.twins[blend], copies.chances[blend] = -1, 0
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
-    return Comparison(_rehomed(start, homes), ratios, shifts, x_copies, y_copies, rounds)
+    return Comparison(_rehomed(start, homes), ratios, shifts, x_copies, y_copies, rounds, mixed)

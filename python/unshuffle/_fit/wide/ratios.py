@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import logsumexp, stdtr
 
 from ..._types import Floats, Ints, Mask
 from ..posterior import CONTAMINATION
 from ..tables.layout import Layout
 from ..tables.ranks import heavy_log_density
+from .blends import one_way_fits
 
 _SAMPLE = 512
 NEVER = -200.0  # the log ratio of a pair that is ruled out
@@ -23,6 +24,7 @@ _MANY_LOOK_ALIKES, _STEEPNESS = 0.085, 3
 # are far apart.
 _ODD_A_SHORTFALL = 1500.0
 _MOST_TEMPERING = 0.4
+_LEAST_CONTAMINATION = 1e-6
 
 
 def as_labelled(values: Floats, recorded: Ints) -> tuple[Floats, Floats]:
@@ -65,6 +67,12 @@ def _shortfall(fitting: Floats, random: Floats) -> float:
     return float(stdtr(_FREEDOM - 2, -np.median(margins) / spread))
 
 
+def _look_alikes(values: Floats, layout: Layout) -> float:
+    rows = np.flatnonzero(layout.movable)
+    favoured = (values > 0).sum(1)[rows] - (values[rows, layout.homes[rows]] > 0)
+    return float((favoured / (layout.pool[rows] - 1)).sum() / max(len(rows), 1))
+
+
 @dataclass(frozen=True)
 class Ratios:
     """Against a random partner from the row's block."""
@@ -78,6 +86,7 @@ class Ratios:
     # Each row's score with its own label and its best other one, in deviations of the wrong pairs.
     x_scores: Floats
     y_scores: Floats
+    one_way: Ints  # as in blends.py
 
     @classmethod
     def of(
@@ -93,6 +102,7 @@ class Ratios:
         apart = layout.blocks.y[:, None] != layout.blocks.x
         values[apart] = -np.inf
         shown = [s / max(random.std(), 1e-9) for s in _own_and_rival(values, layout.recorded)]
+        one_way = one_way_fits(values, layout.recorded, max(random.std(), 1e-9))
         top = values.max(1, initial=NEVER)
         totals = top + np.log(np.exp(np.maximum(values - top[:, None], -80)).sum(1))
         log_pool = np.log(np.maximum(layout.pool, 1))
@@ -108,13 +118,31 @@ class Ratios:
         np.maximum(values, NEVER / 2, out=values)
         values[y_empty], values[:, x_empty] = 0, 0
         values[apart] = NEVER
-        favoured = (values > 0).sum(1)[rows] - (values[rows, homes] > 0)
-        look_alikes = float((favoured / (layout.pool[rows] - 1)).mean())
+        look_alikes = _look_alikes(values, layout)
         unrelated_share = min(
             _MOST_ODD * min(look_alikes / _MANY_LOOK_ALIKES, 1) ** _STEEPNESS,
             _ODD_A_SHORTFALL * short,
         )
-        return cls(values, contamination, look_alikes, unrelated_share, *shown)
+        return cls(values, contamination, look_alikes, unrelated_share, shown[0], shown[1], one_way)
+
+    @classmethod
+    def of_logliks(cls, layout: Layout, logliks: Floats) -> "Ratios":
+        """From a model whose tails can be trusted. Each row's are up to a constant."""
+        apart = layout.blocks.y[:, None] != layout.blocks.x
+        values = np.where(apart, NEVER, logliks - logliks.max(1, keepdims=True))
+        values -= (logsumexp(values, 1) - np.log(np.maximum(layout.pool, 1)))[:, None]
+        values = np.where(apart, NEVER, np.maximum(values, NEVER / 2)).astype(np.float32)
+        x_scores, y_scores = (np.full((2, size), np.nan) for size in values.shape[::-1])
+        floor = np.full(layout.n, _LEAST_CONTAMINATION)
+        return cls(
+            values,
+            floor,
+            _look_alikes(values, layout),
+            0.0,
+            x_scores,
+            y_scores,
+            np.empty((2, 0), int),
+        )
 
     def at_home(self, layout: Layout) -> Floats:
         own, odd = self.values[np.arange(layout.n), layout.homes], self.contamination

@@ -1,0 +1,124 @@
+"""Sample sheets beside their matrices: real mislabels, planted errors, and clean subsamples."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import unshuffle
+from trials import Figures
+
+#: The pairs of tables whose labels are taken to be right.
+CLEAN = (
+    ("yeast_sheet", "yeast_counts"), ("cerebellum_sheet", "cerebellum_counts"),
+    ("liver_sheet", "liver_gene"), ("liver_clinic", "liver_gene"), ("breast_sheet", "breast_mrna"),
+    ("breast_mrna", "breast_protein"), ("breast_mrna", "breast_mirna"),
+    ("poyet_sheet", "poyet_mtb"), ("poyet_genera", "poyet_mtb"),
+)  # fmt: skip
+_PLATES = 5
+
+
+@cache
+def load_sheet(name: str, folder: Path) -> pd.DataFrame:
+    return pd.read_csv(folder / "sheets" / f"{name}.csv.gz", index_col=0)
+
+
+def _with_status(result: unshuffle.MixupResult, status: str) -> set[str]:
+    checks = result.checks()
+    return set(checks["id"][checks["status"] == status])
+
+
+def sex_trial(folder: Path, seed: int) -> Figures:
+    """Each study alone. The authors' call is the answer."""
+    table, named, failed = load_sheet("sex", folder), set[str](), set[str]()
+    for _, study in table.groupby("study"):
+        sheet, probes = study[["recorded_sex"]], study.select_dtypes("number")
+        result = unshuffle.find_mixups(sheet, probes, random_state=seed)
+        named |= set(result.events().query("event != 'unverifiable'")["id"])
+        failed |= _with_status(result, "fail")
+    wrong = set(table.index[table["recorded_sex"] != table["called_sex"]])
+    return {
+        "wrong": len(wrong),
+        "named": len(named & wrong),
+        "failed": len(failed & wrong),
+        "false ones": len(named - wrong),
+    }
+
+
+def _subsample(names: tuple[str, str], n: int, folder: Path, seed: int) -> list[pd.DataFrame]:
+    X, Y = (load_sheet(name, folder) for name in names)
+    ids = np.random.default_rng(seed).permutation(X.index.intersection(Y.index))[:n]
+    return [X.loc[ids], Y.loc[ids]]
+
+
+def planted_trial(
+    names: tuple[str, str], column: str, n: int, swap: bool, folder: Path, seed: int
+) -> Figures:
+    """Two samples of different levels are swapped, or else one is given the other's level."""
+    sheet, matrix = _subsample(names, n, folder, seed)
+    first, second = sheet.index[0], (sheet[column] != sheet[column].iloc[0]).idxmax()
+    if swap:
+        matrix = matrix.rename({first: second, second: first})
+    else:
+        sheet.loc[first, column] = sheet.loc[second, column]
+    result = unshuffle.find_mixups(sheet, matrix, n_threads=1, random_state=seed)
+    events = result.events().query("event != 'unverifiable'")
+    wrong, named = {first, second} if swap else {first}, set(events["id"])
+    return {
+        "named": len(named & wrong) / len(wrong),
+        "failed": len(_with_status(result, "fail") & wrong) / len(wrong),
+        "false ones": len(named - wrong),
+        "mean probability": events["probability"].mean(),
+        "events right": events["id"].isin(wrong).mean(),
+    }
+
+
+def clean_trial(names: tuple[str, str], n: int, folder: Path, seed: int) -> Figures:
+    tables = _subsample(names, n, folder, seed)
+    status = unshuffle.find_mixups(*tables, n_threads=1, random_state=seed).checks()["status"]
+    shares = {name: (status == name).mean() for name in ("review", "unchecked", "pass")}
+    return {"false fail in the run": (status == "fail").any()} | shares
+
+
+def plates_trial(effect: float, share: float, folder: Path, seed: int) -> Figures:
+    """Each plate shifts every column of both tables, and this share is shuffled within plates."""
+    rng = np.random.default_rng(seed)
+    X, Y = _subsample(("breast_mrna", "breast_protein"), 150, folder, seed)
+    plates, truth = np.arange(len(X)) % _PLATES, np.arange(len(X))
+    X, Y = (
+        t + t.std().to_numpy() * rng.normal(0, effect, (_PLATES, t.shape[1]))[plates]
+        for t in (X, Y)
+    )
+    for plate in range(_PLATES):
+        rows = np.flatnonzero((plates == plate) & (rng.random(len(X)) < share))
+        truth[rows] = rng.permutation(rows)
+    result = unshuffle.find_mixups(X, Y.iloc[truth].set_axis(X.index), n_threads=1)
+    wrong, moved = truth != np.arange(len(X)), result.pairing != np.arange(len(X))
+    passed, sure = (
+        result.checks()["status"].to_numpy()[len(X) :] == "pass",
+        result.probability >= 0.9,
+    )
+    return {
+        "false passes": (passed | (sure & ~moved))[wrong].mean(),
+        "false sure moves": (
+            sure & moved & (result.pairing != truth) & (result.pairing >= 0)
+        ).sum(),
+        "right ones that pass": passed[~wrong].mean(),
+    }
+
+
+def mixture_trial(tables: tuple[pd.DataFrame, pd.DataFrame], share: float, seed: int) -> Figures:
+    """One row of Y takes this share from another."""
+    X, Y = tables
+    mixed, donor = np.random.default_rng(seed).choice(Y.index, 2, replace=False)
+    Y = Y.astype(float)
+    Y.loc[mixed] += share * (Y.loc[donor] - Y.loc[mixed])
+    result = unshuffle.find_mixups(X, Y, n_threads=1, random_state=seed)
+    named = set(result.events().query("event == 'mixture'")["id"])
+    return {
+        "named": mixed in named,
+        "donor left alone": donor
+        not in _with_status(result, "fail") | _with_status(result, "review"),
+        "false ones": len(named - {mixed}),
+    }

@@ -1,0 +1,73 @@
+"""Each recorded column of one table, checked against the measurements of another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._fit.wide.levels import LevelFit, fit_levels, on_log_scale
+from .._inputs.keys import match_keys
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .sheets import Recorded
+from .tables import Samples
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+@dataclass(frozen=True)
+class ColumnCheck:
+    sheet: Samples
+    column: Recorded
+    matrix: Samples
+    entries: Ints  # for each row of the matrix, that of the sheet; -1 if it cannot be checked
+    features: Ints  # the matrix's columns that `fit` numbers
+    fit: LevelFit
+
+    def logliks(self) -> Floats:
+        """The matrix's rows by the sheet's."""
+        return self.fit.under(self.column.codes)
+
+    def evidence(self, row: int) -> str:
+        """For a row of the matrix that does not look like its level."""
+        assert self.matrix.measured is not None
+        (values, names), codes = self.matrix.measured, self.column.codes[self.entries]
+        own, other = int(codes[row]), int(self.fit.likeliest_other[row])
+        recorded, called = self.column.levels[own], self.column.levels[other]
+        markers = self.features[self.fit.markers.get((min(own, other), max(own, other)), [])]
+        shown = []
+        for k in markers[np.isfinite(values[row, markers])]:
+            usual = (self.fit.wrong < 0.5) & np.isfinite(values[:, k])
+            groups = (values[usual & (codes == level), k] for level in (own, other))
+            first, second = (_number(np.median(some)) if len(some) else "none" for some in groups)
+            shown.append(
+                f"{names[k]} {_number(values[row, k])}, where {recorded} has {first} and "
+                f"{called} has {second}"
+            )
+        looks = "looks" if self.fit.wrong[row] > 0.5 else "may be"
+        opening = f"{self.column.name} is recorded {recorded}, but {looks} {called}"
+        return f"{opening} in {self.matrix.name}" + (f": {'; '.join(shown)}" if shown else "")
+
+
+def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[ColumnCheck]:
+    """Those of each table against the other."""
+    found = []
+    for sheet, matrix in ((X, Y), (Y, X)):
+        if not sheet.sheet.columns or matrix.measured is None:
+            continue
+        values, names = matrix.measured
+        # A column that both tables have was filled in by label, and would vouch for itself.
+        features = np.flatnonzero(~np.isin(names, [own.name for own in sheet.sheet.columns]))
+        entries = match_keys(sheet.labels, matrix.labels)
+        entries[np.isnan(values[:, features]).all(1)] = -1
+        if (entries < 0).all():
+            continue
+        z = on_log_scale(values[:, features])
+        priorities = np.random.default_rng(seed).permutation(len(z))
+        for column in sheet.sheet.columns:
+            codes = np.where(entries >= 0, column.codes[entries], -1)
+            if len(np.unique(codes[codes >= 0])) > 1:
+                fit = fit_levels(z, codes, priorities, runtime)
+                found.append(ColumnCheck(sheet, column, matrix, entries, features, fit))
+    return found
