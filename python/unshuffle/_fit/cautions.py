@@ -13,7 +13,9 @@ from .._warnings import AssumptionWarning, DataWarning, listing, warn
 _ROWS_CHECKED = 4096  # a response that is not a count soon shows it
 # A link is plain if its log odds reach this, and lead the row's next by as much.
 _PLAIN = 3.0
-_DOUBTED = 0.1  # of the best links; if fewer are below a half, an audit of the rest will do
+# An audit is questioned if the linker doubts this share of the best links, and it finds only this
+# share of those to be false. A linker that is merely shy comes short of that.
+_DOUBTED = 0.25
 _ONES = 0.1  # of the counts in a register, at least
 _REPEATS = 0.15  # of the plain links; namesakes cause fewer clashes
 
@@ -46,7 +48,7 @@ def warn_unless_counts(data: Data, family: FamilySpec) -> None:
 def _question_audit(links: Links, audit: Audit) -> None:
     best = links.peaks(links.weights)[links.counts > 0]
     doubted, found = (best < 0).mean(), audit.wrong / audit.checked
-    if doubted > _DOUBTED and found < doubted / 2:
+    if doubted > _DOUBTED and found < _DOUBTED * doubted:
         warn(
             f"audit says that {found:.0%} of the rows' best links are false, but the linker "
             f"doubts {doubted:.0%} of them. An audit is believed, and must be of every row's best "

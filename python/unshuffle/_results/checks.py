@@ -26,7 +26,7 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
         (moved, _FAIL, "it is another sample"),
         (status == Status.MISLABEL, _FAIL, "the data contradict what is recorded for it"),
         (status == Status.DISPUTED, _FAIL, "it disagrees with another table; either may be wrong"),
-        (status == Status.FITS_NOBODY, _FAIL, "it fits nobody"),
+        (ledger.corrected < 0, _FAIL, "it fits nobody"),
         (status == Status.DESERTED, _REVIEW, "the other row with its label is another sample"),
         (status == Status.SUSPECT, _REVIEW, "it looks like another level than the recorded one"),
         (status == Status.BETWEEN, _REVIEW, "it is unlike the others of its recorded level"),
