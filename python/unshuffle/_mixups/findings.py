@@ -132,11 +132,11 @@ def _add_levels(rows: _Rows, columns: list[ColumnCheck]) -> None:
 
 
 def _add_mixtures(rows: _Rows, X: Samples, Y: Samples, check: Check) -> None:
-    for table, other, donors in zip((X, Y), (Y, X), check.donors, strict=True):
-        for k in np.flatnonzero(donors >= 0):
+    for table, other, found in zip((X, Y), (Y, X), check.mixtures, strict=True):
+        for k in np.flatnonzero(found.donors >= 0):
             if not rows.is_moved(row := int(rows.of(table)[k])):
-                rows.mark([row], Status.MIXTURE, np.nan)
-                donor = table.ids[donors[k]]
+                rows.mark([row], Status.MIXTURE, found.chances[k])
+                donor = table.ids[found.donors[k]]
                 rows.evidence[row].append(f"in {other.name} it fits both its own label and {donor}")
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .events import CONTRADICTED, Ledger, Status
+from .results import SURE
 
 GRADES = ("fail", "review", "unchecked", "pass")
 _FAIL, _REVIEW, _UNCHECKED, _PASS = range(len(GRADES))
 #: Those whose chance is that of a wrong label, though the label is kept.
-IN_DOUBT = (Status.UNSURE, *CONTRADICTED, Status.DISPUTED, Status.BETWEEN)
+IN_DOUBT = (Status.UNSURE, *CONTRADICTED, Status.DISPUTED, Status.BETWEEN, Status.MIXTURE)
 
 
 def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
@@ -18,15 +19,16 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
     """
     status, chances = ledger.status, ledger.chances
     moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
-    unsure = status == Status.UNSURE
+    unsure, mixed = status == Status.UNSURE, status == Status.MIXTURE
     cases = [
         (status == Status.FAILED, _FAIL, "the run has next to no signal"),
-        (status == Status.MIXTURE, _FAIL, "it is a mixture of two samples"),
+        (mixed & (chances >= SURE), _FAIL, "it is a mixture of two samples"),
         (ledger.twins >= 0, _FAIL, "it is a second measurement of another sample"),
         (moved, _FAIL, "it is another sample"),
         (status == Status.MISLABEL, _FAIL, "the data contradict what is recorded for it"),
         (status == Status.DISPUTED, _FAIL, "it disagrees with another table; either may be wrong"),
         (ledger.corrected < 0, _FAIL, "it fits nobody"),
+        (mixed, _REVIEW, "it may be a mixture of two samples"),
         (status == Status.DESERTED, _REVIEW, "the other row with its label is another sample"),
         (status == Status.SUSPECT, _REVIEW, "it looks like another level than the recorded one"),
         (status == Status.BETWEEN, _REVIEW, "it is unlike the others of its recorded level"),

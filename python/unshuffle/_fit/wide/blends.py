@@ -1,46 +1,100 @@
 """Samples that are contaminated with another.
 
-Such a row fits its own label and its donor's, while the donor fits only its own. Relatives would
-fit each other's both ways. The table that is at fault is the one in which the two rows are far more
-alike.
+A row that is cos(a) times its own sample plus sin(a) times a donor shows three signs:
+
+- it is far more like the donor in its own table than in the other;
+- it fits the donor's label by sin(a) more than the donor fits its own, where relatives would fit
+  each other's alike;
+- its score at home falls to cos(a) of the usual.
+
+The first picks each row's likeliest donor. Bayes's rule then weighs a few angles against a copy (a
+right angle), a pair that is alike in this table by nature, and chance.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.special import expit, logsumexp
 
 from ..._types import Floats, Ints
+from ..tables.ranks import heavy_log_density
+from .table import Wide
 
-_TELLING = 3.0  # the usual score at home, in deviations of the wrong pairs, that this needs
-_PART = 0.25  # of that score, which each of the two labels must reach
-_OWN = 0.6  # of its score with the donor; with less of its own, it is a copy
-_ONE_WAY = 2.5  # deviations of the difference between the two ways
-_ALIKE = 0.5  # deviations over the likest of all the pairs, were they normal
+_SHARES = np.array([0.25, 0.35, 0.5, 0.6, 1])  # of the donor; the last is a copy
+_PRIOR = 0.005  # the chance that a row is a mixture; or a copy; or as close to another by nature
+_FEWEST_ROWS = 10
+_FREEDOM = 10.0
 _SAMPLE = 256
 
 
-def one_way_fits(scores: Floats, recorded: Ints, spread: float) -> Ints:
-    """Of shape (2, k): rows of Y, and other rows of Y whose labels they fit beside their own."""
-    rows = np.flatnonzero(recorded >= 0)
-    own = scores[rows, recorded[rows]]
-    if len(rows) < 3 or (usual := np.median(own)) < _TELLING * spread:
-        return np.empty((2, 0), int)
-    rows = rows[own > _PART * usual]
-    square = np.nan_to_num(scores[np.ix_(rows, recorded[rows])], copy=False, neginf=0)
-    excess = square - square.T
-    bar = _ONE_WAY * excess[square != 0].std()
-    first, second = np.nonzero((excess > bar) & (square > _PART * usual))
-    kept = square[first, first] > _OWN * square[first, second]
-    return rows[np.array([first[kept], second[kept]])]
+@dataclass(frozen=True)
+class Mixtures:
+    donors: Ints  # for each row of one table, or -1
+    chances: Floats
+
+    @classmethod
+    def none(cls, n: int) -> "Mixtures":
+        return cls(np.full(n, -1), np.zeros(n))
+
+    @property
+    def involved(self) -> Ints:
+        rows = np.flatnonzero(self.donors >= 0)
+        return np.r_[rows, self.donors[rows]]
 
 
-def donors(fits: Ints, recorded: Ints, x: Floats, y: Floats) -> tuple[Ints, Ints]:
-    """For each row of X and of Y, or -1. `x` and `y` hold the tables as unit vectors."""
-    x_donors, y_donors = np.full(len(x), -1), np.full(len(y), -1)
-    if not fits.size:
-        return x_donors, y_donors
-    some = np.flatnonzero(recorded >= 0)[:_SAMPLE]
-    spread = (y[some] @ y[some].T - x[recorded[some]] @ x[recorded[some]].T).std()
-    bar = (np.sqrt(4 * np.log(len(y))) + _ALIKE) * spread
-    in_x, in_y = ((own[a] * own[b]).sum(1) for own, (a, b) in ((x, recorded[fits]), (y, fits)))
-    of_y, of_x = fits[:, in_y - in_x > bar], recorded[fits[:, in_x - in_y > bar]]
-    y_donors[of_y[0]], x_donors[of_x[1]] = of_y[1], of_x[0]
-    return x_donors, y_donors
+def _nearest(own: Floats, other: Floats, subjects: Ints) -> tuple[Ints, Floats]:
+    """Each row's neighbour, once its likeness in the other table is regressed out; and the log
+    ratio of that closeness for a mixture, which may be anything up to identity, to chance.
+    """
+    first, second = (np.triu(cloud[:_SAMPLE] @ cloud[:_SAMPLE].T, 1) for cloud in (own, other))
+    slope = (first * second).sum() / ((second * second).sum() + np.float32(1e-12))
+    excess = own @ own.T
+    excess -= (slope * other) @ other.T
+    excess[subjects[:, None] == subjects] = -1
+    closeness = excess.max(1).astype(float)
+    usual = np.median(closeness)
+    ratios = -np.log(max(1 - usual, 0.1)) - heavy_log_density(closeness, closeness, _FREEDOM)
+    return excess.argmax(1), np.where(closeness > usual, ratios, -np.inf)
+
+
+def _chances(own: Floats, to: Floats, back: Floats, closeness: Floats) -> Floats:
+    """From each row's score at home, with its neighbour's label, and the neighbour's with its."""
+    usual, angles = np.median(own), np.arctan2(_SHARES, 1 - _SHARES)[:, None]
+    one_way, room = to - back, np.maximum(usual - np.maximum(back, 0), 0)
+    either_way = np.r_[one_way, -one_way]
+
+    def density(gain: Floats | float, loss: Floats | float) -> Floats:
+        at_home = heavy_log_density(own + loss, own, _FREEDOM)
+        return at_home + heavy_log_density(one_way - gain, either_way, _FREEDOM)
+
+    blended = density(np.sin(angles) * room, (1 - np.cos(angles)) * room) - density(0, 0)
+    mixed = logsumexp(blended[:-1], 0) - np.log(len(blended) - 1)
+    unmixed = np.logaddexp(np.logaddexp(blended[-1], 0), -closeness - np.log(_PRIOR))
+    return expit(mixed - unmixed)
+
+
+class Neighbours:
+    """Among the samples that both tables have. They do not depend on the scores."""
+
+    def __init__(self, X: Wide, Y: Wide, recorded: Ints) -> None:
+        y_rows = np.flatnonzero((recorded >= 0) & ~Y.empty & ~X.empty[recorded])
+        self._rows, self._sizes = (recorded[y_rows], y_rows), (len(X.z), len(Y.z))
+        x, y = X.clouds[-1][recorded[y_rows]], Y.clouds[-1][y_rows]
+        subjects = y_rows if Y.subjects is None else Y.subjects[y_rows]
+        sides = ((x, y), (y, x)) if len(y_rows) >= _FEWEST_ROWS else ()
+        self._nearest = [_nearest(*clouds, subjects) for clouds in sides]
+
+    def mixtures(self, scores: list[Floats], weights: Floats) -> tuple[Mixtures, Mixtures]:
+        """Of X and of Y. The scores are Y's rows by X's."""
+        (x, y), found = self._rows, [Mixtures.none(n) for n in self._sizes]
+
+        def at(y_rows: Ints, x_rows: Ints) -> Floats:
+            return weights @ [own[y_rows, x_rows] for own in scores]
+
+        for side, (nearest, closeness) in enumerate(self._nearest):
+            ways = at(y[nearest], x), at(y, x[nearest])
+            chances = _chances(at(y, x), ways[side], ways[1 - side], closeness)
+            rows, likely = self._rows[side], chances > 0.5
+            found[side].donors[rows[likely]] = rows[nearest[likely]]
+            found[side].chances[rows[likely]] = chances[likely]
+        return found[0], found[1]

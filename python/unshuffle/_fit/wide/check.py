@@ -14,6 +14,7 @@ from ..priors.order import HEAVY, PRIOR_MOVED, PRIOR_STAYED
 from ..priors.rates import AT_1_PERCENT, AT_5_PERCENT, Evidence, RateCurve, mixture_gain
 from ..tables.layout import Layout
 from .balancing import balance, list_candidates
+from .blends import Mixtures
 from .compare import Comparison
 from .groups import wrong_within_groups
 
@@ -33,7 +34,7 @@ class Check:
     y_scores: Floats
     look_alikes: float
     rounds: int
-    donors: tuple[Ints, Ints]  # as in `Comparison`
+    mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
     by_group: bool  # the labels agree on groups, such as plates, and show nothing within them
 
 
@@ -103,7 +104,7 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     caution = min(ratios.unrelated_share / _MANY_UNRELATED, 1) ** 2
     pairing = decide(start, wary, runtime, exact=False, caution=caution).pairing
     pairing = _without_guesses(describe(start, posterior, pairing), start.given)
-    x_mixed, y_mixed = (np.r_[np.flatnonzero(own >= 0), own[own >= 0]] for own in found.donors)
+    x_mixed, y_mixed = (own.involved for own in found.mixtures)
     # A mixture keeps its label, and so does its donor.
     for row in np.r_[y_mixed, np.flatnonzero(np.isin(start.homes, x_mixed))]:
         pairing = np.where(pairing == start.homes[row], -1, pairing)
@@ -133,6 +134,6 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
         ratios.y_scores,
         ratios.look_alikes,
         found.rounds,
-        found.donors,
+        found.mixtures,
         bool(alike.mean() > HEAVY),
     )

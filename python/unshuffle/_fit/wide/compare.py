@@ -9,13 +9,13 @@ import numpy as np
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..conclusions.duplicates import Duplicates, find_duplicates
-from ..posterior import PairPosterior
+from ..posterior import Candidates, PairPosterior
 from ..priors.realign import find_shifts, open_partners
 from ..priors.shifts import Line, Shifts, follow, surest
 from ..tables.canonical import Cloud
 from ..tables.layout import Layout
 from .balancing import balance, claims, list_candidates
-from .blends import donors
+from .blends import Mixtures, Neighbours
 from .calibration import calibrate, levelled
 from .columns import ColumnPairs, column_scores, screen
 from .profiles import namesake_scores, profile_scores
@@ -41,10 +41,10 @@ class Comparison:
     layout: Layout  # with the homes that shifts and duplicates leave
     ratios: Ratios
     shifts: Shifts
+    rounds: int
+    mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
     x_copies: Duplicates
     y_copies: Duplicates
-    rounds: int
-    donors: tuple[Ints, Ints]  # of the rows of X and of Y that are mixtures, or -1
 
 
 def _shifts(layout: Layout, lines: Sequence[Line], ratios: Ratios, runtime: Runtime) -> Shifts:
@@ -103,9 +103,18 @@ def _scores(
     return [scores for scores in found if scores is not None]
 
 
-def _copies(table: Wide, explained: Floats, own: Floats) -> Duplicates:
+def _no_copies(X: Wide, Y: Wide) -> tuple[Duplicates, Duplicates]:
+    return Duplicates.none(len(X.z)), Duplicates.none(len(Y.z))
+
+
+def _copies(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
     found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
+    # A mixture is like its donor, and a sample like its subject's others, but neither is a copy.
+    kin = np.arange(len(own)) if table.subjects is None else table.subjects.copy()
+    kin[mixtures.donors >= 0] = kin[mixtures.donors[mixtures.donors >= 0]]
+    related = kin == kin[found.twins]
+    found.twins[related], found.chances[related] = -1, 0
     for copy in np.flatnonzero(found.twins >= 0).tolist():
         twin = found.twins[copy]
         if twin >= 0 and own[copy] > max(own[twin], 0):
@@ -147,14 +156,18 @@ def compare(
             related, screened_on = _column_pairs(X, Y, trusted, layout.priorities, runtime), trusted
         scores = _scores(X, Y, related, trusted, layout.priorities, runtime)
         fitted = calibrate(start, scores)
-        if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
-            return None
+        if rounds == 1:
+            if fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
+                return None
+            neighbours = Neighbours(X, Y, layout.recorded)
+        mixtures = neighbours.mixtures(scores, fitted.weights)
         ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
         start = _rehomed(layout, shifts.homes)
         # Wrong moves that are trusted sharpen the scores in their own favour, so they are tempered.
-        posterior = balance(ratios.tempered(), start, list_candidates(ratios, start), runtime)
+        listed = list_candidates(ratios, start)
+        posterior = balance(ratios.tempered(), start, listed, runtime)
         last, trusted = trusted, _trusted(posterior, ratios)
         progress = np.array([fitted.evidence, (trusted >= 0).sum()])
         if (trusted != last).mean() <= _SETTLED or (rounds > 2 and (progress < _GAIN * best).all()):
@@ -163,7 +176,8 @@ def compare(
 
     if fitted.evidence < bar:
         return None
-    return _with_copies(layout, shifts, ratios, X, Y, rounds, runtime)
+    found = Comparison(start, ratios, shifts, rounds, mixtures, *_no_copies(X, Y))
+    return _with_copies(found, listed, X, Y, runtime)
 
 
 def compare_by_levels(
@@ -171,21 +185,21 @@ def compare_by_levels(
 ) -> Comparison:
     """Where one table is a sample sheet. Its `logliks` need no rounds."""
     ratios = Ratios.of_logliks(layout, logliks)
-    return _with_copies(layout, _shifts(layout, lines, ratios, runtime), ratios, X, Y, 1, runtime)
+    shifts = _shifts(layout, lines, ratios, runtime)
+    start, mixtures = (
+        _rehomed(layout, shifts.homes),
+        (Mixtures.none(len(X.z)), Mixtures.none(len(Y.z))),
+    )
+    found = Comparison(start, ratios, shifts, 1, mixtures, *_no_copies(X, Y))
+    return _with_copies(found, list_candidates(ratios, start), X, Y, runtime)
 
 
 def _with_copies(
-    layout: Layout, shifts: Shifts, ratios: Ratios, X: Wide, Y: Wide, rounds: int, runtime: Runtime
+    found: Comparison, listed: Candidates, X: Wide, Y: Wide, runtime: Runtime
 ) -> Comparison:
-    start = _rehomed(layout, shifts.homes)
-    posterior = balance(ratios, start, list_candidates(ratios, start), runtime)
-    x_claims, y_claims = claims(ratios, posterior)
-    x_fits, y_fits = (np.nan_to_num(own) for own in as_labelled(ratios.values, layout.recorded))
-    x_copies, y_copies = _copies(X, x_claims, x_fits), _copies(Y, y_claims, y_fits)
-    mixed = donors(ratios.one_way, layout.recorded, X.clouds[-1], Y.clouds[-1])
-    for copies, own in zip((x_copies, y_copies), mixed, strict=True):
-        blend = np.isin(range(len(own)), np.r_[own, np.flatnonzero(own >= 0)])
-        blend &= blend[copies.twins]  # a mixture is like its donor, but no copy
-        copies.twins[blend], copies.chances[blend] = -1, 0
+    start, ratios = found.layout, found.ratios
+    explained = claims(ratios, balance(ratios, start, listed, runtime))
+    fits = map(np.nan_to_num, as_labelled(ratios.values, start.recorded))
+    x_copies, y_copies = map(_copies, (X, Y), explained, fits, found.mixtures)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
-    return Comparison(_rehomed(start, homes), ratios, shifts, x_copies, y_copies, rounds, mixed)
+    return replace(found, layout=_rehomed(start, homes), x_copies=x_copies, y_copies=y_copies)

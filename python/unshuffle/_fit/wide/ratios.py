@@ -9,7 +9,6 @@ from ..._types import Floats, Ints, Mask
 from ..posterior import CONTAMINATION
 from ..tables.layout import Layout
 from ..tables.ranks import heavy_log_density
-from .blends import one_way_fits
 
 _SAMPLE = 512
 NEVER = -200.0  # the log ratio of a pair that is ruled out
@@ -86,7 +85,6 @@ class Ratios:
     # Each row's score with its own label and its best other one, in deviations of the wrong pairs.
     x_scores: Floats
     y_scores: Floats
-    one_way: Ints  # as in blends.py
 
     @classmethod
     def of(
@@ -102,7 +100,6 @@ class Ratios:
         apart = layout.blocks.y[:, None] != layout.blocks.x
         values[apart] = -np.inf
         shown = [s / max(random.std(), 1e-9) for s in _own_and_rival(values, layout.recorded)]
-        one_way = one_way_fits(values, layout.recorded, max(random.std(), 1e-9))
         top = values.max(1, initial=NEVER)
         totals = top + np.log(np.exp(np.maximum(values - top[:, None], -80)).sum(1))
         log_pool = np.log(np.maximum(layout.pool, 1))
@@ -123,7 +120,7 @@ class Ratios:
             _MOST_ODD * min(look_alikes / _MANY_LOOK_ALIKES, 1) ** _STEEPNESS,
             _ODD_A_SHORTFALL * short,
         )
-        return cls(values, contamination, look_alikes, unrelated_share, shown[0], shown[1], one_way)
+        return cls(values, contamination, look_alikes, unrelated_share, shown[0], shown[1])
 
     @classmethod
     def of_logliks(cls, layout: Layout, logliks: Floats) -> "Ratios":
@@ -141,7 +138,6 @@ class Ratios:
             0.0,
             x_scores,
             y_scores,
-            np.empty((2, 0), int),
         )
 
     def at_home(self, layout: Layout) -> Floats:

@@ -49,6 +49,7 @@ class Wide:
     names: np.ndarray
     #: The skewed columns without ranking, which would blow up slight noise in a heap of zeros.
     unranked: Floats
+    subjects: Ints | None = None  # rows that share a number are expected to be alike
 
     @classmethod
     def of(cls, values: Floats, names: np.ndarray) -> "Wide":
