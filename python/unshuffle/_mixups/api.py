@@ -1,39 +1,33 @@
 """`find_mixups`."""
 
-import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._fit.conclusions.conclude import without_solution
-from .._fit.conclusions.decide import describe
-from .._fit.priors.shifts import lines_of
+from .._fit.conclusions.decide import Decision, describe
 from .._fit.solution import Failure
-from .._fit.tables.layout import Layout
-from .._fit.wide.check import Check, check_labels
-from .._fit.wide.compare import Comparison, compare, compare_by_levels
-from .._inputs.blocks import Blocks
-from .._inputs.keys import Labels, match_keys
 from .._machine import require_memory
-from .._results.events import CONTRADICTED
+from .._results.events import CONTRADICTED, Status
 from .._results.mixups import MixupResult
-from .._runtime import Runtime, running
+from .._runtime import running
 from .._scalars import generator
 from .._types import Seed, Table
-from .._warnings import DataWarning, IdentificationWarning, warn
-from .blame import assign_blame
-from .columns import ColumnCheck, check_columns
+from .._warnings import IdentificationWarning, warn
+from .blame import Blame, assign_blame
 from .findings import with_findings
-from .tables import Samples, read_tables
-from .verdict import column_notes, unrelated, verdict
+from .study import Study
+from .tables import numbered, read_tables
+from .verdict import failures, notes_on, verdict
 
 _MATRICES = 10  # of float64 and n x n, that one check holds at its peak
 
 
 def _names(count: int, names: Sequence[str] | None) -> list[str]:
     if names is None:
-        return ["X", "Y", *(f"table {k}" for k in range(3, count + 1))]
+        return ["X", "Y", *(f"table {k}" for k in range(3, count + 1))][:count]
     if isinstance(names, str) or len({*map(str, names)}) != count or len(names) != count:
         raise ValueError(f"names must hold {count} different names, one a table; got {names!r}")
     return list(map(str, names))
@@ -50,47 +44,41 @@ def _turns(transpose: Any, names: list[str]) -> list[bool] | None:
     return [name in chosen or k in chosen for k, name in enumerate(names)]
 
 
-def _layout(X: Samples, Y: Samples, rng: np.random.Generator) -> Layout:
-    blocks = Blocks(X.blocks, Y.blocks, int(max(X.blocks.max(), Y.blocks.max())) + 1)
-    recorded, n = match_keys(X.labels, Y.labels), len(Y.labels)
-    return Layout(
-        blocks=blocks,
-        recorded=recorded,
-        homes=blocks.within(recorded),
-        known=np.zeros(n, bool),
-        priorities=rng.permutation(n),
-        overlap="auto",
-        open_ended=True,
+def _decision(study: Study, blame: Blame) -> Decision:
+    """For the first two tables, with what their subjects add unless both are measurements."""
+    layout, check, subjects = study.layouts[0, 1], study.checks.get((0, 1)), study.subjects
+    unrelated = without_solution(layout, Failure.UNRELATED)
+    found = check.decision if check else describe(layout, unrelated, layout.given)
+    if not subjects or (check and all(table.tells_samples_apart for table in study.tables[:2])):
+        return found
+    x, y, keyed = *numbered(study.tables)[:2], layout.recorded >= 0
+    wrong = np.fmax(
+        subjects.fit.wrong[y], np.where(keyed, subjects.fit.wrong[x[layout.recorded]], np.nan)
     )
-
-
-def _check(
-    X: Samples,
-    Y: Samples,
-    columns: list[ColumnCheck],
-    layout: Layout,
-    keyed: bool,
-    runtime: Runtime,
-) -> Check | None:
-    """None if the tables cannot check each other."""
-    lines = lines_of(Labels(layout.recorded, x_keys=X.ids if keyed else None), len(X.ids))
-    only_levels = any(own.sheet.is_plain and not own.sheet.others for own in (X, Y))
-    usable = [own for own in columns if own.fit.checks and own.sheet.sheet.is_plain]
-    found: Comparison | None = None
-    if usable:
-        logliks = np.sum([c.logliks() if c.sheet is X else c.logliks().T for c in usable], 0)
-        found = compare_by_levels(layout, lines, logliks, X.values, Y.values, runtime)
-    elif not (columns and only_levels):
-        found = compare(layout, lines, X.values, Y.values, runtime)
-    return None if found is None else check_labels(found, layout, runtime)
+    if keyed.any():
+        owners = np.full(len(blame.labels) + 1, -1)
+        owners[blame.corrected[x]], owners[-1] = x, -1
+        pairing = owners[blame.corrected[y]]
+    else:
+        pairing = subjects.partners(x, y)
+    heard = np.isfinite(wrong) & (pairing >= 0)
+    wrong = np.fmax(wrong, np.where(keyed, found.mismatch_probability, 0) if check else 0)
+    kept = subjects.codes[pairing] == subjects.codes[y]
+    return replace(
+        found,
+        pairing=pairing,
+        probability=np.where(heard, np.where(kept, 1 - wrong, wrong), found.probability),
+        mismatch_probability=np.where(heard, wrong, found.mismatch_probability),
+    )
 
 
 def find_mixups(
     X: Table,
-    Y: Table,
+    Y: Table | None = None,
     *more: Table,
     on: Any = None,
     blocks: Any = None,
+    subjects: Any = None,
     names: Sequence[str] | None = None,
     transpose: Any = None,
     n_threads: int | None = None,
@@ -108,7 +96,8 @@ def find_mixups(
     ----------
     X, Y, *more : arrays or data frames, of 4 to 10,000 samples and any width
         They may have gaps, constant columns, counts and text. With three tables or more, the result
-        says which is wrong.
+        says which is wrong. One is enough if it holds its own sheet, as columns of text or as an
+        AnnData's `obs`, or if `subjects` is given.
     on : column name, or a list with a name or an array of labels for each table
         The samples' ids as recorded, in any order; some may be in one table only. By default, a
         named index or a column of ids that the tables share. Ids may differ by a prefix, a suffix
@@ -116,6 +105,10 @@ def find_mixups(
         has no ids, or with on=False.
     blocks : column name, or a list like that of `on`
         Samples are mixed up only within a block. One table may give the blocks for all.
+    subjects : column name, a series or dict by id, or a list like that of `on`
+        Whose sample each id is. A subject may have several samples in a table, such as tumour and
+        normal, or visits; each is checked against the others. The tables then need share no ids.
+        By default, a column with a name such as "subject" or "patient_id"; False uses none.
     names : list of str
         What to call the tables; by default "X", "Y", "table 3" and so on.
     transpose : bool, or the names or positions of some tables
@@ -137,44 +130,40 @@ def find_mixups(
     >>> unshuffle.find_mixups(X, Y).events()[["event", "id", "belongs_with"]].values.tolist()
     [['swap', 7, 30], ['swap', 30, 7]]
     """
-    names, rng, notes = _names(2 + len(more), names), generator(random_state), list[str]()
+    given, rng, notes = (
+        [X, *([] if Y is None else [Y]), *more],
+        generator(random_state),
+        list[str](),
+    )
+    names = _names(len(given), names)
     with running("find_mixups", n_threads, progress) as runtime:
-        given = dict(zip(names, (X, Y, *more), strict=True))
-        tables, keyed = read_tables(given, on, blocks, _turns(transpose, names), notes)
-        longest = max(len(table.labels) for table in tables)
-        require_memory(longest, longest, "Check the samples in batches.", copies=_MATRICES)
-        layouts, checks, failures, columns = {}, {}, [], list[ColumnCheck]()
-        for a, b in itertools.combinations(range(len(tables)), 2):
-            layouts[a, b] = layout = _layout(tables[a], tables[b], rng)
-            own = check_columns(tables[a], tables[b], layout.priorities[0], runtime)
-            columns += own
-            if check := _check(tables[a], tables[b], own, layout, keyed, runtime):
-                checks[a, b] = check
-            else:
-                failures.append(unrelated(tables[a], tables[b], layout, own))
-        blame = with_findings(assign_blame(tables, checks, runtime), tables, checks, columns)
+        named = dict(zip(names, given, strict=True))
+        tables, keyed = read_tables(named, on, blocks, subjects, _turns(transpose, names), notes)
+        sizes = [len(table.ids) for table in tables]
+        side = sum(sizes) // 2 if tables[0].subjects else 0  # all their rows meet, as float32
+        side = max(side, *sizes)
+        require_memory(side, side, "Check the samples in batches.", copies=_MATRICES)
+        study = Study.of(tables, keyed, rng, runtime)
+        blame = assign_blame(tables, study.checks, runtime)
+        blame = with_findings(blame, tables, study.checks, study.readings(), study.limits())
 
-    for note in (note for note in notes if "was turned" in note):
-        warn(note, DataWarning)
-    for failure in failures:
+    for failure in failures(study):
         warn(failure, IdentificationWarning)
-    layout = layouts[0, 1]
-    if (0, 1) in checks:
-        decision = checks[0, 1].decision
-    else:
-        decision = describe(layout, without_solution(layout, Failure.UNRELATED), layout.given)
-    shared = decision.mismatch_probability[layout.recorded >= 0]
+    decision, recorded = _decision(study, blame), study.layouts[0, 1].recorded
+    shared = decision.mismatch_probability[
+        (recorded if recorded.max() >= 0 else decision.pairing) >= 0
+    ]
     return MixupResult(
         pairing=decision.pairing,
         probability=decision.probability,
         mismatch_probability=decision.mismatch_probability,
         mismatch_rate=float(shared.mean()) if len(shared) else 1.0,
-        mismatch_detected=any(check.evidence.shows_mismatch for check in checks.values())
-        or bool(np.isin(blame.status, CONTRADICTED).any()),
-        verdict=verdict(tables, blame, list(checks.values()), failures),
-        tables=tuple(names),
-        notes=(*notes, *column_notes(tables, columns)),
-        _related=bool(checks),
+        mismatch_detected=any(check.evidence.shows_mismatch for check in study.checks.values())
+        or bool(np.isin(blame.status, (*CONTRADICTED, Status.CONTESTED)).any()),
+        verdict=verdict(study, blame),
+        tables=tuple(table.name for table in tables),
+        notes=(*notes, *notes_on(study)),
+        _related=study.checks_anything,
         _ids=np.concatenate([table.ids for table in tables]),
         **{f"_{name}": values for name, values in vars(blame).items()},
     )

@@ -1,13 +1,16 @@
 """Each recorded column of one table, checked against the measurements of another."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._fit.wide.levels import LevelFit, fit_levels, on_log_scale
 from .._inputs.keys import match_keys
+from .._results.events import Status
 from .._runtime import Runtime
 from .._types import Floats, Ints
+from .readings import DOUBTFUL, Reading
 from .sheets import Recorded
 from .tables import Samples
 
@@ -29,7 +32,7 @@ class ColumnCheck:
         """The matrix's rows by the sheet's."""
         return self.fit.under(self.column.codes)
 
-    def evidence(self, row: int) -> str:
+    def _evidence(self, row: int) -> str:
         """For a row of the matrix that does not look like its level."""
         assert self.matrix.measured is not None
         (values, names), codes = self.matrix.measured, self.column.codes[self.entries]
@@ -48,6 +51,23 @@ class ColumnCheck:
         looks = "looks" if self.fit.wrong[row] > 0.5 else "may be"
         opening = f"{self.column.name} is recorded {recorded}, but {looks} {called}"
         return f"{opening} in {self.matrix.name}" + (f": {'; '.join(shown)}" if shown else "")
+
+    def readings(self, sheet_rows: Ints, matrix_rows: Ints) -> Iterator[Reading]:
+        """There are none unless the data can check the column."""
+        fit, column = self.fit, self.column
+        cases = {
+            Status.MISLABEL if fit.is_apart or column.is_innate else Status.SUSPECT: fit.wrong
+            > 0.5,
+            Status.BETWEEN: (doubted := fit.between | (fit.wrong > DOUBTFUL)),
+            Status.PLACED: (fit.named > 0) & (not column.is_batch),
+        }
+        status = np.select(list(cases.values()), list(cases), Status.UNSURE)
+        for k in np.flatnonzero(np.isfinite(fit.wrong) & fit.checks).tolist():
+            rows, evidence = (
+                (sheet_rows[self.entries[k]], matrix_rows[k]),
+                self._evidence(k) if doubted[k] else "",
+            )
+            yield Reading(*rows, column.name, Status(status[k]), fit.wrong[k], evidence)
 
 
 def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[ColumnCheck]:

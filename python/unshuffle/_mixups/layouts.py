@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.frames import as_frame, column_names
+from .._inputs.frames import as_frame, column_names, index_of
 from .._types import Table
 from .._warnings import listing
+from .orientation import numbered_apart
+from .sample_ids import named_like_keys
 
 _CALL = r"([0-9]+|\.)([/|]([0-9]+|\.))?(:.*)?"
 _SITE = ("CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
@@ -24,10 +26,7 @@ _LONG = (
 
 def _by_sample(values: Any, features: Any) -> Any:
     """From a column for each sample."""
-    names = features.astype(str).reset_index(drop=True)
-    repeats = names.groupby(names).cumcount()
-    names = names.where(repeats == 0, names + " #" + repeats.astype(str))
-    return values.T.set_axis(names.tolist(), axis=1).rename_axis("sample")
+    return values.T.set_axis(numbered_apart(features), axis=1).rename_axis("sample")
 
 
 def _dosages(name: str, frame: Any, notes: list[str]) -> Any:
@@ -89,9 +88,34 @@ def _pivoted(name: str, frame: Any, columns: list[str], notes: list[str]) -> Any
     return wide.loc[frame[sample].unique()].rename_axis(columns=None)
 
 
+def _is_anndata(table: Table) -> bool:
+    return hasattr(table, "obs_names") and hasattr(table, "to_df")
+
+
+def with_own_sheet(name: str, table: Table, keys: list[str], named: list[str]) -> tuple[Any, Any]:
+    """One table as what is recorded and what is measured. Both keep the ids."""
+    if _is_anndata(table):
+        return table.obs.rename_axis(table.obs_names.name or "sample"), table
+    frame = as_frame(name, table)
+    if frame is not None:
+        frame = frame if (index := index_of(table)) is None else frame.set_axis(index)
+        texts = [own for own, dtype in frame.dtypes.items() if dtype.kind in "bOU" or own in named]
+        keys = [
+            own
+            for own in (*keys, *texts, *named_like_keys(list(frame)))
+            if own in frame and frame[own].is_unique
+        ]
+        if recorded := [own for own in texts if own not in keys]:
+            return frame[list(dict.fromkeys(keys + recorded))], frame.drop(columns=recorded)
+    raise ValueError(
+        f"{name} has nothing to be checked against. Give a second table, such as its sample sheet; "
+        "or say whose each sample is with subjects (--subjects)."
+    )
+
+
 def as_matrix(name: str, table: Table, notes: list[str]) -> Table:
     """The table as it is, unless it has one of these layouts."""
-    if hasattr(table, "obs_names") and hasattr(table, "to_df"):  # AnnData
+    if _is_anndata(table):
         return table.to_df().rename_axis(table.obs_names.name or "sample")
     if (names := column_names(name, table)) is None:
         return table

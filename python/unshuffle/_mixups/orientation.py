@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from .._inputs.keys import Spelling, as_ids, match_keys
-from .._warnings import listing
+from .._warnings import DataWarning, listing, warn
 from .sample_ids import overlap
 
 _FEATURE = re.compile(
@@ -35,6 +35,18 @@ class Raw:
     label_name: str = ""
     named: bool = True  # whether the column names are the caller's
     other_ids: tuple[str, ...] = ()  # columns that label its rows too
+
+
+def without(table: Raw, names: Sequence[str]) -> Raw:
+    held = table.frame.columns.intersection(names)
+    return replace(table, frame=table.frame.drop(columns=held)) if len(held) else table
+
+
+def numbered_apart(features: Any) -> list[str]:
+    """Their names as text, in which a second TP53 is "TP53 #1"."""
+    names = features.astype(str).reset_index(drop=True)
+    repeats = names.groupby(names).cumcount()
+    return list(names.where(repeats == 0, names + " #" + repeats.astype(str)).tolist())
 
 
 def _header(table: Raw) -> Any:
@@ -112,12 +124,11 @@ def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
             else ""
         )
     )
+    warn(notes[-1], DataWarning)
     features = range(len(frame)) if table.labels is None else table.labels
-    names = pd.Series(as_ids("on", list(features), table.name, len(frame))).astype(str)
-    repeats = names.groupby(names).cumcount()
-    names = names.where(repeats == 0, names + " #" + repeats.astype(str))
+    names = numbered_apart(pd.Series(as_ids("on", list(features), table.name, len(frame))))
     turned = frame[samples].T.set_axis(names, axis=1).reset_index(drop=True)
-    return replace(table, frame=turned, labels=samples if table.named else None, label_name="")
+    return Raw(table.name, turned, samples if table.named else None, named=table.named)
 
 
 def with_samples_in_rows(
@@ -142,8 +153,6 @@ def with_samples_in_rows(
             )
     samples = [_header(t) if own else t.labels for t, own in zip(tables, turn, strict=True)]
     return [
-        _turned(t, _known(t, [*samples[:k], *samples[k + 1 :]]), notes)
-        if turn[k]
-        else replace(t, frame=t.frame.drop(columns=list(t.other_ids)))
+        _turned(t, _known(t, [*samples[:k], *samples[k + 1 :]]), notes) if turn[k] else t
         for k, t in enumerate(tables)
     ]

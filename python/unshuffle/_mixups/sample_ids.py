@@ -147,8 +147,10 @@ def choose_keys(
     return chosen
 
 
-def shared_codes(names: Sequence[str], ids: Sequence[np.ndarray], notes: list[str]) -> list[Ints]:
-    """One code for each sample, in all the tables. Each table must share some with another."""
+def shared_codes(
+    names: Sequence[str], ids: Sequence[np.ndarray], may_be_apart: bool, notes: list[str]
+) -> list[Ints]:
+    """One code for each sample, in all the tables. Unless they may be apart, each shares some."""
     codes: list[Ints] = []
     for k, own in enumerate(ids):
         found = np.full(len(own), -1)
@@ -162,7 +164,7 @@ def shared_codes(names: Sequence[str], ids: Sequence[np.ndarray], notes: list[st
         found[found < 0] = first_free + np.arange((found < 0).sum())
         codes.append(found)
     for k, own in enumerate(codes):
-        if not np.isin(own, np.concatenate(codes[:k] + codes[k + 1 :])).any():
+        if not may_be_apart and not np.isin(own, np.concatenate(codes[:k] + codes[k + 1 :])).any():
             a, b = sorted((k, int(k == 0)))
             escape = f"{BY_POSITION}. If a table's samples are its columns, name it in transpose"
             raise no_shared_key(ids[a], ids[b], f"{names[a]} and {names[b]}", escape)

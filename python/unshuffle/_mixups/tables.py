@@ -8,17 +8,28 @@ from typing import Any
 import numpy as np
 
 from .._errors import CellError
+from .._fit.conclusions.duplicates import FEWEST_AXES
+from .._fit.tables.layout import Layout
 from .._fit.wide.table import Wide
 from .._inputs.arrays import as_table
+from .._inputs.blocks import Blocks
 from .._inputs.columns import as_numbers, kind_of
 from .._inputs.frames import as_frame, column_names, in_memory
-from .._inputs.keys import as_ids, require_keys
-from .._inputs.series import Rows, in_order_of
-from .._inputs.spellings import as_texts, spelt_alike
+from .._inputs.keys import as_ids, match_keys, require_keys
+from .._inputs.spellings import as_texts
 from .._types import Floats, Ints, Mask, Table
 from .._warnings import listing
-from .layouts import as_matrix
-from .orientation import Raw, with_samples_in_rows
+from .groupings import (
+    Subjects,
+    each,
+    names_in,
+    read_blocks,
+    read_subjects,
+    repeating_subjects,
+    subject_table,
+)
+from .layouts import as_matrix, with_own_sheet
+from .orientation import Raw, with_samples_in_rows, without
 from .sample_ids import BY_POSITION, Key, choose_keys, possible_keys, shared_codes
 from .sheets import Sheet, sheet_of
 
@@ -37,22 +48,39 @@ class Samples:
     ids: np.ndarray
     labels: Ints
     blocks: Ints
+    subjects: Subjects | None
     failed: Mask  # runs with no signal, whose values count as gaps
     sheet: Sheet
     #: Its columns of numbers as they were given, and their names, if a sheet may need them.
     measured: tuple[Floats, np.ndarray] | None
 
+    @property
+    def tells_samples_apart(self) -> bool:
+        """As a sheet of levels does not."""
+        return self.values.z.shape[1] >= FEWEST_AXES and not self.sheet.is_plain
 
-def _each(argument: str, value: Any, count: int) -> list[Any]:
-    """One value for each table, from one name for all or a list."""
-    if value is None or isinstance(value, str):
-        return [value] * count
-    if not isinstance(value, list | tuple) or len(value) != count:
-        raise ValueError(
-            f"{argument} must be a column name, or a list with a name or an array of labels for "
-            f"each of the {count} tables"
-        )
-    return list(value)
+
+def numbered(tables: Sequence[Samples]) -> list[Ints]:
+    """The rows of each, counted through all of them in turn."""
+    ends = np.cumsum([len(table.ids) for table in tables])
+    return np.split(np.arange(ends[-1]), ends[:-1])
+
+
+def layout_of(
+    X: Samples, Y: Samples, rng: np.random.Generator, recorded: Ints | None = None
+) -> Layout:
+    """By default, the rows are paired as they are labelled."""
+    blocks = Blocks(X.blocks, Y.blocks, int(max(X.blocks.max(), Y.blocks.max())) + 1)
+    recorded = match_keys(X.labels, Y.labels) if recorded is None else recorded
+    return Layout(
+        blocks=blocks,
+        recorded=recorded,
+        homes=blocks.within(recorded),
+        known=np.zeros(len(recorded), bool),
+        priorities=rng.permutation(len(recorded)),
+        overlap="auto",
+        open_ended=True,
+    )
 
 
 def _frame(name: str, table: Table) -> Raw:
@@ -67,27 +95,26 @@ def _frame(name: str, table: Table) -> Raw:
     return Raw(name, frame, named=named)
 
 
-def _labelled(given: dict[str, Table], on: list[Any], blocks: Any) -> list[Raw]:
-    """Each table with the labels that the caller has named, or else that the tables share."""
+def _labelled(given: dict[str, Table], on: list[Any], kept: list[str]) -> list[Raw]:
+    """Each table with the labels that the caller has named, or else that the tables share.
+
+    The columns that are `kept` label groups.
+    """
     tables, keys = [_frame(*own) for own in given.items()], []
     headers = [list(table.frame.columns) if table.named else None for table in tables]
     for k, (table, key) in enumerate(zip(tables, on, strict=True)):
         elsewhere = {name for own in (*headers[:k], *headers[k + 1 :]) for name in own or ()}
         own = list(possible_keys(table.name, given[table.name], table.frame, elsewhere))
+        own = [one for one in own if one.name not in kept or len(set(one.ids)) == len(one.ids)]
         if isinstance(key, str) and key not in table.frame:
             own = [Key(key, one.ids) for one in own if one.name == key] or own
         elif key is not None:
             name, values = (key, table.frame[key]) if isinstance(key, str) else ("", key)
             own = [Key(name, as_ids("on", values, table.name, len(table.frame)))]
         keys.append(own)
-    kept = [
-        own
-        for own in (blocks if isinstance(blocks, list | tuple) else [blocks])
-        if type(own) is str
-    ]
     for k, key in enumerate(choose_keys(list(given), keys, headers)):
         if key is not None:
-            frame = tables[k].frame.drop(columns=key.name, errors="ignore")
+            frame = without(tables[k], [key.name]).frame
             sure = (own.name for own in keys[k] if own.name in frame and not own.doubtful)
             others = tuple(name for name in sure if name not in kept)
             tables[k] = Raw(
@@ -133,12 +160,9 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
     return values, np.array(names, str), int(plain.sum())
 
 
-def _codes(tables: list[np.ndarray]) -> list[Ints]:
-    codes = np.unique(np.concatenate(spelt_alike(tables)), return_inverse=True)[1]
-    return np.split(codes, np.cumsum([len(labels) for labels in tables])[:-1])
-
-
-def _ids(tables: Sequence[Raw], on: Any, notes: list[str]) -> tuple[list[np.ndarray], list[Ints]]:
+def _ids(
+    tables: Sequence[Raw], on: Any, may_be_apart: bool, notes: list[str]
+) -> tuple[list[np.ndarray], list[Ints]]:
     """The tables' own labels and their shared codes, or else the rows' numbers for both."""
     labelled = [table for table in tables if table.labels is not None and on is not False]
     ids = [as_ids("on", table.labels, table.name, len(table.frame)) for table in labelled]
@@ -149,7 +173,7 @@ def _ids(tables: Sequence[Raw], on: Any, notes: list[str]) -> tuple[list[np.ndar
         return positions, positions
     for table, own in zip(labelled, ids, strict=True):
         require_keys(own, table.name)
-    codes = shared_codes([table.name for table in labelled], ids, notes)
+    codes = shared_codes([table.name for table in labelled], ids, may_be_apart, notes)
     if bare := [table.name for table in tables if table.labels is None]:
         if not all(np.array_equal(own, codes[0]) for own in codes):
             raise ValueError(
@@ -162,38 +186,6 @@ def _ids(tables: Sequence[Raw], on: Any, notes: list[str]) -> tuple[list[np.ndar
         columns = dict.fromkeys(t.label_name for t in tables if t.label_name)
         notes.append(f"The rows are matched by {listing(list(columns)) or 'their labels'}.")
     return ids if len({own.dtype for own in ids}) == 1 else list(map(as_texts, ids)), codes
-
-
-def _blocks(tables: list[Raw], blocks: Any, labels: list[Ints]) -> list[Ints]:
-    """A table without the column takes each label's block from one that has it."""
-    if blocks is None:
-        return [np.zeros(len(own), np.intp) for own in labels]
-    if (
-        not isinstance(blocks, str)
-        and np.shape(blocks[:1]) == (1,)
-        and len(blocks) == len(labels[0]) != len(tables)
-    ):
-        blocks = [blocks] + [None] * (len(tables) - 1)  # they are X's
-    given = {}
-    for k, (table, value) in enumerate(
-        zip(tables, _each("blocks", blocks, len(tables)), strict=True)
-    ):
-        if isinstance(value, str):
-            tables[k] = replace(table, frame=table.frame.drop(columns=value, errors="ignore"))
-            value = table.frame.get(value)
-        elif table.labels is not None:
-            value = in_order_of(Rows(table.name, None, table.labels), "blocks", value, apart=True)
-        if value is not None:
-            given[k] = as_ids("blocks", value, table.name, len(table.frame))
-            if (absent := as_texts(given[k]) == "").any():
-                raise CellError(table.name, "no block", absent.argmax(), "; give every row one")
-    if not given:
-        raise ValueError(f"blocks={blocks!r} is not a column of any table")
-    codes = dict(zip(given, _codes(list(given.values())), strict=True))
-    by_label = np.full(max(map(max, labels)) + 1, max(map(max, codes.values())) + 1)
-    for k, own in reversed(codes.items()):
-        by_label[labels[k]] = own
-    return [codes.get(k, by_label[own]) for k, own in enumerate(labels)]
 
 
 def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
@@ -231,9 +223,7 @@ def _failed(values: Floats) -> Mask:
     return failed & (2 * failed.sum() < len(failed))
 
 
-def _samples(
-    table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labelling: np.ndarray
-) -> Samples:
+def _samples(table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labelling: Any) -> Samples:
     if not _FEWEST_ROWS <= len(table.frame) <= _MOST_ROWS:
         raise ValueError(
             f"{table.name} has {len(table.frame):,} rows, and find_mixups takes {_FEWEST_ROWS} to "
@@ -243,39 +233,89 @@ def _samples(
     values, names, numbers = _as_numbers(table, notes)
     if (failed := _failed(values[:, :numbers]) & (not sheet.is_plain)).any():
         values = np.where(failed[:, None], np.nan, values)
-    if not values.size or not (wide := Wide.of(values, names)).z.size:
+    ids, labels, blocks, subjects = labelling
+    wide = Wide.of(values, names)
+    if not wide.z.size and not (subjects and subjects.are_recorded):
         raise ValueError(
             f"{table.name} has no column that varies and could be compared. Text is used only if "
-            f"it has at most {_MOST_LEVELS} different words, and one for every two samples."
+            f"it has at most {_MOST_LEVELS} different words, and one for every two samples. If a "
+            "column says whose each sample is, name it in subjects (--subjects)."
         )
+    if subjects is not None:
+        wide = replace(wide, subjects=subjects.distinct)
     measured = (values[:, :numbers], names[:numbers]) if needed and numbers else None
-    ids, labels, blocks = labelling
-    return Samples(table.name, wide, ids, labels, blocks, failed, sheet, measured)
+    return Samples(table.name, wide, ids, labels, blocks, subjects, failed, sheet, measured)
 
 
-def read_tables(
-    given: dict[str, Table], on: Any, blocks: Any, turn: Sequence[bool] | None, notes: list[str]
-) -> tuple[list[Samples], bool]:
-    """The tables, and whether they have keys."""
-    keys = _each("on", None if on is False else on, len(given))
+def _oriented(
+    given: dict[str, Table],
+    on: Any,
+    kept: list[str],
+    turn: list[bool] | None,
+    lookup: Any,
+    notes: list[str],
+) -> list[Raw]:
+    """With their samples in rows. A `lookup` of subjects helps to find the ids, and comes last."""
+    keys = each("on", None if on is False else on, len(given))
     given = dict(zip(given, in_memory(*given.values()), strict=True))
     for k, (name, table) in enumerate(list(given.items())):
         if (matrix := as_matrix(name, table, notes)) is not table:  # its rows are now the samples
             given[name] = matrix.rename_axis(keys[k]) if isinstance(keys[k], str) else matrix
             turn = turn and [own and j != k for j, own in enumerate(turn)]
-    raw = _labelled(given, keys, blocks)
+    if lookup is not None:
+        given["subjects="], keys, turn = lookup, [*keys, lookup.index], turn and [*turn, False]
+    raw = _labelled(given, keys, kept)
     tables = with_samples_in_rows(raw, turn, on is not None and on is not False, notes)
     for before, after, key in zip(raw, tables, keys, strict=True):
         if isinstance(key, str) and after.labels is before.labels and before.label_name != key:
             have = listing([before.label_name, *before.frame.columns][not before.label_name :], 8)
             raise ValueError(f"on={key!r} is not a column of {before.name}, which has {have}")
-    ids, labels = _ids(tables, on, notes)
-    groups = _blocks(tables, blocks, labels)
+    return tables
+
+
+def read_tables(
+    given: dict[str, Table],
+    on: Any,
+    blocks: Any,
+    subjects: Any,
+    turn: list[bool] | None,
+    notes: list[str],
+) -> tuple[list[Samples], bool]:
+    """The tables, and whether they have keys."""
+    lookup = subject_table(subjects)
+    if len(given) == 1:
+        ((name, table),), on = given.items(), each("on", on, 1)[0] if on else on
+        if lookup is None:
+            sheet, table = with_own_sheet(name, table, names_in(on), names_in(blocks, subjects))
+            turn = [False]
+        else:
+            sheet = lookup.rename_axis(on) if isinstance(on, str) else lookup
+            lookup, subjects = None, "subject"
+        given, turn = {f"sheet of {name}": sheet, name: table}, turn and [False, *turn]
+    count = len(given)
+    tables = _oriented(given, on, names_in(blocks, subjects), turn, lookup, notes)
+    has_subjects = subjects is not None and subjects is not False
+    ids, labels = _ids(tables, on, has_subjects, notes)
+    keyed, by_position = any(not np.array_equal(own, range(len(own))) for own in ids), ids is labels
+    if lookup is not None:
+        if by_position:
+            raise ValueError("subjects goes by id, so the tables need ids too; or pass an array")
+        subjects = [None] * count + ["subject"]
+    elif subjects is None and (subjects := repeating_subjects(tables, names_in(blocks))):
+        notes.append(f"{subjects!r} is taken to say whose each sample is.")
+        has_subjects = True
+    people: Sequence[Subjects | None] = [None] * count
+    if has_subjects:
+        people, labels = read_subjects(tables, subjects, ids, labels, not by_position)
+    used = np.unique(np.concatenate(labels[:count]))
+    tables, labels = tables[:count], [np.searchsorted(used, own) for own in labels[:count]]
+    groups = read_blocks(tables, blocks, labels)
+    grouping = names_in(blocks, subjects if lookup is None else None)
+    tables = [without(table, [*grouping, *table.other_ids]) for table in tables]
     sheets = [sheet_of(table.frame) for table in tables]
     recording = sum(bool(sheet.columns) for sheet in sheets)
     found = [
         _samples(table, sheet, recording > bool(sheet.columns) and not sheet.is_plain, notes, *rest)
-        for table, sheet, *rest in zip(tables, sheets, ids, labels, groups, strict=True)
+        for table, sheet, *rest in zip(tables, sheets, ids, labels, groups, people, strict=False)
     ]
-    keyed = any(not np.array_equal(own, np.arange(len(own))) for own in ids)
     return _without_copied(found, notes), keyed

@@ -1,69 +1,84 @@
 """What a check of labels found, and what it could not look for, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._fit.priors.rates import Evidence
-from .._fit.tables.layout import Layout
-from .._fit.wide.check import Check
 from .._results.events import CONTRADICTED, Status
 from .blame import Blame
-from .columns import ColumnCheck
-from .tables import Samples
-
-_TOO_FEW = 12  # samples, below which even closely related tables may show nothing
+from .study import TOO_FEW, Study
+from .tables import numbered
 
 
-def unrelated(first: Samples, second: Samples, layout: Layout, columns: list[ColumnCheck]) -> str:
-    tables, count = f"{first.name} and {second.name}", layout.movable.sum()
-    cause = "They may be unrelated, too small, or matched by the wrong key."
-    if count < _TOO_FEW:
-        cause = f"They share too few samples ({count}), so this is no evidence either way."
-    elif columns:
-        cause = "No recorded column shows clearly enough in the measurements."
-    return (
-        f"No relation between {tables} was found, so they cannot check each other's labels. {cause}"
-    )
+def failures(study: Study) -> Iterator[str]:
+    for pair in study.unrelated:
+        first, second = (study.tables[k] for k in pair)
+        cause = "They may be unrelated, too small, or matched by the wrong key."
+        if first.subjects and study.layouts[pair].recorded.max() < 0:
+            cause = "They share no ids, and their subjects' samples are too few or too unlike."
+        elif (count := study.layouts[pair].movable.sum()) < TOO_FEW:
+            cause = f"They share too few samples ({count}), so this is no evidence either way."
+        elif study.columns[pair] or not (first.values.z.size and second.values.z.size):
+            cause = "No recorded column shows clearly enough in the measurements."
+        yield (
+            f"No relation between {first.name} and {second.name} was found, so they cannot check "
+            f"each other's labels. {cause}"
+        )
 
 
-def column_notes(tables: Sequence[Samples], columns: list[ColumnCheck]) -> Iterator[str]:
-    for own in columns:
+def notes_on(study: Study) -> Iterator[str]:
+    """Which columns the data can check."""
+    for own in study.all_columns:
         name, power = f"{own.sheet.name}'s {own.column.name!r}", own.fit.power
         if own.fit.checks:
             yield f"{own.matrix.name} checks {name}: {power:.0%} of wrong entries would be named."
         else:
             yield f"{own.matrix.name} cannot check {name}: its levels differ too little there."
-    for table in tables:
+    for k, (table, rows) in enumerate(zip(study.tables, numbered(study.tables), strict=True)):
         if table.sheet.is_plain and table.sheet.others:
             yield (
                 f"{table.name}: {table.sheet.others} column(s) have too many values to be checked "
                 "as levels."
             )
+        if study.subjects and study.subjects.checks(k):
+            heard = np.isfinite(study.subjects.fit.wrong[rows]).sum()
+            yield (
+                f"{table.name}: {heard:,} samples have another of their subject to be checked "
+                f"against, and {study.subjects.power(rows):.0%} of wrong subjects would be named."
+            )
+        elif table.subjects and table.tells_samples_apart:
+            yield (
+                f"{table.name} cannot check the subjects: too few have two samples, or those are "
+                "hardly more alike than strangers."
+            )
 
 
-def _opening(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) -> Iterator[str]:
+def _opening(study: Study, blame: Blame) -> Iterator[str]:
     changed = np.bincount(blame.table, blame.corrected != blame.labels).astype(int)
-    evidence = max((check.evidence for check in checks), default=Evidence.NONE)
+    evidence = max((check.evidence for check in study.checks.values()), default=Evidence.NONE)
     contradicted = np.isin(blame.status, CONTRADICTED).sum()
     if changed.any():
-        counts = ", ".join(f"{k:,} in {t.name}" for k, t in zip(changed, tables, strict=True) if k)
-        strength = "evidence" if evidence is Evidence.MISMATCH else "weak evidence"
+        tables = zip(changed, study.tables, strict=True)
+        counts = ", ".join(f"{k:,} in {table.name}" for k, table in tables if k)
+        strength = "weak evidence" if evidence is Evidence.LIKELY else "evidence"
         yield f"There is {strength} of mix-ups. Labels to correct: {counts}."
     if contradicted:
         yield f"The data contradict what is recorded for {contradicted:,} sample(s)."
-    if changed.any() or contradicted or not checks:
+    if changed.any() or contradicted or not study.checks_anything:
         return
     if evidence.shows_mismatch:
         yield "Some labels seem to be wrong, but the data cannot say what they should be."
-    elif evidence is Evidence.AMBIGUOUS:
+    elif evidence is Evidence.AMBIGUOUS or (blame.status == Status.BETWEEN).any():
         yield "A few samples fit their labels badly, but odd samples would do so too."
-    elif not (blame.status == Status.BY_GROUP).any():
+    elif not np.isin(blame.status, (Status.BY_GROUP, Status.MIXTURE)).any():
         yield "There is no evidence of a mix-up."
 
 
-def _limits(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) -> Iterator[str]:
-    if len(tables) == 2 and (blame.status[blame.twins < 0] == Status.CONTESTED).any():
+def _limits(study: Study, blame: Blame) -> Iterator[str]:
+    tables, originals = study.tables, blame.twins < 0
+    contested = (blame.status[originals] == Status.CONTESTED).any()
+    if len(tables) == 2 and contested and (blame.status == Status.DISPUTED).any():
         yield (
             f"Two tables cannot show which is wrong, so {tables[1].name} is corrected to agree "
             f"with {tables[0].name}; a third would settle it."
@@ -77,21 +92,18 @@ def _limits(tables: Sequence[Samples], blame: Blame, checks: Sequence[Check]) ->
         (Status.UNSURE, "the data do not confirm them"),
         (Status.UNMATCHED, "no related table has them"),
     ):
-        if count := len(np.unique(blame.labels[(blame.status == status) & (blame.twins < 0)])):
+        if count := len(np.unique(blame.labels[(blame.status == status) & originals])):
             yield f"Labels that cannot be verified, because {cause}: {count:,}."
-    if (missed := min(check.look_alikes for check in checks)) >= 0.01:
+    if (missed := study.unseen) >= 0.01:
         yield f"About {missed:.0%} of swaps would go unseen, between samples that look alike."
 
 
-def verdict(
-    tables: Sequence[Samples], blame: Blame, checks: Sequence[Check], failures: list[str]
-) -> str:
-    """`failures` say which tables could not check each other."""
-    found = list(_opening(tables, blame, checks))
+def verdict(study: Study, blame: Blame) -> str:
+    found = list(_opening(study, blame))
     if mixed := (blame.status == Status.MIXTURE).sum():
         found.append(f"{mixed:,} sample(s) seem to be mixed with another.")
     if failed := (blame.status == Status.FAILED).sum():
         found.append(f"{failed:,} run(s) have next to no signal.")
-    if checks:
-        return " ".join([*found, *_limits(tables, blame, checks), *failures])
-    return " ".join([*failures, *found, "Nothing is changed."])
+    if study.checks_anything:
+        return " ".join([*found, *_limits(study, blame), *failures(study)])
+    return " ".join([*failures(study), *found, "Nothing is changed."])

@@ -30,11 +30,12 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
         (ledger.corrected < 0, _FAIL, "it fits nobody"),
         (mixed, _REVIEW, "it may be a mixture of two samples"),
         (status == Status.DESERTED, _REVIEW, "the other row with its label is another sample"),
-        (status == Status.SUSPECT, _REVIEW, "it looks like another level than the recorded one"),
-        (status == Status.BETWEEN, _REVIEW, "it is unlike the others of its recorded level"),
+        (status == Status.SUSPECT, _REVIEW, "it does not look like what is recorded for it"),
+        (status == Status.BETWEEN, _REVIEW, "it is unlike the others that are recorded so"),
         (unsure & (chances > 0.5) & detected, _REVIEW, "it fits its label badly"),
         (unsure, _UNCHECKED, "the data cannot tell it from other samples"),
         (status == Status.BY_GROUP, _UNCHECKED, "only its plate or group is confirmed"),
+        (status == Status.TOO_FEW, _UNCHECKED, "there are too few samples to check it"),
         (status == Status.UNMATCHED, _UNCHECKED, "no related table has it"),
     ]
     masks, grades, reasons = zip(*cases, strict=True)

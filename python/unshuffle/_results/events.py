@@ -34,6 +34,7 @@ class Status(IntEnum):
     BY_GROUP = 11  # only its plate, or some other group, is confirmed
     SUSPECT = 12  # as MISLABEL, but the levels are close enough for an odd sample to do the same
     MIXTURE = 13
+    TOO_FEW = 14  # the tables that have it share too few samples to check it
 
 
 CONTRADICTED = (Status.MISLABEL, Status.SUSPECT)
@@ -44,6 +45,7 @@ _NOTES = {
     Status.FAILED: "it has next to no signal: measure it again, or leave it out",
     Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
     Status.UNMATCHED: "no related table has it",
+    Status.TOO_FEW: "there are too few samples to check it",
     Status.DESERTED: "the other row with its label is another sample",
     Status.UNSURE: "the data do not confirm its label",
 }
@@ -105,7 +107,7 @@ def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
     lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
     lost |= (ledger.corrected < 0) & (status == Status.PLACED)
-    doubted = (status == Status.UNMATCHED) | (status == Status.UNSURE)
+    doubted = np.isin(status, (Status.UNMATCHED, Status.UNSURE, Status.TOO_FEW))
     cases = {
         _FAILED: status == Status.FAILED,
         _MIXTURE: status == Status.MIXTURE,

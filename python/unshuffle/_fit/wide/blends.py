@@ -62,12 +62,11 @@ def _chances(own: Floats, to: Floats, back: Floats, closeness: Floats) -> Floats
     usual, angles = np.median(own), np.arctan2(_SHARES, 1 - _SHARES)[:, None]
     one_way, room = to - back, np.maximum(usual - np.maximum(back, 0), 0)
     either_way = np.r_[one_way, -one_way]
-
-    def density(gain: Floats | float, loss: Floats | float) -> Floats:
-        at_home = heavy_log_density(own + loss, own, _FREEDOM)
-        return at_home + heavy_log_density(one_way - gain, either_way, _FREEDOM)
-
-    blended = density(np.sin(angles) * room, (1 - np.cos(angles)) * room) - density(0, 0)
+    blended = heavy_log_density(one_way - np.sin(angles) * room, either_way, _FREEDOM)
+    blended -= heavy_log_density(one_way, either_way, _FREEDOM)
+    # Any odd sample scores low at home, so that only chooses among the angles.
+    at_home = heavy_log_density(own + (1 - np.cos(angles)) * room, own, _FREEDOM)
+    blended += at_home - np.maximum(at_home.max(0), heavy_log_density(own, own, _FREEDOM))
     mixed = logsumexp(blended[:-1], 0) - np.log(len(blended) - 1)
     unmixed = np.logaddexp(np.logaddexp(blended[-1], 0), -closeness - np.log(_PRIOR))
     return expit(mixed - unmixed)

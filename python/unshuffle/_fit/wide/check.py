@@ -35,7 +35,7 @@ class Check:
     look_alikes: float
     rounds: int
     mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
-    by_group: bool  # the labels agree on groups, such as plates, and show nothing within them
+    by_group: bool = False  # the labels agree on groups, such as plates, and no further
 
 
 def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
@@ -113,14 +113,6 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     evidence = _evidence(found, layout, decision)
     if not evidence.shows_mismatch:
         decision = describe(start, posterior, layout.given)
-    alike = np.zeros(layout.n)
-    if np.isfinite(ratios.y_scores).any():  # the rows of a sheet are alike by design
-        alike = wrong_within_groups(ratios, start, runtime) * (decision.pairing == start.homes)
-    decision = replace(
-        decision,
-        probability=np.minimum(decision.probability, 1 - alike),
-        mismatch_probability=np.maximum(decision.mismatch_probability, alike),
-    )
     support = ratios.values[np.arange(layout.n), decision.pairing].astype(float)
     return Check(
         layout.recorded,
@@ -135,5 +127,29 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
         ratios.look_alikes,
         found.rounds,
         found.mixtures,
-        bool(alike.mean() > HEAVY),
     )
+
+
+def without_strangers(check: Check, found: Comparison) -> Check:
+    """For a sample sheet. A row that no other entry is left for has more likely a wrong one."""
+    pairing, homes = check.decision.pairing, found.layout.homes
+    back = (pairing < 0) & (homes >= 0) & ~np.isin(homes, pairing)
+    stays = 1 - check.decision.mismatch_probability
+    decision = replace(
+        check.decision,
+        pairing=np.where(back, homes, pairing),
+        probability=np.where(back, stays, check.decision.probability),
+    )
+    return replace(check, decision=decision)
+
+
+def confirmed_within_groups(check: Check, found: Comparison, runtime: Runtime) -> Check:
+    """Not for a sample sheet, whose rows are alike by design."""
+    decision, start = check.decision, found.layout
+    alike = wrong_within_groups(found.ratios, start, runtime) * (decision.pairing == start.homes)
+    decision = replace(
+        decision,
+        probability=np.minimum(decision.probability, 1 - alike),
+        mismatch_probability=np.maximum(decision.mismatch_probability, alike),
+    )
+    return replace(check, decision=decision, by_group=bool(alike.mean() > HEAVY))

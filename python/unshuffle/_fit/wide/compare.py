@@ -23,7 +23,7 @@ from .ratios import Ratios, as_labelled
 from .table import Wide
 
 _ROUNDS = 10
-_FEWEST_PAIRS = 4
+FEWEST_PAIRS = 4
 _TRUSTED = 0.6  # the probability from which a pair helps to score the others
 _SUPPORT = 2.0  # and the log-likelihood ratio, if the tables can give most pairs that much
 _GAIN = 1.01  # rounds go on while the labels' evidence or the trusted pairs grow this much
@@ -137,12 +137,12 @@ def compare(
     layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
 ) -> Comparison | None:
     """None if the labels show no relation between the tables."""
-    if layout.movable.sum() < _FEWEST_PAIRS:
+    if layout.movable.sum() < FEWEST_PAIRS:
         return None
     x, y = (Cloud.of_components(*table.components).points for table in (X, Y))
     shifts = find_shifts(layout, lines, x, y, runtime)
     start = _rehomed(layout, shifts.homes)
-    if start.movable.sum() < _FEWEST_PAIRS:
+    if start.movable.sum() < FEWEST_PAIRS:
         return None
     trusted, screened_on = start.homes, np.full(layout.n, -1)
     pairs = layout.movable.sum()
@@ -150,7 +150,7 @@ def compare(
     best = np.zeros(2)
     for rounds in range(1, _ROUNDS + 1):
         runtime.stage(f"scoring, round {rounds}")
-        if (trusted >= 0).sum() < _FEWEST_PAIRS:
+        if (trusted >= 0).sum() < FEWEST_PAIRS:
             break
         if ((trusted != screened_on) & (screened_on >= 0)).mean() > _RESCREEN or rounds == 1:
             related, screened_on = _column_pairs(X, Y, trusted, layout.priorities, runtime), trusted

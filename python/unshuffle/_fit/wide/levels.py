@@ -118,28 +118,67 @@ def _positions(z: Floats, moments: _Moments, pair: list[int], rows: Ints) -> Flo
     return found
 
 
-def _variance(gaps: Floats) -> float:
+def _variance(gaps: Floats, freedom: float) -> float:
     variance = (gaps**2).mean() + 1e-6
     for _ in range(8):
-        variance = (gaps**2 * (_FREEDOM + 1) / (_FREEDOM + gaps**2 / variance)).mean() + 1e-6
+        variance = (gaps**2 * (freedom + 1) / (freedom + gaps**2 / variance)).mean() + 1e-6
     return float(variance)
+
+
+@dataclass(frozen=True)
+class Separation:
+    """Two groups of numbers, each as Student's t. The second should be the higher."""
+
+    centres: Floats
+    variances: Floats
+    freedom: float
+
+    @classmethod
+    def of(cls, first: Floats, second: Floats, freedom: float) -> "Separation":
+        centres = np.array([np.median(first), np.median(second)], float)
+        gaps, sizes = (first - centres[0], second - centres[1]), np.array([len(first), len(second)])
+        pooled = _variance(np.concatenate(gaps), freedom) * sizes.sum() / (sizes.sum() - 2)
+        variances = sizes * [_variance(own, freedom) for own in gaps] + _POOLED_ROWS * pooled
+        variances *= (1 + np.pi / 2 / sizes) / (sizes - 1 + _POOLED_ROWS)  # a median has its error
+        return cls(centres, variances, 1 / (1 / freedom + 1 / (sizes.sum() - 2)))
+
+    @property
+    def distance(self) -> float:
+        """In the mean of their deviations."""
+        return float(np.diff(self.centres)[0] / np.sqrt(self.variances).mean())
+
+    def positions(self, values: Floats) -> Floats:
+        """0 at the first centre, and 1 at the second."""
+        return (values - float(self.centres[0])) / float(np.ptp(self.centres))
+
+    def log_ratios(self, values: Floats) -> Floats:
+        """Of the second to the first. Lying beyond a centre adds nothing."""
+        inside = np.clip(values, *self.centres.tolist())
+        first, second = (
+            np.log(variance)
+            + (self.freedom + 1) * np.log1p((inside - centre) ** 2 / variance / self.freedom)
+            for centre, variance in zip(self.centres.tolist(), self.variances.tolist(), strict=True)
+        )
+        return np.asarray((first - second) / 2)
 
 
 def _log_ratios(positions: Floats, second: Mask, trusted: Mask) -> tuple[Floats, Mask]:
     """Of the second level to the first; and who is between them, and plainly not at home."""
-    groups = [positions[own & trusted & (positions == positions)] for own in (~second, second)]
-    if min(map(len, groups)) < 2 or np.median(groups[1]) <= np.median(groups[0]):
+    low, high = (positions[own & trusted & (positions == positions)] for own in (~second, second))
+    if min(len(low), len(high)) < 2 or (found := Separation.of(low, high, _FREEDOM)).distance <= 0:
         return np.zeros(len(positions)), np.zeros(len(positions), bool)
-    centres, sizes = np.array([*map(np.median, groups)]), np.array([*map(len, groups)])
-    gaps = [own - centre for own, centre in zip(groups, centres, strict=True)]
-    pooled = _variance(np.concatenate(gaps)) * sizes.sum() / (sizes.sum() - 2)
-    variances = np.array([*map(_variance, gaps)]) * sizes + _POOLED_ROWS * pooled
-    variances *= (1 + np.pi / 2 / sizes) / (sizes - 1 + _POOLED_ROWS)  # a median has its error too
-    freedom = 1 / (1 / _FREEDOM + 1 / (sizes.sum() - 2))
-    squares = (np.clip(positions, *centres)[:, None] - centres) ** 2
-    logs = -(np.log(variances) + (freedom + 1) * np.log1p(squares / variances / freedom)) / 2
-    bars = np.maximum(_FAR**2 * variances, (_PART_WAY * np.ptp(centres)) ** 2)
-    return np.nan_to_num(logs[:, 1] - logs[:, 0]), (squares > bars)[range(len(second)), second * 1]
+    away = np.abs(np.clip(found.positions(positions), 0, 1) - second)
+    bars = np.maximum(_FAR * np.sqrt(found.variances) / np.ptp(found.centres), _PART_WAY)
+    return np.nan_to_num(found.log_ratios(positions)), away > bars[second * 1]
+
+
+def chances_wrong(log_ratios: Floats, listed: Mask, runtime: Runtime) -> tuple[Floats, float]:
+    """From the ratios of the other values to the recorded one. With the odds of a wrong entry."""
+    prior = RateCurve.of_counts(1, np.clip(listed.sum(), 1, _ROWS_AN_ERROR))
+    curve = prior + RateCurve.of_rows(-log_ratios[listed], runtime)
+    rate = expit(LEVELS[::16]) @ (weights := softmax(curve.loglik[::16]))
+    wrong = expit(log_ratios[:, None] + LEVELS[::16]) @ weights
+    return np.where(listed, wrong, np.nan), float(rate / (1 - rate))
 
 
 @dataclass(frozen=True)
@@ -200,17 +239,14 @@ def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> Le
         if step and (trusted == last).all():
             break
 
-    prior = RateCurve.of_counts(1, min(listed.sum(), _ROWS_AN_ERROR))
-    curve = prior + RateCurve.of_rows(-ratios[listed], runtime)
-    rates, weights = expit(LEVELS[::16]), softmax(curve.loglik[::16])
-    wrong = expit(ratios[:, None] + LEVELS[::16]) @ weights
+    wrong, odds = chances_wrong(ratios, listed, runtime)
     # A row's position owes nothing to its own label, so each other label can be planted on it.
     planted = np.log(shares[codes, None] / (1 - shares + 1e-12)) - logliks
-    named = (others * (planted + np.log(rates @ weights / (1 - rates @ weights)) > 0)).sum(1)
+    named = (others * (planted + np.log(odds) > 0)).sum(1)
     rules = {(a, b): moments.discriminant([a, b], order[:0]) for a, b in pairs}
     return LevelFit(
-        logliks, np.where(listed, wrong, np.nan), (logliks + np.log(others + 1e-300)).argmax(1),
-        between, np.where(listed & (wrong < 0.5), named, np.nan),
+        logliks, wrong, (logliks + np.log(others + 1e-300)).argmax(1),
+        between, np.where(wrong < 0.5, named, np.nan),
         {pair: rule[0][:_SHOWN] for pair, rule in rules.items() if rule is not None},
     )  # fmt: skip
 

@@ -54,7 +54,9 @@ class Wide:
     @classmethod
     def of(cls, values: Floats, names: np.ndarray) -> "Wide":
         step = max((1 << 20) // len(values), 1)
-        pieces = [_standardised(values[:, k : k + step]) for k in range(0, values.shape[1], step)]
+        pieces = [
+            _standardised(values[:, k : k + step]) for k in range(0, max(values.shape[1], 1), step)
+        ]
         z, unranked = (np.concatenate(part, axis=1) for part in zip(*pieces, strict=True))
         varies = z.any(0)
         return cls(z if varies.all() else z[:, varies], names[varies], unranked)
