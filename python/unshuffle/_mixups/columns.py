@@ -8,11 +8,16 @@ import numpy as np
 from .._fit.wide.levels import LevelFit, fit_levels, on_log_scale
 from .._inputs.keys import match_keys
 from .._results.events import Status
+from .._results.results import SURE
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .readings import DOUBTFUL, Reading
 from .sheets import Recorded
 from .tables import Samples
+
+# Where levels come close, a sample can look like another because its treatment did not take. With
+# one or two errors planted in each of several studies, this share of those that did were errors.
+_NOT_MERELY_ODD = 0.6
 
 
 def _number(value: float) -> str:
@@ -55,19 +60,21 @@ class ColumnCheck:
     def readings(self, sheet_rows: Ints, matrix_rows: Ints) -> Iterator[Reading]:
         """There are none unless the data can check the column."""
         fit, column = self.fit, self.column
+        plain = fit.is_apart | (column.is_innate & (fit.wrong >= SURE))
         cases = {
-            Status.MISLABEL if fit.is_apart or column.is_innate else Status.SUSPECT: fit.wrong
-            > 0.5,
+            Status.MISLABEL: (fit.wrong > 0.5) & plain,
+            Status.SUSPECT: fit.wrong > 0.5,
             Status.BETWEEN: (doubted := fit.between | (fit.wrong > DOUBTFUL)),
             Status.PLACED: (fit.named > 0) & (not column.is_batch),
         }
+        chances = fit.wrong * (1 if fit.is_apart or column.is_innate else _NOT_MERELY_ODD)
         status = np.select(list(cases.values()), list(cases), Status.UNSURE)
         for k in np.flatnonzero(np.isfinite(fit.wrong) & fit.checks).tolist():
             rows, evidence = (
                 (sheet_rows[self.entries[k]], matrix_rows[k]),
                 self._evidence(k) if doubted[k] else "",
             )
-            yield Reading(*rows, column.name, Status(status[k]), fit.wrong[k], evidence)
+            yield Reading(*rows, column.name, Status(status[k]), chances[k], evidence)
 
 
 def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[ColumnCheck]:
@@ -85,6 +92,8 @@ def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[C
             continue
         z = on_log_scale(values[:, features])
         priorities = np.random.default_rng(seed).permutation(len(z))
+        if matrix.subjects is not None:
+            priorities = priorities[np.unique(matrix.subjects.distinct, return_inverse=True)[1]]
         for column in sheet.sheet.columns:
             codes = np.where(entries >= 0, column.codes[entries], -1)
             if len(np.unique(codes[codes >= 0])) > 1:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..._results.results import SURE
 from ..._runtime import Runtime
@@ -11,7 +12,7 @@ from ..conclusions.decide import Decision, decide, describe
 from ..conclusions.duplicates import Duplicates
 from ..posterior import PairPosterior
 from ..priors.order import HEAVY, PRIOR_MOVED, PRIOR_STAYED
-from ..priors.rates import AT_1_PERCENT, AT_5_PERCENT, Evidence, RateCurve, mixture_gain
+from ..priors.rates import AT_5_PERCENT, Evidence, RateCurve, mixture_gain
 from ..tables.layout import Layout
 from .balancing import balance, list_candidates
 from .blends import Mixtures
@@ -19,6 +20,7 @@ from .compare import Comparison
 from .groups import wrong_within_groups
 
 _MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
+_PAIRS_A_FREEDOM = 4  # with which about one small clean table in ten claims mismatch, not in five
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,11 @@ def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence
 
     tempered = gain(found.ratios.tempered().at_home(found.layout))
     deserted = (changed_at_all & (decision.pairing < 0)).any()
-    if tempered > AT_5_PERCENT or copies.any() or deserted:
-        return Evidence.MISMATCH if tempered > AT_1_PERCENT else Evidence.LIKELY
+    # The scores' weights were fitted to these pairs, so the tests are Student's.
+    freedom = max(found.layout.movable.sum() / _PAIRS_A_FREEDOM, 1)
+    at_5_percent, at_1_percent = stdtrit(freedom, [0.95, 0.99]) ** 2 / 2
+    if tempered > at_5_percent or copies.any() or deserted:
+        return Evidence.MISMATCH if tempered > at_1_percent else Evidence.LIKELY
     odd = gain(found.ratios.at_home(found.layout)) > AT_5_PERCENT
     return Evidence.AMBIGUOUS if odd else Evidence.NONE
 

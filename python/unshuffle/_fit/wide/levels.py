@@ -31,6 +31,8 @@ _REACH = 1.5  # no marker puts a sample further beyond either level, in distance
 _FREEDOM, _POOLED_ROWS = 15.0, 6.0  # of the positions; a level's spread leans on the other's
 _SUSPECT = 5.0  # the ratio from which a sample no longer speaks for its level
 _ROWS_AN_ERROR = 30.0  # the prior on the rate is worth one wrong entry among so many
+# Nats that a ratio loses when the rate is estimated, or levels that overlap would pass for errors.
+_HANDICAP = 2.0
 _CHECKABLE, _APART = 0.2, 0.97  # the least shares of wrong entries that would be named
 # A sheet with so few factors and other columns cannot tell samples apart.
 FEW_FACTORS, FEW_OTHERS = 8, 3
@@ -107,10 +109,14 @@ class _Moments:
         return markers, means[0, markers], gaps[markers], weights * effects / (weights @ effects)
 
 
-def _positions(z: Floats, moments: _Moments, pair: list[int], rows: Ints) -> Floats:
-    """Of these rows, which are in random order."""
-    found = np.full(len(rows), np.nan)
-    for fold in (slice(k, None, _FOLDS) for k in range(min(len(rows), _FOLDS))):
+def _positions(
+    z: Floats, moments: _Moments, pair: list[int], rows: Ints, priorities: Ints
+) -> Floats:
+    found, folds = (
+        np.full(len(rows), np.nan),
+        np.unique(priorities, return_inverse=True)[1] % _FOLDS,
+    )
+    for fold in (folds == k for k in range(folds.max() + 1)):
         if (rule := moments.discriminant(pair, rows[fold])) is not None:
             markers, origin, gaps, weights = rule
             own = (z[np.ix_(rows[fold], markers)] - origin) / gaps
@@ -175,7 +181,7 @@ def _log_ratios(positions: Floats, second: Mask, trusted: Mask) -> tuple[Floats,
 def chances_wrong(log_ratios: Floats, listed: Mask, runtime: Runtime) -> tuple[Floats, float]:
     """From the ratios of the other values to the recorded one. With the odds of a wrong entry."""
     prior = RateCurve.of_counts(1, np.clip(listed.sum(), 1, _ROWS_AN_ERROR))
-    curve = prior + RateCurve.of_rows(-log_ratios[listed], runtime)
+    curve = prior + RateCurve.of_rows(_HANDICAP - log_ratios[listed], runtime)
     rate = expit(LEVELS[::16]) @ (weights := softmax(curve.loglik[::16]))
     wrong = expit(log_ratios[:, None] + LEVELS[::16]) @ weights
     return np.where(listed, wrong, np.nan), float(rate / (1 - rate))
@@ -216,8 +222,11 @@ class LevelFit:
 
 
 def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> LevelFit:
-    """`codes` has each row's recorded level, or -1. There must be two levels."""
-    listed, count, order = codes >= 0, codes.max() + 1, np.argsort(priorities)
+    """`codes` has each row's recorded level, or -1. There must be two levels.
+
+    Rows of the same priority, as are those of one subject, are left out together.
+    """
+    listed, count = codes >= 0, codes.max() + 1
     shares = np.bincount(codes[listed]) / listed.sum()
     others = shares * (codes[:, None] != range(count))
     others /= others.sum(1, keepdims=True)
@@ -229,9 +238,11 @@ def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> Le
         between[:] = False
         runtime.stage(f"checking recorded levels, round {step + 1}")
         for pair in pairs:
-            rows = order[np.isin(codes[order], pair)]
+            rows = np.flatnonzero(np.isin(codes, pair))
             second = codes[rows] == pair[1]
-            ratios, odd = _log_ratios(_positions(z, moments, pair, rows), second, trusted[rows])
+            ratios, odd = _log_ratios(
+                _positions(z, moments, pair, rows, priorities[rows]), second, trusted[rows]
+            )
             logliks[rows, np.where(second, *pair)] = np.where(second, -ratios, ratios)
             between[rows] |= odd
         ratios = np.log((others * np.exp(np.clip(logliks, -60, 60))).sum(1))
@@ -243,7 +254,7 @@ def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> Le
     # A row's position owes nothing to its own label, so each other label can be planted on it.
     planted = np.log(shares[codes, None] / (1 - shares + 1e-12)) - logliks
     named = (others * (planted + np.log(odds) > 0)).sum(1)
-    rules = {(a, b): moments.discriminant([a, b], order[:0]) for a, b in pairs}
+    rules = {(a, b): moments.discriminant([a, b], codes[:0]) for a, b in pairs}
     return LevelFit(
         logliks, wrong, (logliks + np.log(others + 1e-300)).argmax(1),
         between, np.where(wrong < 0.5, named, np.nan),
