@@ -1,5 +1,6 @@
 """Sample sheets beside their matrices: real mislabels, planted errors, and clean subsamples."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -121,4 +122,22 @@ def mixture_trial(tables: tuple[pd.DataFrame, pd.DataFrame], share: float, seed:
         "donor left alone": donor
         not in _with_status(result, "fail") | _with_status(result, "review"),
         "false ones": len(named - {mixed}),
+    }
+
+
+def unseen_trial(names: tuple[str, str], n: int, folder: Path, seed: int) -> Figures:
+    """The share of swaps that a clean run's verdict says would go unseen, and one that is made."""
+    X, Y = _subsample(names, n, folder, seed)
+    first, second = Y.index[:2]
+    clean, swapped = (
+        unshuffle.find_mixups(X, own, n_threads=1, random_state=seed)
+        for own in (Y, Y.rename({first: second, second: first}))
+    )
+    if clean.verdict.startswith("No relation"):
+        return {}
+    stated = re.search(r"(\d+)% of swaps", clean.verdict)
+    flagged = _with_status(swapped, "fail") | _with_status(swapped, "review")
+    return {
+        "stated": int(stated[1]) / 100 if stated else 0,
+        "unseen": not flagged & {first, second},
     }

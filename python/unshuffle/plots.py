@@ -10,7 +10,7 @@ import numpy as np
 from ._families import COX
 from ._inputs.arrays import as_table
 from ._inputs.frames import as_frame
-from ._mixups.drawing import KEPT, MOVED, MUTED, Moves, draw_scores
+from ._mixups.drawing import KEPT, MOVED, MUTED, Moves, draw_heatmap, draw_scores
 from ._mixups.plates import Plates
 from ._results.mixups import MixupResult
 from ._results.results import Result
@@ -18,7 +18,14 @@ from ._results.spread import SpreadResult
 from ._runtime import optional_module
 from ._types import Floats, Table
 
-__all__ = ["coefficients", "fit_before_after", "label_scores", "plate_moves", "probabilities"]
+__all__ = [
+    "coefficients",
+    "fit_before_after",
+    "label_scores",
+    "plate_moves",
+    "probabilities",
+    "similarity",
+]
 
 _MOST_POINTS = 5000
 _MOST_TERMS = 30
@@ -161,6 +168,21 @@ def coefficients(result: Result, *, response: str | int | None = None, ax: Any =
 def label_scores(result: MixupResult, *, table: str | int = 1, ax: Any = None) -> Any:
     """From `find_mixups`: each sample's score with its own label, against its best other one."""
     draw_scores(result, table, ax := _axes(ax))
+    return ax
+
+
+def similarity(
+    result: MixupResult,
+    table: str | int | None = None,
+    other: str | int | None = None,
+    *,
+    ax: Any = None,
+) -> Any:
+    """From `find_mixups`: a heatmap of one table's samples against one another, or the `other`'s.
+
+    It has up to 48 samples, among them those that fail or need review, whose ids are coloured.
+    """
+    draw_heatmap(result, table, other, ax := _axes(ax))
     return ax
 
 

@@ -145,7 +145,7 @@ def _add_mixups(commands: Any) -> None:
         type=Path,
         nargs="+",
         metavar="TABLE",
-        help="two or more; three show which is wrong",
+        help="a sheet and its matrices, or one table that holds both; three show which is wrong",
     )
     add_output(parser)
     parser.add_argument(
@@ -163,6 +163,11 @@ def _add_mixups(commands: Any) -> None:
     )
     add("--by-position", action="store_true", help="compare the rows in order, whatever their ids")
     add("--blocks", metavar="COLUMN", help="samples are mixed up only where this column agrees")
+    add(
+        "--subjects",
+        metavar="COLUMN|none",
+        help="whose each sample is, if some have several (default: a column such as patient_id)",
+    )
     add("--drop", **NAMES, help="columns to leave out")
     add(
         "--transpose",

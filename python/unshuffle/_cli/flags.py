@@ -141,7 +141,7 @@ def add_dialect(parser: argparse.ArgumentParser) -> None:
     add(
         "--sheet",
         action="append",
-        help="of a workbook that has several; once, or once for each table",
+        help="of a workbook that has several, or a layer of an .h5ad; once, or once for each table",
     )
     add(
         "--na-values",

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import MixupResult, find_mixups
 from .._errors import CellError
+from .._files.binary.h5ad import is_h5ad
 from .._files.cells.labels import id_labels
 from .._files.dialect import Dialect
 from .._files.formats import read_sheet
@@ -18,6 +19,7 @@ from .._files.layout import numbered, refuse_totals, without_empty_rows
 from .._files.sheet import Sheet
 from .._mixups.plates import Plates
 from .._mixups.sample_ids import named_like_keys
+from .._results.checks import GRADES
 from .._results.display import printable
 from .columns import absent, select
 from .mixups_report import multiqc_table, render_report
@@ -34,16 +36,16 @@ _FILES = (
     "report.html",
     "unshuffle_mqc.json",
 )
-_STOPPING: dict[str | None, list[str]] = {None: [], "fail": ["fail"], "review": ["fail", "review"]}
 _STOPPED = 3  # the exit code
 
 
-def _names(paths: list[Path]) -> list[str]:
+def _names(paths: list[Path], parts: list[str | None]) -> list[str]:
     """The shortest that tell the files apart."""
     for name in (lambda p: p.name.partition(".")[0], lambda p: p.name, str):
         if len(set(names := list(map(name, paths)))) == len(paths) and all(names):
             return names
-    return [f"{name} ({k + 1})" for k, name in enumerate(names)]
+    apart = parts if len(set(parts)) == len(parts) and all(parts) else range(1, len(paths) + 1)
+    return [f"{path.name} ({part})" for path, part in zip(paths, apart, strict=True)]
 
 
 def _key(sheet: Sheet, word: str | None) -> str | None:
@@ -101,22 +103,30 @@ def _transposed(options: Namespace, names: list[str]) -> Any:
     return [known.get(str(Path(word)), word) for word in options.transpose]
 
 
+def _grouping(options: Namespace, option: str, sheets: list[Sheet]) -> list[str | None]:
+    """The column that it names, in each table that has it."""
+    word = getattr(options, option)
+    found = [word and sheet.find(word) for sheet in sheets]
+    if word and not any(found) and (option, word) != ("subjects", "none"):
+        raise absent(option, word, sheets)
+    return found
+
+
 def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> MixupResult:
-    count, names = len(sheets), _names(options.tables)
+    count = len(sheets)
+    names = _names(options.tables, for_each_table(options, "sheet", count))
     places = [word for word in (options.plate, options.well) if word not in (None, options.blocks)]
     dropped, labels = (
         select(name, getattr(options, name), sheets) for name in ("drop", "categories")
     )
-    blocks = [options.blocks and sheet.find(options.blocks) for sheet in sheets]
-    if options.blocks and not any(blocks):
-        raise absent("blocks", options.blocks, sheets)
+    blocks, subjects = (_grouping(options, name, sheets) for name in ("blocks", "subjects"))
     keys = [_key(sheet, word) for sheet, word in zip(sheets, words, strict=True)]
     frames = [
         _frame(
             sheet,
             keys[k],
             {*dropped[k], *filter(None, map(sheet.find, places))},
-            {*labels[k], *filter(None, [blocks[k]])},
+            {*labels[k], *filter(None, [blocks[k], subjects[k]])},
             dialect_of(options, k, count),
         )
         for k, sheet in enumerate(sheets)
@@ -131,6 +141,7 @@ def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> 
             if options.on
             else (False if options.by_position else None),
             blocks=blocks if options.blocks else None,
+            subjects=subjects if any(subjects) else (False if options.subjects else None),
             names=names,
             transpose=_transposed(options, names),
             n_threads=options.threads,
@@ -138,25 +149,26 @@ def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> 
             progress=options.progress,
         )
     except CellError as error:
-        place = sheets[names.index(error.table)].place(error.row)
+        place = sheets[names.index(error.table) if count > 1 else 0].place(error.row)
         raise ValueError(f"{place} has {error.found}{error.rest}") from None
 
 
-def _facts(result: MixupResult) -> dict[str, Any]:
+def _facts(result: MixupResult, checks: pd.DataFrame) -> dict[str, Any]:
     events = result.events().query("event != 'unverifiable'")
     return {
         "verdict": result.verdict,
         "tables": result.tables,
         "mismatch_detected": result.mismatch_detected,
         "mismatch_rate": result.mismatch_rate,
-        "checks": result.checks()["status"].value_counts().to_dict(),
+        "checks": checks["status"].value_counts().to_dict(),
         "events": json.loads(events.to_json(orient="records")),
     }
 
 
 def run(options: Namespace) -> int:
-    if (count := len(options.tables)) < 2:
-        raise ValueError("give two tables or more, so that they can check each other")
+    if len(options.tables) == 1 and is_h5ad(options.tables[0]):  # it holds its own sheet
+        options.tables, options.sheet = options.tables * 2, ["obs", *(options.sheet or ["X"])]
+    count = len(options.tables)
     inputs = [*options.tables, *filter(None, [options.layout])]
     claim(options.output, _FILES, inputs, options.force)
     if options.on and options.by_position:
@@ -180,8 +192,8 @@ def run(options: Namespace) -> int:
             print(f"note: {printable(note)}", file=sys.stderr)
     sources = [path.name for path in options.tables]
     cautions = [text for text in options.warnings if text not in result.notes]
-    report = render_report(result, sources, layout, notes, cautions)
     checks = result.checks()
+    report = render_report(result, checks, sources, layout, notes, cautions)
     contents = (
         checks,
         result.events(),
@@ -192,5 +204,6 @@ def run(options: Namespace) -> int:
         multiqc_table(checks),
     )
     files = dict(zip(_FILES, contents, strict=True))
-    deliver(options, files, result.summary(), _facts(result), [*notes, *result.notes])
-    return _STOPPED * bool(checks["status"].isin(_STOPPING[options.fail_on]).any())
+    deliver(options, files, result.summary(), _facts(result, checks), [*notes, *result.notes])
+    stopping = GRADES[: GRADES.index(options.fail_on) + 1] if options.fail_on else ()
+    return _STOPPED * bool(checks["status"].isin(stopping).any())

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import MixupResult
-from .._mixups.drawing import Moves, draw_scores
+from .._mixups.drawing import Moves, draw_heatmap, draw_scores, heatmap_tables
 from .._mixups.plates import Plates
 from .._results.checks import GRADES
 from .._results.display import escape, html_table
@@ -18,7 +18,21 @@ from .page import corrections, if_drawable, page, picture, section
 _MOST_PLATES = 12
 
 
+def _worst_first(checks: pd.DataFrame) -> pd.DataFrame:
+    return checks.sort_values("status", key=lambda own: own.map(GRADES.index), kind="stable")
+
+
 def _pictures(result: MixupResult, layout: Plates | None) -> Iterator[str]:
+    if held := heatmap_tables(result):
+        yield (
+            "<h2>Which samples are alike</h2><p>Samples of one subject, or with the same recorded "
+            "levels, stand together and should form a dark block. Between two tables, a dark cell "
+            "off the diagonal is a sample under another's label. Coloured ids fail or need review. "
+            "A long table is shown in part.</p>"
+        )
+    for pair in reversed(held):
+        title = " and ".join(dict.fromkeys(result.tables[k] for k in pair))
+        yield picture(f"Likeness in {title}", (7, 6), 1, partial(draw_heatmap, result, *pair))
     if not result._related:
         return
     scored = np.unique(result._table[np.isfinite(result._own_scores)])
@@ -43,15 +57,16 @@ def _pictures(result: MixupResult, layout: Plates | None) -> Iterator[str]:
 
 def render_report(
     result: MixupResult,
+    checks: pd.DataFrame,
     sources: list[str],
     layout: Plates | None,
     notes: list[str],
     cautions: list[str],
 ) -> str:
-    facts, checks = result._facts(), result.checks()
-    checks = checks.sort_values("status", key=lambda own: own.map(GRADES.index), kind="stable")
-    flagged = checks["status"].isin(GRADES[:2])
+    facts, checks = result._facts(), _worst_first(checks)
     shown = ["table", "id", "status", "reason", "evidence"]
+    checks = checks.groupby(shown[1:], sort=False)["table"].agg(", ".join).reset_index()
+    flagged = checks["status"].isin(GRADES[:2])
     parts = [
         '<div class="steps">',
         section("Samples that fail or need review", checks.loc[flagged, shown], "", "checks.csv"),
@@ -72,8 +87,11 @@ def render_report(
 
 def multiqc_table(checks: pd.DataFrame) -> str:
     """As MultiQC's custom content, with each id's worst line. MultiQC takes a cell as HTML."""
-    worst = checks.sort_values("status", key=lambda own: own.map(GRADES.index), kind="stable")
-    cells = worst.drop_duplicates("id").set_index("id")[["status", "table", "reason", "evidence"]]
+    cells = (
+        _worst_first(checks)
+        .drop_duplicates("id")
+        .set_index("id")[["status", "table", "reason", "evidence"]]
+    )
     colours = {"pass": [{"s_eq": "pass"}], "warn": [{"s_eq": "review"}], "fail": [{"s_eq": "fail"}]}
     content: dict[str, Any] = {
         "id": "unshuffle",

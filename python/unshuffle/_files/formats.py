@@ -14,6 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from .binary.h5ad import SIGNATURE, read_h5ad
 from .binary.npy import read_npy
 from .binary.parquet import read_parquet
 from .binary.statistical import read_statistical, statistical_format
@@ -55,6 +56,8 @@ def _parse(path: Path, raw: bytes, dialect: Dialect) -> Sheet:
         return read_parquet(path, raw)
     if raw.startswith(b"\x93NUMPY"):
         return read_npy(path, raw)
+    if raw.startswith(SIGNATURE):
+        return read_h5ad(path, dialect)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(path, raw, dialect)
     if name := statistical_format(raw):

@@ -10,7 +10,7 @@ from .._fit.conclusions.conclude import without_solution
 from .._fit.conclusions.decide import Decision, describe
 from .._fit.solution import Failure
 from .._machine import require_memory
-from .._results.events import CONTRADICTED, Status
+from .._results.events import CONTRADICTED
 from .._results.mixups import MixupResult
 from .._runtime import running
 from .._scalars import generator
@@ -18,6 +18,7 @@ from .._types import Seed, Table
 from .._warnings import IdentificationWarning, warn
 from .blame import Blame, assign_blame
 from .findings import with_findings
+from .heatmaps import heatmap_cells
 from .study import Study
 from .tables import numbered, read_tables
 from .verdict import failures, notes_on, verdict
@@ -144,7 +145,7 @@ def find_mixups(
         side = max(side, *sizes)
         require_memory(side, side, "Check the samples in batches.", copies=_MATRICES)
         study = Study.of(tables, keyed, rng, runtime)
-        blame = assign_blame(tables, study.checks, runtime)
+        blame = assign_blame(tables, study.checks, study.copies, runtime)
         blame = with_findings(blame, tables, study.checks, study.readings(), study.limits())
 
     for failure in failures(study):
@@ -159,11 +160,12 @@ def find_mixups(
         mismatch_probability=decision.mismatch_probability,
         mismatch_rate=float(shared.mean()) if len(shared) else 1.0,
         mismatch_detected=any(check.evidence.shows_mismatch for check in study.checks.values())
-        or bool(np.isin(blame.status, (*CONTRADICTED, Status.CONTESTED)).any()),
+        or bool((np.isin(blame.status, CONTRADICTED) | (blame.corrected != blame.labels)).any()),
         verdict=verdict(study, blame),
         tables=tuple(table.name for table in tables),
         notes=(*notes, *notes_on(study)),
         _related=study.checks_anything,
+        _cells=heatmap_cells(study, blame),
         _ids=np.concatenate([table.ids for table in tables]),
         **{f"_{name}": values for name, values in vars(blame).items()},
     )

@@ -20,7 +20,7 @@ from .._results.events import Status
 from .._results.results import SURE
 from .._runtime import Runtime
 from .._types import Floats, Ints, Mask
-from .tables import Samples
+from .tables import Samples, numbered
 
 _TIE = 1e-3  # what a table's vote gains from each place that it ranks higher
 
@@ -44,25 +44,30 @@ class Blame:
 class _Entries:
     """What the checks say of each row, numbered through all the tables."""
 
-    def __init__(self, tables: Sequence[Samples], checks: dict[tuple[int, int], Check]) -> None:
+    def __init__(
+        self,
+        tables: Sequence[Samples],
+        checks: dict[tuple[int, int], Check],
+        copies: dict[int, Duplicates],
+    ) -> None:
         sizes = [len(table.labels) for table in tables]
         self.table, self.labels = (
             np.repeat(range(len(sizes)), sizes),
             np.concatenate([t.labels for t in tables]),
         )
-        starts, n = np.cumsum([0, *sizes]), sum(sizes)
+        starts, n, numbers = np.cumsum([0, *sizes]), sum(sizes), numbered(tables)
         self.twins, self.twin_chances = np.full(n, -1), np.zeros(n)
         self.wrong, self.own, self.rival = np.full((3, n), np.nan)
         self.refused: set[tuple[int, int]] = set()
         links = [np.empty((4, 0))]
+        for k, own_copies in copies.items():
+            self._add_copies(numbers[k], own_copies)
         # The sharpest check comes last, and has the last word on a row.
-        for (a, b), check in sorted(checks.items(), key=lambda item: -item[1].look_alikes):
-            x, y = np.arange(starts[a], starts[a + 1]), np.arange(starts[b], starts[b + 1])
+        for (a, b), check in sorted(checks.items(), key=lambda item: -item[1].ratios.look_alikes):
+            x, y = numbers[a], numbers[b]
             pairing, recorded = check.decision.pairing, check.recorded
-            for rows, copies in ((x, check.x_copies), (y, check.y_copies)):
-                surer = copies.chances > self.twin_chances[rows]
-                self.twins[rows[surer]] = rows[copies.twins[surer]]
-                self.twin_chances[rows[surer]] = copies.chances[surer]
+            self._add_copies(x, check.x_copies)
+            self._add_copies(y, check.y_copies)
             paired, keyed = pairing >= 0, recorded >= 0
             weights = check.decision.probability, check.support
             links.append(np.array([x[pairing], y, *weights])[:, paired])
@@ -70,7 +75,7 @@ class _Entries:
             self.refused |= set(zip(x[recorded[parted]].tolist(), y[parted].tolist(), strict=True))
             for rows in (x[recorded[keyed]], y[keyed]):
                 self.wrong[rows] = check.decision.mismatch_probability[keyed]
-            for rows, (own, rival) in ((x, check.x_scores), (y, check.y_scores)):
+            for rows, (own, rival) in ((x, check.ratios.x_scores), (y, check.ratios.y_scores)):
                 checked = own == own
                 self.own[rows[checked]], self.rival[rows[checked]] = own[checked], rival[checked]
         # Tables that no chain of checks joins cannot vote on each other's labels.
@@ -88,6 +93,11 @@ class _Entries:
         self.twins[mutual & (self.twins > np.arange(n))] = -1
         joined = np.hstack(links)
         self.links = joined[:, np.lexsort((-joined[3], -joined[2].round(2)))]
+
+    def _add_copies(self, rows: Ints, copies: Duplicates) -> None:
+        surer = copies.chances > self.twin_chances[rows]
+        self.twins[rows[surer]] = rows[copies.twins[surer]]
+        self.twin_chances[rows[surer]] = copies.chances[surer]
 
     def exchange(self, copy: int, *others: np.ndarray) -> None:
         """Makes the copy the original, with its entries in the other arrays."""
@@ -171,9 +181,13 @@ def _all_runs(tables: Sequence[Samples], entries: _Entries, corrected: Ints, che
 
 
 def assign_blame(
-    tables: Sequence[Samples], checks: dict[tuple[int, int], Check], runtime: Runtime
+    tables: Sequence[Samples],
+    checks: dict[tuple[int, int], Check],
+    found: dict[int, Duplicates],
+    runtime: Runtime,
 ) -> Blame:
-    entries = _Entries(tables, checks)
+    """`found` has the copies in tables that no check covers."""
+    entries = _Entries(tables, checks, found)
     sample, chances, confirmed = _samples(entries)
     count, labels, copies = len(tables), entries.labels, entries.twins >= 0
     # Ties go to the table with the fewest errors where three tables vote, and then to the first.

@@ -18,6 +18,7 @@ from .tables import Samples
 # Where levels come close, a sample can look like another because its treatment did not take. With
 # one or two errors planted in each of several studies, this share of those that did were errors.
 _NOT_MERELY_ODD = 0.6
+_SHOWN, _DRAWN = 3, 10  # markers for each two levels
 
 
 def _number(value: float) -> str:
@@ -33,6 +34,18 @@ class ColumnCheck:
     features: Ints  # the matrix's columns that `fit` numbers
     fit: LevelFit
 
+    @property
+    def codes(self) -> Ints:
+        """The recorded level of each row of the matrix, or -1."""
+        return np.where(self.entries >= 0, self.column.codes[self.entries], -1)
+
+    def marker_values(self) -> Floats:
+        """Scaled so that each column of the sheet counts alike."""
+        assert self.matrix.measured is not None
+        markers = np.unique(np.concatenate([own[:_DRAWN] for own in self.fit.markers.values()]))
+        z = on_log_scale(self.matrix.measured[0][:, self.features])[:, markers]
+        return np.asarray(z / (z.std(0) + 1e-9) / len(markers) ** 0.5)
+
     def logliks(self) -> Floats:
         """The matrix's rows by the sheet's."""
         return self.fit.under(self.column.codes)
@@ -40,10 +53,12 @@ class ColumnCheck:
     def _evidence(self, row: int) -> str:
         """For a row of the matrix that does not look like its level."""
         assert self.matrix.measured is not None
-        (values, names), codes = self.matrix.measured, self.column.codes[self.entries]
+        (values, names), codes = self.matrix.measured, self.codes
         own, other = int(codes[row]), int(self.fit.likeliest_other[row])
         recorded, called = self.column.levels[own], self.column.levels[other]
-        markers = self.features[self.fit.markers.get((min(own, other), max(own, other)), [])]
+        markers = self.features[self.fit.markers.get((min(own, other), max(own, other)), [])][
+            :_SHOWN
+        ]
         shown = []
         for k in markers[np.isfinite(values[row, markers])]:
             usual = (self.fit.wrong < 0.5) & np.isfinite(values[:, k])

@@ -1,10 +1,12 @@
 """Drawings of a check of labels, on Matplotlib axes."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from .._results.checks import GRADES
 from .._results.events import Status
 from .._results.mixups import MixupResult
 from .._types import Ints, Mask
@@ -13,7 +15,7 @@ from .plates import Plates
 
 # Colours that most colour-blind eyes separate.
 KEPT, MOVED, COPIED, MUTED = "#0072b2", "#d55e00", "#009e73", "#888888"
-_MOST_NAMED = 6
+_MOST_NAMED, _LONGEST_ID = 6, 24
 
 
 def _entries(result: MixupResult, table: str | int) -> Ints:
@@ -66,6 +68,41 @@ def draw_scores(result: MixupResult, table: str | int, ax: Any) -> None:
     ax.set(xlabel="score with its own label", ylabel="best score with another", title=_plain(name))
     if len(rows):
         _legend_below(ax, -0.16)
+
+
+def heatmap_tables(result: MixupResult) -> list[tuple[int, int]]:
+    """Those of the rows and of the columns, for each heatmap that the result holds."""
+    cells = np.empty((0, 3)) if result._cells is None else result._cells
+    return list(dict.fromkeys(map(tuple, result._table[cells[:, :2].astype(int)].tolist())))
+
+
+def draw_heatmap(
+    result: MixupResult, table: str | int | None, other: str | int | None, ax: Any
+) -> None:
+    named = {
+        int(result._table[_entries(result, own)[0]]) for own in (table, other) if own is not None
+    }
+    held = [pair for pair in heatmap_tables(result) if not named or set(pair) == named]
+    if result._cells is None or not held:
+        pairs = [
+            " and ".join(dict.fromkeys(result.tables[k] for k in own))
+            for own in heatmap_tables(result)
+        ]
+        raise ValueError(f"the result has no such heatmap; it has {listing(pairs) or 'none'}")
+    ends = result._cells[:, :2].astype(int)
+    own = (result._table[ends] == held[-1]).all(1)
+    rows, columns = (list(dict.fromkeys(entries)) for entries in ends[own].T.tolist())
+    values = result._cells[own, 2].reshape(len(rows), len(columns))
+    image = ax.imshow(values, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, label="likeness")
+    flagged = result.checks()["status"].isin(GRADES[:2]).to_numpy()
+    for axis, entries, k in zip((ax.yaxis, ax.xaxis), (rows, columns), held[-1], strict=True):
+        texts = [_plain(str(result._ids[row])[-_LONGEST_ID:]) for row in entries]
+        style = {"fontsize": min(9, 300 / len(entries)), "rotation": 90 * (axis is ax.xaxis)}
+        axis.set_ticks(range(len(entries)), texts, **style)
+        axis.set_label_text(_plain(result.tables[k]))
+        for label in compress(axis.get_ticklabels(), flagged[entries]):
+            label.set(color=MOVED, fontweight="bold")
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _LIKELY_PARTNER = 0.1
 _PRECEDENCE = (
     Status.FAILED, Status.CONTESTED, Status.MIXTURE, Status.MISLABEL, Status.FITS_NOBODY,
     Status.DESERTED, Status.DISPUTED, Status.SUSPECT, Status.BETWEEN, Status.BY_GROUP,
-    Status.PLACED, Status.UNSURE, Status.TOO_FEW, Status.UNMATCHED,
+    Status.PLACED, Status.UNSURE, Status.TOO_FEW, Status.ONLY_SAMPLE, Status.UNMATCHED,
 )  # fmt: skip
 
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._fit.conclusions.duplicates import Duplicates
 from .._fit.priors.shifts import lines_of
 from .._fit.tables.layout import Layout
-from .._fit.wide.check import Check, check_labels, confirmed_within_groups, without_strangers
-from .._fit.wide.compare import compare, compare_by_levels
+from .._fit.wide.blends import Mixtures
+from .._fit.wide.check import Check, check_labels, without_strangers
+from .._fit.wide.compare import compare, compare_by_levels, copies_in
+from .._fit.wide.groups import confirmed_within_groups
 from .._inputs.keys import Labels
 from .._results.events import Status
 from .._runtime import Runtime
@@ -42,12 +45,17 @@ def _check(
         logliks = np.sum([c.logliks() if c.sheet is X else c.logliks().T for c in usable], 0)
         levels = compare_by_levels(layout, lines, logliks, X.values, Y.values, runtime)
         return without_strangers(check_labels(levels, layout, runtime), levels)
-    only_levels = columns and any(own.sheet.is_plain and not own.sheet.others for own in (X, Y))
+    # Beside subjects, an age or a weight would only be a blurred copy of them.
+    only_levels = columns and any(
+        own.sheet.is_plain and (own.subjects or not own.sheet.others) for own in (X, Y)
+    )
     if only_levels or not (X.values.z.size and Y.values.z.size):
         return None
     if (found := compare(layout, lines, X.values, Y.values, runtime)) is None:
         return None
-    return confirmed_within_groups(check_labels(found, layout, runtime), found, runtime)
+    return confirmed_within_groups(
+        check_labels(found, layout, runtime), found, X.values, Y.values, runtime
+    )
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,7 @@ class Study:
     columns: dict[Pair, list[ColumnCheck]]
     checks: dict[Pair, Check]  # of those that are related
     subjects: SubjectCheck | None
+    copies: dict[int, Duplicates]  # in the tables that are related to no other
 
     @classmethod
     def of(
@@ -69,7 +78,13 @@ class Study:
             columns[pair] = check_columns(X, Y, layout.priorities[0], runtime)
             if check := _check(X, Y, columns[pair], layout, keyed, runtime):
                 checks[pair] = check
-        return cls(tables, layouts, columns, checks, check_subjects(tables, rng, runtime))
+        copies = {
+            k: copies_in(table.values, np.ones(n), np.zeros(n), Mixtures.none(n))
+            for k, table in enumerate(tables)
+            if table.tells_samples_apart and not any(k in pair for pair in checks)
+            for n in [len(table.ids)]
+        }
+        return cls(tables, layouts, columns, checks, check_subjects(tables, rng, runtime), copies)
 
     @property
     def all_columns(self) -> list[ColumnCheck]:
@@ -81,7 +96,15 @@ class Study:
 
     @property
     def unseen(self) -> float:
-        return min((check.look_alikes for check in self.checks.values()), default=0)
+        """The share of swaps that would be, in the table that is checked least."""
+        shares = dict[int, float]()
+        for k, rows in enumerate(numbered(self.tables)):
+            own = [check.unseen for pair, check in self.checks.items() if k in pair]
+            if self.subjects and self.subjects.checks(k):
+                own.append(self.subjects.unseen(rows))
+            shares |= {k: min(own)} if own else {}
+        measured = [own for k, own in shares.items() if self.tables[k].tells_samples_apart]
+        return max(measured or shares.values(), default=0)
 
     def has_subjects_checked(self, table: int) -> bool:
         """In its own measurements, or in those of a table whose subjects it records."""
@@ -113,11 +136,15 @@ class Study:
         return self.checks[pair].by_group or (bool(batches) and all(batches))
 
     def limits(self) -> Iterator[Finding]:
-        """The rows of the tables that are confirmed only by group, or share too few samples."""
+        """Why rows are unchecked, should nothing else be found about them."""
         for k, own in enumerate(rows := numbered(self.tables)):
             coarse = [self._is_coarse(pair) for pair in self.checks if k in pair]
             if coarse and all(coarse) and not self.has_subjects_checked(k):
                 yield from for_all(own, Status.BY_GROUP)
+            if self.subjects and self.subjects.checks(k):
+                lone = self.tables[k].labels[self.subjects.codes[own] >= 0]
+                labels = np.concatenate([table.labels for table in self.tables])
+                yield from for_all(np.flatnonzero(np.isin(labels, lone)), Status.ONLY_SAMPLE)
         for a, b in self.unrelated:
             recorded = self.layouts[a, b].recorded
             if len(shared := np.flatnonzero(recorded >= 0)) < TOO_FEW:

@@ -91,6 +91,13 @@ class SubjectCheck:
         named = self.fit.named[rows]
         return float(np.nansum(named) / max(np.isfinite(named).sum(), 1))
 
+    def unseen(self, rows: Ints) -> float:
+        """The share of swaps in which neither row would be named, or both are of one subject."""
+        codes, missed = self.codes[rows], 1 - np.nan_to_num(self.fit.named[rows]).mean()
+        sizes = np.bincount(codes + 1)[1:]
+        within = (sizes * (sizes - 1)).sum() / (len(rows) * (len(rows) - 1))
+        return float(within + (1 - within) * missed**2)
+
     def partners(self, x: Ints, y: Ints) -> Ints:
         """For each row `y`, the likest row `x` of the subject that it is taken to be, or -1."""
         fit, codes = self.fit, np.append(self.codes, -1)

@@ -285,6 +285,9 @@ def read_tables(
     lookup = subject_table(subjects)
     if len(given) == 1:
         ((name, table),), on = given.items(), each("on", on, 1)[0] if on else on
+        blocks, subjects = (
+            own[0] if isinstance(own, list) and len(own) == 1 else own for own in (blocks, subjects)
+        )
         if lookup is None:
             sheet, table = with_own_sheet(name, table, names_in(on), names_in(blocks, subjects))
             turn = [False]

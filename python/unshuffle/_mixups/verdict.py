@@ -72,7 +72,8 @@ def _opening(study: Study, blame: Blame) -> Iterator[str]:
     elif evidence is Evidence.AMBIGUOUS or (blame.status == Status.BETWEEN).any():
         yield "A few samples fit their labels badly, but odd samples would do so too."
     elif not np.isin(blame.status, (Status.BY_GROUP, Status.MIXTURE)).any():
-        yield "There is no evidence of a mix-up."
+        confirms = (blame.status == Status.PLACED).any()
+        yield "There is no evidence of a mix-up." if confirms else "The data confirm no label."
 
 
 def _limits(study: Study, blame: Blame) -> Iterator[str]:
@@ -91,6 +92,7 @@ def _limits(study: Study, blame: Blame) -> Iterator[str]:
     for status, cause in (
         (Status.UNSURE, "the data do not confirm them"),
         (Status.UNMATCHED, "no related table has them"),
+        (Status.ONLY_SAMPLE, "no other sample of their subject can check them"),
     ):
         if count := len(np.unique(blame.labels[(blame.status == status) & originals])):
             yield f"Labels that cannot be verified, because {cause}: {count:,}."
@@ -106,4 +108,6 @@ def verdict(study: Study, blame: Blame) -> str:
         found.append(f"{failed:,} run(s) have next to no signal.")
     if study.checks_anything:
         return " ".join([*found, *_limits(study, blame), *failures(study)])
-    return " ".join([*failures(study), *found, "Nothing is changed."])
+    return " ".join(
+        [*failures(study), *found, *["Nothing is changed."] * (blame.twins < 0).all().item()]
+    )

@@ -26,7 +26,7 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
         (ledger.twins >= 0, _FAIL, "it is a second measurement of another sample"),
         (moved, _FAIL, "it is another sample"),
         (status == Status.MISLABEL, _FAIL, "the data contradict what is recorded for it"),
-        (status == Status.DISPUTED, _FAIL, "it disagrees with another table; either may be wrong"),
+        (status == Status.DISPUTED, _FAIL, "it disagrees with another row; either may be wrong"),
         (ledger.corrected < 0, _FAIL, "it fits nobody"),
         (mixed, _REVIEW, "it may be a mixture of two samples"),
         (status == Status.DESERTED, _REVIEW, "the other row with its label is another sample"),
@@ -36,13 +36,14 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
         (unsure, _UNCHECKED, "the data cannot tell it from other samples"),
         (status == Status.BY_GROUP, _UNCHECKED, "only its plate or group is confirmed"),
         (status == Status.TOO_FEW, _UNCHECKED, "there are too few samples to check it"),
+        (status == Status.ONLY_SAMPLE, _UNCHECKED, "no other sample of its subject can check it"),
         (status == Status.UNMATCHED, _UNCHECKED, "no related table has it"),
     ]
     masks, grades, reasons = zip(*cases, strict=True)
     grade = np.select(masks, grades, _PASS)
     return (
         grade,
-        np.select(masks, reasons, "the data confirm its label").astype(object),
+        np.select(masks, reasons, "the data agree with its label").astype(object),
         np.where(grade == _PASS, 1 - chances, chances),
     )
 

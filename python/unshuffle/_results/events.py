@@ -35,6 +35,7 @@ class Status(IntEnum):
     SUSPECT = 12  # as MISLABEL, but the levels are close enough for an odd sample to do the same
     MIXTURE = 13
     TOO_FEW = 14  # the tables that have it share too few samples to check it
+    ONLY_SAMPLE = 15  # of its subject
 
 
 CONTRADICTED = (Status.MISLABEL, Status.SUSPECT)
@@ -46,6 +47,7 @@ _NOTES = {
     Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
     Status.UNMATCHED: "no related table has it",
     Status.TOO_FEW: "there are too few samples to check it",
+    Status.ONLY_SAMPLE: "its subject has no other sample to check it against",
     Status.DESERTED: "the other row with its label is another sample",
     Status.UNSURE: "the data do not confirm its label",
 }
@@ -107,7 +109,7 @@ def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
     lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
     lost |= (ledger.corrected < 0) & (status == Status.PLACED)
-    doubted = np.isin(status, (Status.UNMATCHED, Status.UNSURE, Status.TOO_FEW))
+    doubted = np.isin(status, (Status.UNMATCHED, Status.UNSURE, Status.TOO_FEW, Status.ONLY_SAMPLE))
     cases = {
         _FAILED: status == Status.FAILED,
         _MIXTURE: status == Status.MIXTURE,

@@ -65,7 +65,7 @@ _ARRAYS = {
     "MixupResult": dict.fromkeys(("probability", "mismatch_probability"), ("f", "n"))
     | dict.fromkeys(("_table", "_labels", "_corrected", "_status", "_runs", "_twins"), ("i", "e"))
     | dict.fromkeys(("_chances", "_own_scores", "_rival_scores"), ("f", "e"))
-    | {"pairing": ("i", "n"), "_ids": ("iU", "e")},
+    | {"pairing": ("i", "n"), "_ids": ("iU", "e"), "_cells": ("f", "jk")},
 }
 _ARRAYS["SpreadResult"] = {
     name: layout
@@ -159,6 +159,11 @@ def _mixups(header: dict[str, Any], archive: Archive) -> MixupResult:
     _require((np.diff(table) >= 0).all() and labels.min() >= 0, "its tables are broken")
     _require(_within((table == 0).sum(), result.pairing), "its pairing names a row that X lacks")
     _require(len(result._evidence) in (0, count), "its evidence is broken")
+    if (cells := result._cells) is not None:
+        ends = cells[:, :2]
+        _require(
+            cells.shape[1] == 3 and ((ends >= 0) & (ends < count)).all(), "its heatmaps are broken"
+        )
     sound = _within(count, labels, result._runs, result._twins)
     _require(sound and _within(labels.max() + 1, result._corrected), "its events are broken")
     return result

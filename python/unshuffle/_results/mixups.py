@@ -52,6 +52,7 @@ class MixupResult:
     tables: tuple[str, ...]
     notes: tuple[str, ...]
     _related: bool
+    _cells: Floats | None = None  # of the heatmaps: two entries and their likeness
     # The rest have one entry for each row of each table in turn.
     _table: Ints
     _ids: np.ndarray

@@ -8,7 +8,6 @@ labels alone, so a pairing that the scores chose cannot vouch for them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import minimize, nnls
 from scipy.special import expit, log_expit
 
@@ -18,6 +17,7 @@ from ..priors.order import PRIOR_MOVED, PRIOR_STAYED
 from ..priors.rates import mixture_gain
 from ..scores.protocol import log_sum
 from ..tables.layout import Layout
+from .table import group_means
 
 _ROWS = 1024
 _DECOYS = 511
@@ -31,10 +31,7 @@ _PRIOR_STAYED = 3 * PRIOR_STAYED  # whoever checks labels expects most of them t
 
 def _pooled(scores: Floats, kinds: Ints) -> Floats:
     """Each row becomes the mean of its kind."""
-    if kinds.max() + 1 == len(kinds):
-        return scores
-    shares = (1 / np.bincount(kinds)[kinds]).astype(scores.dtype)
-    return (sparse.csr_array((shares, (kinds, np.arange(len(kinds))))) @ scores)[kinds]
+    return scores if kinds.max() + 1 == len(kinds) else group_means(scores, kinds)
 
 
 def levelled(scores: Floats | None, x_kinds: Ints, y_kinds: Ints) -> Floats | None:

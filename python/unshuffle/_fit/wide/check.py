@@ -11,15 +11,17 @@ from ..._types import Floats, Ints
 from ..conclusions.decide import Decision, decide, describe
 from ..conclusions.duplicates import Duplicates
 from ..posterior import PairPosterior
-from ..priors.order import HEAVY, PRIOR_MOVED, PRIOR_STAYED
+from ..priors.order import PRIOR_MOVED, PRIOR_STAYED
 from ..priors.rates import AT_5_PERCENT, Evidence, RateCurve, mixture_gain
 from ..tables.layout import Layout
 from .balancing import balance, list_candidates
 from .blends import Mixtures
 from .compare import Comparison
-from .groups import wrong_within_groups
+from .ratios import NEVER, Ratios
 
 _MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
+_PLANTED, _FITTING = 200, -2.0  # rows, and the least log ratio that they have at home
+_BLURRED = 9  # from so few pairs, one of them swapped, next to nothing would have been learnt
 _PAIRS_A_FREEDOM = 4  # with which about one small clean table in ten claims mismatch, not in five
 
 
@@ -32,9 +34,8 @@ class Check:
     support: Floats  # the log-likelihood ratio of each reported pair
     x_copies: Duplicates
     y_copies: Duplicates
-    x_scores: Floats  # as in `Ratios`
-    y_scores: Floats
-    look_alikes: float
+    ratios: Ratios
+    unseen: float  # the share of swaps that would be
     rounds: int
     mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
     by_group: bool = False  # the labels agree on groups, such as plates, and no further
@@ -92,6 +93,25 @@ def _without_guesses(decision: Decision, given: Ints) -> Ints:
     return np.where(guessed & ~np.isin(given, pairing), given, pairing)
 
 
+def _unseen(ratios: Ratios, layout: Layout) -> float:
+    """Every swap within a block is planted in turn, among a sample of the rows that fit at home.
+
+    No row's score owes anything to its own label, so the scores stay as they are. A swap is seen if
+    either row is then likelier to have moved than not, alone or in exchange with the other.
+    """
+    rows = np.flatnonzero(layout.movable & (ratios.at_home(layout) > _FITTING))
+    rows = rows[np.argsort(layout.priorities[rows])[:_PLANTED]]
+    values = ratios.values[np.ix_(rows, layout.homes[rows])].astype(float)
+    if not (pairs := np.triu(values > NEVER, 1)).any():
+        return 1.0
+    odds = np.log((2 + PRIOR_MOVED) / (layout.movable.sum() + PRIOR_STAYED))
+    values = np.logaddexp(values, np.log(ratios.contamination.max()))
+    values *= max(1 - (_BLURRED / layout.movable.sum()) ** 2, 0)
+    alone = odds - values
+    exchanged = alone + (np.diag(values) - np.log(layout.pool[rows]) / 2)[:, None]
+    return float(((np.maximum(alone, alone.T) < 0) & (exchanged + exchanged.T < 0))[pairs].mean())
+
+
 def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     """In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd.
 
@@ -127,9 +147,8 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
         support,
         found.x_copies,
         found.y_copies,
-        ratios.x_scores,
-        ratios.y_scores,
-        ratios.look_alikes,
+        ratios,
+        _unseen(views[1], start),
         found.rounds,
         found.mixtures,
     )
@@ -146,15 +165,3 @@ def without_strangers(check: Check, found: Comparison) -> Check:
         probability=np.where(back, stays, check.decision.probability),
     )
     return replace(check, decision=decision)
-
-
-def confirmed_within_groups(check: Check, found: Comparison, runtime: Runtime) -> Check:
-    """Not for a sample sheet, whose rows are alike by design."""
-    decision, start = check.decision, found.layout
-    alike = wrong_within_groups(found.ratios, start, runtime) * (decision.pairing == start.homes)
-    decision = replace(
-        decision,
-        probability=np.minimum(decision.probability, 1 - alike),
-        mismatch_probability=np.maximum(decision.mismatch_probability, alike),
-    )
-    return replace(check, decision=decision, by_group=bool(alike.mean() > HEAVY))

@@ -107,7 +107,7 @@ def _no_copies(X: Wide, Y: Wide) -> tuple[Duplicates, Duplicates]:
     return Duplicates.none(len(X.z)), Duplicates.none(len(Y.z))
 
 
-def _copies(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -> Duplicates:
+def copies_in(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -> Duplicates:
     """Of two twins, the one that fits its own label better is the original."""
     found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
     # A mixture is like its donor, and a sample like its subject's others, but neither is a copy.
@@ -200,6 +200,6 @@ def _with_copies(
     start, ratios = found.layout, found.ratios
     explained = claims(ratios, balance(ratios, start, listed, runtime))
     fits = map(np.nan_to_num, as_labelled(ratios.values, start.recorded))
-    x_copies, y_copies = map(_copies, (X, Y), explained, fits, found.mixtures)
+    x_copies, y_copies = map(copies_in, (X, Y), explained, fits, found.mixtures)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
     return replace(found, layout=_rehomed(start, homes), x_copies=x_copies, y_copies=y_copies)

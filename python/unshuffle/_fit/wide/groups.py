@@ -1,32 +1,31 @@
-"""Whether wrong labels lie between look-alikes, as they do within a plate.
+"""Confirming labels against look-alikes, such as the samples of one plate.
 
 A plate leaves its mark on both tables, so a label that is right about the plate scores well. The
-rows of X are clustered by how the rows of Y score them. With r a row's ratio at home, and c its
-mean ratio in its home's cluster, the labels have the likelihood
-
-    product of (1 - rate) * r + rate * c
-
-Where that beats the one with c = 1, a label is confirmed only against its cluster. So it
-is too if the clusters agree, and r is hardly above c.
+rows of X are clustered by how the rows of Y score them. Unless the labels plainly tell the rows of
+a cluster apart, the tables are compared again without the clusters' means, and with the clusters as
+blocks. A label is then no surer than it is in that comparison.
 """
 
-import numpy as np
-from scipy.special import expit, logsumexp
+from dataclasses import replace
 
+import numpy as np
+from scipy.special import logsumexp
+
+from ..._inputs.blocks import Blocks
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
-from ..priors.rates import AT_1_PERCENT, RateCurve
 from ..tables.canonical import principal_axes
 from ..tables.layout import Layout
+from .check import Check, check_labels
+from .compare import Comparison, compare
 from .ratios import NEVER, Ratios
+from .table import Wide
 
 _SAMPLE, _AXES = 512, 8
-_ROWS_A_GROUP, _MOST_GROUPS = (
-    20,
-    32,
-)  # a plate that is split does less harm than two that are joined
+_ROWS_A_GROUP, _MOST_GROUPS = 20, 32  # splitting a plate does less harm than joining two
 _STEPS = 10
-_TELLING = 0.4  # nats: a typical row that gains less from its label is not confirmed by it
+_PLAIN = 0.9  # the typical row's share of its cluster's likelihood that needs no second comparison
+_TELLING = 0.4  # nats: clusters that a typical row gains less from are no groups
 
 
 def _clusters(points: Floats, count: int) -> Ints:
@@ -44,27 +43,49 @@ def _clusters(points: Floats, count: int) -> Ints:
 
 
 def _groups(values: Floats, count: int) -> Ints:
-    """Of the columns."""
+    """Of the columns. The axes are whitened, since a plate may leave only a slight mark."""
     allowed = values > NEVER
     means = (values * allowed).sum(1, keepdims=True) / allowed.sum(1, keepdims=True)
     profiles = ((values - means) * allowed).T.astype(float)
-    return _clusters(profiles @ principal_axes(profiles, _AXES)[1], count)
+    variances, axes = principal_axes(profiles := profiles - profiles.mean(0), _AXES)
+    return _clusters(profiles @ axes / np.sqrt(variances), count)
 
 
-def wrong_within_groups(ratios: Ratios, layout: Layout, runtime: Runtime) -> Floats:
-    """Each row's chance of having a look-alike's label; all 0 if there is no such risk."""
-    rows, chances = np.flatnonzero(layout.movable), np.zeros(layout.n)
+def _look_alike_groups(ratios: Ratios, layout: Layout) -> Ints | None:
+    """Of the rows of X. None if there are none, or the labels are plain within them."""
+    rows = np.flatnonzero(layout.movable)
     count = min(len(layout.blocks.x) // _ROWS_A_GROUP + 1, _MOST_GROUPS)
     if count < 2 or not len(rows):
-        return chances
-    groups = _groups(ratios.values[rows[np.argsort(layout.priorities[rows])[:_SAMPLE]]], count)
-    homes, alike = ratios.at_home(layout)[rows], np.empty(len(rows))
-    for group in np.unique(own := groups[layout.homes[rows]]):
-        values = ratios.values[np.ix_(rows[own == group], groups == group)]
-        alike[own == group] = logsumexp(values, 1) - np.log((values > NEVER).sum(1))
-    within, at_random = (RateCurve.of_rows(each, runtime) for each in (homes - alike, homes))
-    if np.median(homes - alike) < _TELLING < np.median(alike):
-        chances[rows] = 1 - np.exp(homes - alike) / np.bincount(groups)[own]
-    elif within.gain(0) - at_random.gain(0) > AT_1_PERCENT:  # they agree at a rate of 0
-        chances[rows] = expit(within.peak + alike - homes)
-    return chances.clip(0, 1)
+        return None
+    rows = rows[np.argsort(layout.priorities[rows])[:_SAMPLE]]
+    groups, homes = _groups(values := ratios.values[rows], count), layout.homes[rows]
+    mates = (groups == groups[homes, None]) & (values > NEVER)
+    total = logsumexp(values, 1, mates)
+    share, gain = np.exp(values[range(len(rows)), homes] - total), total - np.log(mates.sum(1))
+    return groups if np.median(share) < _PLAIN and np.median(gain) > _TELLING else None
+
+
+def confirmed_within_groups(
+    check: Check, found: Comparison, X: Wide, Y: Wide, runtime: Runtime
+) -> Check:
+    """Not for a sample sheet, whose rows are alike by design."""
+    decision, start = check.decision, found.layout
+    if (groups := _look_alike_groups(found.ratios, start)) is None:
+        return check
+    groups = np.unique(groups + (groups.max() + 1) * start.blocks.x, return_inverse=True)[1]
+    paired, count = decision.pairing >= 0, groups.max() + 2
+    blocks = Blocks(groups, np.where(paired, groups[decision.pairing], count - 1), count)
+    kept = paired & (decision.pairing == start.homes)
+    homes = np.where(kept, start.homes, -1)
+    layout = replace(start, blocks=blocks, recorded=homes, homes=homes)
+    again = compare(layout, [], X.within(blocks.x), Y.within(blocks.y), runtime)
+    if again is None:
+        wrong: Floats = 1 - 1 / np.maximum(layout.pool, 1)
+    else:
+        wrong = check_labels(again, layout, runtime).decision.mismatch_probability
+    decision = replace(
+        decision,
+        probability=np.minimum(decision.probability, 1 - wrong * kept),
+        mismatch_probability=np.maximum(decision.mismatch_probability, wrong * kept),
+    )
+    return replace(check, decision=decision, by_group=again is None)

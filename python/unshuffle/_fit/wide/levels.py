@@ -33,10 +33,12 @@ _SUSPECT = 5.0  # the ratio from which a sample no longer speaks for its level
 _ROWS_AN_ERROR = 30.0  # the prior on the rate is worth one wrong entry among so many
 # Nats that a ratio loses when the rate is estimated, or levels that overlap would pass for errors.
 _HANDICAP = 2.0
+# A marker that contradicts over this share of the entries merely goes with the column, unless its
+# levels are so many deviations apart.
+_MOST_WRONG, _UNMISTAKABLE = 0.12, 10.0
 _CHECKABLE, _APART = 0.2, 0.97  # the least shares of wrong entries that would be named
 # A sheet with so few factors and other columns cannot tell samples apart.
 FEW_FACTORS, FEW_OTHERS = 8, 3
-_SHOWN = 3  # markers for each two levels
 # A sample is between two levels if it is this share of the way, and so many deviations.
 _PART_WAY, _FAR = 0.3, 6.0
 
@@ -168,14 +170,16 @@ class Separation:
         return np.asarray((first - second) / 2)
 
 
-def _log_ratios(positions: Floats, second: Mask, trusted: Mask) -> tuple[Floats, Mask]:
-    """Of the second level to the first; and who is between them, and plainly not at home."""
+def _log_ratios(positions: Floats, second: Mask, trusted: Mask) -> tuple[Floats, Mask, float]:
+    """Of the second level to the first; who is between them, and plainly not at home; and how many
+    deviations they are apart.
+    """
     low, high = (positions[own & trusted & (positions == positions)] for own in (~second, second))
     if min(len(low), len(high)) < 2 or (found := Separation.of(low, high, _FREEDOM)).distance <= 0:
-        return np.zeros(len(positions)), np.zeros(len(positions), bool)
+        return np.zeros(len(positions)), np.zeros(len(positions), bool), 0.0
     away = np.abs(np.clip(found.positions(positions), 0, 1) - second)
     bars = np.maximum(_FAR * np.sqrt(found.variances) / np.ptp(found.centres), _PART_WAY)
-    return np.nan_to_num(found.log_ratios(positions)), away > bars[second * 1]
+    return np.nan_to_num(found.log_ratios(positions)), away > bars[second * 1], found.distance
 
 
 def chances_wrong(log_ratios: Floats, listed: Mask, runtime: Runtime) -> tuple[Floats, float]:
@@ -196,7 +200,9 @@ class LevelFit:
     likeliest_other: Ints
     between: Mask
     named: Floats  # the share of the other levels that would be found wrong, were they recorded
-    markers: dict[tuple[int, int], Ints]  # for each two levels, the lower first
+    markers: dict[
+        tuple[int, int], Ints
+    ]  # for each two levels, the lower first; the best come first
 
     @property
     def power(self) -> float:
@@ -230,21 +236,22 @@ def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> Le
     shares = np.bincount(codes[listed]) / listed.sum()
     others = shares * (codes[:, None] != range(count))
     others /= others.sum(1, keepdims=True)
-    trusted, logliks, between = listed, np.zeros(others.shape), np.zeros(len(z), bool)
+    trusted, logliks = listed, np.zeros(others.shape)
     pairs = list(map(list, itertools.combinations(np.flatnonzero(shares).tolist(), 2)))
     for step in range(_ROUNDS):
         taught = np.where(trusted, codes, -1)
         moments = _Moments(z if step else _winsorised(z, codes), taught, count)
-        between[:] = False
+        between, distances = np.zeros(len(z), bool), np.zeros(others.shape)
         runtime.stage(f"checking recorded levels, round {step + 1}")
         for pair in pairs:
             rows = np.flatnonzero(np.isin(codes, pair))
             second = codes[rows] == pair[1]
-            ratios, odd = _log_ratios(
+            ratios, odd, distance = _log_ratios(
                 _positions(z, moments, pair, rows, priorities[rows]), second, trusted[rows]
             )
             logliks[rows, np.where(second, *pair)] = np.where(second, -ratios, ratios)
             between[rows] |= odd
+            distances[rows, np.where(second, *pair)] = distance
         ratios = np.log((others * np.exp(np.clip(logliks, -60, 60))).sum(1))
         last, trusted = trusted, listed & (ratios < (np.log(_SUSPECT) if step else 0))
         if step and (trusted == last).all():
@@ -254,11 +261,14 @@ def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> Le
     # A row's position owes nothing to its own label, so each other label can be planted on it.
     planted = np.log(shares[codes, None] / (1 - shares + 1e-12)) - logliks
     named = (others * (planted + np.log(odds) > 0)).sum(1)
+    likeliest = (logliks + np.log(others + 1e-300)).argmax(1)
+    blurred = (wrong > 0.5) & (distances[range(len(z)), likeliest] < _UNMISTAKABLE)
+    named *= blurred.sum() <= max(_MOST_WRONG * listed.sum(), 2)
     rules = {(a, b): moments.discriminant([a, b], codes[:0]) for a, b in pairs}
     return LevelFit(
-        logliks, wrong, (logliks + np.log(others + 1e-300)).argmax(1),
+        logliks, wrong, likeliest,
         between, np.where(wrong < 0.5, named, np.nan),
-        {pair: rule[0][:_SHOWN] for pair, rule in rules.items() if rule is not None},
+        {pair: rule[0] for pair, rule in rules.items() if rule is not None},
     )  # fmt: skip
 
 

@@ -16,12 +16,13 @@ from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
 from ..tables.canonical import principal_axes, unit_rows
 from .levels import Separation, chances_wrong
-from .table import Wide
+from .table import Wide, group_means
 
 _FOLDS = 8
 _NUISANCE_AXES, _PAIRS_AN_AXIS, _AXIS_ROWS = 12, 3, 256
 _BY_CHANCE = 2.0  # standard errors, that are taken from each column's intraclass correlation
 _LEAST_WEIGHT, _SOFTENING = 0.02, 0.3  # so that no column counts for nothing, or for everything
+_MOST_SUSPECTS = 0.3
 _FEWEST_PAIRS = 3
 _FREEDOM = 5.0  # visits drift, and strangers may be relatives
 _APART = 1.5  # deviations between the two kinds of pair, below which a table is left out
@@ -30,26 +31,23 @@ _STRANGERS = 0.2  # of the wrong samples, the share whose true subject is in no 
 _MOST_LOG_RATIO = 25.0
 
 
-def _residuals(z: Floats, subjects: Ints) -> Floats:
-    """From each subject's mean."""
-    shares = (1 / np.bincount(subjects)[subjects]).astype(np.float32)
-    return z - (sparse.csr_array((shares, (subjects, np.arange(len(z))))) @ z)[subjects]
-
-
-def _learnt_cosines(z: Floats, subjects: Ints) -> Floats:
+def _learnt_cosines(z: Floats, subjects: Ints, trusted: Mask) -> Floats:
     """Without the directions in which one subject's samples differ, such as tumour against normal
     (nuisance attribute projection), and with each column weighted by its intraclass correlation.
 
     A subject's rows are scored by weights that were learnt without them.
     """
-    cosines, repeated = np.zeros((len(z), len(z)), np.float32), np.bincount(subjects)[subjects] > 1
+    cosines, repeated = (
+        np.zeros((len(z), len(z)), np.float32),
+        trusted & (np.bincount(subjects, trusted)[subjects] > 1),
+    )
     folds = np.argsort(np.argsort(-np.bincount(subjects), kind="stable"))[subjects] % _FOLDS
     for own in (folds == fold for fold in np.unique(folds)):
         taught = subjects[rest := repeated & ~own]
         if not (freedom := len(taught) - len(np.unique(taught))):
             continue
         within, count = (
-            _residuals(z[rest], taught),
+            z[rest] - group_means(z[rest], taught),
             np.clip(freedom // _PAIRS_AN_AXIS, 1, _NUISANCE_AXES),
         )
         axes = principal_axes(within[:: -(-len(within) // _AXIS_ROWS)], count)[1]
@@ -65,7 +63,13 @@ def _learnt_cosines(z: Floats, subjects: Ints) -> Floats:
 def own_likenesses(table: Wide, subjects: Ints) -> Iterator[Floats]:
     """Several, of which `Likeness.best` keeps one."""
     yield from (cloud @ cloud.T for cloud in table.clouds[::2])
-    yield _learnt_cosines(table.z, subjects)
+    # A wrong sample would teach that its two subjects' difference is a nuisance.
+    cosines = _learnt_cosines(table.z, subjects, np.ones(len(subjects), bool))
+    np.fill_diagonal(cosines, -1)
+    same = subjects[:, None] == subjects
+    lags = cosines.max(1, where=~same, initial=-1) - cosines.max(1, where=same, initial=-1)
+    lags[same.sum(1) == 1] = 0
+    yield _learnt_cosines(table.z, subjects, lags <= max(np.quantile(lags, 1 - _MOST_SUSPECTS), 0))
 
 
 @dataclass(frozen=True)
@@ -112,18 +116,23 @@ def _judged(
     """Each row's chance of being wrong, its likeliest other subject or -1, and `named`."""
     rows, count, columns = np.arange(len(ratios)), subjects.max() + 1, np.flatnonzero(witnesses)
     members = sparse.csr_array(
-        (np.ones(len(columns), np.float32), (columns, subjects[columns])), (len(rows), count)
+        (np.ones(len(columns)), (columns, subjects[columns])), (len(rows), count)
     )
     counts = (ratios > 0).astype(np.float32) @ members
-    means = np.where(counts > 0, ratios @ members / np.maximum(counts, 1), 1)
+    means = np.where(counts > 0, (sums := ratios @ members) / np.maximum(counts, 1), 1)
     own, heard = means[rows, subjects], counts[rows, subjects] > 0
     means[rows, subjects] = 0
     others = _STRANGERS + (1 - _STRANGERS) * means.sum(1, dtype=float) / (count - 1)
     listed = (subjects >= 0) & (counts.sum(1) > 0)
-    wrong, odds = chances_wrong(np.log(others / own), listed, runtime)
+    # An exchange of two rows is one error, and the evidence of both speaks for it.
+    rest = counts[:, subjects] - ((ratios > 0) & witnesses)  # the other row is then no witness
+    gains = np.maximum(sums[:, subjects] - ratios * witnesses, 0) / np.maximum(rest, 1)
+    gains = np.where(rest > 0, gains, 1) * (subjects[:, None] != subjects) / own[:, None]
+    exchanges = np.einsum("ij,ji,j->i", gains, gains, listed, dtype=float) / listed.sum()
+    wrong, odds = chances_wrong(np.log((others / own + exchanges) / 2), listed, runtime)
     # Were subject s recorded, its ratio would leave the alternatives and the row's own join them.
     planted = others[:, None] + (1 - _STRANGERS) * (own[:, None] - means) / (count - 1)
-    named = ((odds * planted > means).sum(1) - 1) / (count - 1)
+    named = ((odds * planted / 2 > means).sum(1) - 1) / (count - 1)
     wrong[~heard & (wrong < 0.5)] = np.nan
     return wrong, np.where(means.max(1) > count**0.5, means.argmax(1), -1), named
 

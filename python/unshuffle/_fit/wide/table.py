@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
@@ -43,6 +44,12 @@ def _standardised(values: Floats) -> tuple[Floats, Floats]:
     return _clipped(z), unranked
 
 
+def group_means(values: Floats, groups: Ints) -> Floats:
+    """Each row becomes the mean of its group."""
+    shares = (1 / np.bincount(groups)[groups]).astype(values.dtype)
+    return (sparse.csr_array((shares, (groups, np.arange(len(groups))))) @ values)[groups]
+
+
 @dataclass(frozen=True)
 class Wide:
     z: Floats  # float32, with no constant column
@@ -76,6 +83,11 @@ class Wide:
     def kinds(self) -> Ints:
         """A number for each row, which identical rows share."""
         return np.unique([hash(row.tobytes()) for row in self.z], return_inverse=True)[1]
+
+    def within(self, groups: Ints) -> "Wide":
+        """Without the groups' means."""
+        z = (self.z - group_means(self.z, groups)) * ~self.empty[:, None]
+        return Wide(_clipped(_standard(z.astype(float))), self.names, z[:, :0], self.subjects)
 
     def likenesses(self) -> tuple[Floats, list[Floats]]:
         """For comparing its own rows: their values, and several sets of unit vectors."""
