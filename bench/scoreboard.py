@@ -25,6 +25,10 @@ def summary(runs: pd.DataFrame) -> pd.Series:
     figures = runs.mean().mask(runs.columns.str.startswith("worst"), runs.max())
     if "given 0.9" in figures:  # pooled over the runs
         figures["right of those"] /= figures["given 0.9"] or np.nan
+    for rows in figures.index[figures.index.str.startswith("rows from")]:  # pooled too
+        sums = [rows.replace("rows", name) for name in ("stated", "wrong")]
+        figures[sums] /= figures[rows] or np.nan
+        figures[rows] = runs[rows].sum()
     return figures
 
 

@@ -49,11 +49,14 @@ from panels import PANELS, link_panel
 from seams import on_dask, one_more_response, one_more_row, other_labels, seam_trial, simulated
 from sheets import (
     CLEAN,
+    PLANTED,
+    bands_trial,
     clean_trial,
     mixture_trial,
     planted_trial,
     plates_trial,
     sex_trial,
+    unseen_trial,
 )
 from surveys import SURVEYS, load_survey
 from tables import HELD_OUT, OPEN, load_table
@@ -250,9 +253,7 @@ def sex(folder: Path) -> Section:
 
 
 def sheets(folder: Path) -> Section:
-    cases = [(CLEAN[1], "sex", 22), *((CLEAN[0], "strain", n) for n in (12, 24, 96))]
-    cases += [(CLEAN[2], "time", 64), (CLEAN[4], "subtype", 40)]
-    for (names, column, n), swap in itertools.product(cases, (True, False)):
+    for (names, column, n), swap in itertools.product(PLANTED, (True, False)):
         label = f"{names[0].partition('_')[0]}, {column}, {n}, {'swap' if swap else 'one entry'}"
         yield label, 20, partial(planted_trial, names, column, n, swap, folder)
 
@@ -260,6 +261,16 @@ def sheets(folder: Path) -> Section:
 def clean_sheets(folder: Path) -> Section:
     for names, n in itertools.product(CLEAN, (12, 24, 40)):
         yield f"{' and '.join(names)}: {n}", 10, partial(clean_trial, names, n, folder)
+
+
+def sheet_bands(folder: Path) -> Section:
+    for kind in ("sheets", "two measured tables"):
+        yield kind, 6, partial(bands_trial, folder, kind)
+
+
+def unseen(folder: Path) -> Section:
+    for names, n in itertools.product(CLEAN[2:], (12, 40, 150)):
+        yield f"{' and '.join(names)}: {n}", 12, partial(unseen_trial, names, n, folder)
 
 
 def mixtures(folder: Path) -> Section:
@@ -426,6 +437,8 @@ _OF_REAL_DATA = (
     sex,
     sheets,
     clean_sheets,
+    sheet_bands,
+    unseen,
     plates,
     mixtures,
     italy,

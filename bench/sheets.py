@@ -1,5 +1,6 @@
 """Sample sheets beside their matrices: real mislabels, planted errors, and clean subsamples."""
 
+import itertools
 import re
 from functools import cache
 from pathlib import Path
@@ -17,7 +18,13 @@ CLEAN = (
     ("breast_mrna", "breast_protein"), ("breast_mrna", "breast_mirna"),
     ("poyet_sheet", "poyet_mtb"), ("poyet_genera", "poyet_mtb"),
 )  # fmt: skip
+#: Each with a column in which errors are planted, and a number of samples.
+PLANTED = (
+    (CLEAN[1], "sex", 22), *((CLEAN[0], "strain", n) for n in (12, 24, 96)),
+    (CLEAN[2], "time", 64), (CLEAN[4], "subtype", 40), (("poyet_sheet", "poyet_genera"), "Subject", 164),
+)  # fmt: skip
 _PLATES = 5
+_BANDS = (0.1, 0.5, 0.7, 0.9, 1.01)
 
 
 @cache
@@ -53,9 +60,9 @@ def _subsample(names: tuple[str, str], n: int, folder: Path, seed: int) -> list[
     return [X.loc[ids], Y.loc[ids]]
 
 
-def planted_trial(
+def _planted(
     names: tuple[str, str], column: str, n: int, swap: bool, folder: Path, seed: int
-) -> Figures:
+) -> tuple[unshuffle.MixupResult, set[str]]:
     """Two samples of different levels are swapped, or else one is given the other's level."""
     sheet, matrix = _subsample(names, n, folder, seed)
     first, second = sheet.index[0], (sheet[column] != sheet[column].iloc[0]).idxmax()
@@ -64,8 +71,15 @@ def planted_trial(
     else:
         sheet.loc[first, column] = sheet.loc[second, column]
     result = unshuffle.find_mixups(sheet, matrix, n_threads=1, random_state=seed)
+    return result, {first, second} if swap else {first}
+
+
+def planted_trial(
+    names: tuple[str, str], column: str, n: int, swap: bool, folder: Path, seed: int
+) -> Figures:
+    result, wrong = _planted(names, column, n, swap, folder, seed)
     events = result.events().query("event != 'unverifiable'")
-    wrong, named = {first, second} if swap else {first}, set(events["id"])
+    named = set(events["id"])
     return {
         "named": len(named & wrong) / len(wrong),
         "failed": len(_with_status(result, "fail") & wrong) / len(wrong),
@@ -73,6 +87,31 @@ def planted_trial(
         "mean probability": events["probability"].mean(),
         "events right": events["id"].isin(wrong).mean(),
     }
+
+
+def bands_trial(folder: Path, kind: str, seed: int) -> Figures:
+    """The probabilities of `checks()`, pooled over errors that are planted in every study."""
+    found = []
+    for run in range(seed * 4, seed * 4 + 4):
+        if kind == "sheets":
+            found += [_planted(*case, run % 2 == 0, folder, run) for case in PLANTED]
+            continue
+        for names, n in itertools.product((CLEAN[3], *CLEAN[5:7], CLEAN[8]), (24, 40, 150)):
+            X, Y = _subsample(names, n, folder, run)
+            moved = Y.index[: 2 + run % 4 * len(Y) // 12]
+            Y = Y.rename(dict(zip(moved, np.roll(moved, 1), strict=True)))
+            found.append((unshuffle.find_mixups(X, Y, n_threads=1, random_state=run), set(moved)))
+    checks = pd.concat(
+        own.checks().assign(wrong=lambda t, ids=ids: t["id"].isin(ids)) for own, ids in found
+    ).query("table == 'Y'")
+    figures = {}
+    for band, own in checks.groupby(
+        pd.cut(checks["probability"], _BANDS, right=False), observed=False
+    ):
+        figures[f"rows from {band.left}"] = len(own)
+        figures[f"stated from {band.left}"] = own["probability"].sum()
+        figures[f"wrong from {band.left}"] = own["wrong"].sum()
+    return figures
 
 
 def clean_trial(names: tuple[str, str], n: int, folder: Path, seed: int) -> Figures:

@@ -102,8 +102,22 @@ def write_sheet_and_counts() -> None:
     pd.DataFrame(counts.T, pd.Index(genes, name="gene"), ids).to_csv(HERE / "lab" / "counts.csv")
 
 
+def write_visits() -> None:
+    """Twelve people at three visits. The second samples of P03 and P08 are swapped."""
+    rng, (person, visit) = np.random.default_rng(3), np.divmod(np.arange(36), 3)
+    values = 8 + rng.normal(0, 1.5, 40) + rng.normal(0, 0.8, (12, 40))[person]
+    values += rng.normal(0, 0.3, (3, 40))[visit] + rng.normal(0, 0.35, (36, 40))
+    values[[7, 22]] = values[[22, 7]]
+    people = [f"P{k + 1:02}" for k in person]
+    ids = pd.Index([f"{own}_{k + 1}" for own, k in zip(people, visit, strict=True)], name="sample")
+    table = pd.DataFrame(values.round(2), ids).add_prefix("protein")
+    table.insert(0, "person", people)
+    table.to_csv(HERE / "lab" / "visits.csv")
+
+
 if __name__ == "__main__":
     write_plain_tables()
     write_messy_tables()
     write_laboratory_tables()
     write_sheet_and_counts()
+    write_visits()

@@ -1,5 +1,6 @@
 #include "bindings/bindings.hpp"
 #include "core/crossfit/folds.hpp"
+#include "core/crossfit/markers.hpp"
 #include "core/crossfit/ranks.hpp"
 
 namespace unshuffle {
@@ -60,6 +61,19 @@ Array distances(const PairArrays& arrays, const Array& of_x, const Array& of_y,
   return result;
 }
 
+py::tuple placed(const Packed<float>& taught, const Packed<Id>& levels, double variance,
+                 double freedom, const Packed<float>& z, const Packed<Id>& folds,
+                 py::handle runtime) {
+  Array positions(z.shape(0));
+  double* out = positions.mutable_data();
+  Vector<Id> markers;
+  run_core(runtime, [&](Context& context) {
+    markers = place_between({view(taught), levels.data(), variance, freedom}, view(z), folds.data(),
+                            out, context);
+  });
+  return py::make_tuple(positions, Packed<Id>(markers.size(), markers.data()));
+}
+
 }  // namespace
 
 void bind_crossfit(py::module_& module) {
@@ -67,6 +81,7 @@ void bind_crossfit(py::module_& module) {
   module.def("expand_additive", additive);
   module.def("fold_products", products);
   module.def("fold_distances", distances);
+  module.def("place_between", placed);
 }
 
 }  // namespace unshuffle

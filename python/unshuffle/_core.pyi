@@ -302,3 +302,13 @@ def swap_partners(
 def beam_search(
     wanted: Floats, offered: Floats, seeds: int, noise: float, width: int, runtime: Runtime, /
 ) -> Ints: ...
+def place_between(
+    taught: Floats,
+    levels: Ints,
+    variance: float,
+    freedom: float,
+    z: Floats,
+    folds: Ints,
+    runtime: Runtime,
+    /,
+) -> tuple[Floats, Ints]: ...

@@ -13,17 +13,6 @@ import unshuffle
 from unshuffle import find_mixups
 
 
-@pytest.fixture
-def mice(rng):
-    """Three genes of 2,000 show sex. Nothing shows the cage."""
-    ids = pd.Index([f"m{k}" for k in range(16)], name="sample")
-    sheet = pd.DataFrame({"sex": ["female", "male"] * 8, "cage": [1, 1, 2, 2] * 4}, ids)
-    means = np.exp(rng.normal(4, 1.5, 2000) + rng.normal(0, 0.2, (16, 2000)))
-    means[0::2, :3], means[1::2, :3] = [30_000, 1, 1], [20, 900, 500]
-    counts = pd.DataFrame(rng.poisson(means * rng.uniform(0.5, 2, (16, 1))), ids).add_prefix("g")
-    return sheet, counts.rename(columns={"g0": "Xist"})
-
-
 def statuses(result):
     checks = result.checks().query("status != 'pass'")
     return {(table, name): own for table, name, own in checks[["table", "id", "status"]].to_numpy()}
@@ -82,6 +71,7 @@ def test_too_few_samples_are_not_a_clean_bill(mice):
     with pytest.warns(unshuffle.IdentificationWarning, match="too few samples"):
         result = find_mixups(mice[0][["cage"]][:6], mice[1][:6])
     assert set(result.checks()["status"]) == {"unchecked"}
+    assert set(result.checks()["reason"]) == {"there are too few samples to check it"}
 
 
 def test_a_batch_in_the_sheet_confirms_only_the_batch(mice):
@@ -108,6 +98,7 @@ def test_a_mixture_is_blamed_and_its_donor_is_not(side, lab):
     (event,) = result.events().query("event != 'unverifiable'").itertuples()
     assert (event.event, event.table, event.id) == ("mixture", "XY"[side], "S3")
     assert "S40" in event.note
+    assert event.probability > 0.9
     assert {name for _, name in statuses(result)} == {"S3"}
 
 
@@ -192,12 +183,38 @@ def test_a_vcf_is_compared_by_its_calls(rng, command):
     assert set(pd.read_csv("out/labels.csv").query("changed")["id"]) == {"S0", "S1"}
 
 
-def test_anndata_is_its_matrix(mice):
-    anndata = pytest.importorskip("anndata")
+def test_one_table_is_checked_against_its_own_columns_of_text(mice):
     sheet, counts = mice
     sheet.loc["m4", "sex"] = "male"
-    data = anndata.AnnData(counts.astype(float), obs=sheet)
-    assert find_mixups(data.obs, data).events()["id"].tolist() == ["m4"]
+    assert find_mixups(sheet[["sex"]].join(counts).reset_index()).events()["id"].tolist() == ["m4"]
+
+
+def test_a_trait_that_merely_goes_with_a_column_condemns_nobody(rng):
+    sheet = pd.DataFrame({"sex": ["female", "male"] * 40})
+    values = rng.normal(size=(80, 30))
+    values[:, 0] += 6 * ((sheet["sex"] == "male") & (np.arange(80) >= 28))
+    with pytest.warns(unshuffle.IdentificationWarning):
+        assert set(find_mixups(sheet, values).checks()["status"]) == {"unchecked"}
+    values[:, 0] += 60 * (values[:, 0] > 3)  # as plain as Xist
+    assert len(find_mixups(sheet, values).events().query("event == 'mislabel'")) == 14
+
+
+def test_the_verdict_counts_the_swaps_within_a_level_as_unseen(mice):
+    assert f"About {7 / 15:.0%} of swaps would go unseen" in find_mixups(*mice).verdict
+
+
+def test_the_heatmap_shows_whom_a_mislabelled_sample_resembles(mice):
+    from matplotlib.figure import Figure
+
+    mice[0].loc["m4", "sex"] = "male"
+    result = find_mixups(*mice)
+    ax = unshuffle.plots.similarity(result, "Y", ax=Figure().subplots())
+    ids = [label.get_text() for label in ax.get_yticklabels()]
+    cells = pd.DataFrame(ax.images[0].get_array(), ids, ids)
+    assert cells.loc["m4", "m2"] > 0.9 > 0 > cells.loc["m4", "m3"]
+    assert [own.get_text() for own in ax.get_yticklabels() if own.get_weight() == "bold"] == ["m4"]
+    with pytest.raises(ValueError, match="it has 'Y'"):
+        unshuffle.plots.similarity(result, "X")
 
 
 @pytest.mark.filterwarnings("ignore::unshuffle.UnshuffleWarning")

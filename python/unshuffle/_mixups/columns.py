@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._fit.wide.levels import LevelFit, fit_levels, on_log_scale
+from .._fit.wide.levels import LevelFit, fit_levels
+from .._fit.wide.markers import on_log_scale
 from .._inputs.keys import match_keys
 from .._results.events import Status
 from .._results.results import SURE
@@ -56,9 +57,7 @@ class ColumnCheck:
         (values, names), codes = self.matrix.measured, self.codes
         own, other = int(codes[row]), int(self.fit.likeliest_other[row])
         recorded, called = self.column.levels[own], self.column.levels[other]
-        markers = self.features[self.fit.markers.get((min(own, other), max(own, other)), [])][
-            :_SHOWN
-        ]
+        markers = self.features[self.fit.markers[min(own, other), max(own, other)]][:_SHOWN]
         shown = []
         for k in markers[np.isfinite(values[row, markers])]:
             usual = (self.fit.wrong < 0.5) & np.isfinite(values[:, k])

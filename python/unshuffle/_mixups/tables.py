@@ -14,7 +14,7 @@ from .._fit.wide.table import Wide
 from .._inputs.arrays import as_table
 from .._inputs.blocks import Blocks
 from .._inputs.columns import as_numbers, kind_of
-from .._inputs.frames import as_frame, column_names, in_memory
+from .._inputs.frames import as_frame, column_names, in_memory, index_of
 from .._inputs.keys import as_ids, match_keys, require_keys
 from .._inputs.spellings import as_texts
 from .._types import Floats, Ints, Mask, Table
@@ -273,6 +273,24 @@ def _oriented(
     return tables
 
 
+def _with_sheet(
+    name: str, table: Table, on: Any, blocks: Any, subjects: Any, turn: list[bool] | None
+) -> tuple[dict[str, Table], Any, list[bool] | None]:
+    """A lone table is checked against its subjects, or else its own columns of text."""
+    import pandas as pd
+
+    if type(subjects) is list and len(subjects) == 1:
+        (subjects,) = subjects
+    if (sheet := subject_table(subjects)) is None and np.ndim(subjects) == 1:
+        index = index_of(table) if len(subjects) == len(table) else None
+        sheet = pd.DataFrame({"subject": list(subjects)}, index)
+    if sheet is None:
+        sheet, table = with_own_sheet(name, table, names_in(on), names_in(blocks, subjects))
+        return {f"sheet of {name}": sheet, name: table}, subjects, [False, False]
+    sheet = sheet.rename_axis(on) if isinstance(on, str) else sheet
+    return {f"sheet of {name}": sheet, name: table}, "subject", turn and [False, *turn]
+
+
 def read_tables(
     given: dict[str, Table],
     on: Any,
@@ -282,20 +300,12 @@ def read_tables(
     notes: list[str],
 ) -> tuple[list[Samples], bool]:
     """The tables, and whether they have keys."""
-    lookup = subject_table(subjects)
     if len(given) == 1:
-        ((name, table),), on = given.items(), each("on", on, 1)[0] if on else on
-        blocks, subjects = (
-            own[0] if isinstance(own, list) and len(own) == 1 else own for own in (blocks, subjects)
+        on, blocks = (
+            own[0] if type(own) is list and len(own) == 1 else own for own in (on, blocks)
         )
-        if lookup is None:
-            sheet, table = with_own_sheet(name, table, names_in(on), names_in(blocks, subjects))
-            turn = [False]
-        else:
-            sheet = lookup.rename_axis(on) if isinstance(on, str) else lookup
-            lookup, subjects = None, "subject"
-        given, turn = {f"sheet of {name}": sheet, name: table}, turn and [False, *turn]
-    count = len(given)
+        given, subjects, turn = _with_sheet(*given.popitem(), on, blocks, subjects, turn)
+    count, lookup = len(given), subject_table(subjects)
     tables = _oriented(given, on, names_in(blocks, subjects), turn, lookup, notes)
     has_subjects = subjects is not None and subjects is not False
     ids, labels = _ids(tables, on, has_subjects, notes)

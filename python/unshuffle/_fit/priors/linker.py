@@ -14,6 +14,7 @@ quantile among its rivals does: the rivals that score as high show how common su
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -77,11 +78,15 @@ class LinkGraph:
     def __init__(self, layout: Layout, links: Links, runtime: Runtime) -> None:
         self.links = own = links.of_units()
         self.quantiles = _core.log_quantiles(own.arrays, own.weights, runtime)
-        rng = np.random.default_rng(layout.priorities[:8])
-        self._sampler = Sampler(own.starts, own.columns, own.x_rows, 2, rng)
+        self._seed = layout.priorities[:8]
         self._offers, self._runtime = np.zeros(len(own.columns)), runtime
         rows = max(len(own.counts), len(own.columns) // _LINKS_A_VISIT)
         self._sweeps = int(np.clip(_VISITS * layout.share // rows, *_SWEEPS))
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        own, rng = self.links, np.random.default_rng(self._seed)
+        return Sampler(own.starts, own.columns, own.x_rows, 2, rng)
 
     def roughly(self, odds: Floats, passes: int = _PASSES) -> Floats:
         """By belief propagation, from where the last call ended."""

@@ -3,7 +3,7 @@
 The likenesses of pairs of samples follow one Student's t if they share a subject, and another if
 not, which gives each pair a likelihood ratio. A sample's ratio for a subject is its mean with that
 subject's other samples, its witnesses, so one wrong witness does not condemn the rest. Then the
-recorded subject is judged as a level is, in levels.py.
+recorded subject is judged as a level is (separation.py).
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from scipy import sparse
 from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
 from ..tables.canonical import principal_axes, unit_rows
-from .levels import Separation, chances_wrong
+from .separation import Separation, chances_wrong
 from .table import Wide, group_means
 
 _FOLDS = 8
