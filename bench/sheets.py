@@ -21,7 +21,8 @@ CLEAN = (
 #: Each with a column in which errors are planted, and a number of samples.
 PLANTED = (
     (CLEAN[1], "sex", 22), *((CLEAN[0], "strain", n) for n in (12, 24, 96)),
-    (CLEAN[2], "time", 64), (CLEAN[4], "subtype", 40), (("poyet_sheet", "poyet_genera"), "Subject", 164),
+    (CLEAN[2], "time", 64), (CLEAN[4], "subtype", 40),
+    (("poyet_sheet", "poyet_genera"), "Subject", 164),
 )  # fmt: skip
 _PLATES = 5
 _BANDS = (0.1, 0.5, 0.7, 0.9, 1.01)

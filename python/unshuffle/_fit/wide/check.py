@@ -19,6 +19,7 @@ from .blends import Mixtures
 from .compare import Comparison
 from .ratios import NEVER, Ratios
 
+_WARY = 0.7  # the tempered view's weight, with which planted shuffles are calibrated best
 _MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
 _PLANTED, _FITTING = 200, -2.0  # rows, and the least log ratio that they have at home
 _BLURRED = 9  # from so few pairs, one of them swapped, next to nothing would have been learnt
@@ -115,7 +116,7 @@ def _unseen(ratios: Ratios, layout: Layout) -> float:
 def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     """In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd.
 
-    The probabilities are the mean of the two views, and only the tempered one may move a row.
+    The probabilities are a mean of the two views, and only the tempered one may move a row.
     """
     runtime.stage("deciding")
     ratios, start = found.ratios, found.layout
@@ -123,7 +124,8 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     listed, views = list_candidates(ratios, start), (ratios, ratios.tempered())
     plain, wary = (balance(view, start, listed, runtime, *out) for view in views)
     means = {
-        name: (getattr(plain, name) + getattr(wary, name)) / 2 for name in ("pair", "stay", "alone")
+        name: (1 - _WARY) * getattr(plain, name) + _WARY * getattr(wary, name)
+        for name in ("pair", "stay", "alone")
     }
     posterior = replace(wary, **means)
     caution = min(ratios.unrelated_share / _MANY_UNRELATED, 1) ** 2
