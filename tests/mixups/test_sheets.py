@@ -117,7 +117,7 @@ def test_no_correction_is_likelier_wrong_than_right(lab, rng):
 
 
 @pytest.mark.parametrize(
-    ("wrong", "flag", "code"), [(0, "review", 0), (1, "fail", 3), (1, None, 0)]
+    ("wrong", "flag", "code"), [(0, "unchecked", 0), (1, "fail", 3), (1, None, 0)]
 )
 def test_a_status_can_stop_a_pipeline(wrong, flag, code, mice, command):
     sheet, counts = mice
@@ -133,7 +133,13 @@ def test_a_status_can_stop_a_pipeline(wrong, flag, code, mice, command):
 
 def feature_counts(counts, path):
     table = counts.T.rename(columns="bam/{}.bam".format).rename_axis("Geneid")
-    front = {"Chr": "1;1", "Start": "5;90", "End": "40;200", "Strand": "+;+", "Length": range(2000)}
+    front = {
+        "Chr": ["1"] * 1999 + ["X"],
+        "Start": "5;90",
+        "End": "40;200",
+        "Strand": "+;+",
+        "Length": range(2000),
+    }
     table = pd.concat([pd.DataFrame(front, table.index), table], axis=1)
     path.write_text(
         '# Program:featureCounts; Command:"featureCounts" "-a"\n' + table.to_csv(sep="\t")
@@ -144,6 +150,7 @@ def max_quant(counts, path):
     kinds = (counts.T.add_prefix(kind) for kind in ("Peptides ", "Intensity ", "LFQ intensity "))
     table = pd.concat(kinds, axis=1).rename_axis("Gene names").reset_index()
     table.insert(0, "Protein IDs", [f"P{k};Q{k}" for k in range(2000)])
+    table["Peptide counts (all)"] = ["4;2"] + ["7"] * 1999
     table.assign(Reverse=[""] * 1999 + ["+"], id=range(2000)).to_csv(path, sep="\t", index=False)
 
 
@@ -170,6 +177,7 @@ def test_a_vcf_is_compared_by_its_calls(rng, command):
     calls = np.array(["0/0:31", "0|1:12", "1/1:40", "./.:0"])[
         rng.choice(4, (200, 20), p=[0.4, 0.4, 0.18, 0.02])
     ]
+    calls[:5, :12] = "./."
     sites = {"#CHROM": "chr1", "POS": np.arange(200) * 70 + 1, "ID": ".", "REF": "A", "ALT": "G"}
     sites = pd.DataFrame(sites | {"QUAL": 50, "FILTER": "PASS", "INFO": "AC=3", "FORMAT": "GT:DP"})
     for name, order in (("a", np.arange(20)), ("b", np.r_[1, 0, 2:20])):
@@ -197,6 +205,46 @@ def test_a_trait_that_merely_goes_with_a_column_condemns_nobody(rng):
         assert set(find_mixups(sheet, values).checks()["status"]) == {"unchecked"}
     values[:, 0] += 60 * (values[:, 0] > 3)  # as plain as Xist
     assert len(find_mixups(sheet, values).events().query("event == 'mislabel'")) == 14
+
+
+def test_a_swap_among_eight_does_not_hide_its_own_markers(rng):
+    sheet = pd.DataFrame({"treated": ["no", "yes"] * 4})
+    values = rng.normal(size=(8, 3000)) + np.repeat(rng.normal(0, 2, (4, 3000)), 2, axis=0)
+    values[1::2, :300] += 12
+    assert set(find_mixups(sheet, values).checks()["status"]) == {"pass"}
+    checks = find_mixups(sheet, values[[5, 1, 2, 3, 4, 0, 6, 7]]).checks()
+    flagged = checks.query("table == 'Y' and status != 'pass'")
+    assert flagged["id"].tolist() == [0, 5]
+    assert flagged["probability"].max() < 0.9  # a hidden batch would often lie as near
+
+
+def test_an_exact_copy_is_found_among_few_and_its_twin_is_in_doubt_too(mice):
+    sheet, counts = mice[0][:8], mice[1][:8].copy()
+    counts.loc["m6"] = counts.loc["m2"]
+    result = find_mixups(sheet, counts)
+    assert statuses(result) == {("Y", "m6"): "fail", ("Y", "m2"): "review", ("X", "m6"): "review"}
+    assert result.labels().query("changed")["id"].tolist() == ["m6"]
+
+
+def test_a_faint_run_is_reviewed_and_one_that_is_nearly_all_gaps_has_failed(mice, rng):
+    sheet, counts = mice[0], mice[1].astype(float)
+    counts.loc["m1"] = rng.binomial(mice[1].loc["m1"], 0.03)
+    counts.loc["m6", counts.columns[30:]], counts.loc["m6", "Xist"] = np.nan, 200
+    counts.loc["m6"] /= 10
+    assert statuses(find_mixups(sheet, counts)).items() >= {
+        (("Y", "m1"), "review"),
+        (("Y", "m6"), "fail"),
+    }
+
+
+@pytest.mark.filterwarnings("ignore:.*was turned")
+def test_markers_keep_their_numeric_ids_and_files_are_found_by_name(mice):
+    sheet, counts = mice
+    sheet.loc["m4", "sex"] = "male"
+    sheet = sheet.rename_axis("filename").reset_index().set_axis([f"r{k}" for k in range(16)])
+    matrix = counts.T.set_axis(pd.Index(range(50_000, 52_000), name="Geneid")).reset_index()
+    (event,) = find_mixups(sheet, matrix).events().itertuples()
+    assert f"50000 {counts.loc['m4', 'Xist']:,}," in event.note
 
 
 def test_the_verdict_counts_the_swaps_within_a_level_as_unseen(mice):

@@ -98,7 +98,7 @@ def test_a_stranger_is_named_and_its_subjects_other_samples_pass(rng):
 
 def test_a_sample_with_no_other_of_its_subject_is_unchecked(rng):
     rna, _, whose = study(rng, 12)
-    result = find_mixups(rna.drop("N2"), subjects=whose.mask(whose == "P5").drop("N2"))
+    result = find_mixups(rna.drop("N2"), subjects=whose.mask(whose == "P5", "unknown").drop("N2"))
     checks = result.checks().query("status != 'pass' and table == 'X'").set_index("id")
     assert checks["status"].to_dict() == dict.fromkeys(["T2", "T5", "N5"], "unchecked")
     assert "its subject" in checks.loc["T2", "reason"]

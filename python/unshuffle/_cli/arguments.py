@@ -150,7 +150,7 @@ def _add_mixups(commands: Any) -> None:
     add_output(parser)
     parser.add_argument(
         "--fail-on",
-        choices=["fail", "review"],
+        choices=["fail", "review", "unchecked"],
         help="exit with code 3 if any sample has this status or a worse one",
     )
     add_running(parser)

@@ -17,6 +17,7 @@ from .._files.dialect import Dialect
 from .._files.formats import read_sheet
 from .._files.layout import numbered, refuse_totals, without_empty_rows
 from .._files.sheet import Sheet
+from .._mixups.layouts import places_on_chromosomes, unused_columns
 from .._mixups.plates import Plates
 from .._mixups.sample_ids import named_like_keys
 from .._results.checks import GRADES
@@ -63,11 +64,13 @@ def _are_ids(sheet: Sheet, name: str) -> bool:
 def _frame(
     sheet: Sheet, key: str | None, skipped: set[str], labels: set[str], dialect: Dialect
 ) -> pd.DataFrame:
-    names = [name for name in sheet.names if name not in {key, *skipped, *sheet.index}]
+    skipped = skipped | {key or "", *sheet.index, *unused_columns(sheet.names)}
+    names = [name for name in sheet.names if name not in skipped]
     sheet.require_sound([*names, *filter(None, [key])])
     maybe = dict.fromkeys([*named_like_keys(names), *names[:1]])
     ids = {name: name for name in maybe if name not in labels and _are_ids(sheet, name)}
     values = [name for name in names if name not in ids]
+    labels = labels | set(places_on_chromosomes(values))
     return Columns(dialect, values, [], labels, (), ids, key).read(sheet)[names].rename_axis(key)
 
 
@@ -201,7 +204,7 @@ def run(options: Namespace) -> int:
         result.pairing_table(),
         result.save,
         report,
-        multiqc_table(checks),
+        multiqc_table(result, checks),
     )
     files = dict(zip(_FILES, contents, strict=True))
     deliver(options, files, result.summary(), _facts(result, checks), [*notes, *result.notes])

@@ -85,8 +85,13 @@ def render_report(
     return page("Sample mix-ups", sources, facts, sound, cautions, parts)
 
 
-def multiqc_table(checks: pd.DataFrame) -> str:
-    """As MultiQC's custom content, with each id's worst line. MultiQC takes a cell as HTML."""
+def _for_multiqc(text: str) -> str:
+    """It takes a cell as HTML, and a comma as a mark of thousands."""
+    return escape(text).replace(",", "&#44;")
+
+
+def multiqc_table(result: MixupResult, checks: pd.DataFrame) -> str:
+    """As MultiQC's custom content, with each id's worst line."""
     cells = (
         _worst_first(checks)
         .drop_duplicates("id")
@@ -96,11 +101,11 @@ def multiqc_table(checks: pd.DataFrame) -> str:
     content: dict[str, Any] = {
         "id": "unshuffle",
         "section_name": "Sample identity",
-        "description": "Whether the data confirm each sample's label, by unshuffle.",
+        "description": escape(" ".join(["By unshuffle.", result.verdict, *result.notes])),
         "plot_type": "table",
         "pconfig": {"id": "unshuffle_checks", "title": "unshuffle: sample identity"},
         "headers": {name: {"title": name.capitalize()} for name in cells},
-        "data": {str(key): own for key, own in cells.map(escape).to_dict("index").items()},
+        "data": {str(key): own for key, own in cells.map(_for_multiqc).to_dict("index").items()},
     }
     content["headers"]["status"]["cond_formatting_rules"] = colours
     return json.dumps(content, indent=1)

@@ -1,11 +1,11 @@
 """Each recorded column of one table, checked against the measurements of another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._fit.wide.levels import LevelFit, fit_levels
+from .._fit.wide.levels import BEST_MARKERS, LevelFit, fit_levels
 from .._fit.wide.markers import on_log_scale
 from .._inputs.keys import match_keys
 from .._results.events import Status
@@ -19,7 +19,8 @@ from .tables import Samples
 # Where levels come close, a sample can look like another because its treatment did not take. With
 # one or two errors planted in each of several studies, this share of those that did were errors.
 _NOT_MERELY_ODD = 0.6
-_SHOWN, _DRAWN = 3, 10  # markers for each two levels
+_SHOWN, _TOWARD = 3, 0.1  # markers, of those that are this share of the way to the other level
+_TWINS_ODDS = 1.2  # about even
 
 
 def _number(value: float) -> str:
@@ -43,7 +44,9 @@ class ColumnCheck:
     def marker_values(self) -> Floats:
         """Scaled so that each column of the sheet counts alike."""
         assert self.matrix.measured is not None
-        markers = np.unique(np.concatenate([own[:_DRAWN] for own in self.fit.markers.values()]))
+        markers = np.unique(
+            np.concatenate([own[:BEST_MARKERS] for own in self.fit.markers.values()])
+        )
         z = on_log_scale(self.matrix.measured[0][:, self.features])[:, markers]
         return np.asarray(z / (z.std(0) + 1e-9) / len(markers) ** 0.5)
 
@@ -57,26 +60,29 @@ class ColumnCheck:
         (values, names), codes = self.matrix.measured, self.codes
         own, other = int(codes[row]), int(self.fit.likeliest_other[row])
         recorded, called = self.column.levels[own], self.column.levels[other]
-        markers = self.features[self.fit.markers[min(own, other), max(own, other)]][:_SHOWN]
+        markers = self.fit.markers[min(own, other), max(own, other)][:BEST_MARKERS]
         shown = []
-        for k in markers[np.isfinite(values[row, markers])]:
+        for k in self.features[markers]:
             usual = (self.fit.wrong < 0.5) & np.isfinite(values[:, k])
             groups = (values[usual & (codes == level), k] for level in (own, other))
-            first, second = (_number(np.median(some)) if len(some) else "none" for some in groups)
-            shown.append(
-                f"{names[k]} {_number(values[row, k])}, where {recorded} has {first} and "
-                f"{called} has {second}"
-            )
+            first, second = (np.median(some) if len(some) else np.nan for some in groups)
+            if (values[row, k] - first) / (second - first or np.nan) > _TOWARD:
+                shown.append(
+                    f"{names[k]} {_number(values[row, k])}, where {recorded} has {_number(first)} "
+                    f"and {called} has {_number(second)}"
+                )
         looks = "looks" if self.fit.wrong[row] > 0.5 else "may be"
         opening = f"{self.column.name} is recorded {recorded}, but {looks} {called}"
-        return f"{opening} in {self.matrix.name}" + (f": {'; '.join(shown)}" if shown else "")
+        return f"{opening} in {self.matrix.name}" + (
+            f": {'; '.join(shown[:_SHOWN])}" if shown else ""
+        )
 
     def readings(self, sheet_rows: Ints, matrix_rows: Ints) -> Iterator[Reading]:
         """There are none unless the data can check the column."""
         fit, column = self.fit, self.column
-        plain = fit.is_apart | (column.is_innate & (fit.wrong >= SURE))
+        plain = (fit.wrong >= SURE) & (fit.is_apart or column.is_innate)
         cases = {
-            Status.MISLABEL: (fit.wrong > 0.5) & plain,
+            Status.MISLABEL: plain,
             Status.SUSPECT: fit.wrong > 0.5,
             Status.BETWEEN: (doubted := fit.between | (fit.wrong > DOUBTFUL)),
             Status.PLACED: (fit.named > 0) & (not column.is_batch),
@@ -89,6 +95,23 @@ class ColumnCheck:
                 self._evidence(k) if doubted[k] else "",
             )
             yield Reading(*rows, column.name, Status(status[k]), chances[k], evidence)
+
+
+def _wary_of_twins(checks: list[ColumnCheck]) -> list[ColumnCheck]:
+    """A column may act differently at each level of a stronger one, as a treatment does in two
+    tissues. With two replicates of each kind, it then cannot show which of them is wrong.
+    """
+    if len(shown := [own for own in checks if own.fit.checks]) < 2:
+        return checks
+    strongest = min(shown, key=lambda own: own.fit.logliks.mean())
+
+    def has_twins(own: ColumnCheck) -> bool:
+        kinds = np.unique([own.codes, strongest.codes], axis=1, return_counts=True)[1]
+        return own is not strongest and not own.column.is_innate and bool(np.median(kinds) == 2)
+
+    return [
+        replace(own, fit=own.fit.at_most(_TWINS_ODDS)) if has_twins(own) else own for own in checks
+    ]
 
 
 def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[ColumnCheck]:
@@ -108,9 +131,11 @@ def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[C
         priorities = np.random.default_rng(seed).permutation(len(z))
         if matrix.subjects is not None:
             priorities = priorities[np.unique(matrix.subjects.distinct, return_inverse=True)[1]]
+        own = []
         for column in sheet.sheet.columns:
             codes = np.where(entries >= 0, column.codes[entries], -1)
             if len(np.unique(codes[codes >= 0])) > 1:
                 fit = fit_levels(z, codes, priorities, runtime)
-                found.append(ColumnCheck(sheet, column, matrix, entries, features, fit))
+                own.append(ColumnCheck(sheet, column, matrix, entries, features, fit))
+        found += _wary_of_twins(own)
     return found

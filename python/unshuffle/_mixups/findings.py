@@ -13,13 +13,15 @@ from .._types import Ints
 from .._warnings import listing
 from .blame import Blame
 from .readings import DOUBTFUL, Reading
-from .tables import Samples, numbered
+from .tables import NO_SIGNAL, Samples, numbered
 
 _LIKELY_PARTNER = 0.1
+_FAINT = 0.05  # of the usual signal
 #: A row takes the first status that is found for it. One that is moved, or a copy, can only fail.
 _PRECEDENCE = (
     Status.FAILED, Status.CONTESTED, Status.MIXTURE, Status.MISLABEL, Status.FITS_NOBODY,
-    Status.DESERTED, Status.DISPUTED, Status.SUSPECT, Status.BETWEEN, Status.BY_GROUP,
+    Status.DESERTED, Status.DISPUTED, Status.SUSPECT, Status.COPIED, Status.FAINT, Status.BETWEEN,
+    Status.BY_GROUP,
     Status.PLACED, Status.UNSURE, Status.TOO_FEW, Status.ONLY_SAMPLE, Status.UNMATCHED,
 )  # fmt: skip
 
@@ -106,6 +108,14 @@ def _disputes(blame: Blame) -> Iterator[Finding]:
         yield Finding(row, Status.DISPUTED, chances[blame.labels[row]])
 
 
+def _originals(blame: Blame) -> Iterator[Finding]:
+    """Unless another table of measurements confirms it, either of two twins may be the copy."""
+    for copy in np.flatnonzero(blame.twins >= 0).tolist():
+        twin = int(blame.twins[copy])
+        if not (blame.status[twin] == Status.PLACED and np.isfinite(blame.own_scores[twin])):
+            yield Finding(twin, Status.COPIED)
+
+
 def _resolved(blame: Blame, findings: Iterable[Finding], readings: list[Reading]) -> Blame:
     status, chances, moved = blame.status.copy(), blame.chances.copy(), _is_moved(blame)
     evidence, agreed = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
@@ -120,7 +130,7 @@ def _resolved(blame: Blame, findings: Iterable[Finding], readings: list[Reading]
             agreed[row] += [own.column] * (own.column not in agreed[row] and not moved[row])
     # A row that has been given a new status keeps its label, unless another row has that now.
     seats, corrected = blame.table * (blame.labels.max() + 2), blame.corrected
-    taken = np.isin(seats + blame.labels, (seats + corrected)[corrected != blame.labels])
+    taken = np.isin(seats + blame.labels, (seats + corrected)[moved & (blame.twins < 0)])
     corrected = np.where(status == blame.status, corrected, np.where(taken, -1, blame.labels))
     texts = (
         "; ".join(evidence[row])
@@ -149,5 +159,8 @@ def with_findings(
         findings += _of_entry(seen, blame, moved)
     for (a, b), check in checks.items():
         findings += _of_check(check, [tables[a], tables[b]], [rows[a], rows[b]], moved)
-    failed = np.flatnonzero(np.concatenate([table.failed for table in tables]))
-    return _resolved(blame, [*findings, *for_all(failed, Status.FAILED, 1.0)], readings)
+    signal = np.concatenate([table.signal for table in tables])
+    for row in np.flatnonzero(signal < _FAINT).tolist():
+        status, chance = (Status.FAILED, 1.0) if signal[row] < NO_SIGNAL else (Status.FAINT, np.nan)
+        findings += [Finding(row, status, chance, f"its signal is {signal[row]:.1%} of the usual")]
+    return _resolved(blame, [*findings, *_originals(blame)], readings)

@@ -15,7 +15,8 @@ from .._inputs.spellings import as_texts, spelt_alike
 from .._types import Ints
 from .orientation import Raw
 
-_SUBJECT = re.compile(
+_NOBODY = re.compile(r"(?i)|unknown|missing|none|n/?a|[-?.]+")
+SUBJECT = re.compile(
     r"(?i)(subject|patient|donor|individual|participant|person)([\W_]?(id|name|no|number))?"
 )
 
@@ -68,7 +69,7 @@ def subject_table(subjects: Any) -> Any:
 def repeating_subjects(tables: Sequence[Raw], taken: list[str]) -> str | None:
     """The first column that is named for people, and names some of them more than once."""
     for table in tables:
-        for name in filter(_SUBJECT.fullmatch, table.frame.columns.tolist()):
+        for name in filter(SUBJECT.fullmatch, table.frame.columns.tolist()):
             if name not in taken and 1 < (own := table.frame[name]).nunique() < own.count():
                 return str(name)
     return None
@@ -95,13 +96,16 @@ def _given(argument: str, tables: Sequence[Raw], value: Any) -> dict[int, np.nda
     return given
 
 
-def _coded(given: dict[int, np.ndarray]) -> tuple[dict[int, Ints], np.ndarray]:
+def _coded(
+    given: dict[int, np.ndarray], gap: re.Pattern[str]
+) -> tuple[dict[int, Ints], np.ndarray]:
     """With the name of each code, as it is first spelt. A gap is -1."""
     spelt, texts = (
         spelt_alike(list(given.values())),
         np.concatenate([*map(as_texts, given.values())]),
     )
-    known, codes = np.flatnonzero(texts != ""), np.full(len(texts), -1)
+    known = np.flatnonzero([not gap.fullmatch(text) for text in texts])
+    codes = np.full(len(texts), -1)
     _, firsts, codes[known] = np.unique(
         np.concatenate(spelt)[known], return_index=True, return_inverse=True
     )
@@ -113,7 +117,7 @@ def read_blocks(tables: Sequence[Raw], blocks: Any, labels: list[Ints]) -> list[
     """A table without the column takes each label's block from one that has it."""
     if blocks is None:
         return [np.zeros(len(own), np.intp) for own in labels]
-    codes, names = _coded(_given("blocks", tables, blocks))
+    codes, names = _coded(_given("blocks", tables, blocks), re.compile(""))
     by_label = np.full(max(map(max, labels)) + 1, len(names))
     for k, own in reversed(codes.items()):
         if own.min() < 0:
@@ -129,7 +133,7 @@ def read_subjects(
 
     A row whose id is the name of a subject, as in a table of genotypes, is that subject's.
     """
-    codes, names = _coded(_given("subjects", tables, subjects))
+    codes, names = _coded(_given("subjects", tables, subjects), _NOBODY)
     if not keyed and any(not np.array_equal(own, codes[min(codes)]) for own in codes.values()):
         labels = np.split(np.arange(sum(map(len, ids))), np.cumsum([*map(len, ids)])[:-1])
     by_label = np.full(max(map(max, labels)) + 1, -1)

@@ -1,6 +1,7 @@
 """Tables as instruments and pipelines write them, recast with a row for each sample."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from .._inputs.frames import as_frame, column_names, index_of
 from .._types import Table
 from .._warnings import listing
-from .orientation import numbered_apart
+from .groupings import SUBJECT
+from .orientation import ANNOTATION, Raw, lists_features, numbered_apart
 from .sample_ids import named_like_keys
 
 _CALL = r"([0-9]+|\.)([/|]([0-9]+|\.))?(:.*)?"
+_CHROMOSOME = re.compile(r"(?i)chr")
 _SITE = ("CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 _QUANTITIES = ("LFQ intensity ", "iBAQ ", "Intensity ")  # MaxQuant's, the best first
 _DECOYS = ("Reverse", "Potential contaminant", "Contaminant", "Only identified by site")
@@ -55,7 +58,7 @@ def _protein_groups(name: str, frame: Any, notes: list[str]) -> Any:
         if len(columns := [own for own in frame if own.startswith(prefix)]) > 1:
             decoys = (frame.filter(_DECOYS).astype(object) == "+").any(axis=1)
             values = frame.loc[~decoys, columns].astype(float)
-            values = values.mask(values == 0)
+            values = values.mask((values == 0) & (values != 0).any())  # a failed run stays 0
             values.columns = [own.removeprefix(prefix) for own in columns]
             features = frame.loc[~decoys].filter(_PROTEINS).bfill(axis=1).iloc[:, 0]
             notes.append(
@@ -97,20 +100,39 @@ def with_own_sheet(name: str, table: Table, keys: list[str], named: list[str]) -
     if _is_anndata(table):
         return table.obs.rename_axis(table.obs_names.name or "sample"), table
     frame = as_frame(name, table)
-    if frame is not None:
+    label = str(getattr(index_of(table), "name", None) or (column_names(name, table) or [""])[0])
+    is_matrix = frame is not None and lists_features(Raw(name, frame, None, label))
+    if frame is not None and not is_matrix and as_matrix(name, table, []) is table:
         frame = frame if (index := index_of(table)) is None else frame.set_axis(index)
-        texts = [own for own, dtype in frame.dtypes.items() if dtype.kind in "bOU" or own in named]
+        texts = [
+            own
+            for own, dtype in frame.dtypes.items()
+            if dtype.kind in "bOU" or own in named or SUBJECT.fullmatch(own)
+        ]
         keys = [
             own
             for own in (*keys, *texts, *named_like_keys(list(frame)))
             if own in frame and frame[own].is_unique
         ]
-        if recorded := [own for own in texts if own not in keys]:
+        if recorded := [own for own in texts if own not in keys and frame[own].nunique() > 1]:
             return frame[list(dict.fromkeys(keys + recorded))], frame.drop(columns=recorded)
     raise ValueError(
-        f"{name} has nothing to be checked against. Give a second table, such as its sample sheet; "
+        f"{name} has nothing to be checked against. Give two tables or more, such as it and its sheet; "
         "or say whose each sample is with subjects (--subjects)."
     )
+
+
+def unused_columns(names: Sequence[str]) -> list[str]:
+    """MaxQuant writes scores of columns beside the quantities."""
+    if not any(own in names for own in _PROTEINS[1:]):
+        return []
+    return [n for n in names if not n.startswith(_QUANTITIES) and n not in (*_DECOYS, *_PROTEINS)]
+
+
+def places_on_chromosomes(names: Sequence[str]) -> list[str]:
+    """These columns describe features, and mix numbers with words, such as 1 with X and 1;1."""
+    found = [own for own in names if ANNOTATION.fullmatch(own.lstrip("#"))]
+    return found if any(_CHROMOSOME.search(own) for own in found) else []
 
 
 def as_matrix(name: str, table: Table, notes: list[str]) -> Table:

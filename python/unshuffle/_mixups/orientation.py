@@ -12,10 +12,10 @@ from .sample_ids import overlap
 
 _FEATURE = re.compile(
     r"(?i)(gene|probe|feature|marker|snp|cpg|symbol|transcript|protein|peptide|metabolite|taxon|"
-    r"otu|asv|ensembl)(s|set)?([\W_]?(id|name|symbol))?"
+    r"otu|asv|ensembl|entrez)(s|set)?([\W_]?(id|name|symbol))?"
 )
 _SAMPLE = re.compile(r"(?i)sample|subject|patient|individual|specimen|mouse|barcode")
-_ANNOTATION = re.compile(
+ANNOTATION = re.compile(
     r"(?i)(gene[\W_]?)?(chr|chrom|chromosome|pos|position|start|end|stop|length|width|strand|gc|"
     r"entrez|tss|bp|cm|mbp?|mz|rt)([\W_]?(id|bp|mbp?|cm|pos|position|name))?"
 )
@@ -53,7 +53,7 @@ def _header(table: Raw) -> Any:
     return list(table.frame.columns) if table.named else None
 
 
-def _lists_features(table: Raw) -> bool:
+def lists_features(table: Raw) -> bool:
     rows, columns = table.frame.shape
     tall = (
         rows >= _MANY_FEATURES and rows > _TALL * columns and not _SAMPLE.search(table.label_name)
@@ -67,19 +67,19 @@ def _is_sideways(table: Raw, others: Sequence[Raw], settled: bool, most: Spellin
     by_rows = max(_overlap(table.labels, other.labels) for other in others)
     crosswise = [(_overlap(_header(table), other.labels), other) for other in others]
     share, other = max(crosswise, key=lambda found: found[0])
-    if share > max(_SHARED, 0 if _lists_features(table) else 2 * by_rows):
+    if share > max(_SHARED, 0 if lists_features(table) else 2 * by_rows):
         # Two tables that hold the same genes match crosswise both ways, and only one is turned.
         if _overlap(table.labels, _header(other)) <= _SHARED:
             return True
-        if _lists_features(table) != _lists_features(other):
-            return _lists_features(table)
+        if lists_features(table) != lists_features(other):
+            return lists_features(table)
         return len(table.frame) > len(other.frame)
     if max(_overlap(_header(table), _header(other)) for other in others) <= _SHARED:
         return False
     named = settled or _SAMPLE.search(table.label_name)
     unmatched = by_rows <= (0 if named else _STRAY) and table.labels is not None
     unmatched = unmatched and len(table.frame) > table.frame.shape[1]
-    return (_lists_features(table) and (table.labels is not None or settled)) or unmatched
+    return (lists_features(table) and (table.labels is not None or settled)) or unmatched
 
 
 def _shape(name: str) -> str:
@@ -89,7 +89,11 @@ def _shape(name: str) -> str:
 def _sample_columns(table: Raw, elsewhere: set[str]) -> list[str]:
     """Numeric columns that are named and scaled like the samples that other tables know."""
     frame = table.frame.select_dtypes(["number", "bool"])
-    names = [name for name in frame.columns if not _ANNOTATION.fullmatch(name)]
+    names = [
+        name
+        for name in frame.columns
+        if not (ANNOTATION.fullmatch(name) or _FEATURE.fullmatch(name))
+    ]
     if shapes := {_shape(name) for name in names if name in elsewhere}:
         names = [n for n in names if _shape(n) in shapes or any(map(str.isdigit, n))]
     sizes = frame[names].astype(float).abs().mean().fillna(0)
@@ -125,7 +129,10 @@ def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
         )
     )
     warn(notes[-1], DataWarning)
-    features = range(len(frame)) if table.labels is None else table.labels
+    features = table.labels
+    if features is None:  # a number alone could pass for an Entrez id
+        numbers = (f"row {k + 1}" if table.named else k for k in range(len(frame)))
+        features = frame.iloc[:, 0] if frame.columns[0] in left_out else numbers
     names = numbered_apart(pd.Series(as_ids("on", list(features), table.name, len(frame))))
     turned = frame[samples].T.set_axis(names, axis=1).reset_index(drop=True)
     return Raw(table.name, turned, samples if table.named else None, named=table.named)

@@ -134,9 +134,11 @@ def choose_keys(
             (sure, Spelling.LOOSE),
             (sure, Spelling.AFFIXED),
             *((own * (wanting or not sure), most) for most in (Spelling.LOOSE, Spelling.AFFIXED)),
+            (words := [key for key in own if key.ids.dtype == object], Spelling.LOOSE),
         ]
         for some, most in tries if len(own) > len(found[:1]) else ():
             rivals = [key for key in others if some is not sure or not key.counts_from]
+            rivals *= some is not words  # such as the names of files, which head a matrix's columns
             merits = {key: _merit(key, rivals, rest, most) for key in some}
             if any(merits.values()):
                 found = [max(merits, key=merits.__getitem__)]

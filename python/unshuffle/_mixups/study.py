@@ -78,13 +78,14 @@ class Study:
             columns[pair] = check_columns(X, Y, layout.priorities[0], runtime)
             if check := _check(X, Y, columns[pair], layout, keyed, runtime):
                 checks[pair] = check
-        copies = {
-            k: copies_in(table.values, np.ones(n), np.zeros(n), Mixtures.none(n))
-            for k, table in enumerate(tables)
-            if table.tells_samples_apart and not any(k in pair for pair in checks)
-            for n in [len(table.ids)]
-        }
-        return cls(tables, layouts, columns, checks, check_subjects(tables, rng, runtime), copies)
+        subjects, copies = check_subjects(tables, rng, runtime), {}
+        for k, (table, rows) in enumerate(zip(tables, numbered(tables), strict=True)):
+            if table.tells_samples_apart and not any(k in pair for pair in checks):
+                fits = np.nan_to_num(0.5 - subjects.fit.wrong[rows]) if subjects else 0.0 * rows
+                copies[k] = copies_in(
+                    table.values, np.ones(len(rows)), fits, Mixtures.none(len(rows))
+                )
+        return cls(tables, layouts, columns, checks, subjects, copies)
 
     @property
     def all_columns(self) -> list[ColumnCheck]:

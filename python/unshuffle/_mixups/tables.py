@@ -17,7 +17,7 @@ from .._inputs.columns import as_numbers, kind_of
 from .._inputs.frames import as_frame, column_names, in_memory, index_of
 from .._inputs.keys import as_ids, match_keys, require_keys
 from .._inputs.spellings import as_texts
-from .._types import Floats, Ints, Mask, Table
+from .._types import Floats, Ints, Table
 from .._warnings import listing
 from .groupings import (
     Subjects,
@@ -38,7 +38,7 @@ _FEWEST_ROWS = 4
 _MOST_LEVELS = 50
 _FEW_COPIED = 10
 # A run has failed if, in a table this wide, it is constant or has this share of the usual total.
-_FEWEST_TO_FAIL, _NO_SIGNAL = 20, 0.01
+_FEWEST_TO_FAIL, NO_SIGNAL = 20, 0.01
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Samples:
     labels: Ints
     blocks: Ints
     subjects: Subjects | None
-    failed: Mask  # runs with no signal, whose values count as gaps
+    signal: Floats  # as a share of the usual; the values of a run with none count as gaps
     sheet: Sheet
     #: Its columns of numbers as they were given, and their names, if a sheet may need them.
     measured: tuple[Floats, np.ndarray] | None
@@ -150,7 +150,7 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
             parts.append(np.where(codes[:, None] < 0, np.nan, codes[:, None] == range(len(levels))))
             names += [f"{name}={level}" for level in levels]
     if skipped:
-        notes.append(f"{table.name}: {listing(skipped)} has too many different words to be used.")
+        notes.append(f"{table.name}: {listing(skipped)} has too few repeated words to be used.")
     values = parts[0] if len(parts) == 1 else np.hstack(parts)
     if (endless := np.isinf(values)).any():  # as from the log of 0
         notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
@@ -212,15 +212,14 @@ def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
     return tables
 
 
-def _failed(values: Floats) -> Mask:
+def _signal(values: Floats) -> Floats:
+    """Each row's total as a share of the usual; 0 if it is constant, and 1 if that says nothing."""
     seen = (values == values).sum(1)
     low, high = (how.reduce(values, 1, initial=np.nan) for how in (np.fmin, np.fmax))
-    failed = low == high
-    if not (low < 0).any():
-        means = np.nansum(values, 1) / np.maximum(seen, 1)
-        failed |= means < _NO_SIGNAL * np.median(means)
-    failed &= seen >= _FEWEST_TO_FAIL
-    return failed & (2 * failed.sum() < len(failed))
+    totals = seen if (low < 0).any() else np.nansum(values, 1)
+    shares = np.where((low == high) & (seen > 1), 0, totals / max(np.median(totals), 1e-300))
+    telling = np.median(seen) >= _FEWEST_TO_FAIL and 2 * (shares < NO_SIGNAL).sum() < len(seen)
+    return np.where(telling & (seen > 0), shares, 1)
 
 
 def _samples(table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labelling: Any) -> Samples:
@@ -231,7 +230,8 @@ def _samples(table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labellin
             "use unshuffle.fit."
         )
     values, names, numbers = _as_numbers(table, notes)
-    if (failed := _failed(values[:, :numbers]) & (not sheet.is_plain)).any():
+    signal = np.ones(len(values)) if sheet.is_plain else _signal(values[:, :numbers])
+    if (failed := signal < NO_SIGNAL).any():
         values = np.where(failed[:, None], np.nan, values)
     ids, labels, blocks, subjects = labelling
     wide = Wide.of(values, names)
@@ -244,7 +244,7 @@ def _samples(table: Raw, sheet: Sheet, needed: bool, notes: list[str], *labellin
     if subjects is not None:
         wide = replace(wide, subjects=subjects.distinct)
     measured = (values[:, :numbers], names[:numbers]) if needed and numbers else None
-    return Samples(table.name, wide, ids, labels, blocks, subjects, failed, sheet, measured)
+    return Samples(table.name, wide, ids, labels, blocks, subjects, signal, sheet, measured)
 
 
 def _oriented(

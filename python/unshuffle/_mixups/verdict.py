@@ -91,7 +91,7 @@ def _limits(study: Study, blame: Blame) -> Iterator[str]:
         )
     for status, cause in (
         (Status.UNSURE, "the data do not confirm them"),
-        (Status.UNMATCHED, "no related table has them"),
+        (Status.UNMATCHED, "no other table can check them"),
         (Status.ONLY_SAMPLE, "no other sample of their subject can check them"),
     ):
         if count := len(np.unique(blame.labels[(blame.status == status) & originals])):

@@ -31,13 +31,19 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
         (mixed, _REVIEW, "it may be a mixture of two samples"),
         (status == Status.DESERTED, _REVIEW, "the other row with its label is another sample"),
         (status == Status.SUSPECT, _REVIEW, "it does not look like what is recorded for it"),
+        (
+            status == Status.COPIED,
+            _REVIEW,
+            "another row is the same sample; either may be the copy",
+        ),
+        (status == Status.FAINT, _REVIEW, "the run has little signal"),
         (status == Status.BETWEEN, _REVIEW, "it is unlike the others that are recorded so"),
         (unsure & (chances > 0.5) & detected, _REVIEW, "it fits its label badly"),
         (unsure, _UNCHECKED, "the data cannot tell it from other samples"),
         (status == Status.BY_GROUP, _UNCHECKED, "only its plate or group is confirmed"),
         (status == Status.TOO_FEW, _UNCHECKED, "there are too few samples to check it"),
         (status == Status.ONLY_SAMPLE, _UNCHECKED, "no other sample of its subject can check it"),
-        (status == Status.UNMATCHED, _UNCHECKED, "no related table has it"),
+        (status == Status.UNMATCHED, _UNCHECKED, "no other table can check it"),
     ]
     masks, grades, reasons = zip(*cases, strict=True)
     grade = np.select(masks, grades, _PASS)

@@ -36,6 +36,8 @@ class Status(IntEnum):
     MIXTURE = 13
     TOO_FEW = 14  # the tables that have it share too few samples to check it
     ONLY_SAMPLE = 15  # of its subject
+    FAINT = 16  # a run with little signal
+    COPIED = 17  # another row is called a copy of it, but it may be the other way round
 
 
 CONTRADICTED = (Status.MISLABEL, Status.SUSPECT)
@@ -45,7 +47,7 @@ _NOTES = {
     Status.MIXTURE: "prepare it again, or leave it out",
     Status.FAILED: "it has next to no signal: measure it again, or leave it out",
     Status.FITS_NOBODY: "it fits nobody: trace it, or leave it out",
-    Status.UNMATCHED: "no related table has it",
+    Status.UNMATCHED: "no other table can check it",
     Status.TOO_FEW: "there are too few samples to check it",
     Status.ONLY_SAMPLE: "its subject has no other sample to check it against",
     Status.DESERTED: "the other row with its label is another sample",

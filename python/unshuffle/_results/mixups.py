@@ -101,7 +101,7 @@ class MixupResult:
             ledger.corrected_ids, np.where(self._corrected >= 0, np.arange(len(self._ids)), -1)
         )
         chances = np.where(np.isin(self._status, IN_DOUBT), 1 - self._chances, self._chances)
-        chances[np.isin(self._status, (Status.DESERTED, Status.FAILED, Status.BY_GROUP))] = np.nan
+        chances[np.isin(self._status, (Status.DESERTED, Status.FAILED))] = np.nan
         return tidy.to_frame(
             {
                 "table": ledger.tables.astype(object),

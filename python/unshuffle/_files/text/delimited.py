@@ -109,6 +109,8 @@ def _after_comments(sample: list[tuple[int, Record]], dialect: Dialect) -> list[
     marked = len(list(itertools.takewhile(lambda own: "".join(own[1])[:1] == "#", sample)))
     if not marked or len(rest := [record for _, record in sample[marked:]]) < 2:
         return sample
+    if sample[marked - 1][1][0] == "#CHROM":  # a VCF, whose first calls may all be gaps
+        return sample[marked - 1 :]
     return sample if looks_like_data(rest[0], rest[1:], dialect) else sample[marked:]
 
 

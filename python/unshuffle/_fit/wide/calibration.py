@@ -55,6 +55,7 @@ def levelled(scores: Floats | None, x_kinds: Ints, y_kinds: Ints) -> Floats | No
 class Calibration:
     weights: Floats
     evidence: float  # the log-likelihood ratio against labels that mean nothing
+    rate: float
 
 
 class _Labels:
@@ -120,11 +121,11 @@ def calibrate(layout: Layout, scores: list[Floats]) -> Calibration:
     """
     rows = np.flatnonzero(layout.movable)
     if len(rows) < 2:
-        return Calibration(np.zeros(len(scores)), 0.0)
+        return Calibration(np.zeros(len(scores)), 0.0, 1.0)
     labels = _Labels(layout, np.sort(rows[np.argsort(layout.priorities[rows])[:_ROWS]]), scores)
     weights, stay = labels.fit(np.zeros(len(scores)), _VAGUE)
     ratios = labels.ratios(weights)[0]
     centre = _discriminant(labels, weights, expit(stay + ratios))
     if centre.any():
         weights, _ = labels.fit(centre, 1 / (_LEEWAY * centre.sum()) ** 2)
-    return Calibration(weights, float(mixture_gain(stay, ratios).sum()))
+    return Calibration(weights, float(mixture_gain(stay, ratios).sum()), float(expit(-stay)))

@@ -22,7 +22,7 @@ from .ratios import NEVER, Ratios
 _WARY = 0.7  # the tempered view's weight, with which planted shuffles are calibrated best
 _MANY_UNRELATED = 0.12  # the `unrelated_share` at which a move needs the widest margin
 _PLANTED, _FITTING = 200, -2.0  # rows, and the least log ratio that they have at home
-_BLURRED = 9  # from so few pairs, one of them swapped, next to nothing would have been learnt
+_BLURRED = 9  # pairs; from so few, one of them swapped, far less would have been learnt
 _PAIRS_A_FREEDOM = 4  # with which about one small clean table in ten claims mismatch, not in five
 
 
@@ -107,7 +107,7 @@ def _unseen(ratios: Ratios, layout: Layout) -> float:
         return 1.0
     odds = np.log((2 + PRIOR_MOVED) / (layout.movable.sum() + PRIOR_STAYED))
     values = np.logaddexp(values, np.log(ratios.contamination.max()))
-    values *= max(1 - (_BLURRED / layout.movable.sum()) ** 2, 0)
+    values *= max(1 - (_BLURRED / layout.movable.sum()) ** 2, 0.3)
     alone = odds - values
     exchanged = alone + (np.diag(values) - np.log(layout.pool[rows]) / 2)[:, None]
     return float(((np.maximum(alone, alone.T) < 0) & (exchanged + exchanged.T < 0))[pairs].mean())

@@ -27,6 +27,9 @@ FEWEST_PAIRS = 4
 _TRUSTED = 0.6  # the probability from which a pair helps to score the others
 _SUPPORT = 2.0  # and the log-likelihood ratio, if the tables can give most pairs that much
 _GAIN = 1.01  # rounds go on while the labels' evidence or the trusted pairs grow this much
+# Scores that are learnt from the pairs that fit best can part those from the rest, whose labels are
+# right. So a round may raise the rate by more than this only if it raises the evidence so much.
+_DRIFT, _EARNED = 0.05, 1.15
 _SETTLED = 0.01  # the share of the trusted pairs that may still change
 _RESCREEN = 0.1  # and that must have changed for the columns to be screened again
 # The labels' log-likelihood ratio that shows a relation, by the number of pairs. Rows vouch for
@@ -115,6 +118,9 @@ def copies_in(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -
     kin[mixtures.donors >= 0] = kin[mixtures.donors[mixtures.donors >= 0]]
     related = kin == kin[found.twins]
     found.twins[related], found.chances[related] = -1, 0
+    copies, twins = table.exact_copies
+    found.twins[copies], found.chances[copies] = twins, 1
+    found.twins[twins], found.chances[twins] = -1, 0
     for copy in np.flatnonzero(found.twins >= 0).tolist():
         twin = found.twins[copy]
         if twin >= 0 and own[copy] > max(own[twin], 0):
@@ -159,8 +165,10 @@ def compare(
         if rounds == 1:
             if fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
                 return None
-            neighbours = Neighbours(X, Y, layout.recorded)
-        mixtures = neighbours.mixtures(scores, fitted.weights)
+            neighbours, first = Neighbours(X, Y, layout.recorded), fitted
+        elif fitted.rate > first.rate + _DRIFT and fitted.evidence < _EARNED * first.evidence:
+            break
+        evidence, mixtures = fitted.evidence, neighbours.mixtures(scores, fitted.weights)
         ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)
         del scores
         shifts = _shifts(layout, lines, ratios, runtime)
@@ -174,7 +182,7 @@ def compare(
             break
         best = np.maximum(best, progress) if rounds > 1 else best
 
-    if fitted.evidence < bar:
+    if evidence < bar:
         return None
     found = Comparison(start, ratios, shifts, rounds, mixtures, *_no_copies(X, Y))
     return _with_copies(found, listed, X, Y, runtime)

@@ -7,7 +7,8 @@ likelihood under every level, and its chance of being wrong (separation.py).
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,15 +17,18 @@ from ..._runtime import Runtime
 from ..._types import Floats, Ints, Mask
 from ..tables.problem import Problem
 from .markers import Markers, on_log_scale, winsorised
+from .relabelling import coincidence, relabelled
 from .separation import Separation, chances_wrong
 
 _ROUNDS = 4
+BEST_MARKERS = 10  # of each two levels
 _FREEDOM = 15.0  # of the positions
 _SUSPECT = 5.0  # the ratio from which a sample no longer speaks for its level
 # A marker that contradicts over this share of the entries, and three, is merely correlated, unless
 # its levels are so many deviations apart.
 _MOST_WRONG, _UNMISTAKABLE = 0.12, 10.0
 _CHECKABLE, _APART = 0.2, 0.97  # the least shares of wrong entries that would be named
+_EASY, _EASIER = 0.9, 0.1  # that share under a relabelling, and what it must have gained
 # A sheet with so few factors and other columns cannot tell samples apart.
 FEW_FACTORS, FEW_OTHERS = 8, 3
 # A sample is between two levels if it is this share of the way, and so many deviations.
@@ -53,6 +57,12 @@ class LevelFit:
     between: Mask
     named: Floats  # the share of the other levels that would be found wrong, were they recorded
     markers: dict[tuple[int, int], Ints]  # for each two levels, the lower first
+    odds: float  # of a wrong entry, before its row is seen
+
+    def at_most(self, odds: float) -> "LevelFit":
+        """With no entry's odds of being wrong above these."""
+        wrong, most = np.minimum(self.wrong, odds / (1 + odds)), np.log(odds / self.odds)
+        return replace(self, wrong=wrong, logliks=np.minimum(self.logliks, most))
 
     @property
     def power(self) -> float:
@@ -77,44 +87,90 @@ class LevelFit:
         return self.power >= _CHECKABLE
 
 
+class _Placed(NamedTuple):
+    """With a line for each row, and a column for each level."""
+
+    logliks: Floats  # less that of the level that the row was taken to have
+    distances: Floats  # of that level from this one, in deviations
+    between: Mask
+    markers: dict[tuple[int, int], Ints]
+
+
+def _others(codes: Ints) -> Floats:
+    """The chance of each level, for a row whose entry is wrong."""
+    others = np.bincount(codes[codes >= 0]) * (codes[:, None] != range(codes.max() + 1))
+    return np.asarray(others / others.sum(1, keepdims=True))
+
+
+def _against(logliks: Floats, codes: Ints) -> Floats:
+    """The log ratio of the other levels to each row's own."""
+    return np.asarray(logsumexp(logliks, 1, _others(codes)))
+
+
+def _at_home(markers: Floats, second: Mask, trusted: Mask) -> Mask:
+    """Whether most of these put each row nearer to its own level than to the other."""
+    groups = [markers[own & trusted] for own in (~second, second)]
+    if not all(own.size for own in groups):
+        return np.zeros(len(markers), bool)
+    low, high = (np.abs(markers - np.median(own, 0)) for own in groups)
+    return np.asarray(((high < low) == second[:, None]).mean(1) > 0.5)
+
+
+def _placed(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> _Placed:
+    trusted, shape = codes >= 0, (len(z), codes.max() + 1)
+    for step in range(_ROUNDS):
+        runtime.stage(f"checking recorded levels, round {step + 1}")
+        learnt = Markers(z if step else winsorised(z, codes), np.where(trusted, codes, -1))
+        found = _Placed(np.zeros(shape), np.zeros(shape), np.zeros(len(z), bool), {})
+        for pair in itertools.combinations(np.unique(codes[codes >= 0]).tolist(), 2):
+            rows = np.flatnonzero(np.isin(codes, pair))
+            second = codes[rows] == pair[1]
+            positions, found.markers[pair] = learnt.place(z, rows, pair, priorities, runtime)
+            ratios, odd, distance = _log_ratios(positions, second, trusted[rows])
+            ratios, cells = np.where(second, -ratios, ratios), (rows, np.where(second, *pair))
+            # What the best markers do not bear out could not be shown to anyone.
+            best = z[np.ix_(rows, found.markers[pair][:BEST_MARKERS])]
+            unborne = (ratios > 0) & _at_home(best, second, trusted[rows])
+            found.logliks[cells], found.distances[cells] = ratios * ~unborne, distance
+            found.between[rows] |= odd
+        bar = np.log(_SUSPECT) if step else 0
+        last, trusted = trusted, (codes >= 0) & (_against(found.logliks, codes) < bar)
+        if step and (trusted == last).all():
+            break
+    return found
+
+
+def _judged(placed: _Placed, codes: Ints, runtime: Runtime) -> LevelFit:
+    rows, listed, others = np.arange(len(codes)), codes >= 0, _others(codes)
+    logliks = placed.logliks - placed.logliks[rows, codes, None]
+    wrong, odds = chances_wrong(_against(logliks, codes), listed, runtime)
+    # A row's position owes nothing to its own label, so each other label can be planted on it.
+    shares = np.bincount(codes[listed]) / listed.sum()
+    planted = np.log(shares[codes, None] / (1 - shares + 1e-12)) - logliks
+    named = (others * (planted + np.log(odds) > 0)).sum(1)
+    likeliest = (placed.logliks + np.log(others + 1e-300)).argmax(1)
+    distances = np.maximum(placed.distances[rows, likeliest], placed.distances[rows, codes])
+    blurred = (wrong > 0.5) & (distances < _UNMISTAKABLE)
+    named *= blurred.sum() <= max(_MOST_WRONG * listed.sum(), 3)
+    named = np.where(wrong < 0.5, named, np.nan)
+    return LevelFit(logliks, wrong, likeliest, placed.between, named, placed.markers, odds)
+
+
 def fit_levels(z: Floats, codes: Ints, priorities: Ints, runtime: Runtime) -> LevelFit:
     """`codes` has each row's recorded level, or -1. There must be two levels.
 
-    Rows of the same priority, as are those of one subject, are left out together.
+    Rows of the same priority, as are those of one subject, are left out together. A relabelling is
+    believed if it bears itself out, and makes the column plainly easier to check.
     """
-    listed, count = codes >= 0, codes.max() + 1
-    shares = np.bincount(codes[listed]) / listed.sum()
-    others = shares * (codes[:, None] != range(count))
-    others /= others.sum(1, keepdims=True)
-    trusted, logliks = listed, np.zeros(others.shape)
-    markers = {}
-    for step in range(_ROUNDS):
-        learnt = Markers(z if step else winsorised(z, codes), np.where(trusted, codes, -1))
-        between, distances = np.zeros(len(z), bool), np.zeros(others.shape)
-        runtime.stage(f"checking recorded levels, round {step + 1}")
-        for pair in itertools.combinations(np.flatnonzero(shares).tolist(), 2):
-            rows = np.flatnonzero(np.isin(codes, pair))
-            second = codes[rows] == pair[1]
-            positions, markers[pair] = learnt.place(z, rows, pair, priorities, runtime)
-            ratios, odd, distance = _log_ratios(positions, second, trusted[rows])
-            logliks[rows, np.where(second, *pair)] = np.where(second, -ratios, ratios)
-            between[rows] |= odd
-            distances[rows, np.where(second, *pair)] = distance
-        ratios = np.log((others * np.exp(np.clip(logliks, -60, 60))).sum(1))
-        last, trusted = trusted, listed & (ratios < (np.log(_SUSPECT) if step else 0))
-        if step and (trusted == last).all():
-            break
-
-    wrong, odds = chances_wrong(ratios, listed, runtime)
-    # A row's position owes nothing to its own label, so each other label can be planted on it.
-    planted = np.log(shares[codes, None] / (1 - shares + 1e-12)) - logliks
-    named = (others * (planted + np.log(odds) > 0)).sum(1)
-    likeliest = (logliks + np.log(others + 1e-300)).argmax(1)
-    blurred = (wrong > 0.5) & (distances[range(len(z)), likeliest] < _UNMISTAKABLE)
-    named *= blurred.sum() <= max(_MOST_WRONG * listed.sum(), 3)
-    return LevelFit(
-        logliks, wrong, likeliest, between, np.where(wrong < 0.5, named, np.nan), markers
-    )
+    given = _judged(_placed(z, codes, priorities, runtime), codes, runtime)
+    changed = (nearby := relabelled(z, codes)) != codes
+    if not changed.any() or (changed == (given.wrong > 0.5)).all():
+        return given
+    found = _judged(_placed(z, nearby, priorities, runtime), codes, runtime)
+    borne_out = (changed == (found.wrong > 0.5)).all()
+    if not borne_out or found.power < max(given.power + _EASIER, _EASY):
+        return given
+    return found.at_most(1.01 / max(coincidence(codes, nearby), 1e-12))
 
 
 def design_logliks(problem: Problem, runtime: Runtime) -> Floats | None:

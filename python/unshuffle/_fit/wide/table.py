@@ -12,6 +12,7 @@ from ..tables.canonical import REACH, principal_axes, unit_rows
 from ..tables.ranks import normal_scores
 
 _SKEWED = 1.0
+_MOST_CALLS, _FEWEST_MEASURED = 4, 50  # so many columns with more values never agree by chance
 _MOST_AXES = 1024
 _BEYOND_NOISE, _ROWS_A_FACTOR, _MOST_FACTORS = 1.5, 8, 30
 # Effective dimensions, as shares of the rows or of the axes. Few suit a few strong factors, and
@@ -83,6 +84,16 @@ class Wide:
     def kinds(self) -> Ints:
         """A number for each row, which identical rows share."""
         return np.unique([hash(row.tobytes()) for row in self.z], return_inverse=True)[1]
+
+    @property
+    def exact_copies(self) -> tuple[Ints, Ints]:
+        """Rows that repeat an earlier one digit for digit, and those; unless they hold calls."""
+        firsts = np.unique(self.kinds, return_index=True)[1][self.kinds]
+        copies = np.flatnonzero((firsts != np.arange(len(firsts))) & ~self.empty)
+        if len(copies):
+            levels = (np.diff(np.sort(self.z[:, :_MOST_AXES], 0), axis=0) != 0).sum(0) + 1
+            copies = copies[: len(copies) * ((levels > _MOST_CALLS).sum() >= _FEWEST_MEASURED)]
+        return copies, firsts[copies]
 
     def within(self, groups: Ints) -> "Wide":
         """Without the groups' means."""
