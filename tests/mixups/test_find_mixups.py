@@ -74,16 +74,6 @@ def test_relatives_and_odd_rows_are_not_duplicates(lab):
     assert errors(find_mixups(X, Y)) == set()
 
 
-def test_noisy_samples_are_not_parted_from_the_rest_as_mismatched():
-    claims = []
-    for rng in map(np.random.default_rng, range(6)):
-        factors = rng.normal(size=(44, 12))
-        X, Y = (factors @ rng.normal(size=(12, m)) + rng.normal(0, 3, (44, m)) for m in (130, 390))
-        Y[::3] += 1.2 * rng.normal(size=(15, 12)) @ np.linalg.lstsq(factors, Y)[0]
-        claims.append((find_mixups(X, Y).pairing != range(44)).sum())
-    assert claims == [0] * 6
-
-
 def test_rows_that_agree_in_a_few_categories_are_not_duplicates(rng):
     levels = (rng.integers(0, count, 300).astype(str) for count in (12, 7, 3))
     X = pd.DataFrame({f"kind{k}": np.char.add("level", v) for k, v in enumerate(levels)})

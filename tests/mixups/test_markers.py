@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from unshuffle import _core
+from unshuffle._fit.wide.relabelling import relabelled
 from unshuffle._runtime import Runtime
 
 
@@ -32,3 +33,11 @@ def test_each_row_is_placed_by_a_discriminant_that_never_saw_it(n, width, rng):
     first, second = (z[levels == level] for level in (0, 1))
     variances = len(first) * first.var(0) + len(second) * second.var(0) + 3 * 0.5
     assert best[0] == ((second.mean(0) - first.mean(0)) ** 2 / variances).argmax()
+
+
+def test_the_nearby_labelling_undoes_a_swap_and_a_wrong_entry(rng):
+    levels = np.r_[np.arange(12) % 3, -1]
+    z = rng.normal(size=(13, 500))
+    z[:, :30] += rng.normal(0, 5, (3, 30))[levels]
+    recorded = levels[[1, 0, 2, 3, 4, 0, *range(6, 13)]]
+    assert relabelled(z, recorded).tolist() == relabelled(z, levels).tolist() == levels.tolist()

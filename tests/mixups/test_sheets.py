@@ -207,15 +207,15 @@ def test_a_trait_that_merely_goes_with_a_column_condemns_nobody(rng):
     assert len(find_mixups(sheet, values).events().query("event == 'mislabel'")) == 14
 
 
-def test_a_swap_among_eight_does_not_hide_its_own_markers(rng):
+def test_a_sheet_that_is_one_swap_from_a_hidden_batch_is_only_reviewed(rng):
+    """Among eight samples, most sheets are. A swap that hides its own markers looks the same."""
     sheet = pd.DataFrame({"treated": ["no", "yes"] * 4})
-    values = rng.normal(size=(8, 3000)) + np.repeat(rng.normal(0, 2, (4, 3000)), 2, axis=0)
-    values[1::2, :300] += 12
+    values = rng.normal(size=(8, 3000)) + np.repeat(rng.normal(0, 3, (4, 3000)), 2, axis=0)
+    values[1::2, :300] += 6 * rng.normal(size=300)
     assert set(find_mixups(sheet, values).checks()["status"]) == {"pass"}
-    checks = find_mixups(sheet, values[[5, 1, 2, 3, 4, 0, 6, 7]]).checks()
-    flagged = checks.query("table == 'Y' and status != 'pass'")
-    assert flagged["id"].tolist() == [0, 5]
-    assert flagged["probability"].max() < 0.9  # a hidden batch would often lie as near
+    checks = find_mixups(sheet, values[[5, 1, 2, 3, 4, 0, 6, 7]]).checks().query("table == 'Y'")
+    assert checks["status"].value_counts().to_dict() == {"pass": 6, "review": 2}
+    assert checks["probability"].max() == pytest.approx(35 / (35 + 28), abs=0.01)
 
 
 def test_an_exact_copy_is_found_among_few_and_its_twin_is_in_doubt_too(mice):

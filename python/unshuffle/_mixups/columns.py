@@ -129,6 +129,8 @@ def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[C
             continue
         z = on_log_scale(values[:, features])
         priorities = np.random.default_rng(seed).permutation(len(z))
+        copies, twins = matrix.values.exact_copies
+        priorities[copies] = priorities[twins]
         if matrix.subjects is not None:
             priorities = priorities[np.unique(matrix.subjects.distinct, return_inverse=True)[1]]
         own = []

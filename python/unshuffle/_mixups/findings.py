@@ -64,7 +64,9 @@ def _of_entry(seen: list[Reading], blame: Blame, moved: np.ndarray) -> Iterator[
         for row in both if len(against) in (0, len(seen)) else [own.row]:
             yield Finding(row, None, evidence=own.evidence)
         if own.status == Status.PLACED:
-            for row in (row for row in both if not blame.chances[row] >= DOUBTFUL):
+            # A sheet's own doubt about a row is that it may be another of the same levels.
+            bars = {row: DOUBTFUL if np.isfinite(blame.own_scores[row]) else 0.5 for row in both}
+            for row in (row for row in both if not blame.chances[row] >= bars[row]):
                 yield Finding(row, Status.PLACED, 1 - np.fmax(blame.chances[row], own.wrong))
         elif own.status == Status.UNSURE or (own.status == Status.BETWEEN and not against):
             yield from (Finding(row, own.status, own.wrong) for row in both)

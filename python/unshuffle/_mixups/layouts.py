@@ -117,7 +117,7 @@ def with_own_sheet(name: str, table: Table, keys: list[str], named: list[str]) -
         if recorded := [own for own in texts if own not in keys and frame[own].nunique() > 1]:
             return frame[list(dict.fromkeys(keys + recorded))], frame.drop(columns=recorded)
     raise ValueError(
-        f"{name} has nothing to be checked against. Give two tables or more, such as it and its sheet; "
+        f"{name} has nothing to be checked against. Give two tables or more, "
         "or say whose each sample is with subjects (--subjects)."
     )
 

@@ -100,7 +100,8 @@ def _commented_header(
         if not found or len(found[0]) != len(first):
             break
         if len(set(found[0])) == len(first):
-            return (line, found[0]) if looks_like_data(first, below, dialect) else None
+            is_vcf = found[0][:2] == ["#CHROM", "POS"]  # whose first calls may all be gaps
+            return (line, found[0]) if is_vcf or looks_like_data(first, below, dialect) else None
     return None
 
 
@@ -109,8 +110,6 @@ def _after_comments(sample: list[tuple[int, Record]], dialect: Dialect) -> list[
     marked = len(list(itertools.takewhile(lambda own: "".join(own[1])[:1] == "#", sample)))
     if not marked or len(rest := [record for _, record in sample[marked:]]) < 2:
         return sample
-    if sample[marked - 1][1][0] == "#CHROM":  # a VCF, whose first calls may all be gaps
-        return sample[marked - 1 :]
     return sample if looks_like_data(rest[0], rest[1:], dialect) else sample[marked:]
 
 
