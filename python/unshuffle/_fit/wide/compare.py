@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._results.results import SURE
 from ..._runtime import Runtime
 from ..._types import Floats, Ints
 from ..conclusions.duplicates import Duplicates, find_duplicates
@@ -111,8 +112,13 @@ def _no_copies(X: Wide, Y: Wide) -> tuple[Duplicates, Duplicates]:
 
 
 def copies_in(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -> Duplicates:
-    """Of two twins, the one that fits its own label better is the original."""
+    """Of two twins, the one that fits its own label better is the original.
+
+    A mixture that is not sure, and could be a copy, is taken from `mixtures`.
+    """
     found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
+    unsure = (mixtures.chances < SURE) & (found.twins >= 0)
+    mixtures.donors[unsure], mixtures.chances[unsure] = -1, 0
     # A mixture is like its donor, and a sample like its subject's others, but neither is a copy.
     kin = np.arange(len(own)) if table.subjects is None else table.subjects.copy()
     kin[mixtures.donors >= 0] = kin[mixtures.donors[mixtures.donors >= 0]]
