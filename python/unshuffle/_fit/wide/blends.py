@@ -22,6 +22,7 @@ from .table import Wide
 
 _SHARES = np.array([0.25, 0.35, 0.5, 0.6, 1])  # of the donor; the last is a copy
 _PRIOR = 0.005  # the chance that a row is a mixture; or a copy; or as close to another by nature
+_AT_HOME = 0.3  # of the usual score, which a donor must have
 _FEWEST_ROWS = 10
 _FREEDOM = 10.0
 _SAMPLE = 256
@@ -46,10 +47,9 @@ def _nearest(own: Floats, other: Floats, subjects: Ints) -> tuple[Ints, Floats]:
     """Each row's neighbour, once its likeness in the other table is regressed out; and the log
     ratio of that closeness for a mixture, which may be anything up to identity, to chance.
     """
-    first, second = (np.triu(cloud[:_SAMPLE] @ cloud[:_SAMPLE].T, 1) for cloud in (own, other))
-    slope = (first * second).sum() / ((second * second).sum() + np.float32(1e-12))
-    excess = own @ own.T
-    excess -= (slope * other) @ other.T
+    first, second = (np.triu(cosines[:_SAMPLE, :_SAMPLE], 1) for cosines in (own, other))
+    excess = other * -((first * second).sum() / ((second * second).sum() + np.float32(1e-12)))
+    excess += own
     excess[subjects[:, None] == subjects] = -1
     closeness = excess.max(1).astype(float)
     usual = np.median(closeness)
@@ -79,9 +79,10 @@ class Neighbours:
         y_rows = np.flatnonzero((recorded >= 0) & ~Y.empty & ~X.empty[recorded])
         self._rows, self._sizes = (recorded[y_rows], y_rows), (len(X.z), len(Y.z))
         x, y = X.clouds[-1][recorded[y_rows]], Y.clouds[-1][y_rows]
+        x, y = x @ x.T, y @ y.T
         subjects = y_rows if Y.subjects is None else Y.subjects[y_rows]
         sides = ((x, y), (y, x)) if len(y_rows) >= _FEWEST_ROWS else ()
-        self._nearest = [_nearest(*clouds, subjects) for clouds in sides]
+        self._nearest = [_nearest(*cosines, subjects) for cosines in sides]
 
     def mixtures(self, scores: list[Floats], weights: Floats) -> tuple[Mixtures, Mixtures]:
         """Of X and of Y. The scores are Y's rows by X's."""
@@ -92,7 +93,8 @@ class Neighbours:
 
         for side, (nearest, closeness) in enumerate(self._nearest):
             ways = at(y[nearest], x), at(y, x[nearest])
-            chances = _chances(at(y, x), ways[side], ways[1 - side], closeness)
+            chances = _chances(own := at(y, x), ways[side], ways[1 - side], closeness)
+            chances *= own[nearest] > _AT_HOME * np.median(own)  # or its label is another's
             rows, likely = self._rows[side], chances > 0.5
             found[side].donors[rows[likely]] = rows[nearest[likely]]
             found[side].chances[rows[likely]] = chances[likely]

@@ -159,7 +159,7 @@ def compare(
     trusted, screened_on = start.homes, np.full(layout.n, -1)
     pairs = layout.movable.sum()
     bar = np.interp(pairs, *_RELATED)
-    best = np.zeros(2)
+    best, neighbours = np.zeros(2), Neighbours(X, Y, layout.recorded)
     for rounds in range(1, _ROUNDS + 1):
         runtime.stage(f"scoring, round {rounds}")
         if (trusted >= 0).sum() < FEWEST_PAIRS:
@@ -171,7 +171,7 @@ def compare(
         if rounds == 1:
             if fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
                 return None
-            neighbours, first = Neighbours(X, Y, layout.recorded), fitted
+            first = fitted
         elif fitted.rate > first.rate + _DRIFT and fitted.evidence < _EARNED * first.evidence:
             break
         evidence, mixtures = fitted.evidence, neighbours.mixtures(scores, fitted.weights)
@@ -214,6 +214,7 @@ def _with_copies(
     start, ratios = found.layout, found.ratios
     explained = claims(ratios, balance(ratios, start, listed, runtime))
     fits = map(np.nan_to_num, as_labelled(ratios.values, start.recorded))
-    x_copies, y_copies = map(copies_in, (X, Y), explained, fits, found.mixtures)
+    sides = list(zip((X, Y), explained, fits, found.mixtures, strict=True))
+    x_copies, y_copies = runtime.map(lambda own: copies_in(*own), ratios.values.size, sides)
     homes = _aside(start.homes, x_copies.twins, y_copies.twins)
     return replace(found, layout=_rehomed(start, homes), x_copies=x_copies, y_copies=y_copies)
