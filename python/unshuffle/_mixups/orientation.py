@@ -50,7 +50,7 @@ def numbered_apart(features: Any) -> list[str]:
 
 
 def _header(table: Raw) -> Any:
-    return list(table.frame.columns) if table.named else None
+    return table.frame.columns.tolist() if table.named else None
 
 
 def lists_features(table: Raw) -> bool:
@@ -105,7 +105,7 @@ def _known(table: Raw, others: Sequence[Any]) -> set[str]:
     """Its columns that other tables have among their samples."""
     names, *rest = (
         as_ids("on", list(dict.fromkeys(own)), "", len(set(own)))
-        for own in (list(table.frame.columns), *filter(None, others))
+        for own in (table.frame.columns.tolist(), *filter(None, others))
     )
     found = (table.frame.columns[match_keys(own, names) >= 0] for own in rest)
     return set().union(*found)
@@ -114,7 +114,7 @@ def _known(table: Raw, others: Sequence[Any]) -> set[str]:
 def _turned(table: Raw, elsewhere: set[str], notes: list[str]) -> Raw:
     import pandas as pd
 
-    frame, samples = table.frame, list(table.frame.columns)
+    frame, samples = table.frame, table.frame.columns.tolist()
     if table.named:
         samples = _sample_columns(table, elsewhere) or samples
     if not all(dtype.kind in "biuf" for dtype in frame[samples].dtypes):

@@ -46,7 +46,7 @@ class Key:
 
 
 def named_like_keys(names: Sequence[str]) -> list[str]:
-    found = [name for name in names if _KEY_NAME.search(name)]
+    found = [name for name in names if not name.isdigit() and _KEY_NAME.search(name)]
     return found if len(found) <= _MOST_KEYS else [name for name in found if name == names[0]]
 
 
@@ -67,9 +67,10 @@ def possible_keys(name: str, table: Table, frame: Any, elsewhere: set[str]) -> I
         key = Key(str(index.name or ""), as_ids("on", index, name, len(frame)))
         counts = bool(key.counts_from) and not _KEY_NAME.search(key.name)
         yield Key(key.name, key.ids, counts or not is_labelled(index), True)
-    named, first = named_like_keys(list(frame.columns)), frame.columns[0]
-    words = [own for own, dtype in frame.dtypes.items() if dtype.kind == "O"]
-    shared = [own for own in frame.columns if own in elsewhere]
+    names = frame.columns.tolist()
+    named, first = named_like_keys(names), names[0]
+    words = [own for own, dtype in zip(names, frame.dtypes, strict=True) if dtype.kind == "O"]
+    shared = [own for own in names if own in elsewhere]
     others = (own for some in (words, shared) if len(some) <= 4 * _MOST_KEYS for own in some)
     for own in dict.fromkeys([*named, first, *others]):
         column = frame[own]

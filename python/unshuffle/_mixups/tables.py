@@ -101,7 +101,7 @@ def _labelled(given: dict[str, Table], on: list[Any], kept: list[str]) -> list[R
     The columns that are `kept` label groups.
     """
     tables, keys = [_frame(*own) for own in given.items()], []
-    headers = [list(table.frame.columns) if table.named else None for table in tables]
+    headers = [table.frame.columns.tolist() if table.named else None for table in tables]
     for k, (table, key) in enumerate(zip(tables, on, strict=True)):
         elsewhere = {name for own in (*headers[:k], *headers[k + 1 :]) for name in own or ()}
         own = list(possible_keys(table.name, given[table.name], table.frame, elsewhere))
@@ -130,7 +130,11 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
     frame = table.frame
     plain = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)
     numbers = frame if plain.all() else frame.loc[:, plain]
-    parts, names, skipped = [numbers.to_numpy(np.float64, na_value=np.nan)], list(numbers), []
+    parts, names, skipped = (
+        [numbers.to_numpy(np.float64, na_value=np.nan)],
+        numbers.columns.tolist(),
+        [],
+    )
     for name in frame.columns[~plain]:
         column = frame[name]
         try:
@@ -195,7 +199,7 @@ def _without_copied(tables: list[Samples], notes: list[str]) -> list[Samples]:
         first, second = tables[a].values, tables[b].values
         _, x_rows, y_rows = np.intersect1d(tables[a].labels, tables[b].labels, return_indices=True)
         names, x_at, y_at = np.intersect1d(first.names, second.names, return_indices=True)
-        x, y = first.z[x_rows][:, x_at], second.z[y_rows][:, y_at]
+        x, y = first.z.take(x_at, 1)[x_rows], second.z.take(y_at, 1)[y_rows]
         alike = ((np.diff(x, axis=0) == 0) == (np.diff(y, axis=0) == 0)).all(0)
         x, y = x - x[:1], y - y[:1]
         alike &= (x * y).sum(0) > 0.9999 * np.sqrt((x * x).sum(0) * (y * y).sum(0))
