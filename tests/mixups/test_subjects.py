@@ -138,6 +138,15 @@ def test_subjects_that_cannot_be_right_are_refused(rng):
             find_mixups(*tables, subjects=subjects)
 
 
+def test_a_column_that_was_not_asked_for_stops_nothing(rng):
+    rna, _, whose = study(rng, 20)
+    tables = [
+        pd.concat([rna + rng.normal(size=rna.shape), own.rename("patient")], axis=1)
+        for own in (whose, swapped(whose, "T1", "T2"))
+    ]
+    assert find_mixups(*tables).pairing.tolist() == list(range(40))
+
+
 def test_the_command_takes_subjects(rng, command):
     rna, dna, whose = study(rng, 30)
     whose.str.replace("P", "").str.zfill(3).to_frame("Mouse").to_csv("sheet.csv")

@@ -109,7 +109,8 @@ def find_mixups(
     subjects : column name, a series or dict by id, or a list like that of `on`
         Whose sample each id is. A subject may have several samples in a table, such as tumour and
         normal, or visits; each is checked against the others. The tables then need share no ids.
-        By default, a column with a name such as "subject" or "patient_id"; False uses none.
+        By default, a column with a name such as "subject" or "patient_id"; False uses none. A plain
+        array is X's.
     names : list of str
         What to call the tables; by default "X", "Y", "table 3" and so on.
     transpose : bool, or the names or positions of some tables
@@ -140,9 +141,8 @@ def find_mixups(
     with running("find_mixups", n_threads, progress) as runtime:
         named = dict(zip(names, given, strict=True))
         tables, keyed = read_tables(named, on, blocks, subjects, _turns(transpose, names), notes)
-        sizes = [len(table.ids) for table in tables]
-        side = sum(sizes) // 2 if tables[0].subjects else 0  # all their rows meet, as float32
-        side = max(side, *sizes)
+        by_subject = sum(len(own.ids) for own in tables if own.subjects and own.tells_samples_apart)
+        side = max(by_subject, *(len(own.ids) for own in tables))
         require_memory(side, side, "Check the samples in batches.", copies=_MATRICES)
         study = Study.of(tables, keyed, rng, runtime)
         blame = assign_blame(tables, study.checks, study.copies, runtime)

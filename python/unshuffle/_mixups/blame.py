@@ -23,6 +23,7 @@ from .._types import Floats, Ints, Mask
 from .tables import Samples, numbered
 
 _TIE = 1e-3  # what a table's vote gains from each place that it ranks higher
+_SUPPORT = np.log(2)  # the data must favour a pair so much; the prior alone confirms nothing
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def _samples(entries: _Entries) -> tuple[Ints, Floats, Mask]:
             sample[members[second]] = first
             members[first] += members.pop(second)
         chances[ends] = np.fmax(chances[ends], chance)
-        confirmed[ends] |= chance >= SURE and support > 0
+        confirmed[ends] |= chance >= SURE and support > _SUPPORT
     return np.unique(sample[original], return_inverse=True)[1], chances, confirmed
 
 

@@ -66,12 +66,15 @@ def subject_table(subjects: Any) -> Any:
     return pd.DataFrame(subjects).set_axis(["subject"], axis=1)
 
 
-def repeating_subjects(tables: Sequence[Raw], taken: list[str]) -> str | None:
-    """The first column that is named for people, and names some of them more than once."""
+def repeating_subjects(tables: Sequence[Raw], taken: list[str]) -> list[str | None] | None:
+    """The first column that is named for people, and names some of them more than once.
+
+    It is given as the argument `subjects` would be.
+    """
     for table in tables:
         for name in filter(SUBJECT.fullmatch, table.frame.columns.tolist()):
             if name not in taken and 1 < (own := table.frame[name]).nunique() < own.count():
-                return str(name)
+                return [name if other is table else None for other in tables]
     return None
 
 
@@ -147,11 +150,16 @@ def read_subjects(
     for own, table_ids in zip(labels, ids, strict=True) if keyed and len(names) else ():
         if (by_label[own] < 0).all():
             by_label[own] = match_keys(names, table_ids, Spelling.LOOSE)
-    for table, own, table_ids in zip(tables, labels, ids, strict=True):
-        if (by_label[own] < 0).all():
+    return [Subjects(by_label[own], names, k in codes) for k, own in enumerate(labels)], labels
+
+
+def require_subjects(
+    tables: Sequence[Raw], subjects: Sequence[Subjects], ids: list[np.ndarray]
+) -> None:
+    for table, own, table_ids in zip(tables, subjects, ids, strict=True):
+        if (own.codes < 0).all():
             raise ValueError(
                 f"subjects names none of {table.name}'s samples, such as "
-                f"{as_texts(table_ids)[0]!r}. Spell the ids alike; or if its samples "
-                "are its columns, name it in transpose."
+                f"{as_texts(table_ids)[0]!r}. Spell the ids alike; or if its samples are its "
+                "columns, name it in transpose."
             )
-    return [Subjects(by_label[own], names, k in codes) for k, own in enumerate(labels)], labels

@@ -52,7 +52,7 @@ def _blocks(study: Study, blame: Blame) -> Iterator[tuple[Ints, Ints, Floats]]:
     for a, b in subjects.blocks if subjects else ():
         assert subjects is not None
         x, y = rows[a][shown[a]], rows[b][shown[b]]
-        yield y, x, np.where(y[:, None] == x, 1, subjects.fit.likeness[np.ix_(y, x)])
+        yield y, x, np.where(y[:, None] == x, 1, subjects.fit.likeness(y, x))
     for (a, b), check in study.checks.items():
         y = shown[b][check.recorded[shown[b]] >= 0]
         if len(y) and study.tables[a].tells_samples_apart and study.tables[b].tells_samples_apart:

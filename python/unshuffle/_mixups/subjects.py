@@ -45,7 +45,9 @@ class SubjectCheck:
         mate, rival = fit.mate[row], fit.rival[row]
         looks = "looks like" if fit.wrong[row] > 0.5 else "may be"
         who = self.names[self.codes[rival]] if rival >= 0 else "someone else"
-        shown = [f"{fit.likeness[row, k]:.2f} to {ids[k]}" for k in (rival, mate) if k >= 0]
+        shown = [
+            f"{fit.likeness([row], [k]).item():.2f} to {ids[k]}" for k in (rival, mate) if k >= 0
+        ]
         return (
             f"it is recorded as {self.names[self.codes[row]]}, but {looks} {who}: its likeness is "
             f"{' and '.join(shown)}, where one subject's samples have 1 and strangers 0"
@@ -102,7 +104,7 @@ class SubjectCheck:
         """For each row `y`, the likest row `x` of the subject that it is taken to be, or -1."""
         fit, codes = self.fit, np.append(self.codes, -1)
         whose = np.where(fit.wrong > 0.5, codes[fit.rival], self.codes)[y, None]
-        likeness = np.nan_to_num(fit.likeness[np.ix_(y, x)])
+        likeness = np.nan_to_num(fit.likeness(y, x))
         likeness[(whose != codes[x]) | (whose < 0)] = -np.inf
         return np.where(likeness.max(1) > -np.inf, likeness.argmax(1), -1)
 

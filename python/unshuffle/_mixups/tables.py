@@ -26,6 +26,7 @@ from .groupings import (
     read_blocks,
     read_subjects,
     repeating_subjects,
+    require_subjects,
     subject_table,
 )
 from .layouts import as_matrix, with_own_sheet
@@ -154,7 +155,7 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
             parts.append(np.where(codes[:, None] < 0, np.nan, codes[:, None] == range(len(levels))))
             names += [f"{name}={level}" for level in levels]
     if skipped:
-        notes.append(f"{table.name}: {listing(skipped)} has too few repeated words to be used.")
+        notes.append(f"{table.name}: too few words repeat in {listing(skipped)} for it to be used.")
     values = parts[0] if len(parts) == 1 else np.hstack(parts)
     if (endless := np.isinf(values)).any():  # as from the log of 0
         notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
@@ -319,11 +320,13 @@ def read_tables(
             raise ValueError("subjects goes by id, so the tables need ids too; or pass an array")
         subjects = [None] * count + ["subject"]
     elif subjects is None and (subjects := repeating_subjects(tables, names_in(blocks))):
-        notes.append(f"{subjects!r} is taken to say whose each sample is.")
-        has_subjects = True
+        notes.append(f"{listing(names_in(subjects))} is taken to say whose each sample is.")
     people: Sequence[Subjects | None] = [None] * count
-    if has_subjects:
-        people, labels = read_subjects(tables, subjects, ids, labels, not by_position)
+    if subjects is not None and subjects is not False:
+        read, labels = read_subjects(tables, subjects, ids, labels, not by_position)
+        people = read
+        if has_subjects:
+            require_subjects(tables, read, ids)
     used = np.unique(np.concatenate(labels[:count]))
     tables, labels = tables[:count], [np.searchsorted(used, own) for own in labels[:count]]
     groups = read_blocks(tables, blocks, labels)

@@ -126,6 +126,7 @@ def calibrate(layout: Layout, scores: list[Floats]) -> Calibration:
     weights, stay = labels.fit(np.zeros(len(scores)), _VAGUE)
     ratios = labels.ratios(weights)[0]
     centre = _discriminant(labels, weights, expit(stay + ratios))
+    evidence = float(mixture_gain(stay, ratios).sum())
     if centre.any():
-        weights, _ = labels.fit(centre, 1 / (_LEEWAY * centre.sum()) ** 2)
-    return Calibration(weights, float(mixture_gain(stay, ratios).sum()), float(expit(-stay)))
+        weights, stay = labels.fit(centre, 1 / (_LEEWAY * centre.sum()) ** 2)
+    return Calibration(weights, evidence, float(expit(-stay)))

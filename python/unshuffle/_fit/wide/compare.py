@@ -159,6 +159,7 @@ def compare(
     trusted, screened_on = start.homes, np.full(layout.n, -1)
     pairs = layout.movable.sum()
     bar = np.interp(pairs, *_RELATED)
+    evidence_earned = rate_earned = 0.0
     best, neighbours = np.zeros(2), Neighbours(X, Y, layout.recorded)
     for rounds in range(1, _ROUNDS + 1):
         runtime.stage(f"scoring, round {rounds}")
@@ -168,11 +169,11 @@ def compare(
             related, screened_on = _column_pairs(X, Y, trusted, layout.priorities, runtime), trusted
         scores = _scores(X, Y, related, trusted, layout.priorities, runtime)
         fitted = calibrate(start, scores)
-        if rounds == 1:
-            if fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
-                return None
-            first = fitted
-        elif fitted.rate > first.rate + _DRIFT and fitted.evidence < _EARNED * first.evidence:
+        if rounds == 1 and fitted.evidence < (bar if pairs > _TINY else _PROMISE * bar):
+            return None
+        if rounds == 1 or fitted.evidence >= _EARNED * evidence_earned:
+            evidence_earned, rate_earned = fitted.evidence, fitted.rate
+        elif fitted.rate > rate_earned + _DRIFT:
             break
         evidence, mixtures = fitted.evidence, neighbours.mixtures(scores, fitted.weights)
         ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)

@@ -102,12 +102,17 @@ class Likeness:
 class SubjectFit:
     """Each array has a line for each row of each table in turn."""
 
-    likeness: Floats  # to every other: 0 as for different subjects, 1 as for one; NaN if unknown
+    likenesses: Floats  # among the rows that are compared, with a last line and column of NaN
+    places: Ints  # in those, or -1
     wrong: Floats  # the chance that it is at odds with its subject; NaN if nothing can show it
     outvoted: Mask  # samples that agree with one another say so
     mate: Ints  # its likest witness of the recorded subject, or -1
     rival: Ints  # and of the likeliest other, if that is likelier than a stranger; or -1
     named: Floats  # the share of the other subjects that would be found wrong, were they recorded
+
+    def likeness(self, rows: Ints | list[int], others: Ints | list[int]) -> Floats:
+        """0 as for different subjects, and 1 as for one; NaN if it is not known."""
+        return self.likenesses[np.ix_(self.places[rows], self.places[others])]
 
 
 def _judged(
@@ -141,9 +146,12 @@ def fit_subjects(
     blocks: dict[tuple[int, int], Likeness], subjects: list[Ints], runtime: Runtime
 ) -> SubjectFit:
     """`blocks` are by the numbers of their two tables, and `subjects` by table."""
-    starts, codes = np.cumsum([0, *map(len, subjects)]), np.concatenate(subjects)
-    likeness = np.full((len(codes), len(codes)), np.nan, np.float32)
-    ratios = np.zeros_like(likeness)
+    sizes, used = np.array([*map(len, subjects)]), np.isin(range(len(subjects)), list(blocks))
+    rows, starts = np.flatnonzero(np.repeat(used, sizes)), np.r_[0, np.cumsum(sizes * used)]
+    codes, places = np.concatenate(subjects)[rows], np.full(sizes.sum(), -1)
+    places[rows] = range(len(rows))
+    likeness = np.full((len(rows) + 1, len(rows) + 1), np.nan, np.float32)
+    ratios = np.zeros_like(likeness[1:, 1:])
     for (a, b), own in blocks.items():
         at = np.s_[starts[a] : starts[a + 1], starts[b] : starts[b + 1]]
         logs = np.clip(own.separation.log_ratios(own.values), -_MOST_LOG_RATIO, _MOST_LOG_RATIO)
@@ -160,7 +168,11 @@ def fit_subjects(
 
     def likest(of: Ints) -> Ints:
         own = np.where(witnesses & (codes == of[:, None]), ratios, 0)
-        return np.where(own.max(1) > 0, own.argmax(1), -1)
+        return np.r_[np.where(own.max(1) > 0, rows[own.argmax(1)], -1), -1][places]
 
-    named = np.where(wrong < 0.5, named, np.nan)
-    return SubjectFit(likeness, wrong, outvoted, likest(codes), likest(other), named)
+    wrong, named = (
+        np.r_[own, np.nan][places] for own in (wrong, np.where(wrong < 0.5, named, np.nan))
+    )
+    return SubjectFit(
+        likeness, places, wrong, np.r_[outvoted, False][places], likest(codes), likest(other), named
+    )
