@@ -80,6 +80,12 @@ def test_tables_that_share_no_ids_are_joined_by_their_subjects(rng, tmp_path):
     assert np.flatnonzero(result.mismatch_probability > 0.5).tolist() == [6, 16]
 
 
+def test_a_sheets_patients_join_its_samples_to_their_genotypes_unasked(rng):
+    rna, dna, whose = study(rng, 30)
+    result = find_mixups(whose.to_frame("patient"), swapped(rna, "T3", "T8"), dna)
+    assert found(result) == {("swap", "T3", "T8"), ("swap", "T8", "T3")}
+
+
 def test_of_two_tables_that_disagree_the_later_is_corrected(rng):
     rna, _, whose = study(rng, 30)
     result = find_mixups(rna[1::2], swapped(rna[::2], "T3", "T8"), subjects=whose)

@@ -130,11 +130,17 @@ def read_blocks(tables: Sequence[Raw], blocks: Any, labels: list[Ints]) -> list[
 
 
 def read_subjects(
-    tables: Sequence[Raw], subjects: Any, ids: list[np.ndarray], labels: list[Ints], keyed: bool
+    tables: Sequence[Raw],
+    subjects: Any,
+    ids: list[np.ndarray],
+    labels: list[Ints],
+    keyed: bool,
+    asked: bool,
 ) -> tuple[list[Subjects], list[Ints]]:
     """With the labels, which tables of different subjects cannot share by position.
 
-    A row whose id is the name of a subject, as in a table of genotypes, is that subject's.
+    A row whose id is the name of a subject, as in a table of genotypes, is that subject's. Unless
+    they were `asked` for, a table that shares its ids need have no subjects.
     """
     codes, names = _coded(_given("subjects", tables, subjects), _NOBODY)
     if not keyed and any(not np.array_equal(own, codes[min(codes)]) for own in codes.values()):
@@ -150,16 +156,12 @@ def read_subjects(
     for own, table_ids in zip(labels, ids, strict=True) if keyed and len(names) else ():
         if (by_label[own] < 0).all():
             by_label[own] = match_keys(names, table_ids, Spelling.LOOSE)
-    return [Subjects(by_label[own], names, k in codes) for k, own in enumerate(labels)], labels
-
-
-def require_subjects(
-    tables: Sequence[Raw], subjects: Sequence[Subjects], ids: list[np.ndarray]
-) -> None:
-    for table, own, table_ids in zip(tables, subjects, ids, strict=True):
-        if (own.codes < 0).all():
+    holders = np.bincount(np.concatenate(labels))
+    for table, own, table_ids in zip(tables, labels, ids, strict=True):
+        if (by_label[own] < 0).all() and (asked or holders[own].max() == 1):
             raise ValueError(
                 f"subjects names none of {table.name}'s samples, such as "
                 f"{as_texts(table_ids)[0]!r}. Spell the ids alike; or if its samples are its "
                 "columns, name it in transpose."
             )
+    return [Subjects(by_label[own], names, k in codes) for k, own in enumerate(labels)], labels

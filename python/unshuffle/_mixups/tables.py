@@ -26,7 +26,6 @@ from .groupings import (
     read_blocks,
     read_subjects,
     repeating_subjects,
-    require_subjects,
     subject_table,
 )
 from .layouts import as_matrix, with_own_sheet
@@ -312,6 +311,9 @@ def read_tables(
         given, subjects, turn = _with_sheet(*given.popitem(), on, blocks, subjects, turn)
     count, lookup = len(given), subject_table(subjects)
     tables = _oriented(given, on, names_in(blocks, subjects), turn, lookup, notes)
+    asked = subjects is not None and subjects is not False
+    if subjects is None and (subjects := repeating_subjects(tables, names_in(blocks))):
+        notes.append(f"{listing(names_in(subjects))} is taken to say whose each sample is.")
     has_subjects = subjects is not None and subjects is not False
     ids, labels = _ids(tables, on, has_subjects, notes)
     keyed, by_position = any(not np.array_equal(own, range(len(own))) for own in ids), ids is labels
@@ -319,14 +321,9 @@ def read_tables(
         if by_position:
             raise ValueError("subjects goes by id, so the tables need ids too; or pass an array")
         subjects = [None] * count + ["subject"]
-    elif subjects is None and (subjects := repeating_subjects(tables, names_in(blocks))):
-        notes.append(f"{listing(names_in(subjects))} is taken to say whose each sample is.")
     people: Sequence[Subjects | None] = [None] * count
-    if subjects is not None and subjects is not False:
-        read, labels = read_subjects(tables, subjects, ids, labels, not by_position)
-        people = read
-        if has_subjects:
-            require_subjects(tables, read, ids)
+    if has_subjects:
+        people, labels = read_subjects(tables, subjects, ids, labels, not by_position, asked)
     used = np.unique(np.concatenate(labels[:count]))
     tables, labels = tables[:count], [np.searchsorted(used, own) for own in labels[:count]]
     groups = read_blocks(tables, blocks, labels)
