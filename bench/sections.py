@@ -284,7 +284,7 @@ def plates(folder: Path) -> Section:
     for effect, share in itertools.product((0.3, 0.5, 1), (1, 0.3)):
         yield (
             f"effect {effect}, {share:.0%} shuffled",
-            4,
+            10,
             partial(plates_trial, effect, share, folder),
         )
 

@@ -113,7 +113,9 @@ def _unseen(ratios: Ratios, layout: Layout) -> float:
     return float(((np.maximum(alone, alone.T) < 0) & (exchanged + exchanged.T < 0))[pairs].mean())
 
 
-def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
+def check_labels(
+    found: Comparison, layout: Layout, runtime: Runtime, tempered: float = _WARY
+) -> Check:
     """In tables that tell samples apart poorly, a row that fits badly may be moved or merely odd.
 
     The probabilities are a mean of the two views, and only the tempered one may move a row.
@@ -124,7 +126,7 @@ def check_labels(found: Comparison, layout: Layout, runtime: Runtime) -> Check:
     listed, views = list_candidates(ratios, start), (ratios, ratios.tempered())
     plain, wary = (balance(view, start, listed, runtime, *out) for view in views)
     means = {
-        name: (1 - _WARY) * getattr(plain, name) + _WARY * getattr(wary, name)
+        name: (1 - tempered) * getattr(plain, name) + tempered * getattr(wary, name)
         for name in ("pair", "stay", "alone")
     }
     posterior = replace(wary, **means)

@@ -146,7 +146,7 @@ def _aside(homes: Ints, x_twins: Ints, y_twins: Ints) -> Ints:
 
 
 def compare(
-    layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime
+    layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime, drift: float = _DRIFT
 ) -> Comparison | None:
     """None if the labels show no relation between the tables."""
     if layout.movable.sum() < FEWEST_PAIRS:
@@ -173,7 +173,7 @@ def compare(
             return None
         if rounds == 1 or fitted.evidence >= _EARNED * evidence_earned:
             evidence_earned, rate_earned = fitted.evidence, fitted.rate
-        elif fitted.rate > rate_earned + _DRIFT:
+        elif fitted.rate > rate_earned + drift:
             break
         evidence, mixtures = fitted.evidence, neighbours.mixtures(scores, fitted.weights)
         ratios = Ratios.of(start, scores, fitted.weights, X.empty, Y.empty)

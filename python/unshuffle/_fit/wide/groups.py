@@ -25,7 +25,8 @@ _SAMPLE, _AXES = 512, 8
 _ROWS_A_GROUP, _MOST_GROUPS = 20, 32  # splitting a plate does less harm than joining two
 _STEPS = 10
 _PLAIN = 0.9  # the typical row's share of its cluster's likelihood that needs no second comparison
-_TELLING = 0.4  # nats: clusters that a typical row gains less from are no groups
+_TELLING = 0.4  # nats, that a typical row must gain from its cluster, or from its label within it
+_TEMPERED = 0.5  # the weight of that view in the second comparison
 
 
 def _clusters(points: Floats, count: int) -> Ints:
@@ -51,8 +52,11 @@ def _groups(values: Floats, count: int) -> Ints:
     return _clusters(profiles @ axes / np.sqrt(variances), count)
 
 
-def _look_alike_groups(ratios: Ratios, layout: Layout) -> Ints | None:
-    """Of the rows of X. None if there are none, or the labels are plain within them."""
+def _look_alike_groups(ratios: Ratios, layout: Layout) -> tuple[Ints, bool] | None:
+    """Of the rows of X, and whether the labels say anything within them.
+
+    None if there are none, or the labels are plain within them.
+    """
     rows = np.flatnonzero(layout.movable)
     count = min(len(layout.blocks.x) // _ROWS_A_GROUP + 1, _MOST_GROUPS)
     if count < 2 or not len(rows):
@@ -61,8 +65,10 @@ def _look_alike_groups(ratios: Ratios, layout: Layout) -> Ints | None:
     groups, homes = _groups(values := ratios.values[rows], count), layout.homes[rows]
     mates = (groups == groups[homes, None]) & (values > NEVER)
     total = logsumexp(values, 1, mates)
-    share, gain = np.exp(values[range(len(rows)), homes] - total), total - np.log(mates.sum(1))
-    return groups if np.median(share) < _PLAIN and np.median(gain) > _TELLING else None
+    own, alike = values[range(len(rows)), homes], total - np.log(mates.sum(1))
+    if np.median(own - total) > np.log(_PLAIN) or np.median(alike) < _TELLING:
+        return None
+    return groups, bool(np.median(own - alike) > _TELLING)
 
 
 def confirmed_within_groups(
@@ -70,19 +76,22 @@ def confirmed_within_groups(
 ) -> Check:
     """Not for a sample sheet, whose rows are alike by design."""
     decision, start = check.decision, found.layout
-    if (groups := _look_alike_groups(found.ratios, start)) is None:
+    if (alike := _look_alike_groups(found.ratios, start)) is None:
         return check
+    groups, telling = alike
     groups = np.unique(groups + (groups.max() + 1) * start.blocks.x, return_inverse=True)[1]
     paired, count = decision.pairing >= 0, groups.max() + 2
     blocks = Blocks(groups, np.where(paired, groups[decision.pairing], count - 1), count)
     kept = paired & (decision.pairing == start.homes)
     homes = np.where(kept, start.homes, -1)
     layout = replace(start, blocks=blocks, recorded=homes, homes=homes)
-    again = compare(layout, [], X.within(blocks.x), Y.within(blocks.y), runtime)
+    # This comparison moves no row, so it need not be guarded against finding too much.
+    tables = X.within(blocks.x), Y.within(blocks.y)
+    again = compare(layout, [], *tables, runtime, drift=np.inf) if telling else None
     if again is None:
         wrong: Floats = 1 - 1 / np.maximum(layout.pool, 1)
     else:
-        wrong = check_labels(again, layout, runtime).decision.mismatch_probability
+        wrong = check_labels(again, layout, runtime, _TEMPERED).decision.mismatch_probability
     decision = replace(
         decision,
         probability=np.minimum(decision.probability, 1 - wrong * kept),
