@@ -43,13 +43,13 @@ def _clusters(points: Floats, count: int) -> Ints:
     return groups
 
 
-def _groups(values: Floats, count: int) -> Ints:
-    """Of the columns. The axes are whitened, since a plate may leave only a slight mark."""
+def _groups(values: Floats, count: int) -> list[Ints]:
+    """Of the columns: on whitened axes, for plates that leave a slight mark, and on plain ones."""
     allowed = values > NEVER
     means = (values * allowed).sum(1, keepdims=True) / allowed.sum(1, keepdims=True)
     profiles = ((values - means) * allowed).T.astype(float)
     variances, axes = principal_axes(profiles := profiles - profiles.mean(0), _AXES)
-    return _clusters(profiles @ axes / np.sqrt(variances), count)
+    return [_clusters(profiles @ axes / scale, count) for scale in (np.sqrt(variances), 1)]
 
 
 def _look_alike_groups(ratios: Ratios, layout: Layout) -> tuple[Ints, bool] | None:
@@ -62,10 +62,13 @@ def _look_alike_groups(ratios: Ratios, layout: Layout) -> tuple[Ints, bool] | No
     if count < 2 or not len(rows):
         return None
     rows = rows[np.argsort(layout.priorities[rows])[:_SAMPLE]]
-    groups, homes = _groups(values := ratios.values[rows], count), layout.homes[rows]
-    mates = (groups == groups[homes, None]) & (values > NEVER)
-    total = logsumexp(values, 1, mates)
-    own, alike = values[range(len(rows)), homes], total - np.log(mates.sum(1))
+    values, homes, found = ratios.values[rows], layout.homes[rows], []
+    for groups in _groups(values, count):
+        mates = (groups == groups[homes, None]) & (values > NEVER)
+        total = logsumexp(values, 1, mates)
+        found.append((groups, total, total - np.log(mates.sum(1))))
+    groups, total, alike = max(found, key=lambda own: own[2].mean())
+    own = values[range(len(rows)), homes]
     if np.median(own - total) > np.log(_PLAIN) or np.median(alike) < _TELLING:
         return None
     return groups, bool(np.median(own - alike) > _TELLING)
