@@ -88,11 +88,6 @@ class SubjectCheck:
                 back[0] if len(out) == len(back) == 1 else -1,
             )
 
-    def power(self, rows: Ints) -> float:
-        """The share of wrong subjects that would be named."""
-        named = self.fit.named[rows]
-        return float(np.nansum(named) / max(np.isfinite(named).sum(), 1))
-
     def unseen(self, rows: Ints) -> float:
         """The share of swaps in which neither row would be named, or both are of one subject."""
         codes, missed = self.codes[rows], 1 - np.nan_to_num(self.fit.named[rows]).mean()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._fit.priors.rates import Evidence
+from .._fit.wide.separation import mean_power
 from .._results.events import CONTRADICTED, Status
 from .blame import Blame
 from .study import TOO_FEW, Study
@@ -43,9 +44,10 @@ def notes_on(study: Study) -> Iterator[str]:
             )
         if study.subjects and study.subjects.checks(k):
             heard = np.isfinite(study.subjects.fit.wrong[rows]).sum()
+            power = mean_power(study.subjects.fit.named[rows])
             yield (
                 f"{table.name}: {heard:,} samples have another of their subject to be checked "
-                f"against, and {study.subjects.power(rows):.0%} of wrong subjects would be named."
+                f"against, and {power:.0%} of wrong subjects would be named."
             )
         elif table.subjects and table.tells_samples_apart:
             yield (

@@ -18,7 +18,7 @@ from ..._types import Floats, Ints, Mask
 from ..tables.problem import Problem
 from .markers import Markers, on_log_scale, winsorised
 from .relabelling import coincidence, relabelled
-from .separation import Separation, chances_wrong
+from .separation import Separation, chances_wrong, mean_power
 
 _ROUNDS = 4
 BEST_MARKERS = 10  # of each two levels
@@ -66,8 +66,7 @@ class LevelFit:
 
     @property
     def power(self) -> float:
-        """The share of wrong entries that would be named."""
-        return float(np.nansum(self.named) / max(np.isfinite(self.named).sum(), 1))
+        return mean_power(self.named)
 
     def under(self, codes: Ints) -> Floats:
         """Each row's log ratio with each of these entries, against a random or missing one."""

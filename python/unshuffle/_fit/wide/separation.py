@@ -74,3 +74,8 @@ def chances_wrong(log_ratios: Floats, listed: Mask, runtime: Runtime) -> tuple[F
     rate = expit(LEVELS[::16]) @ (weights := softmax(curve.loglik[::16]))
     wrong = expit(log_ratios[:, None] + LEVELS[::16]) @ weights
     return np.where(listed, wrong, np.nan), float(rate / (1 - rate))
+
+
+def mean_power(named: Floats) -> float:
+    """The share of wrong entries that would be named, over the rows that have one; or 0."""
+    return float(np.nansum(named) / max(np.isfinite(named).sum(), 1))
