@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from .binary.h5ad import SIGNATURE, read_h5ad
+from .binary.h5ad import SIGNATURE, is_h5ad, read_h5ad
 from .binary.npy import read_npy
 from .binary.parquet import read_parquet
 from .binary.statistical import read_statistical, statistical_format
@@ -45,6 +45,8 @@ def _whole(path: Path, stream: io.BufferedIOBase, what: str) -> bytes:
 
 def _contents(path: Path) -> bytes:
     require_small(path, path.stat().st_size, "is")
+    if is_h5ad(path):  # its library reads from the path
+        return SIGNATURE
     with path.open("rb") as file:
         return file.read() if path.is_file() else _whole(path, file, "is")
 

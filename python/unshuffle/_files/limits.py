@@ -8,6 +8,7 @@ MOST_BYTES = 2_000_000_000
 MOST_COLUMNS = 100_000
 #: A table is in memory this many times over: as it was stored, as cells, as a frame and rejoined.
 COPIES = 4
+BYTES_A_VALUE = 8  # of a float64
 _INSTEAD = "Split it by block, or load it in Python and call unshuffle.fit."
 
 

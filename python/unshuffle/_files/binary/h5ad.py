@@ -9,12 +9,11 @@ import pyarrow as pa
 from ..._runtime import optional_module
 from ..._warnings import listing
 from ..dialect import Dialect
-from ..limits import require_narrow, require_small
+from ..limits import BYTES_A_VALUE, require_narrow, require_small
 from ..sheet import Sheet
 from .parquet import as_sheet
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_BYTES_A_VALUE = 8
 
 
 def is_h5ad(path: Path) -> bool:
@@ -39,7 +38,7 @@ def read_h5ad(path: Path, dialect: Dialect) -> Sheet:
         frame = data.obs
         if part != "obs":
             require_narrow(path, data.n_vars)
-            require_small(path, _BYTES_A_VALUE * data.n_obs * data.n_vars)
+            require_small(path, BYTES_A_VALUE * data.n_obs * data.n_vars)
             data.var_names_make_unique()
             frame = data.to_memory().to_df(None if part == "X" else part)
     finally:

@@ -9,10 +9,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..limits import require_narrow, require_small
+from ..limits import BYTES_A_VALUE, require_narrow, require_small
 from ..sheet import Column, Sheet, sorted_codes
 
-_BYTES_A_VALUE = 8
 _ROWS_A_WARY_BATCH = 64
 
 
@@ -34,7 +33,7 @@ def _expanded_bytes(array: pa.Array) -> int:
     """With every entry of a dictionary written out on each row that uses it."""
     if pa.types.is_dictionary(array.type) and not pa.types.is_primitive(array.type.value_type):
         lengths = pc.binary_length(array.dictionary).take(array.indices)
-        return (pc.sum(lengths).as_py() or 0) + _BYTES_A_VALUE * len(array)
+        return (pc.sum(lengths).as_py() or 0) + BYTES_A_VALUE * len(array)
     if pa.types.is_struct(array.type):
         return sum(map(_expanded_bytes, array.flatten()))
     return _expanded_bytes(array.values) if pa.types.is_nested(array.type) else array.nbytes
@@ -44,13 +43,13 @@ def _read_within_limits(path: Path, raw: bytes, metadata: Any) -> pa.Table:
     """Text stays a dictionary until it is measured: one long entry may stand on every row."""
     promised, texts, prefixed = 0, set[str](), set[str]()
     for schema, chunk in _chunks(metadata):
-        each = max(schema.length, _BYTES_A_VALUE)
+        each = max(schema.length, BYTES_A_VALUE)
         promised += max(chunk.total_uncompressed_size, each * chunk.num_values)
         if schema.physical_type == "BYTE_ARRAY":
             (prefixed if any("DELTA" in name for name in chunk.encodings) else texts).add(
                 schema.path
             )
-    require_small(path, max(promised, _BYTES_A_VALUE * metadata.num_rows * metadata.num_columns))
+    require_small(path, max(promised, BYTES_A_VALUE * metadata.num_rows * metadata.num_columns))
     file = open_parquet(pa.BufferReader(raw), read_dictionary=sorted(texts - prefixed))
     batches, size = [], 0
     # Text that is stored by its prefixes cannot be read as a dictionary, so it comes in sips.
