@@ -33,22 +33,10 @@ class ColumnCheck:
     column: Recorded
     matrix: Samples
     entries: Ints  # for each row of the matrix, that of the sheet; -1 if it cannot be checked
+    codes: Ints  # and its recorded level, or -1
     features: Ints  # the matrix's columns that `fit` numbers
     fit: LevelFit
-
-    @property
-    def codes(self) -> Ints:
-        """The recorded level of each row of the matrix, or -1."""
-        return np.where(self.entries >= 0, self.column.codes[self.entries], -1)
-
-    def marker_values(self) -> Floats:
-        """Scaled so that each column of the sheet counts alike."""
-        assert self.matrix.measured is not None
-        markers = np.unique(
-            np.concatenate([own[:BEST_MARKERS] for own in self.fit.markers.values()])
-        )
-        z = on_log_scale(self.matrix.measured[0][:, self.features])[:, markers]
-        return np.asarray(z / (z.std(0) + 1e-9) / len(markers) ** 0.5)
+    marker_values: Floats
 
     def logliks(self) -> Floats:
         """The matrix's rows by the sheet's."""
@@ -97,6 +85,12 @@ class ColumnCheck:
             yield Reading(*rows, column.name, Status(status[k]), chances[k], evidence)
 
 
+def _marker_values(z: Floats, fit: LevelFit) -> Floats:
+    """Scaled so that each column of the sheet counts alike."""
+    best = z[:, np.unique(np.concatenate([own[:BEST_MARKERS] for own in fit.markers.values()]))]
+    return np.asarray(best / (best.std(0) + 1e-9) / best.shape[1] ** 0.5)
+
+
 def _wary_of_twins(checks: list[ColumnCheck]) -> list[ColumnCheck]:
     """A column may act differently at each level of a stronger one, as a treatment does in two
     tissues. With two replicates of each kind, it then cannot show which of them is wrong.
@@ -138,6 +132,9 @@ def check_columns(X: Samples, Y: Samples, seed: int, runtime: Runtime) -> list[C
             codes = np.where(entries >= 0, column.codes[entries], -1)
             if len(np.unique(codes[codes >= 0])) > 1:
                 fit = fit_levels(z, codes, priorities, runtime)
-                own.append(ColumnCheck(sheet, column, matrix, entries, features, fit))
+                markers = _marker_values(z, fit)
+                own.append(
+                    ColumnCheck(sheet, column, matrix, entries, codes, features, fit, markers)
+                )
         found += _wary_of_twins(own)
     return found

@@ -46,7 +46,7 @@ def _blocks(study: Study, blame: Blame) -> Iterator[tuple[Ints, Ints, Floats]]:
             )
         )
         if table.tells_samples_apart and not (subjects and (k, k) in subjects.blocks):
-            markers = [column.marker_values()[own] for column in columns]
+            markers = [column.marker_values[own] for column in columns]
             points = unit_rows(np.hstack(markers or [table.values.z[own]]))
             yield rows[k][own], rows[k][own], points @ points.T
     for a, b in subjects.blocks if subjects else ():

@@ -85,7 +85,7 @@ class Wide:
         """A number for each row, which identical rows share."""
         return np.unique([hash(row.tobytes()) for row in self.z], return_inverse=True)[1]
 
-    @property
+    @cached_property
     def exact_copies(self) -> tuple[Ints, Ints]:
         """Rows that repeat an earlier one digit for digit, and those; unless they hold calls."""
         firsts = np.unique(self.kinds, return_index=True)[1][self.kinds]
