@@ -44,7 +44,7 @@ def _check(
     if usable := _by_levels(columns):
         logliks = np.sum([c.logliks() if c.sheet is X else c.logliks().T for c in usable], 0)
         levels = compare_by_levels(layout, lines, logliks, X.values, Y.values, runtime)
-        return without_strangers(check_labels(levels, layout, runtime), levels)
+        return without_strangers(check_labels(levels, layout, runtime))
     # Beside subjects, an age or a weight would only be a blurred copy of them.
     only_levels = columns and any(
         own.sheet.is_plain and (own.subjects or not own.sheet.others) for own in (X, Y)
@@ -54,7 +54,7 @@ def _check(
     if (found := compare(layout, lines, X.values, Y.values, runtime)) is None:
         return None
     return confirmed_within_groups(
-        check_labels(found, layout, runtime), found, X.values, Y.values, runtime
+        check_labels(found, layout, runtime), X.values, Y.values, runtime
     )
 
 

@@ -36,10 +36,15 @@ class Check:
     x_copies: Duplicates
     y_copies: Duplicates
     ratios: Ratios
-    unseen: float  # the share of swaps that would be
+    layout: Layout  # with the homes that shifts and duplicates leave
     rounds: int
     mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
     by_group: bool = False  # the labels agree on groups, such as plates, and no further
+
+    @property
+    def unseen(self) -> float:
+        """The share of swaps that would be."""
+        return _unseen(self.ratios.tempered(), self.layout)
 
 
 def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
@@ -152,15 +157,15 @@ def check_labels(
         found.x_copies,
         found.y_copies,
         ratios,
-        _unseen(views[1], start),
+        start,
         found.rounds,
         found.mixtures,
     )
 
 
-def without_strangers(check: Check, found: Comparison) -> Check:
+def without_strangers(check: Check) -> Check:
     """For a sample sheet. A row that no other entry is left for has more likely a wrong one."""
-    pairing, homes = check.decision.pairing, found.layout.homes
+    pairing, homes = check.decision.pairing, check.layout.homes
     back = (pairing < 0) & (homes >= 0) & ~np.isin(homes, pairing)
     stays = 1 - check.decision.mismatch_probability
     decision = replace(

@@ -17,7 +17,7 @@ from ..._types import Floats, Ints
 from ..tables.canonical import principal_axes
 from ..tables.layout import Layout
 from .check import Check, check_labels
-from .compare import Comparison, compare
+from .compare import compare
 from .ratios import NEVER, Ratios
 from .table import Wide
 
@@ -74,12 +74,10 @@ def _look_alike_groups(ratios: Ratios, layout: Layout) -> tuple[Ints, bool] | No
     return groups, bool(np.median(own - alike) > _TELLING)
 
 
-def confirmed_within_groups(
-    check: Check, found: Comparison, X: Wide, Y: Wide, runtime: Runtime
-) -> Check:
+def confirmed_within_groups(check: Check, X: Wide, Y: Wide, runtime: Runtime) -> Check:
     """Not for a sample sheet, whose rows are alike by design."""
-    decision, start = check.decision, found.layout
-    if (alike := _look_alike_groups(found.ratios, start)) is None:
+    decision, start = check.decision, check.layout
+    if (alike := _look_alike_groups(check.ratios, start)) is None:
         return check
     groups, telling = alike
     groups = np.unique(groups + (groups.max() + 1) * start.blocks.x, return_inverse=True)[1]
