@@ -82,7 +82,7 @@ class Study:
         for k, (table, rows) in enumerate(zip(tables, numbered(tables), strict=True)):
             if table.tells_samples_apart and not any(k in pair for pair in checks):
                 fits = np.nan_to_num(0.5 - subjects.fit.wrong[rows]) if subjects else 0.0 * rows
-                copies[k] = copies_in(
+                copies[k], _ = copies_in(
                     table.values, np.ones(len(rows)), fits, Mixtures.none(len(rows))
                 )
         return cls(tables, layouts, columns, checks, subjects, copies)

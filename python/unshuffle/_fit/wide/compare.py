@@ -107,18 +107,18 @@ def _scores(
     return [scores for scores in found if scores is not None]
 
 
-def _no_copies(X: Wide, Y: Wide) -> tuple[Duplicates, Duplicates]:
-    return Duplicates.none(len(X.z)), Duplicates.none(len(Y.z))
-
-
-def copies_in(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -> Duplicates:
+def copies_in(
+    table: Wide, explained: Floats, own: Floats, mixtures: Mixtures
+) -> tuple[Duplicates, Mixtures]:
     """Of two twins, the one that fits its own label better is the original.
 
-    A mixture that is not sure, and could be a copy, is taken from `mixtures`.
+    The mixtures are returned without those that are not sure, and could be copies.
     """
     found = find_duplicates(*table.likenesses(), explained, np.flatnonzero(~table.empty))
     unsure = (mixtures.chances < SURE) & (found.twins >= 0)
-    mixtures.donors[unsure], mixtures.chances[unsure] = -1, 0
+    mixtures = Mixtures(
+        np.where(unsure, -1, mixtures.donors), np.where(unsure, 0, mixtures.chances)
+    )
     # A mixture is like its donor, and a sample like its subject's others, but neither is a copy.
     kin = np.arange(len(own)) if table.subjects is None else table.subjects.copy()
     kin[mixtures.donors >= 0] = kin[mixtures.donors[mixtures.donors >= 0]]
@@ -131,7 +131,7 @@ def copies_in(table: Wide, explained: Floats, own: Floats, mixtures: Mixtures) -
         twin = found.twins[copy]
         if twin >= 0 and own[copy] > max(own[twin], 0):
             found.make_original(copy)
-    return found
+    return found, mixtures
 
 
 def _aside(homes: Ints, x_twins: Ints, y_twins: Ints) -> Ints:
@@ -191,8 +191,7 @@ def compare(
 
     if evidence < bar:
         return None
-    found = Comparison(start, ratios, shifts, rounds, mixtures, *_no_copies(X, Y))
-    return _with_copies(found, listed, X, Y, runtime)
+    return _comparison(start, ratios, shifts, rounds, mixtures, listed, (X, Y), runtime)
 
 
 def compare_by_levels(
@@ -201,21 +200,26 @@ def compare_by_levels(
     """Where one table is a sample sheet. Its `logliks` need no rounds."""
     ratios = Ratios.of_logliks(layout, logliks)
     shifts = _shifts(layout, lines, ratios, runtime)
-    start, mixtures = (
-        _rehomed(layout, shifts.homes),
-        (Mixtures.none(len(X.z)), Mixtures.none(len(Y.z))),
-    )
-    found = Comparison(start, ratios, shifts, 1, mixtures, *_no_copies(X, Y))
-    return _with_copies(found, list_candidates(ratios, start), X, Y, runtime)
+    start = _rehomed(layout, shifts.homes)
+    mixtures, listed = [Mixtures.none(len(own.z)) for own in (X, Y)], list_candidates(ratios, start)
+    return _comparison(start, ratios, shifts, 1, mixtures, listed, (X, Y), runtime)
 
 
-def _with_copies(
-    found: Comparison, listed: Candidates, X: Wide, Y: Wide, runtime: Runtime
+def _comparison(
+    start: Layout,
+    ratios: Ratios,
+    shifts: Shifts,
+    rounds: int,
+    mixtures: Sequence[Mixtures],
+    listed: Candidates,
+    tables: tuple[Wide, Wide],
+    runtime: Runtime,
 ) -> Comparison:
-    start, ratios = found.layout, found.ratios
+    """With each table's copies found, and set aside."""
     explained = claims(ratios, balance(ratios, start, listed, runtime))
     fits = map(np.nan_to_num, as_labelled(ratios.values, start.recorded))
-    sides = list(zip((X, Y), explained, fits, found.mixtures, strict=True))
-    x_copies, y_copies = runtime.map(lambda own: copies_in(*own), ratios.values.size, sides)
-    homes = _aside(start.homes, x_copies.twins, y_copies.twins)
-    return replace(found, layout=_rehomed(start, homes), x_copies=x_copies, y_copies=y_copies)
+    sides = list(zip(tables, explained, fits, mixtures, strict=True))
+    found = runtime.map(lambda own: copies_in(*own), ratios.values.size, sides)
+    (x_copies, x_mixed), (y_copies, y_mixed) = found
+    layout = _rehomed(start, _aside(start.homes, x_copies.twins, y_copies.twins))
+    return Comparison(layout, ratios, shifts, rounds, (x_mixed, y_mixed), x_copies, y_copies)
