@@ -14,7 +14,7 @@ from .._results.events import CONTRADICTED
 from .._results.mixups import MixupResult
 from .._runtime import running
 from .._scalars import generator
-from .._types import Seed, Table
+from .._types import Ints, Seed, Table
 from .._warnings import IdentificationWarning, warn
 from .blame import Blame, assign_blame
 from .findings import with_findings
@@ -45,6 +45,13 @@ def _turns(transpose: Any, names: list[str]) -> list[bool] | None:
     return [name in chosen or k in chosen for k, name in enumerate(names)]
 
 
+def _corrected_pairing(blame: Blame, x: Ints, y: Ints) -> Ints:
+    """For each row `y`, the row `x` with the same corrected label, or -1."""
+    owners = np.full(len(blame.labels) + 1, -1)
+    owners[blame.corrected[x]], owners[-1] = x, -1
+    return owners[blame.corrected[y]]
+
+
 def _decision(study: Study, blame: Blame) -> Decision:
     """For the first two tables, with what their subjects add unless both are measurements."""
     layout, check, subjects = study.layouts[0, 1], study.checks.get((0, 1)), study.subjects
@@ -52,18 +59,14 @@ def _decision(study: Study, blame: Blame) -> Decision:
     found = check.decision if check else describe(layout, unrelated, layout.given)
     if not subjects or (check and all(table.tells_samples_apart for table in study.tables[:2])):
         return found
-    x, y, keyed = *numbered(study.tables)[:2], layout.recorded >= 0
-    wrong = np.fmax(
-        subjects.fit.wrong[y], np.where(keyed, subjects.fit.wrong[x[layout.recorded]], np.nan)
-    )
-    if keyed.any():
-        owners = np.full(len(blame.labels) + 1, -1)
-        owners[blame.corrected[x]], owners[-1] = x, -1
-        pairing = owners[blame.corrected[y]]
-    else:
-        pairing = subjects.partners(x, y)
+    (x, y), keyed = numbered(study.tables)[:2], layout.recorded >= 0
+    pairing = _corrected_pairing(blame, x, y) if keyed.any() else subjects.partners(x, y)
+    # A pair is as doubtful as either row's subject, or as its labels are in their own check.
+    x_wrong = np.where(keyed, subjects.fit.wrong[x[layout.recorded]], np.nan)
+    wrong = np.fmax(subjects.fit.wrong[y], x_wrong)
     heard = np.isfinite(wrong) & (pairing >= 0)
-    wrong = np.fmax(wrong, np.where(keyed, found.mismatch_probability, 0) if check else 0)
+    if check:
+        wrong = np.fmax(wrong, np.where(keyed, found.mismatch_probability, 0))
     kept = subjects.codes[pairing] == subjects.codes[y]
     return replace(
         found,

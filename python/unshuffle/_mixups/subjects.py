@@ -1,6 +1,7 @@
 """Each sample, checked against the others of its subject."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -53,12 +54,21 @@ class SubjectCheck:
             f"{' and '.join(shown)}, where one subject's samples have 1 and strangers 0"
         )
 
+    def _swaps(self, blamed: Ints, table: Ints) -> dict[int, int]:
+        """Two rows of a table are swapped if each alone looks like the other's subject."""
+        moves = defaultdict(list)
+        for row in blamed.tolist():
+            moves[table[row], self.codes[row], self.codes[self.fit.rival[row]]].append(row)
+        lone = {move: rows[0] for move, rows in moves.items() if len(rows) == 1}
+        return {row: lone.get((k, other, own), -1) for (k, own, other), row in lone.items()}
+
     def readings(self) -> Iterator[Reading]:
         """Of two samples that disagree, the one in the later table is blamed, or else both."""
-        fit, codes, labels = self.fit, self.codes, np.concatenate([t.labels for t in self.tables])
+        fit, labels = self.fit, np.concatenate([own.labels for own in self.tables])
         table = np.repeat(range(len(self.tables)), [len(own.ids) for own in self.tables])
-        later = np.sign(table - table[np.where(fit.mate >= 0, fit.mate, fit.rival)])
-        wrong, later = fit.wrong > 0.5, np.where(fit.outvoted, 1, later)
+        wrong, witness = fit.wrong > 0.5, np.where(fit.mate >= 0, fit.mate, fit.rival)
+        # The blame falls on the row if this is positive, on its witness if negative, or on both.
+        later = np.where(fit.outvoted, 1, table - table[witness])
         cases = {
             Status.SUSPECT: wrong & (fit.wrong < SURE),
             Status.DISPUTED: wrong & (later < 0),
@@ -67,25 +77,20 @@ class SubjectCheck:
             Status.PLACED: fit.named > _CONFIRMING,
         }
         status = np.select(list(cases.values()), list(cases), Status.UNSURE)
-        blamed = np.flatnonzero(
-            (status == Status.MISLABEL) & (later > 0) & (fit.rival >= 0)
-        ).tolist()
-        moves = np.column_stack([table, codes, codes[fit.rival]]).tolist()
+        blamed = (status == Status.MISLABEL) & (later > 0) & (fit.rival >= 0)
+        swaps, tied = self._swaps(np.flatnonzero(blamed), table), wrong & (later == 0)
         recorded = np.array([bool(t.subjects and t.subjects.are_recorded) for t in self.tables])
         entries = {labels[row]: row for row in np.flatnonzero(recorded[table]).tolist()}
         for row in np.flatnonzero(np.isfinite(fit.wrong)).tolist():
-            own, is_tied = moves[row], wrong[row] and not later[row]
-            ways = ([k for k in blamed if moves[k] == way] for way in (own, [own[0], *own[:0:-1]]))
-            out, back = ways if row in blamed else ([], [])
             evidence = self._evidence(row) if fit.wrong[row] > DOUBTFUL else ""
             yield Reading(
                 row if recorded[table[row]] else entries.get(labels[row], row),
                 row,
                 "subject",
                 Status(status[row]),
-                fit.wrong[row] / (1 + is_tied),
-                evidence + "; either sample may be the wrong one" * bool(is_tied),
-                back[0] if len(out) == len(back) == 1 else -1,
+                fit.wrong[row] / (1 + tied[row]),
+                evidence + "; either sample may be the wrong one" * bool(tied[row]),
+                swaps.get(row, -1),
             )
 
     def unseen(self, rows: Ints) -> float:

@@ -311,8 +311,8 @@ def read_tables(
         given, subjects, turn = _with_sheet(*given.popitem(), on, blocks, subjects, turn)
     count, lookup = len(given), subject_table(subjects)
     tables = _oriented(given, on, names_in(blocks, subjects), turn, lookup, notes)
-    asked = subjects is not None and subjects is not False
-    if subjects is None and (subjects := repeating_subjects(tables, names_in(blocks))):
+    asked = subjects is not None
+    if not asked and (subjects := repeating_subjects(tables, names_in(blocks))):
         notes.append(f"{listing(names_in(subjects))} is taken to say whose each sample is.")
     has_subjects = subjects is not None and subjects is not False
     ids, labels = _ids(tables, on, has_subjects, notes)
