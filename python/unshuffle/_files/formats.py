@@ -45,7 +45,7 @@ def _whole(path: Path, stream: io.BufferedIOBase, what: str) -> bytes:
 
 def _contents(path: Path) -> bytes:
     require_small(path, path.stat().st_size, "is")
-    if is_h5ad(path):  # its library reads from the path
+    if path.suffix == ".h5ad" and is_h5ad(path):  # its library reads from the path
         return SIGNATURE
     with path.open("rb") as file:
         return file.read() if path.is_file() else _whole(path, file, "is")
