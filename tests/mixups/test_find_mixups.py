@@ -262,3 +262,15 @@ def test_the_parts_of_any_result_agree(seed):
     assert not originals.dropna(subset="corrected_id").duplicated(["table", "corrected_id"]).any()
     assert result.mismatch_detected or not labels["changed"].any()
     assert result.verdict in " ".join(result.summary().split())
+
+
+def test_each_column_that_is_left_out_is_given_its_own_reason(lab):
+    X, Y = lab(n=153)
+    for name, count in {"batch": 50, "clinic": 51, "remark": 100}.items():
+        X[name] = [f"word {k % count}" for k in range(len(X))]
+    X["doses"] = [[1, 2]] * len(X)
+    assert [note for note in find_mixups(X, Y).notes if "not used" in note] == [
+        "X: there are over 50 different words in 'clinic', so it is not used.",
+        "X: too few words repeat in 'remark', so it is not used.",
+        "X: the cells are not single words or real numbers in 'doses', so it is not used.",
+    ]

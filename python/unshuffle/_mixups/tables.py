@@ -1,6 +1,7 @@
 """From the caller's raw tables to standardised ones, with shared codes for labels and blocks."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -130,11 +131,8 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
     frame = table.frame
     plain = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], bool)
     numbers = frame if plain.all() else frame.loc[:, plain]
-    parts, names, skipped = (
-        [numbers.to_numpy(np.float64, na_value=np.nan)],
-        numbers.columns.tolist(),
-        [],
-    )
+    parts, names = [numbers.to_numpy(np.float64, na_value=np.nan)], numbers.columns.tolist()
+    skipped = defaultdict(list)  # by reason
     for name in frame.columns[~plain]:
         column = frame[name]
         try:
@@ -142,19 +140,21 @@ def _as_numbers(table: Raw, notes: list[str]) -> tuple[Floats, np.ndarray, int]:
         except CellError as error:
             raise CellError(table.name, error.found, error.row, error.rest) from None
         except TypeError:  # such as lists
-            skipped.append(name)
+            skipped["the cells are not single words or real numbers"].append(name)
             continue
         codes, levels = pd.factorize(column, sort=False)
         if not kind.has_levels:
             parts.append(as_numbers(column, kind)[:, None])
             names.append(name)
-        elif len(levels) > min(_MOST_LEVELS, len(frame) / 2):
-            skipped.append(name)
+        elif len(levels) > len(frame) / 2:
+            skipped["too few words repeat"].append(name)
+        elif len(levels) > _MOST_LEVELS:
+            skipped[f"there are over {_MOST_LEVELS} different words"].append(name)
         else:
             parts.append(np.where(codes[:, None] < 0, np.nan, codes[:, None] == range(len(levels))))
             names += [f"{name}={level}" for level in levels]
-    if skipped:
-        notes.append(f"{table.name}: too few words repeat in {listing(skipped)} for it to be used.")
+    for reason, columns in skipped.items():
+        notes.append(f"{table.name}: {reason} in {listing(columns)}, so it is not used.")
     values = parts[0] if len(parts) == 1 else np.hstack(parts)
     if (endless := np.isinf(values)).any():  # as from the log of 0
         notes.append(f"{table.name}: {endless.sum():,} infinite values count as gaps.")
