@@ -24,7 +24,7 @@ Vector<Stored> matrices_of(const py::object& costs) {
   return matrices;
 }
 
-// Returns column_of, the chosen entries and both duals, each with all the matrices end to end; then
+// Returns column_of, both duals and the chosen entries, each with all the matrices end to end; then
 // the first matrix that has no solution, and why.
 py::tuple solve_many(const py::object& costs, double sign, double limit, py::handle runtime) {
   const Vector<Stored> matrices = matrices_of(costs);
@@ -54,9 +54,7 @@ py::tuple solve_many(const py::object& costs, double sign, double limit, py::han
       if (k < failure.first) failure = {k, error.what()};
       return;
     }
-    for (Index i = 0; i < matrices[k].rows; ++i) {
-      picked[rows[k] + i] = out.column_of[i] == kNone ? 0 : matrices[k](i, out.column_of[i]);
-    }
+    read_chosen(matrices[k], out.column_of, picked + rows[k]);
   };
   run_core(runtime, [&](Context& context) {
     constexpr Index kTasks = 1024;
@@ -65,7 +63,7 @@ py::tuple solve_many(const py::object& costs, double sign, double limit, py::han
       for (Index k = begin; k < end; ++k) solve(k, context);
     });
   });
-  return py::make_tuple(column_of, chosen, row_duals, column_duals, failure);
+  return py::make_tuple(column_of, row_duals, column_duals, chosen, failure);
 }
 
 }  // namespace

@@ -76,7 +76,7 @@ void bind_assignment(py::module_& module);
 void bind_batch(py::module_& module);
 void bind_cox(py::module_& module);
 void bind_crossfit(py::module_& module);
-void bind_drop_in(py::module_& module);
+void bind_small_calls(py::module_& module);
 void bind_glm(py::module_& module);
 void bind_irls(py::module_& module);
 void bind_fit(py::module_& module);

@@ -13,7 +13,7 @@ PYBIND11_MODULE(_core, module) {
   bind_batch(module);
   bind_cox(module);
   bind_crossfit(module);
-  bind_drop_in(module);
+  bind_small_calls(module);
   bind_glm(module);
   bind_irls(module);
   bind_fit(module);

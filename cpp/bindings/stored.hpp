@@ -38,4 +38,10 @@ inline std::optional<Stored> as_stored(py::handle object) {
                 array->strides[0], array->strides[1]};
 }
 
+// Each row's entry in its column, or 0.
+inline void read_chosen(const Stored& matrix, const std::int64_t* column_of, double* chosen) {
+  for (Index i = 0; i < matrix.rows; ++i)
+    chosen[i] = column_of[i] == kNone ? 0 : matrix(i, column_of[i]);
+}
+
 }  // namespace unshuffle

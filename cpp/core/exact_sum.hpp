@@ -1,4 +1,4 @@
-// A sum that is rounded only once, at the end (Shewchuk, 1997).
+// Sums that keep what rounding would lose.
 #pragma once
 
 #include <cmath>
@@ -7,6 +7,29 @@
 
 namespace unshuffle {
 
+struct Split {
+  double sum;
+  double lost;
+};
+
+// Knuth's two-sum.
+inline Split split_sum(double a, double b) {
+  const double sum = a + b, kept = sum - a;
+  return {sum, (a - (sum - kept)) + (b - kept)};
+}
+
+// A sum in twice the precision (Ogita, Rump and Oishi, 2005).
+struct LongSum {
+  double high, low = 0;
+
+  void add(double term) {
+    const auto [sum, lost] = split_sum(high, term);
+    high = sum, low += lost;
+  }
+  double value() const { return std::isfinite(high) ? high + low : high; }
+};
+
+// A sum that is rounded only once, at the end (Shewchuk, 1997).
 class ExactSum {
  public:
   ExactSum() { pieces_.reserve(8); }
@@ -42,16 +65,6 @@ class ExactSum {
   }
 
  private:
-  struct Split {
-    double sum;
-    double lost;
-  };
-
-  static Split split_sum(double a, double b) {
-    const double sum = a + b, kept = sum - a;
-    return {sum, (a - (sum - kept)) + (b - kept)};
-  }
-
   std::vector<double> pieces_;  // ascending in size, with no bits in common
   double plain_ = 0;
 };

@@ -4,6 +4,7 @@ import importlib as _importlib
 from typing import TYPE_CHECKING, Any
 
 from ._assignment.api import linear_sum_assignment, solve_assignment, solve_assignments
+from ._assignment.points import match_points
 from ._assignment.results import Assignment, Assignments
 from ._warnings import (
     AssumptionWarning,
@@ -59,6 +60,7 @@ __all__ = [
     "linear_sum_assignment",
     "load",
     "match",
+    "match_points",
     "plots",
     "pool",
     "recoverability",

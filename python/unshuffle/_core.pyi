@@ -17,21 +17,23 @@ _Cox: TypeAlias = tuple[Ints, Ints, Mask, int, Floats, Floats, Floats]
 _Folded: TypeAlias = tuple[Floats, Floats, Ints, Ints, Ints]
 _Bins: TypeAlias = tuple[int, Floats, Floats, bool]
 _Design: TypeAlias = tuple[Floats, Floats]
-_Solution: TypeAlias = tuple[Ints, Floats, Floats, tuple[int, int, int, list[str]]]
+_Solution: TypeAlias = tuple[Ints, Floats, Floats, Floats, tuple[int, int, int, list[str]]]
+_Options: TypeAlias = tuple[float, Ints | None, Floats | None, Floats | None, bool]
 
 def simd() -> str: ...
 def set_blas(sgemm: int, dgemm: int, /) -> None: ...
-def with_short_cut(general: _Function, doc: str, /) -> _Function: ...
+def set_assignment_type(kind: type, /) -> None: ...
+def quick_pairs(general: _Function, doc: str, /) -> _Function: ...
+def quick_assignment(general: _Function, doc: str, /) -> _Function: ...
 def solve_dense(
-    matrix: Floats, sign: float, always_auction: bool, runtime: Runtime, /
+    matrix: Floats, sign: float, options: _Options, runtime: Runtime, /
 ) -> _Solution: ...
 def solve_factored(
     left: _Side,
     right: _Side,
     rows: _Groups,
     columns: _Groups,
-    prices: Floats | None,
-    always_auction: bool,
+    options: _Options,
     runtime: Runtime,
     /,
 ) -> _Solution: ...
@@ -41,28 +43,32 @@ def solve_sparse(
     entries: Floats,
     columns: int,
     sign: float,
-    limit: float,
+    options: _Options,
     runtime: Runtime,
     /,
+) -> _Solution: ...
+def solve_points(
+    left: Floats, right: Floats, squared: bool, options: _Options, runtime: Runtime, /
 ) -> _Solution: ...
 def solve_many(
     costs: Any, sign: float, limit: float, runtime: Runtime, /
 ) -> tuple[Ints, Floats, Floats, Floats, tuple[int, str]]: ...
 def state_answer(
     column_of: Ints,
-    chosen: Floats,
     row_duals: Floats,
     col_duals: Floats,
+    chosen: Floats,
+    capacity: Ints | None,
     sign: float,
     price: float,
     /,
-) -> tuple[Ints, Ints, float, Floats, Floats, float]: ...
+) -> Any: ...
 def solve_adjusted(
     left: _Side,
     right: _Side,
     listed: _Groups,
     amounts: Floats,
-    prices: Floats | None,
+    options: _Options,
     runtime: Runtime,
     /,
 ) -> _Solution: ...

@@ -42,10 +42,13 @@ def _cpu_quotas() -> Iterator[int]:
 
 @cache
 def _cores_within(affinity: int) -> int:
-    import joblib
-
     # joblib knows each platform's limits, but reads only the outermost control group.
-    return int(min(affinity, joblib.cpu_count(), *_cpu_quotas()))
+    limits = [affinity, *_cpu_quotas()]
+    with suppress(ImportError):  # the solver runs with NumPy alone
+        import joblib
+
+        limits.append(joblib.cpu_count())
+    return int(min(limits))
 
 
 def usable_cores() -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _core
+from ._assignment.problem import Options
 from ._inputs.blocks import Blocks
 from ._machine import require_memory
 from ._runtime import Runtime
@@ -75,7 +76,9 @@ class PairCosts:
             return self._solve_by_scipy(blocks, runtime)
         prices = None if near is None or near.col_duals is None else -near.col_duals
         groups = blocks.y_groups, blocks.x_groups
-        found = _core.solve_factored(self.left, self.right, *groups, prices, False, runtime)
+        found = _core.solve_factored(
+            self.left, self.right, *groups, Options(prices=prices), runtime
+        )
         return Solution(*found[:3])
 
     def _solve_by_scipy(self, blocks: Blocks, runtime: Runtime) -> Solution:
@@ -96,8 +99,7 @@ def best_of_listed(starts: Ints, listed: Ints, gains: Floats, runtime: Runtime) 
     Row i may take `listed[starts[i] : starts[i + 1]]`.
     """
     columns = int(listed.max(initial=0)) + 1
-    found = _core.solve_sparse(starts, listed, gains, columns, -1.0, 0.0, runtime)[0]
-    return np.where(found < columns, found, -1)
+    return _core.solve_sparse(starts, listed, gains, columns, -1.0, Options(0.0), runtime)[0]
 
 
 def _root(matrix: Floats, power: float) -> Floats:

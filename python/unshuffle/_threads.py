@@ -1,5 +1,6 @@
 """Threads and progress for one call."""
 
+import importlib.util
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -87,7 +88,8 @@ def thread_count(n_threads: int | None) -> int:
 def shows_progress(progress: bool | None) -> bool:
     """None means only on a terminal."""
     if progress is None:
-        return sys.stderr is not None and sys.stderr.isatty()
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()
+        return on_terminal and importlib.util.find_spec("tqdm") is not None
     return bool(progress)
 
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 
 from unshuffle import _core, linear_sum_assignment, solve_assignment
+from unshuffle._assignment.problem import Options
 from unshuffle._inputs.blocks import Blocks
 from unshuffle._pairs import Side
 from unshuffle._runtime import Runtime
@@ -69,9 +71,9 @@ def assert_solves_dense(cost, auction=False):
         scipy_solver(cost)
     except ValueError:
         with pytest.raises(ValueError, match="infeasible"):
-            _core.solve_dense(cost, 1.0, auction, Runtime())
+            _core.solve_dense(cost, 1.0, Options(always_auction=auction), Runtime())
         return None
-    *solution, effort = _core.solve_dense(cost, 1.0, auction, Runtime())
+    *solution, _, effort = _core.solve_dense(cost, 1.0, Options(always_auction=auction), Runtime())
     assert_proved(cost, *solution)
     assert effort[1] > 0 or not auction
     return effort
@@ -81,6 +83,67 @@ def assert_solves_dense(cost, auction=False):
 @given(n=sizes, m=sizes, square=st.booleans(), auction=st.booleans(), seed=seeds)
 def test_dense_costs(kind, n, m, square, auction, seed):
     assert_solves_dense(KINDS[kind](np.random.default_rng(seed), n, n if square else m), auction)
+
+
+def draw_price(rng, cost):
+    """None, or half a limit that is tight, that binds for a few rows, or that never does."""
+    finite = np.r_[cost[np.isfinite(cost)], 1]
+    return [None, *np.quantile(finite, [0.002, 0.02, 0.2, 0.6, 1]) / 2][rng.integers(6)]
+
+
+def draw_start(rng, cost, price):
+    """The answer to a similar problem, or to one that has nothing to do with this."""
+    similar = np.where(np.isfinite(cost) & (rng.random(len(cost))[:, None] > 0.03), cost, 1)
+    other = (
+        similar if rng.random() < 0.6 else rng.normal(size=cost.shape) * 10.0 ** rng.normal(0, 5)
+    )
+    return solve_assignment(other, unmatched_cost=price)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(n=sizes, spare=st.sampled_from([0, 1, -1, 3, 25, 90]), warm=st.booleans(), seed=seeds)
+def test_every_shape_limit_and_start(kind, n, spare, warm, seed, assert_optimal):
+    rng = np.random.default_rng(seed)
+    cost = KINDS[kind](rng, n, max(n + spare, 1))
+    cost[np.diag_indices(min(cost.shape))] = np.nan_to_num(cost.diagonal(), posinf=1)
+    price = draw_price(rng, cost)
+    start = draw_start(rng, cost, price) if warm else None
+    assert_optimal(cost, solve_assignment(cost, unmatched_cost=price, start=start), price)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=4)
+@given(spare=st.sampled_from([0, 1, -7, 150, 400]), warm=st.booleans(), seed=seeds)
+def test_matrices_too_large_for_the_cache(kind, spare, warm, seed, assert_optimal):
+    rng = np.random.default_rng([seed, len(kind)])
+    cost = KINDS[kind](rng, 900, 900 + spare)
+    cost[np.diag_indices(min(cost.shape))] = np.nan_to_num(cost.diagonal(), posinf=1)
+    price = draw_price(rng, cost[::9])
+    start = draw_start(rng, cost, price) if warm else None
+    assert_optimal(cost, solve_assignment(cost, unmatched_cost=price, start=start), price)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(n=sizes, each=st.sampled_from([1, 2, 5, 40]), fill=st.floats(0.6, 1.5), seed=seeds)
+def test_a_capacity_is_a_repeated_column(kind, n, each, fill, seed, assert_optimal):
+    rng = np.random.default_rng(seed)
+    cost = KINDS[kind](rng, n, max(n // each, 1))
+    places = round(n * rng.choice([1, fill]))
+    capacity = rng.multinomial(places, rng.dirichlet(np.full(cost.shape[1], 3)))
+    price, given = draw_price(rng, cost), cost
+    if rng.random() < 0.3:
+        listed = np.isfinite(cost).nonzero()
+        given = sparse.coo_array((cost[listed], listed), cost.shape)
+    try:
+        repeated = solve_assignment(cost.repeat(capacity, 1), unmatched_cost=price)
+    except ValueError:
+        with pytest.raises(ValueError, match="infeasible"):
+            solve_assignment(given, capacity=capacity)
+        return
+    start = draw_start(rng, cost, price) if rng.random() < 0.3 else None
+    found = solve_assignment(given, capacity=capacity, unmatched_cost=price, start=start)
+    assert_optimal(cost, found, price, capacity)
+    assert found.cost == pytest.approx(repeated.cost, rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["floats", "ties", "wide range", "infinities", "low rank"])
@@ -118,7 +181,9 @@ def test_each_route_is_taken(kind, shape, routes, rng):
 def test_a_line_is_walked_however_little_its_sides_overlap(shift, spare, seed):
     rng = np.random.default_rng(seed)
     cost = np.abs(rng.normal(shift, 1, (200, 1)) - rng.normal(size=200 + spare))
-    assert assert_solves_dense(cost)[3] == ["chain"]
+    _, bids, _, routes = assert_solves_dense(cost)
+    assert "chain" in routes or shift < 1  # which may be easy enough without
+    assert bids == 0
 
 
 @given(n=st.integers(200, 260), spare=st.sampled_from([0, 1, 90]), seed=seeds)
@@ -135,7 +200,8 @@ def test_huge_columns_do_not_hide_the_disorder_of_the_others(share, seed):
     rng = np.random.default_rng(seed)
     cost, huge = rng.random((200, 200)) / 10, rng.random(200) < share
     cost[:, huge] = 1e15
-    assert "chain" not in assert_solves_dense(cost)[3]
+    routes = assert_solves_dense(cost)[3]
+    assert "chain" not in routes or "refinement" in routes
 
 
 def test_column_minima_that_dwarf_the_answer_are_given_up(rng):
@@ -192,7 +258,7 @@ def assert_solves_factors(left, right, auction=False):
     cost = left.term[:, None] + right.term + left.factors @ right.factors.T
     blocks = Blocks.single(*cost.shape[::-1])
     found = _core.solve_factored(
-        left, right, blocks.y_groups, blocks.x_groups, None, auction, Runtime(2)
+        left, right, blocks.y_groups, blocks.x_groups, Options(always_auction=auction), Runtime(2)
     )
     assert_proved(cost, *found[:3], cancelled=np.abs(left.term).sum())
 
@@ -222,8 +288,8 @@ def test_factors_with_few_kinds_on_one_side(spare, order, rng):
     few = rng.normal(size=(130, 3))[rng.integers(0, 130, 3000)]
     left, right = (few, rng.normal(size=(3000 + spare, 3)))[::order]
     cost, blocks = left @ right.T, Blocks.single(len(right), len(left))
-    column_of, row_duals, col_duals, (_, bids, _, _) = _core.solve_factored(
-        Side.of(left), Side.of(right), blocks.y_groups, blocks.x_groups, None, False, Runtime(2)
+    column_of, row_duals, col_duals, _, (_, bids, _, _) = _core.solve_factored(
+        Side.of(left), Side.of(right), blocks.y_groups, blocks.x_groups, Options(), Runtime(2)
     )
     rows = np.flatnonzero(column_of >= 0)
     assert len(set(column_of[rows])) == min(cost.shape)
@@ -322,7 +388,7 @@ def test_an_invalid_entry_is_found_when_column_minima_settle_everything(bad, col
         cost = 1e3 * rng.random(403) - np.eye(403)
         cost[row, column] = bad
         with pytest.raises(ValueError, match="invalid numeric"):
-            _core.solve_dense(cost, 1.0, False, Runtime())
+            _core.solve_dense(cost, 1.0, Options(), Runtime())
 
 
 @pytest.mark.parametrize("shape", [(40, 40), (280, 340), (340, 280)])

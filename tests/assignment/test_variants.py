@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from unshuffle import _core, linear_sum_assignment, solve_assignment, solve_assignments
+from unshuffle._assignment.problem import Options
 from unshuffle._runtime import Runtime
 
 sizes = st.integers(0, 12) | st.integers(13, 150)
@@ -74,14 +75,14 @@ def test_a_long_sparse_matrix(price, spare, rng):
 
 
 @pytest.mark.parametrize(("spare", "limit"), [(2, np.inf), (0, 100), (0, 0.7), (-300, 5)])
-def test_long_paths_among_spare_columns_go_through_the_mirror(spare, limit, rng):
+def test_long_paths_among_spare_columns_get_the_auction(spare, limit, rng):
     n = 3000
     rows, columns = np.repeat(np.arange(n), 20), rng.integers(0, n + spare, 20 * n)
     cost = sparse.csr_array((rng.random(20 * n), (rows, columns)), (n, n + spare))
     *_, effort = _core.solve_sparse(
-        cost.indptr, cost.indices, cost.data, n + spare, 1, limit, Runtime()
+        cost.indptr, cost.indices, cost.data, n + spare, 1, Options(limit), Runtime()
     )
-    assert "mirror" in effort[3]
+    assert effort[1] > 0
     found = solve_assignment(cost, unmatched_cost=limit / 2 if limit < np.inf else None)
     wide = sparse.hstack([cost, sparse.eye_array(n) * min(limit, 1e3)], "csr")
     best = wide[min_weight_full_bipartite_matching(wide)].sum()

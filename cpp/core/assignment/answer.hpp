@@ -20,11 +20,13 @@ enum class Route {
   copies,
   dense_auction,
   shortlists,
-  mirror,
-  restart
+  bins,
+  restart,
+  refinement
 };
-constexpr const char* kRouteNames[] = {"dense paths",   "column minima", "chain",  "copies",
-                                       "dense auction", "shortlists",    "mirror", "restart"};
+constexpr const char* kRouteNames[] = {"dense paths", "column minima", "chain",
+                                       "copies",      "dense auction", "shortlists",
+                                       "bins",        "restart",       "refinement"};
 
 // Work done, for the benchmarks and for tests that a given route was taken.
 struct Effort {

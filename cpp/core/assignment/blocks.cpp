@@ -4,8 +4,6 @@
 #include <mutex>
 #include <utility>
 
-#include "core/assignment/presolves/kinds.hpp"
-#include "core/assignment/sources/dense_costs.hpp"
 #include "core/assignment/sources/factored_costs.hpp"
 
 namespace unshuffle {
@@ -19,70 +17,29 @@ struct Part {
   double* duals;
 };
 
-// The filter repays its set-up only on long rows; a block of a few megabytes is multiplied out.
-bool is_multiplied_out(Index rows, Index columns, const SolveOptions& options) {
-  return rows * columns <= 600 * 600 && !options.always_auction;
-}
-
-std::unique_ptr<Costs> costs_of(OwnedSide left, OwnedSide right, const SolveOptions& options) {
-  const Index rows = left.term.size(), columns = right.term.size();
-  if (!is_multiplied_out(rows, columns, options)) {
-    return std::make_unique<FactoredCosts>(std::move(left), std::move(right));
-  }
-  return DenseCosts::filled(rows, columns, [&](Table<double> out) {
-    fill_costs(left.view(), 0, rows, right.view(), out.data, out.columns);
-  });
-}
-
-Transport solve_whole(const Costs& costs, Context& context) {
-  Vector<std::int64_t> column_of(costs.rows);
-  Transport plan{{}, Vector<double>(costs.rows), Vector<double>(costs.columns), {}};
-  plan.effort = solve_assignment(
-      costs, {}, {column_of.data(), plan.row_duals.data(), plan.column_duals.data()}, context);
-  for (Id i = 0; i < costs.rows; ++i)
-    plan.flows.push_back({i, static_cast<Id>(column_of[i]), 1, 0});
-  return plan;
-}
-
 // `rows` is the shorter side. Returns each of its rows' partner, as a position in `columns`.
-Vector<Id> solve_block(Part rows, Part columns, const SolveOptions& options, Context& context,
-                       Effort& effort) {
+Vector<std::int64_t> solve_block(Part rows, Part columns, SolveOptions options, Context& context,
+                                 Effort& effort) {
+  OwnedSide left(rows.side, rows.members, rows.count);
   // Every row is placed, so its own term cannot change the answer.
-  const Kinds row_kinds(rows.side, rows.members, rows.count, /*by_term=*/false);
-  const Kinds column_kinds(columns.side, columns.members, columns.count, /*by_term=*/true);
-  const bool whole = is_multiplied_out(rows.count, columns.count, options);
-  OwnedSide left = whole ? OwnedSide(rows.side, rows.members, rows.count)
-                         : OwnedSide(rows.side, row_kinds.examples);
-  OwnedSide right = whole ? OwnedSide(columns.side, columns.members, columns.count)
-                          : OwnedSide(columns.side, column_kinds.examples);
   std::fill(left.term.begin(), left.term.end(), 0.0);
-
-  Transport plan;
-  if (whole) {
-    plan = solve_whole(*costs_of(std::move(left), std::move(right), options), context);
-    for (Flow& flow : plan.flows) {
-      flow.row = row_kinds.kind_of[flow.row];
-      flow.column = column_kinds.kind_of[flow.column];
-    }
-  } else {
-    Vector<double> prices;
-    if (options.prices) {
-      for (const Id j : column_kinds.examples) prices.push_back(options.prices[j]);
-    }
-    plan = solve_transport(*costs_of(std::move(left), std::move(right), options), row_kinds.counts,
-                           column_kinds.counts,
-                           {options.prices ? prices.data() : nullptr, options.always_auction},
-                           context);
+  const FactoredCosts costs(std::move(left),
+                            OwnedSide(columns.side, columns.members, columns.count));
+  Vector<double> prices, duals(rows.count + columns.count);
+  if (options.prices) {
+    for (Index k = 0; k < columns.count; ++k) prices.push_back(options.prices[columns.members[k]]);
+    options.prices = prices.data();
   }
-  for (Index k = 0; k < rows.count; ++k) {
-    const Id i = rows.members[k];
-    rows.duals[i] = plan.row_duals[whole ? k : row_kinds.kind_of[k]] + rows.side.term[i];
-  }
-  for (Index k = 0; k < columns.count; ++k) {
-    columns.duals[columns.members[k]] = plan.column_duals[whole ? k : column_kinds.kind_of[k]];
-  }
-  effort = plan.effort;
-  return spread_flows(std::move(plan.flows), row_kinds, column_kinds);
+  options.row_names = rows.members;
+  options.column_names = columns.members;
+  Vector<std::int64_t> partner(rows.count);
+  effort =
+      solve_assignment(costs, options, {partner.data(), &duals[0], &duals[rows.count]}, context);
+  for (Index k = 0; k < rows.count; ++k)
+    rows.duals[rows.members[k]] = duals[k] + rows.side.term[rows.members[k]];
+  for (Index k = 0; k < columns.count; ++k)
+    columns.duals[columns.members[k]] = duals[rows.count + k];
+  return partner;
 }
 
 }  // namespace
@@ -97,11 +54,10 @@ Effort solve_blocks(const Side& left, const Side& right, Grouping rows, Grouping
     if (x.count == 0) return;
     Effort effort;
     if (y.count <= x.count) {
-      const Vector<Id> partner = solve_block(y, x, options, context, effort);
+      const auto partner = solve_block(y, x, options, context, effort);
       for (Index k = 0; k < y.count; ++k) out.column_of[y.members[k]] = x.members[partner[k]];
     } else {
-      const Vector<Id> partner =
-          solve_block(x, y, {nullptr, options.always_auction}, context, effort);
+      const auto partner = solve_block(x, y, options.transposed(), context, effort);
       for (Index k = 0; k < x.count; ++k) out.column_of[y.members[partner[k]]] = x.members[k];
     }
     const std::lock_guard lock(mutex);

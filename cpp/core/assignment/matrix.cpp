@@ -9,14 +9,12 @@
 namespace unshuffle {
 namespace {
 
-// Sums of up to 2^31 entries below kLargestSafe cannot overflow, and kShrink brings any entry
-// there.
-constexpr double kLargestSafe = 0x1p980;
+// This brings any entry below kLargestSafe.
 constexpr double kShrink = 0x1p-44;
 
 // `scale` is a sign, perhaps times kShrink.
-Effort solve_wide(const Stored& matrix, double scale, const SolveOptions& options, Assignment out,
-                  Context& context) {
+Effort solve_by_rows(const Stored& matrix, double scale, const SolveOptions& options,
+                     Assignment out, Context& context) {
   const Index rows = matrix.rows, columns = matrix.columns, width = std::max(columns, kBlock);
   if (matrix.has_packed_rows() && columns == width && std::abs(scale) == 1) {
     return solve_assignment(DenseCosts(matrix, scale), options, out, context);
@@ -32,28 +30,13 @@ Effort solve_wide(const Stored& matrix, double scale, const SolveOptions& option
 Effort solve_any_shape(const Stored& matrix, double scale, const SolveOptions& options,
                        Assignment out, Context& context) {
   const Index rows = matrix.rows, columns = matrix.columns;
-  if (std::min(rows, columns) == 0) {
-    std::fill_n(out.column_of, rows, kNone);
-    std::fill_n(out.row_duals, rows, options.limit < kInfinity ? options.limit : 0.0);
-    std::fill_n(out.column_duals, columns, 0.0);
-    return {};
-  }
   const bool by_column = !matrix.has_packed_rows() && matrix.transposed().has_packed_rows();
-  if (rows < columns || (rows == columns && !by_column)) {
-    return solve_wide(matrix, scale, options, out, context);
+  if (options.capacity || rows < columns || (rows == columns && !by_column)) {
+    return solve_by_rows(matrix, scale, options, out, context);
   }
-  Scratch<std::int64_t> row_of(columns);
-  const Effort effort = solve_wide(matrix.transposed(), scale, options,
-                                   {row_of.data(), out.column_duals, out.row_duals}, context);
-  std::fill_n(out.column_of, rows, kNone);
-  for (Index j = 0; j < columns; ++j) {
-    if (row_of.data()[j] != kNone) out.column_of[row_of.data()[j]] = j;
-  }
-  if (options.limit < kInfinity) {  // it was the columns that paid it
-    for (Index i = 0; i < rows; ++i) out.row_duals[i] += options.limit;
-    for (Index j = 0; j < columns; ++j) out.column_duals[j] -= options.limit;
-  }
-  return effort;
+  return solve_transposed(rows, columns, out, [&](Assignment other) {
+    return solve_by_rows(matrix.transposed(), scale, options.transposed(), other, context);
+  });
 }
 
 bool any_unsafe(const double* values, Index count) {
@@ -88,6 +71,7 @@ Effort solve_matrix(const Stored& matrix, double sign, const SolveOptions& optio
   }
   SolveOptions smaller = options;
   smaller.limit *= kShrink;
+  smaller.prices = smaller.row_prices = nullptr;
   const auto effort = solve_any_shape(matrix, sign * kShrink, smaller, out, context);
   for (Index i = 0; i < rows; ++i) out.row_duals[i] /= kShrink;
   for (Index j = 0; j < columns; ++j) out.column_duals[j] /= kShrink;

@@ -15,16 +15,20 @@ struct Frame {
   Vector<double> mixing;
 };
 
-// Medians of a sample: one wild row must not move the others away from zero. The scale is left at
-// the mean distance from them.
+constexpr Index kCentringSample = 63;
+
+Vector<double> sampled_factor(Matrix factors, Index k) {
+  Vector<double> sample(std::min(kCentringSample, factors.rows));
+  for (Index s = 0; s < sample.size(); ++s)
+    sample[s] = factors[s * factors.rows / sample.size()][k];
+  return sample;
+}
+
+// The scale is left at the mean distance from the medians.
 Frame robust_frame(Matrix factors) {
-  constexpr Index kSample = 63;
-  Frame frame{Vector<double>(factors.columns), Vector<double>(factors.columns), {}};
-  Vector<double> sample(std::min(kSample, factors.rows));
+  Frame frame{sampled_medians(factors), Vector<double>(factors.columns), {}};
   for (Index k = 0; k < factors.columns; ++k) {
-    for (Index s = 0; s < sample.size(); ++s)
-      sample[s] = factors[s * factors.rows / sample.size()][k];
-    frame.centre[k] = kernels().ranked(sample.data(), sample.size(), sample.size() / 2);
+    const Vector<double> sample = sampled_factor(factors, k);
     for (const double value : sample) frame.scale[k] += std::abs(value - frame.centre[k]);
     frame.scale[k] /= static_cast<double>(sample.size());
   }
@@ -128,6 +132,15 @@ FloatSide convert(const Side& side, const Frame& frame, const Vector<double>& ot
 }
 
 }  // namespace
+
+Vector<double> sampled_medians(Matrix factors) {
+  Vector<double> medians(factors.columns);
+  for (Index k = 0; k < factors.columns; ++k) {
+    const Vector<double> sample = sampled_factor(factors, k);
+    medians[k] = kernels().ranked(sample.data(), sample.size(), sample.size() / 2);
+  }
+  return medians;
+}
 
 // The filter's margin is proportional to the norms of the factors, so they are centred, with the
 // difference moved to the terms, and each is scaled alike on the two sides.

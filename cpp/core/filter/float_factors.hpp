@@ -10,6 +10,9 @@ namespace unshuffle {
 // float32 sum can overflow. All their pairs pass the filter.
 constexpr double kLargestFactor = 1e14;
 
+// A centre that one wild row cannot move away from the others.
+Vector<double> sampled_medians(Matrix factors);
+
 struct FloatSide {
   Vector<float> factors;
   Vector<float> norms;  // rounded up, and infinite if the row is too long

@@ -30,6 +30,8 @@ const Kernels UNSHUFFLE_KERNELS = {
      kStoredKernels<std::uint8_t>},
     dot,
     add_dots,
+    squared_distances,
+    rough_distances,
     coupled,
     exp_in_place,
     log1p_in_place,

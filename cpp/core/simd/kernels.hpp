@@ -194,6 +194,12 @@ struct Kernels {
   double (*dot)(const double* a, const double* b, Index count);
   // Adds the product of `a` with each of `count` packed rows to `out`.
   void (*add_dots)(const double* a, const double* rows, Index rank, Index count, double* out);
+  // Writes the squared distance from `a` to each of `count` packed rows.
+  void (*squared_distances)(const double* a, const double* rows, Index rank, Index count,
+                            double* out);
+  // out = scale * sqrt(max(own + others + products, 0)).
+  void (*rough_distances)(float own, const float* others, const float* products, Index count,
+                          double scale, double* out);
   // The sum of a_weight * b_weight * log(1 + a_rate * b_rate).
   double (*coupled)(const double* a_weight, const double* a_rate, const double* b_weight,
                     const double* b_rate, Index count);

@@ -35,6 +35,30 @@ void add_dots(const double* a, const double* rows, Index rank, Index count, doub
   for (; j < count; ++j, rows += rank) out[j] += dot(a, rows, rank);
 }
 
+void squared_distances(const double* a, const double* rows, Index rank, Index count, double* out) {
+  for (Index j = 0; j < count; ++j, rows += rank) {
+    const auto squares = [&](Index k) {
+      const Doubles step = load(a + k) - load(rows + k);
+      return step * step;
+    };
+    Doubles even{}, odd{};
+    Index k = 0;
+    for (; k + 2 * kLanes <= rank; k += 2 * kLanes) even += squares(k), odd += squares(k + kLanes);
+    if (k + kLanes <= rank) even += squares(k), k += kLanes;
+    double total = k > 0 ? sum(even + odd) : 0;
+    for (; k < rank; ++k) total += (a[k] - rows[k]) * (a[k] - rows[k]);
+    out[j] = total;
+  }
+}
+
+void rough_distances(float own, const float* others, const float* products, Index count,
+                     double scale, double* out) {
+  for (Index j = 0; j < count; ++j) {
+    const float square = own + others[j] + products[j];
+    out[j] = scale * __builtin_sqrtf(square > 0 ? square : 0);
+  }
+}
+
 double coupled(const double* a_weight, const double* a_rate, const double* b_weight,
                const double* b_rate, Index count) {
   Doubles total{};

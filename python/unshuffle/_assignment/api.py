@@ -1,32 +1,28 @@
 """`solve_assignment`, `solve_assignments` and the drop-in for SciPy's solver."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._scalars import number
 from .._threads import attended
 from .._types import Ints
 from .dense import as_matrix, is_readable, is_sparse
-from .results import Assignment, Assignments, Objective
-from .sparse import solve_sparse
+from .problem import Options, Problem, objective_of
+from .results import Assignment, Assignments
+from .sparse import as_compressed_rows
 
 
-def _objective(maximize: bool, unmatched_cost: float | None) -> Objective:
-    if unmatched_cost is not None:
-        unmatched_cost = number("unmatched_cost", unmatched_cost, -1e290, 1e290)
-    return Objective(-1.0 if maximize else 1.0, unmatched_cost)
-
-
-def solve_assignment(
+def _solve_assignment(
     cost: Any,
     *,
     maximize: bool = False,
     unmatched_cost: float | None = None,
+    capacity: ArrayLike | None = None,
+    start: Assignment | None = None,
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> Assignment:
@@ -44,6 +40,12 @@ def solve_assignment(
     unmatched_cost : float, optional
         Lets any row or column stay out, and adds this to the total for each that does. So a pair
         is chosen only if it beats twice this, which other solvers call the cost limit.
+    capacity : int or array_like of int, optional
+        How many rows each column may take. The answer is that of the matrix with each column
+        repeated so many times; so with `unmatched_cost`, each place that stays empty pays it.
+    start : Assignment, optional
+        The answer to a similar problem of the same shape, such as the last frame's. Its duals can
+        save time, and never change the total.
     n_threads, progress
         As in `fit`.
 
@@ -55,15 +57,18 @@ def solve_assignment(
     ([1, 0, 2], 5.0, 0.0)
     >>> unshuffle.solve_assignment([[1, 9], [9, 7]], unmatched_cost=3).rows.tolist()
     [0]
+    >>> unshuffle.solve_assignment([[1, 5], [2, 9], [3, 4]], capacity=2).cols.tolist()
+    [0, 0, 1]
     """
-    objective = _objective(maximize, unmatched_cost)
+    objective = objective_of(maximize, unmatched_cost)
+    matrix = as_compressed_rows(cost) if is_sparse(cost) else as_matrix(cost)
+    problem = Problem(matrix.shape, objective, capacity, start)
     with attended("assignment", n_threads, progress) as runtime:
-        if is_sparse(cost):
-            return solve_sparse(cost, objective, runtime)
-        found = _core.solve_many([as_matrix(cost)], objective.sign, objective.limit, runtime)
-    if error := found[4][1]:
-        raise ValueError(error)
-    return objective.solved(*found[:4])
+        rest = objective.sign, problem.options, runtime
+        if isinstance(matrix, np.ndarray):
+            return problem.answer(_core.solve_dense(matrix, *rest))
+        listed = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
+        return problem.answer(_core.solve_sparse(*listed, *rest))
 
 
 def _matrices(costs: Any) -> tuple[Any, Ints]:
@@ -108,7 +113,7 @@ def solve_assignments(
     >>> solved[0].cost, solved.column_of.tolist()
     (2.0, [[1, 0], [1, -1]])
     """
-    objective, (matrices, shapes) = _objective(maximize, unmatched_cost), _matrices(costs)
+    objective, (matrices, shapes) = objective_of(maximize, unmatched_cost), _matrices(costs)
     with attended("assignments", n_threads, progress) as runtime:
         *found, (k, error) = _core.solve_many(matrices, objective.sign, objective.limit, runtime)
     if error:
@@ -148,14 +153,20 @@ def _linear_sum_assignment(
     """
     matrix, sign = as_matrix(cost_matrix), -1.0 if maximize else 1.0
     with attended("assignment", n_threads, progress) as runtime:
-        column_of = _core.solve_dense(matrix, sign, False, runtime)[0]
+        column_of = _core.solve_dense(matrix, sign, Options(), runtime)[0]
     rows = (column_of >= 0).nonzero()[0]
     return rows, column_of[rows]
 
 
-# Python reads a built-in function's signature from the head of its docstring.
-linear_sum_assignment = _core.with_short_cut(
-    _linear_sum_assignment,
-    "linear_sum_assignment(cost_matrix, maximize=False, *, n_threads=None, progress=None)\n--\n\n"
-    + (inspect.getdoc(_linear_sum_assignment) or ""),
+def _built_in_doc(function: Callable[..., Any]) -> str:
+    """Python reads a built-in function's signature from the head of its docstring."""
+    signature = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    head = f"{function.__name__.lstrip('_')}{inspect.Signature(bare)}"
+    return f"{head}\n--\n\n{inspect.getdoc(function)}"
+
+
+linear_sum_assignment = _core.quick_pairs(
+    _linear_sum_assignment, _built_in_doc(_linear_sum_assignment)
 )
+solve_assignment = _core.quick_assignment(_solve_assignment, _built_in_doc(_solve_assignment))

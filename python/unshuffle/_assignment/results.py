@@ -20,6 +20,7 @@ class Assignment:
     columns have 0. When maximising the inequalities are reversed.
 
     With `unmatched_cost`, no dual is above that price, and unused rows and columns have it.
+    A column with a `capacity` stands for that many equal ones, so its dual counts that many times.
 
     Attributes
     ----------
@@ -41,6 +42,9 @@ class Assignment:
     gap: float
 
 
+_core.set_assignment_type(Assignment)
+
+
 class Objective(NamedTuple):
     """The core minimises sign * cost, and a row that stays out pays `limit`, for a column too."""
 
@@ -52,12 +56,17 @@ class Objective(NamedTuple):
         return math.inf if self.unmatched_cost is None else 2 * self.sign * self.unmatched_cost
 
     def solved(
-        self, column_of: Ints, chosen: Floats, row_duals: Floats, col_duals: Floats
+        self,
+        column_of: Ints,
+        row_duals: Floats,
+        col_duals: Floats,
+        chosen: Floats,
+        capacity: Ints | None = None,
     ) -> Assignment:
         """From what the core wrote. `chosen` has each row's entry."""
         price = self.unmatched_cost or 0.0
-        return Assignment(
-            *_core.state_answer(column_of, chosen, row_duals, col_duals, self.sign, price)
+        return _core.state_answer(
+            column_of, row_duals, col_duals, chosen, capacity, self.sign, price
         )
 
 
@@ -67,7 +76,8 @@ class Assignments(Sequence[Assignment]):
     def __init__(self, objective: Objective, shapes: Ints, *arrays: np.ndarray) -> None:
         self._objective, self._shapes = objective, shapes
         self._ends = shapes.cumsum(0)
-        *self._by_row, self._col_duals = arrays
+        column_of, row_duals, self._col_duals, chosen = arrays
+        self._by_row = column_of, row_duals, chosen
 
     @property
     def column_of(self) -> Ints:
@@ -92,9 +102,9 @@ class Assignments(Sequence[Assignment]):
         (rows, columns), (row_end, column_end) = (
             table[index].tolist() for table in (self._shapes, self._ends)
         )
-        column_of, chosen, row_duals = (part[row_end - rows : row_end] for part in self._by_row)
+        column_of, row_duals, chosen = (part[row_end - rows : row_end] for part in self._by_row)
         col_duals = self._col_duals[column_end - columns : column_end]
-        return self._objective.solved(column_of, chosen, row_duals, col_duals)
+        return self._objective.solved(column_of, row_duals, col_duals, chosen)
 
     def __repr__(self) -> str:
         return f"<Assignments of {len(self):,} matrices>"

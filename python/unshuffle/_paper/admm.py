@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .. import _core
+from .._assignment.problem import Options
 from .._glm.basis import design_basis
 from .._glm.costs import factor_costs, loglik
 from .._glm.irls import fit_pairs
@@ -43,7 +44,7 @@ def _iterate(
         nonlocal prices
         left, extra = Side.of(-Y @ (Y.T @ Q[other])), multipliers - rho * _matrix(other)
         found = _core.solve_adjusted(
-            left, right, (extra.indices, extra.indptr), extra.data, prices, runtime
+            left, right, (extra.indices, extra.indptr), extra.data, Options(prices=prices), runtime
         )
         prices = -found[2]
         return found[0]

@@ -15,6 +15,8 @@ constexpr double kEntryRounding = 0x1p-51;  // two units in the last place
 constexpr double kKeyRounding =
     1e-11;  // a key may be far smaller than the entries that it comes from
 constexpr Index kMostTurns = 24;
+// Reading one entry alone costs as much as so many in a whole row.
+constexpr Index kColumnsPerLoneRead = 16;
 
 // Sorts by key(id), and returns false if a key is not finite.
 template <class Key>
@@ -115,61 +117,84 @@ Chain pair_off(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& col
   return chain;
 }
 
-// Pairs never cross, so dynamic programming finds which columns to skip. least[s] is the cost of
-// the rows so far with at most s skipped, less a constant that keeps it small.
-Vector<Id> columns_in_use(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& columns,
-                          Context& context) {
-  const Index choices = columns.size() - rows.size() + 1;
-  Vector<double> least(choices, 0.0), row(costs.columns);
-  Vector<char> takes(rows.size() * choices);
+// Pairs never cross, so dynamic programming aligns the two sides (Needleman and Wunsch, 1970).
+// least[c] is the cost of the rows so far on the first c columns, less a constant that keeps it
+// small. Without a limit, row r can only have one of the columns from r to r + spare. Returns each
+// row's column, in order.
+Vector<Id> align(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& columns,
+                 double limit, Context& context) {
+  enum Move : char { skip_column, pair, skip_row };
+  const Index slant = limit == kInfinity, band = columns.size() - slant * (rows.size() - 1);
+  const bool narrow = kColumnsPerLoneRead * band < columns.size();
+  Vector<double> least(columns.size() + 1, 0.0), row(costs.columns);
+  Vector<Move> moves(rows.size() * band);
   for (Index r = 0; r < rows.size(); ++r) {
     if (r % 64 == 0) context.poll();
-    costs.read_row(rows[r], row.data());
-    const double level = least.back();
-    double best = kInfinity;
-    char* took = takes.data() + r * choices;
-    double* const sums = least.data();
-    const double* const entries = row.data();
-    const Id* const reached = columns.data() + r;
-    for (Index s = 0; s < choices; ++s) {
-      const double sum = sums[s] - level + entries[reached[s]];
-      took[s] = sum < best;
-      sums[s] = best = std::min(best, sum);
+    const Id* const reached = columns.data() + slant * r;
+    double* const entries = row.data();
+    if (!narrow) costs.read_row(rows[r], entries);
+    for (Index s = 0; narrow && s < band; ++s) entries[reached[s]] = costs.at(rows[r], reached[s]);
+    // Along a slanted band the same slot is one column further each time.
+    double* const sums = least.data() + 1 - slant;
+    Move* const made = moves.data() + r * band;
+    const double level = sums[band - 1];
+    double before = least[0], best = slant ? kInfinity : (least[0] += limit - level);
+    for (Index s = 0; s < band; ++s) {
+      const double paired = (slant ? sums[s] : before) - level + entries[reached[s]];
+      const double alone = (before = sums[s]) - level + limit, own = std::min(paired, alone);
+      made[s] = static_cast<Move>((own < best) << (alone < paired));
+      sums[s] = best = std::min(best, own);
     }
   }
-  Vector<Id> used(rows.size());
-  for (Index r = rows.size(), s = choices - 1; r-- > 0;) {
-    while (s > 0 && !takes[r * choices + s]) --s;
-    used[r] = columns[r + s];
+  Vector<Id> used(rows.size(), kNone);
+  for (Index r = rows.size(), s = band - 1; r-- > 0 && s >= 0;) {
+    while (s >= slant && moves[r * band + s] == skip_column) --s;
+    if (s < 0 || moves[r * band + s] == skip_row) continue;
+    used[r] = columns[slant * r + s];
+    s -= 1 - slant;
   }
   return used;
 }
 
-// Skipped columns are free. The others get the least prices that keep their neighbours' rows away.
-Chain skip_columns(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& used) {
+// Skipped columns are free. The others get the least prices that keep their neighbours' rows away,
+// and the rows that stay out.
+Chain price_alignment(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& used,
+                      double limit) {
   Chain chain{Vector<double>(costs.columns, 0.0), Vector<Id>(costs.rows)};
-  const auto repel = [&](Index from, Index to) {
-    const double saving = costs.at(rows[from], used[from]) - costs.at(rows[from], used[to]);
-    chain.prices[used[to]] = std::max(chain.prices[used[to]], chain.prices[used[from]] + saving);
-  };
-  for (Index r = 1; r < rows.size(); ++r) repel(r - 1, r);
-  for (Index r = rows.size(); --r > 0;) repel(r, r - 1);
   for (Index r = 0; r < rows.size(); ++r) chain.partners[rows[r]] = used[r];
+  const auto sweep = [&](auto row, auto end) {
+    const auto value = [&](Id i) {
+      const Id j = chain.partners[i];
+      return j == kNone ? limit : costs.at(i, j) + chain.prices[j];
+    };
+    // `behind` is the last row with a column, or the first row.
+    for (auto behind = row; row != end; ++row) {
+      const Id j = chain.partners[*row];
+      for (; j != kNone && behind != row; ++behind)
+        chain.prices[j] = std::max(chain.prices[j], value(*behind) - costs.at(*behind, j));
+    }
+  };
+  sweep(rows.begin(), rows.end());
+  sweep(rows.rbegin(), rows.rend());
   return chain;
 }
 
 }  // namespace
 
 Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
-                 Context& context) {
+                 double limit, Context& context) {
+  const auto has_zero = [](const Vector<Id>& counts) {
+    return std::find(counts.begin(), counts.end(), 0) != counts.end();
+  };
   if (std::min(costs.rows, costs.columns) < kSample) return {};
   Vector<Id> rows = spread_over(costs.rows, kSample),
              columns = spread_over(costs.columns, kSample, 1);
   if (!line_up(costs, rows, columns)) return {};
   Crossings sampled = crossings(costs, rows, columns);
-  const bool spare = std::accumulate(supply.begin(), supply.end(), Index{0}) <
-                     std::accumulate(capacity.begin(), capacity.end(), Index{0});
-  if (!(sampled.disorder() < (spare ? kRoundingDisorder : kMostDisorder))) return {};
+  if (!(sampled.disorder() < kMostDisorder) || has_zero(supply) || has_zero(capacity)) return {};
+  const bool balanced =
+      limit == kInfinity && std::accumulate(supply.begin(), supply.end(), Index{0}) ==
+                                std::accumulate(capacity.begin(), capacity.end(), Index{0});
   rows = sequence(costs.rows);
   columns = sequence(costs.columns);
   if (!line_up(costs, rows, columns)) return {};
@@ -180,8 +205,9 @@ Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>&
     if (!(sampled.disorder() < kRoundingDisorder)) return {};
   }
 
-  Chain chain = spare ? skip_columns(costs, rows, columns_in_use(costs, rows, columns, context))
-                      : pair_off(costs, rows, columns, supply, capacity);
+  Chain chain =
+      balanced ? pair_off(costs, rows, columns, supply, capacity)
+               : price_alignment(costs, rows, align(costs, rows, columns, limit, context), limit);
   double largest = 0;
   for (const double price : chain.prices) {
     if (!std::isfinite(price)) return {};

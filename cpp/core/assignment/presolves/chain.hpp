@@ -12,14 +12,14 @@ namespace unshuffle {
 // Optimal prices for such costs, and a guess for costs that only come close.
 struct Chain {
   Vector<double> prices;  // empty if a sample of the costs has no such order
-  Vector<Id> partners;    // for each row, a column beside it in that order
+  Vector<Id> partners;    // for each row, a column beside it in that order, or kNone
   bool exact = false;     // whether the sample has it to within rounding
   double rounding = 0;    // what the sums along the chain may have lost
 };
 
-// Row i stands for supply[i] rows, and column j for capacity[j]. If columns are left over, all the
-// counts must be 1, and most of the costs are read.
+// Row i stands for supply[i] rows, and column j for capacity[j]. If columns are left over, or the
+// limit is finite, all the counts must be 1, and a band of the costs is read, or all of them.
 Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
-                 Context& context);
+                 double limit, Context& context);
 
 }  // namespace unshuffle

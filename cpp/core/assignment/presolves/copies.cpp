@@ -4,7 +4,7 @@
 #include <cstring>
 #include <utility>
 
-#include "core/assignment/presolves/kinds.hpp"
+#include "core/assignment/solvers/transport.hpp"
 
 namespace unshuffle {
 namespace {
@@ -42,20 +42,19 @@ bool most_have_copies(const Costs& costs, bool of_rows) {
   return first == sampled(2) ? first : sampled(3);
 }
 
-// The result refers to `all`, which is 0, 1, 2, ...
-Kinds by_hash(const Vector<std::uint64_t>& hashes, const Vector<Id>& all) {
+Kinds by_hash(const Vector<std::uint64_t>& hashes, const Id* units) {
   Vector<double> values, terms(hashes.size());
   for (const std::uint64_t hash : hashes)
     values.push_back(static_cast<double>(scramble(hash) >> 12));
   const Side side{{values.data(), values.size(), 1}, terms.data(), {}};
-  return {side, all.data(), hashes.size(), /*by_term=*/false};
+  return {side, units, /*by_term=*/false};
 }
 
 // The rows and the columns, grouped by hashes of all their entries. `are_copies` checks them.
-std::pair<Kinds, Kinds> hashed_kinds(const Costs& costs, const Vector<Id>& all, Context& context) {
+std::pair<Kinds, Kinds> hashed_kinds(const Costs& costs, const Id* capacity, Context& context) {
   Vector<std::uint64_t> rows(costs.rows), columns(costs.columns, 0);
-  Vector<std::uint32_t> weights(costs.columns);
-  for (Index j = 0; j < costs.columns; ++j)
+  Vector<std::uint32_t> weights(std::max(costs.rows, costs.columns));
+  for (Index j = 0; j < weights.size(); ++j)
     weights[j] = static_cast<std::uint32_t>(scramble(j + 1));
   Vector<double> row(costs.columns);
   for (Index i = 0; i < costs.rows; ++i) {
@@ -72,7 +71,7 @@ std::pair<Kinds, Kinds> hashed_kinds(const Costs& costs, const Vector<Id>& all, 
     }
     rows[i] = total;
   }
-  return {by_hash(rows, all), by_hash(columns, all)};
+  return {by_hash(rows, nullptr), by_hash(columns, capacity)};
 }
 
 bool are_copies(const Costs& costs, const Kinds& rows, const Kinds& columns, const Costs& distinct,
@@ -91,24 +90,36 @@ bool are_copies(const Costs& costs, const Kinds& rows, const Kinds& columns, con
 
 }  // namespace
 
-std::optional<Effort> solve_without_copies(const Costs& costs, Assignment out, Context& context) {
+Effort solve_kinds(const Costs& distinct, const Kinds& rows, const Kinds& columns,
+                   const SolveOptions& options, Assignment out, Context& context) {
+  SolveOptions merged = options;
+  Vector<double> prices, row_prices;
+  const auto of_examples = [](const double* all, const Kinds& kinds, Vector<double>& kept) {
+    for (Index k = 0; all && k < kinds.examples.size(); ++k) kept.push_back(all[kinds.examples[k]]);
+    return all ? kept.data() : nullptr;
+  };
+  merged.prices = of_examples(options.prices, columns, prices);
+  merged.row_prices = of_examples(options.row_prices, rows, row_prices);
+  Transport plan = solve_transport(distinct, rows.counts, columns.counts, merged, context);
+  if (!rows.all_differ() || !columns.all_differ()) plan.effort.took(Route::copies);
+  const Vector<Id> partner = spread_flows(std::move(plan.flows), rows, columns, options);
+  std::copy(partner.begin(), partner.end(), out.column_of);
+  for (Index i = 0; i < partner.size(); ++i) out.row_duals[i] = plan.row_duals[rows.kind_of[i]];
+  for (Index j = 0; j < columns.kind_of.size(); ++j)
+    out.column_duals[j] = plan.column_duals[columns.kind_of[j]];
+  return plan.effort;
+}
+
+std::optional<Effort> solve_without_copies(const Costs& costs, const SolveOptions& options,
+                                           Assignment out, Context& context) {
   if (!most_have_copies(costs, true) && !most_have_copies(costs, false)) return std::nullopt;
-  const Vector<Id> all = sequence(costs.columns);
-  const auto [rows, columns] = hashed_kinds(costs, all, context);
+  const auto [rows, columns] = hashed_kinds(costs, options.capacity, context);
   // The distinct entries are copied, which must stay small beside the matrix.
   if (4 * rows.counts.size() * columns.counts.size() > costs.rows * costs.columns)
     return std::nullopt;
   const auto distinct = costs.subset(rows.examples, columns.examples);
   if (!distinct || !are_copies(costs, rows, columns, *distinct, context)) return std::nullopt;
-
-  Transport plan = solve_transport(*distinct, rows.counts, columns.counts, {}, context);
-  plan.effort.took(Route::copies);
-  const Vector<Id> partner = spread_flows(plan.flows, rows, columns);
-  std::copy(partner.begin(), partner.end(), out.column_of);
-  for (Index i = 0; i < costs.rows; ++i) out.row_duals[i] = plan.row_duals[rows.kind_of[i]];
-  for (Index j = 0; j < costs.columns; ++j)
-    out.column_duals[j] = plan.column_duals[columns.kind_of[j]];
-  return plan.effort;
+  return solve_kinds(*distinct, rows, columns, options, out, context);
 }
 
 }  // namespace unshuffle

@@ -1,14 +1,18 @@
-// Stored matrices whose rows or columns are mostly copies of one another.
+// Problems whose rows or columns are mostly copies of one another.
 #pragma once
 
 #include <optional>
 
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/presolves/kinds.hpp"
 
 namespace unshuffle {
 
-// Solves the smaller problem between the distinct rows and columns. Returns nothing, and writes
-// nothing, if it finds too few copies.
-std::optional<Effort> solve_without_copies(const Costs& costs, Assignment out, Context& context);
+// Solves the smaller problem between kinds, whose costs are `distinct`.
+Effort solve_kinds(const Costs& distinct, const Kinds& rows, const Kinds& columns,
+                   const SolveOptions& options, Assignment out, Context& context);
+
+// The same for a stored matrix. Returns nothing, and writes nothing, if it finds too few copies.
+std::optional<Effort> solve_without_copies(const Costs& costs, const SolveOptions& options,
+                                           Assignment out, Context& context);
 
 }  // namespace unshuffle

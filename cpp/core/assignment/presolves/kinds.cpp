@@ -21,7 +21,8 @@ std::uint64_t hash_into(std::uint64_t hash, const double* values, Index count) {
 struct Buckets {
   explicit Buckets(const Kinds& kinds)
       : next(kinds.counts.size() + 1, 0), positions(kinds.kind_of.size()) {
-    std::partial_sum(kinds.counts.begin(), kinds.counts.end(), next.begin());
+    for (const Id kind : kinds.kind_of) ++next[kind];
+    std::partial_sum(next.begin(), next.end(), next.begin());
     for (Index k = positions.size(); k-- > 0;) {
       positions[--next[kinds.kind_of[k]]] = static_cast<Id>(k);
     }
@@ -31,7 +32,7 @@ struct Buckets {
   template <class Used>
   Id take(Id kind, Used used) {
     while (used(positions[next[kind]])) ++next[kind];
-    return positions[next[kind]++];
+    return positions[next[kind]];
   }
 
   Vector<Id> next;
@@ -40,8 +41,9 @@ struct Buckets {
 
 }  // namespace
 
-Kinds::Kinds(const Side& side, const Id* rows, Index count, bool by_term)
-    : members(rows), kind_of(count) {
+Kinds::Kinds(const Side& side, const Id* row_units, bool by_term)
+    : units(row_units), kind_of(side.rows()) {
+  const Index count = side.rows();
   const auto same = [&](Id a, Id b) {
     return std::equal(side.factors[a], side.factors[a + 1], side.factors[b]) &&
            std::equal(side.coupled[a], side.coupled[a + 1], side.coupled[b]) &&
@@ -50,8 +52,7 @@ Kinds::Kinds(const Side& side, const Id* rows, Index count, bool by_term)
   Index size = 4;
   while (size < 2 * count) size *= 2;
   Vector<Id> table(size, kNone);
-  for (Index k = 0; k < count; ++k) {
-    const Id i = rows[k];
+  for (Id i = 0; i < count; ++i) {
     std::uint64_t hash = hash_into(0, side.factors[i], side.factors.columns);
     hash = hash_into(hash, side.coupled[i], side.coupled.columns);
     hash = hash_into(hash, side.term + i, by_term ? 1 : 0);
@@ -62,39 +63,55 @@ Kinds::Kinds(const Side& side, const Id* rows, Index count, bool by_term)
       examples.push_back(i);
       counts.push_back(0);
     }
-    kind_of[k] = table[slot];
-    ++counts[table[slot]];
+    kind_of[i] = table[slot];
+    counts[table[slot]] += units_of(i);
   }
 }
 
-Vector<Id> spread_flows(Vector<Flow> flows, const Kinds& rows, const Kinds& columns) {
+void Kinds::reorder(const Vector<Id>& order) {
+  const Vector<Id> old_examples = examples, old_counts = counts;
+  Vector<Id> renamed(order.size());
+  for (Id k = 0; k < order.size(); ++k) {
+    renamed[order[k]] = k;
+    examples[k] = old_examples[order[k]];
+    counts[k] = old_counts[order[k]];
+  }
+  for (Id& kind : kind_of) kind = renamed[kind];
+}
+
+Vector<Id> spread_flows(Vector<Flow> flows, const Kinds& rows, const Kinds& columns,
+                        const SolveOptions& options) {
   const Index row_count = rows.kind_of.size(), column_count = columns.kind_of.size();
   Vector<Id> partner(row_count, kNone);
-  if (rows.counts.size() == row_count && columns.counts.size() == column_count) {
-    for (const Flow& flow : flows) partner[flow.row] = flow.column;
+  if (rows.all_differ() && columns.all_differ()) {
+    for (const Flow& flow : flows) partner[rows.examples[flow.row]] = columns.examples[flow.column];
     return partner;
   }
   const auto before = [](const Flow& a, const Flow& b) {
     return a.row != b.row ? a.row < b.row : a.column < b.column;
   };
   std::sort(flows.begin(), flows.end(), before);
-  Vector<char> taken(column_count, false);
+  Vector<Id> room(column_count);
+  for (Index c = 0; c < column_count; ++c) room[c] = columns.units_of(c);
+  const auto name = [](const Id* names, Id k) { return names ? names[k] : k; };
   for (Id r = 0, c = 0; r < row_count; ++r) {
-    while (c < column_count && columns.members[c] < rows.members[r]) ++c;
-    if (c == column_count || columns.members[c] != rows.members[r]) continue;
+    const Id own = name(options.row_names, r);
+    while (c < column_count && name(options.column_names, c) < own) ++c;
+    if (c == column_count || name(options.column_names, c) != own || room[c] == 0) continue;
     const Flow wanted{rows.kind_of[r], columns.kind_of[c], 0, 0};
     auto [flow, end] = std::equal_range(flows.begin(), flows.end(), wanted, before);
     while (flow != end && flow->amount == 0) ++flow;
     if (flow == end) continue;
     --flow->amount;
     partner[r] = c;
-    taken[c] = true;
+    --room[c];
   }
   Buckets free_rows(rows), free_columns(columns);
   for (const Flow& flow : flows) {
     for (Id unit = 0; unit < flow.amount; ++unit) {
       const Id r = free_rows.take(flow.row, [&](Id k) { return partner[k] != kNone; });
-      partner[r] = free_columns.take(flow.column, [&](Id k) { return taken[k] != 0; });
+      partner[r] = free_columns.take(flow.column, [&](Id k) { return room[k] == 0; });
+      --room[partner[r]];
     }
   }
   return partner;

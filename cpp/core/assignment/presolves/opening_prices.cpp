@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/assignment/presolves/chain.hpp"
-#include "core/assignment/solvers/bins.hpp"
 #include "core/assignment/solvers/transport.hpp"
 
 namespace unshuffle {
@@ -29,9 +28,10 @@ double crowding(Market& market, const Vector<Id>& sample) {
   double clashes = 0;
   for (const Id i : sample) {
     const Id j = market.lists.choose(i, market.prices.data()).column;
-    if (j != kNone) clashes += static_cast<double>(wanted[j]++) / market.capacity[j];
+    if (j != kNone) clashes += static_cast<double>(wanted[j]++) / std::max(market.capacity[j], 1);
   }
-  return 2 * clashes * static_cast<double>(market.units) / static_cast<double>(size * size);
+  return 2 * clashes * static_cast<double>(market.units + market.spare()) /
+         static_cast<double>(size * size);
 }
 
 // The lead over their second column that nine sampled rows in ten have. It is infinite unless that
@@ -99,12 +99,14 @@ std::pair<Vector<Id>, Vector<Id>> coarsen(const Vector<Id>& counts, Index length
 
 Vector<double> coarse_prices(Market& market) {
   const auto [rows, supply] = coarsen(market.supply, market.costs.rows);
-  const auto [columns, capacity] = coarsen(market.capacity, market.columns());
+  const auto [columns, capacity] = coarsen(market.capacity, market.costs.columns);
   if (rows.size() < kFewestCoarseRows) return {};
   const auto smaller = market.costs.subset(rows, columns);
   if (!smaller) return {};
   try {
-    const Transport plan = solve_transport(*smaller, supply, capacity, {}, market.context);
+    SolveOptions options;
+    options.limit = market.limit;
+    const Transport plan = solve_transport(*smaller, supply, capacity, options, market.context);
     return prices_from(market.costs.column_minima(rows, plan.row_duals, market.context));
   } catch (const Infeasible&) {
     return {};  // which says nothing about the whole problem
@@ -116,11 +118,13 @@ Vector<double> coarse_prices(Market& market) {
 void open_prices(Market& market) {
   if (market.costs.sparse()) return market.scan_all();
   Vector<Id> sample = scattered(market.costs.rows);
-  sample.resize(std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units))));
+  sample.resize(
+      std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units + market.spare()))));
   double least = crowding(market, sample);
   bool sample_is_current = true;
   const auto try_prices = [&](Vector<double> other) {
     if (other.empty()) return;
+    other = market.levelled(std::move(other));
     market.swap_prices(other);
     const double crowded = crowding(market, sample);
     sample_is_current = crowded < least;
@@ -128,7 +132,8 @@ void open_prices(Market& market) {
     if (!sample_is_current) market.swap_prices(other);
   };
   if (least > kUncontested && !market.padded()) {
-    Chain chain = walk_chain(market.costs, market.supply, market.capacity, market.context);
+    Chain chain =
+        walk_chain(market.costs, market.supply, market.capacity, kInfinity, market.context);
     if (chain.exact) {  // ties may crowd the rows even at optimal prices
       market.effort.took(Route::chain);
       market.swap_prices(chain.prices);
@@ -141,18 +146,18 @@ void open_prices(Market& market) {
     }
     try_prices(std::move(chain.prices));
   }
-  if (least > kAcceptableCrowding && !market.padded() && market.costs.dense()) {
+  if (least > kAcceptableCrowding && market.costs.dense()) {
     const ColumnMinima minima = market.costs.column_minima(
-        sequence(market.rows()), Vector<double>(market.rows(), 0.0), market.context);
-    if (open_from_owners(market, minima)) return;
+        sequence(market.costs.rows), Vector<double>(market.costs.rows, 0.0), market.context);
+    if (!market.padded() && open_from_owners(market, minima)) return;
     try_prices(prices_from(minima));
   }
-  if (least > kAcceptableCrowding && !has_bins(market)) try_prices(coarse_prices(market));
+  if (least > kAcceptableCrowding) try_prices(coarse_prices(market));
 
   Vector<Id> rest = sequence(market.rows());
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;
   rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
-  const bool roomy = market.padded() && 3 * market.supply.back() >= market.units;
+  const bool roomy = 2 * market.spare() >= market.units;
   bool calm = least < kUncontested;
   if (calm && market.costs.is_computed()) {
     market.lists.set_reach(common_lead(market, sample));

@@ -1,8 +1,19 @@
 #include "core/assignment/solvers/auction.hpp"
+#pragma GCC diagnostic ignored "-Wconversion"
+#pragma GCC diagnostic ignored "-Wfloat-conversion"
 
 #include <algorithm>
 #include <cmath>
+#include <cstdio>
+#include <cstdlib>
 #include <deque>
+
+#include "core/assignment/solvers/stock.hpp"
+#define P(name, value)                                                   \
+  ([] {                                                                  \
+    static const double v = getenv(#name) ? atof(getenv(#name)) : value; \
+    return v;                                                            \
+  }())
 
 namespace unshuffle {
 namespace {
@@ -31,6 +42,7 @@ constexpr double kLargestRaise = 1e4;
 constexpr Index kScansPerColumn = 16;
 // A price cut counts as steep from this many epsilons.
 constexpr double kSteepCut = 3;
+constexpr Index kColumnsPerLift = 2048;
 constexpr Index kLargestBatch = 8192;
 constexpr Index kSample = 512;
 constexpr double kOutlying = 4;  // times the median
@@ -45,7 +57,7 @@ double median(Vector<double>& values) {
 // few outlying values on a list do not count.
 double typical_spread(const Market& market) {
   Vector<double> spreads, gaps;
-  for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
+  for (const Id i : spread_over(market.costs.rows, kSample)) {
     const double best = market.lists.choose(i, market.prices.data()).best;
     gaps.clear();
     for (Index k = 0; k < market.lists.count(i); ++k) {
@@ -64,7 +76,7 @@ double typical_spread(const Market& market) {
 // Below this, epsilon is lost in the rounding of a typical row's values.
 double finest_epsilon(const Market& market) {
   Vector<double> sizes;
-  for (Index i = 0; i < market.rows(); i += ceil_div(market.rows(), kSample)) {
+  for (const Id i : spread_over(market.costs.rows, kSample)) {
     const auto choice = market.lists.choose(i, market.prices.data());
     if (choice.column != kNone)
       sizes.push_back(std::abs(choice.best) + std::abs(market.prices[choice.column]));
@@ -76,93 +88,111 @@ class Auction {
  public:
   explicit Auction(Market& market)
       : market_(market),
-        first_unit_(market.columns() + 1, 0),
-        units_(market.units),
-        held_(market.rows(), kNone),
-        in_batch_(market.rows(), false) {
-    for (Index j = 0; j < market.columns(); ++j) {
-      first_unit_[j + 1] = first_unit_[j] + market.capacity[j];
-    }
-    for (const Id i : scattered(market.rows()))
+        stock_(market.capacity, market.padding(), market.prices.data()),
+        last_bids_(market.costs.rows),
+        in_batch_(market.costs.rows, false) {
+    for (const Id i : P(SCAT, 1) ? scattered(market.costs.rows) : sequence(market.costs.rows))
       bidders_.insert(bidders_.end(), market.supply[i], i);
   }
 
   void release_all() {
-    for (Index j = 0; j < market_.columns(); ++j) {
-      std::fill(&units_[first_unit_[j]], &units_[first_unit_[j + 1] - 1] + 1,
-                Unit{market_.prices[j], kNone});
-    }
+    stock_.release_all();
     ready_.assign(bidders_.begin(), bidders_.end());
     stale_.clear();
   }
 
   // Bids until nearly every row is placed, which returns true, or a price war is evident.
-  bool bid(double epsilon, Index patience) {
-    const auto tolerated = static_cast<std::size_t>(market_.units / rows_per_unplaced_);
-    const Index last_bid = market_.effort.bids + patience * kBidsPerRow * market_.units;
-    const Index last_scan = market_.effort.scans + patience * kScansPerRow * market_.units;
-    Index last_markdown = market_.effort.scans;
-    while (ready_.size() + stale_.size() > tolerated) {
-      if (market_.effort.bids > last_bid || market_.effort.scans > last_scan) return false;
-      if (ready_.empty()) {
-        if (const Index spent = market_.effort.scans - last_markdown;
+  bool bid(double epsilon, Index patience, Index tolerated) {
+    const Effort& effort = market_.effort;
+    const Index last_bid = effort.bids + patience * P(BPR, kBidsPerRow) * market_.units;
+    const Index last_scan = effort.scans + patience * kScansPerRow * market_.units;
+    Index last_markdown = effort.scans;
+    while (unplaced() > tolerated) {
+      if (effort.bids > last_bid || effort.scans > last_scan) return false;
+      if (!ready_.empty()) {
+        bid_round(epsilon);
+      } else if (stale_.empty()) {
+        while (stock_.shortfall() > 0) unseat(stock_.reserve_cheapest());
+      } else {
+        if (const Index spent = effort.scans - last_markdown;
             spent > kScansPerColumn * static_cast<Index>(stale_.size())) {
           mark_down(epsilon, 2 * spent / kScansPerColumn);
-          last_markdown = market_.effort.scans;
+          last_markdown = effort.scans;
         }
         renew_batch(epsilon);
-      } else {
-        const Id row = ready_.front();
-        ready_.pop_front();
-        place(row, epsilon);
       }
     }
-    mark_down(epsilon, (market_.effort.scans - last_markdown) / kScansPerColumn);
+    mark_down(epsilon, (effort.scans - last_markdown) / kScansPerColumn);
     return true;
+  }
+
+  Index unplaced() const {
+    return ready_.size() + static_cast<Index>(stale_.size()) + stock_.shortfall();
+  }
+  Index changes = 0;
+
+  // The latest first.
+  Vector<Sale> close() {
+    stock_.lift_to_floor();
+    Vector<std::pair<std::uint32_t, Sale>> timed;
+    stock_.each_sale([&](Id i, Id j) { timed.push_back({last_bids_[i].time, {i, j}}); });
+    std::sort(timed.begin(), timed.end(), [](auto& a, auto& b) { return a.first > b.first; });
+    Vector<Sale> sales;
+    for (const auto& [time, sale] : timed) sales.push_back(sale);
+    return sales;
   }
 
   // A price war shows that rows must move far, as in few dimensions. Longer lists then last through
   // a larger epsilon, and each row that is left unplaced would need a path across the problem.
   void prepare_for_long_moves() {
     if (!market_.costs.is_computed() || market_.lists.width() >= kWideList) return;
-    market_.lists.make_room(sequence(market_.rows()), kWideList);
-    market_.scan_all();
-    rows_per_unplaced_ *= 4;
+    market_.lists.make_room(sequence(market_.costs.rows), kWideList);
+    market_.scan(sequence(market_.costs.rows));
   }
 
  private:
-  struct Unit {
-    double price;
-    Id owner;
-    bool operator<(const Unit& other) const { return price > other.price; }
+  struct LastBid {
+    Id column = kNone;
+    std::uint32_t time = 0;
   };
+
+  void unseat(Id row) {
+    if (row != kNone) ready_.push_back(row);
+  }
+
+  // One bid from each ready row. They are known in advance, so their lists can be on the way.
+  void bid_round(double epsilon) {
+    constexpr Index kAhead = 4;
+    round_.swap(ready_);
+    ready_.clear();
+    for (Index k = 0, end = round_.size(); k < end; ++k) {
+      if (k + 2 * kAhead < end) market_.lists.prefetch_line(round_[k + 2 * kAhead]);
+      if (k + kAhead < end) market_.lists.prefetch_list(round_[k + kAhead]);
+      place(round_[k], epsilon);
+    }
+  }
 
   // One bid. A row whose shortlist no longer proves its choice waits for a scan instead.
   bool place(Id row, double epsilon) {
     double* prices = market_.prices.data();
-    const auto choice = market_.lists.choose(row, prices);
-    const double bound = market_.lists.bound(row);
+    auto choice = market_.lists.choose(row, prices);
     if (choice.column == kNone) throw Infeasible();
+    if (prices[choice.column] < stock_.floor()) {
+      const Id* listed = market_.lists.columns(row);
+      for (Index k = 0; k < market_.lists.count(row); ++k)
+        prices[listed[k]] = std::max(prices[listed[k]], stock_.floor());
+      choice = market_.lists.choose(row, prices);
+    }
+    const double bound = market_.lists.bound(row);
     if (choice.best > bound) {
       stale_.push_back(row);
       return false;
     }
     if (++market_.effort.bids % 4096 == 0) market_.context.poll();
     const double margin = std::min(choice.second, bound) - choice.best;
-    const Unit offer{prices[choice.column] + std::min(margin, kLargestRaise * epsilon) + epsilon,
-                     row};
-    Unit* first = units_.data() + first_unit_[choice.column];
-    Unit* last = units_.data() + first_unit_[choice.column + 1];
-    if (first->owner != kNone) ready_.push_back(first->owner);
-    if (last - first == 1) {
-      *first = offer;
-    } else {
-      std::pop_heap(first, last);
-      last[-1] = offer;
-      std::push_heap(first, last);
-    }
-    prices[choice.column] = first->price;
-    held_[row] = choice.column;
+    const double raise = std::min(margin * P(MARG, 1), P(RAISE, kLargestRaise) * epsilon) + epsilon;
+    unseat(stock_.sell(row, choice.column, prices[choice.column] + raise));
+    last_bids_[row] = {choice.column, static_cast<std::uint32_t>(market_.effort.bids)};
     return true;
   }
 
@@ -170,14 +200,16 @@ class Auction {
   // raise all the others, scanning every row again on the way. So unsold columns bid in reverse,
   // and so does each column that loses its row to a steep cut, for at most `budget` bids.
   void mark_down(double epsilon, Index budget) {
-    Vector<double> duals(market_.rows()), costs(market_.rows(), 0.0);
-    for (Index i = 0; i < market_.rows(); ++i) {
+    if (budget == 0) return;
+    stock_.lift_to_floor();
+    Vector<double> duals(market_.costs.rows), costs(market_.costs.rows);
+    for (Index i = 0; i < duals.size(); ++i) {
       duals[i] =
           std::min(market_.lists.choose(i, market_.prices.data()).best, market_.lists.bound(i));
     }
     std::deque<Id> unsold;
-    for (Id j = 0; j < market_.columns(); ++j) {
-      if (market_.capacity[j] == 1 && units_[first_unit_[j]].owner == kNone) unsold.push_back(j);
+    for (Id j = 0; j < market_.costs.columns; ++j) {
+      if (stock_.is_unsold(j)) unsold.push_back(j);
     }
     for (; budget > 0 && !unsold.empty(); --budget) {
       market_.context.poll();
@@ -192,20 +224,20 @@ class Auction {
         second = std::min(offer, best);
         if (offer > best) best = offer, keenest = i;
       }
-      const double price = std::max(second, best - kLargestRaise * epsilon) - epsilon;
+      const double price =
+          std::max(std::max(second, best - kLargestRaise * epsilon) - epsilon, stock_.floor());
       const double cut = market_.prices[j] - price;
       if (!(cut > kSteepCut * epsilon && cut < kInfinity)) continue;
-      Unit& unit = units_[first_unit_[j]];
-      market_.cut_price(j, unit.price = price);
+      market_.cut_price(j, price);
+      stock_.note_cut(j);
       for (Id i = 0; i < costs.size(); ++i)
         market_.lists.admit(i, j, costs[i], market_.prices.data());
+      if (!(best > price)) continue;
       duals[keenest] = costs[keenest] + price;
-      const Id left = held_[keenest];
-      if (left == kNone || market_.capacity[left] > 1) continue;
-      Id& owner = units_[first_unit_[left]].owner;
-      if (owner != keenest) continue;
-      std::swap(owner, unit.owner);
-      held_[keenest] = j;
+      const Id left = last_bids_[keenest].column;
+      if (left == kNone || !stock_.holds(keenest, left)) continue;
+      stock_.move_owner(left, j);
+      last_bids_[keenest].column = j;
       unsold.push_back(left);
     }
   }
@@ -221,6 +253,11 @@ class Auction {
       if (!in_batch_[row]) distinct.push_back(row);
       in_batch_[row] = true;
     }
+    // A pass over the prices is worth it once there have been enough scans.
+    if ((unlifted_ += distinct.size()) * kColumnsPerLift > market_.columns()) {
+      if (market_.padded()) stock_.lift_to_floor();
+      unlifted_ = 0;
+    }
     market_.scan(distinct);
     Index wasted = 0;
     for (const Id row : waiting) {
@@ -235,15 +272,14 @@ class Auction {
   }
 
   Market& market_;
-  Vector<Index> first_unit_;
-  Vector<Unit> units_;  // for each column, a heap with its cheapest unit on top
+  Stock stock_;
   Vector<Id> bidders_;
-  Vector<Id> held_;  // the column of each row's last bid
+  Vector<LastBid> last_bids_;
   Vector<char> in_batch_;
-  std::deque<Id> ready_;
+  Vector<Id> ready_, round_;
   std::deque<Id> stale_;
   Index batch_ = 16;
-  Index rows_per_unplaced_ = kRowsPerUnplaced;
+  Index unlifted_ = 0;
 };
 
 }  // namespace
@@ -253,29 +289,39 @@ bool lists_are_flat(const Market& market) {
   return spread > 0 && spread < kScaling * finest_epsilon(market);
 }
 
-void run_auction(Market& market, double fallback_scale) {
+Vector<Sale> run_auction(Market& market, double fallback_scale) {
   const auto scale = [&] {
     const double spread = typical_spread(market);
     return spread > 0 ? spread : fallback_scale;
   };
   Auction auction(market);
   auction.release_all();
-  double epsilon = std::max(kFirstEpsilon * scale(), finest_epsilon(market));
+  double epsilon = std::max(P(FIRST, kFirstEpsilon) * scale(), finest_epsilon(market));
   Index patience = 1;
+  const double scaling = P(SCAL, kScaling);
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
-    if (!auction.bid(epsilon, patience)) {
-      auction.prepare_for_long_moves();
-      epsilon *= kScaling;
+    const bool last =
+        epsilon / scaling < std::max(P(LAST, kLastEpsilon) * scale(), finest_epsilon(market));
+    const bool ended =
+        auction.bid(epsilon, patience, market.units / (last ? P(UNPL, 1e9) : P(UNP, 1e9)));
+    if (P(V, 0) && market.units > P(V, 0))
+      fprintf(stderr, "  n %ld t %.3f eps %.2g/%.2g ended %d left %ld bids/n %.1f scans/n %.2f\n",
+              market.units, clock() / 1e6, epsilon, scale(), ended, auction.unplaced(),
+              1. * market.effort.bids / market.units, 1. * market.effort.scans / market.units);
+    if (!ended) {
+      if (P(WIDE, 1)) auction.prepare_for_long_moves();
+      epsilon *= scaling;
       // Without more patience, a phase that is merely long would fail again each time.
-      if (patience == kMostPatience) return;
+      if (patience == kMostPatience) break;
       if (patience > 1) patience *= 2;
       continue;
     }
     patience = std::max(patience, kLaterPatience);
-    epsilon /= kScaling;
-    if (epsilon < std::max(kLastEpsilon * scale(), finest_epsilon(market))) return;
+    epsilon /= scaling;
+    if (last) break;
     auction.release_all();
   }
+  return auction.close();
 }
 
 }  // namespace unshuffle

@@ -88,12 +88,11 @@ class Bins {
   double& least(Id from, Id to) { return least_[from * width_ + to]; }
 
   double cost(Id item, Id bin) const {
-    const Id row = rows_are_bins_ ? bin : item, column = rows_are_bins_ ? item : bin;
-    return row < market_.costs.rows ? market_.costs.at(row, column) : 0;
+    return rows_are_bins_ ? market_.at(bin, item) : market_.at(item, bin);
   }
 
   void read_costs(Id item) {
-    rows_are_bins_ ? market_.costs.read_column(item, item_costs_.data())
+    rows_are_bins_ ? market_.read_column(item, item_costs_.data())
                    : market_.read_row(item, item_costs_.data());
   }
 
@@ -258,12 +257,13 @@ class Bins {
 
 bool has_bins(const Market& market) {
   const Index count = std::min(market.rows(), market.columns());
-  const Index units = market.units - (market.padded() ? market.supply.back() : 0);
+  const Index units = market.units;
   return count <= kMostBins && kFewestUnitsPerBin * count <= units &&
          count * count <= kMostEdgesPerUnit * units;
 }
 
 Filling fill_bins(Market& market) {
+  market.effort.took(Route::bins);
   Bins bins(market);
   Index stride = 1;
   while (stride * kRefinement * std::min(market.rows(), market.columns()) <= market.units)

@@ -19,7 +19,7 @@ constexpr Index kColumnsPerSpare = 16;
 bool search_from_both_ends(Market& market, PathSearch& paths, Index delay,
                            const std::function<bool(Index)>& persist) {
   const Index start = market.effort.steps;
-  const bool roomy = market.padded() && kColumnsPerSpare * market.supply.back() > market.units;
+  const bool roomy = kColumnsPerSpare * market.padding() > market.units;
   std::optional<BackwardSearch> backward;
   for (Index steps = kFirstSteps;; steps += steps / 2) {
     paths.run_round(steps);

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+
+#include "core/assignment/solvers/stock.hpp"
 
 namespace unshuffle {
 namespace {
@@ -26,23 +27,33 @@ struct Phase {
   double close_calls;
 };
 
-Phase bid(const DenseCosts& costs, double epsilon, double* prices, Effort& effort,
-          Context& context) {
-  const Index n = costs.rows, last_bid = effort.bids + kBidsPerRow * n;
+// As in a Market, a finite limit is the cost of one more column, with room for every row.
+Phase bid(const DenseCosts& costs, double limit, double epsilon, Stock& stock, double* prices,
+          Effort& effort, Context& context) {
+  const Index n = costs.rows, last_bid = effort.bids + kBidsPerRow * n, exit = costs.columns;
   const StoredKernels& simd = kernels().of(costs.matrix.entry);
-  Vector<Id> owners(n, kNone), waiting = scattered(n), outbid;
+  Vector<Id> waiting = scattered(n), outbid;
   Vector<char> close(n, false);
+  const auto unseat = [&](Id row) {
+    if (row != kNone) outbid.push_back(row);
+  };
+  stock.release_all();
   while (waiting.size() > n / kRowsPerUnplaced && effort.bids < last_bid) {
     context.poll();
     for (const Id row : waiting) {
-      const Bid offer = simd.best_two(costs.matrix.row(row), costs.sign, prices, n);
+      Bid offer = simd.best_two(costs.matrix.row(row), costs.sign, prices, costs.columns);
+      const double alone = limit < kInfinity ? limit + prices[exit] : limit;
+      if (alone < offer.best) offer = {exit, alone, offer.best};
       if (offer.column == kNoColumn) return {false, 0};
-      const double margin = offer.second - offer.best;
+      const double margin =
+          (offer.column == exit ? offer.second : std::min(offer.second, alone)) - offer.best;
       close[row] = margin < epsilon;
-      prices[offer.column] += std::min(margin, kLargestRaise * epsilon) + epsilon;
-      if (const Id loser = std::exchange(owners[offer.column], row); loser != kNone) {
-        outbid.push_back(loser);
-      }
+      const double raise = std::min(margin, kLargestRaise * epsilon) + epsilon;
+      unseat(stock.sell(row, static_cast<Id>(offer.column), prices[offer.column] + raise));
+    }
+    if (stock.shortfall() > 0) {
+      while (stock.shortfall() > 0) unseat(stock.reserve_cheapest());
+      stock.lift_to_floor();
     }
     effort.bids += waiting.size();
     waiting.swap(outbid);
@@ -54,13 +65,21 @@ Phase bid(const DenseCosts& costs, double epsilon, double* prices, Effort& effor
 
 }  // namespace
 
-void run_dense_auction(const DenseCosts& costs, double scale, Vector<double>& prices,
+void run_dense_auction(const DenseCosts& costs, double limit, double scale, Vector<double>& prices,
                        Effort& effort, Context& context) {
   effort.took(Route::dense_auction);
+  Vector<Id> capacity(costs.columns, 1);
+  Index spare = costs.columns - costs.rows;
+  if (limit < kInfinity) {
+    prices.push_back(floor_price(prices.data(), nullptr, costs.columns, spare));
+    spare += capacity.emplace_back(static_cast<Id>(costs.rows + 1));
+  }
+  Stock stock(capacity, spare, prices.data());
   double epsilon = scale / 2;
   int finished = 0;
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
-    const auto [ended, close_calls] = bid(costs, epsilon, prices.data(), effort, context);
+    const auto [ended, close_calls] =
+        bid(costs, limit, epsilon, stock, prices.data(), effort, context);
     if (ended ? close_calls < kCloseCalls || ++finished == kMostFinished : finished > 0) return;
     epsilon = ended ? epsilon / kScaling : epsilon * kScaling * kScaling;
   }

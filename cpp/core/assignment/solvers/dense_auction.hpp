@@ -6,9 +6,10 @@
 
 namespace unshuffle {
 
-// Moves the prices of a square matrix to nearly optimal ones, from which paths are short. The work
-// is bounded, and nothing depends on its success. `scale` is about how far prices have to move.
-void run_dense_auction(const DenseCosts& costs, double scale, Vector<double>& prices,
+// Moves the prices to nearly optimal ones, from which paths are short. The work is bounded, and
+// nothing depends on its success. `scale` is about how far prices have to move. There must be no
+// more rows than columns.
+void run_dense_auction(const DenseCosts& costs, double limit, double scale, Vector<double>& prices,
                        Effort& effort, Context& context);
 
 }  // namespace unshuffle

@@ -4,17 +4,20 @@
 #include <cmath>
 #include <utility>
 
+#include "core/assignment/solvers/stock.hpp"
+
 namespace unshuffle {
 namespace {
 
+constexpr Index kWaiting = -2;  // in `column_of`, where kNone is a row that stays out
 constexpr Index kEntriesPerPoll = Index{1} << 22;
 
 }  // namespace
 
-DensePaths::DensePaths(const DenseCosts& costs, double limit, Assignment out, Effort& effort,
-                       Context& context)
+DensePaths::DensePaths(const DenseCosts& costs, const Outside& outside, Assignment out,
+                       Effort& effort, Context& context)
     : costs_(costs),
-      limit_(limit),
+      outside_(outside),
       simd_(kernels().of(costs.matrix.entry)),
       out_(out),
       effort_(effort),
@@ -35,14 +38,20 @@ DensePaths::DensePaths(const DenseCosts& costs, double limit, Assignment out, Ef
 
 void DensePaths::restart(const double* prices) {
   largest_start_ = 0;
-  for (Index j = 0; prices && j < costs_.columns; ++j) {
-    open_prices_[j] = prices_[j] = prices[j];
-    largest_start_ = std::max(largest_start_, std::abs(prices[j]));
+  if (prices) {
+    const Index columns = costs_.columns;
+    const double level =
+        is_square() ? 0 : floor_price(prices, nullptr, columns, columns - costs_.rows);
+    const double least = is_square() ? -kInfinity : 0;
+    for (Index j = 0; j < columns; ++j) {
+      open_prices_[j] = prices_[j] = std::max(prices[j] - level, least);
+      largest_start_ = std::max(largest_start_, std::abs(prices_[j]));
+    }
   }
   if (!prices) std::fill_n(prices_, 2 * width_, 0.0);
   std::fill_n(taken_, width_, 0.0);
   std::fill_n(owners_, width_, kNone);
-  std::fill_n(out_.column_of, costs_.rows, kNone);
+  std::fill_n(out_.column_of, costs_.rows, kWaiting);
   next_ = 0;
   unplaced_ = costs_.rows;
 }
@@ -59,7 +68,8 @@ bool DensePaths::restart_from_column_minima(Index fewest) {
   double* const owns = shifts_;
   std::fill_n(owns, costs_.rows, 0.0);
   for (Index j = 0; j < costs_.columns; ++j) {
-    if (minima[j] == kInfinity) throw Infeasible();
+    if (minima[j] == kInfinity && is_square()) throw Infeasible();
+    if (minima[j] == kInfinity) return false;
     minima[j] = 0 - minima[j];
     owns[settled_[j]] = 1;
   }
@@ -67,7 +77,9 @@ bool DensePaths::restart_from_column_minima(Index fewest) {
   effort_.took(Route::column_minima);
   restart(minima);
   for (Index j = 0; j < costs_.columns; ++j) {
-    if (out_.column_of[settled_[j]] == kNone) place(settled_[j], j, -minima[j]);
+    // A column at the floor may have been raised to it.
+    const bool best = is_square() || (prices_[j] > 0 && prices_[j] - minima[j] < outside_.limit);
+    if (best && out_.column_of[settled_[j]] == kWaiting) place(settled_[j], j, -minima[j]);
   }
   return true;
 }
@@ -87,36 +99,44 @@ Index DensePaths::first_step(Index row) {
   return j;
 }
 
-void DensePaths::place(Index row, Index column, double cost) {
+void DensePaths::seat(Index row, Index column, double cost) {
   out_.column_of[row] = column;
   owners_[column] = row;
   held_costs_[column] = cost;
   taken_[column] = kInfinity;
-  --unplaced_;
+}
+
+void DensePaths::count_steps(Index steps) {
+  effort_.steps += steps;
+  if ((unpolled_ += steps * width_) > kEntriesPerPoll) unpolled_ = 0, context_.poll();
 }
 
 bool DensePaths::try_place(Index row, Index column, double tolerance) {
-  ++effort_.steps;
+  count_steps(1);
   const Index best = first_step(row);
-  if (best == kNoColumn || !(distance_[column] <= distance_[best] + tolerance)) return false;
+  const double alone = outside_.limit_of(row), own = column == kNone ? alone : distance_[column];
+  const double least = best == kNoColumn ? alone : std::min(distance_[best], alone);
+  if (!(own <= least + tolerance && own < kInfinity)) return false;
+  if (column == kNone) return out_.column_of[row] = kNone, --unplaced_, true;
   place(row, column, costs_.at(row, column));
   return true;
 }
 
 Index DensePaths::place_next() {
-  while (out_.column_of[next_] != kNone) ++next_;
+  while (out_.column_of[next_] != kWaiting) ++next_;
   const Index source = next_++;
   frontier_.turn = static_cast<Index>((scramble(source) >> 32) * costs_.columns >> 32);
   Index steps = 0, j = first_step(source);
   // The search may also end with a row giving up its column: that of the step before `leaver`.
-  double reach = limit_;
+  double reach = outside_.limit_of(source);
   Index leaver = 0;
   const auto is_within_reach = [&] { return j != kNoColumn && distance_[j] < reach; };
   while (is_within_reach() && owners_[j] != kNone) {
     settled_[steps] = j;
     settled_at_[steps] = distance_[j];
     const double shift = shifts_[steps++] = distance_[j] - (held_costs_[j] + prices_[j]);
-    if (limit_ + shift < reach) reach = limit_ + shift, leaver = steps;
+    if (const double out = outside_.limit_of(owners_[j]) + shift; out < reach)
+      reach = out, leaver = steps;
     distance_[j] = open_prices_[j] = kInfinity;
     j = simd_.relax(costs_.matrix.row(owners_[j]), costs_.sign, shift, frontier_);
   }
@@ -129,7 +149,7 @@ Index DensePaths::place_next() {
     out_.column_of[owners_[settled_[leaver - 1]]] = kNone;
     augment(source, settled_[leaver - 1], settled_at_[leaver - 1], leaver - 1);
   } else {
-    --unplaced_;
+    out_.column_of[source] = kNone, --unplaced_;
   }
   last_steps_ = steps;
   last_length_ = steps == 0 ? 0 : reach - settled_at_[0];
@@ -137,8 +157,7 @@ Index DensePaths::place_next() {
     // Rounding can make a reduced cost slightly negative; prices must never fall.
     open_prices_[settled_[k]] = prices_[settled_[k]] += std::max(reach - settled_at_[k], 0.0);
   }
-  effort_.steps += ++steps;
-  if ((unpolled_ += steps * width_) > kEntriesPerPoll) unpolled_ = 0, context_.poll();
+  count_steps(++steps);
   return steps;
 }
 
@@ -160,11 +179,14 @@ void DensePaths::augment(Index source, Index end, double distance, Index steps) 
   taken_[end] = kInfinity;
 }
 
-bool DensePaths::write_duals() {
+bool DensePaths::finish() {
+  while (unplaced_ > 0) place_next();
+  if (!is_square() && (largest_start_ > 0 || outside_.columns)) release_overpriced();
   double sizes = 0, largest = largest_start_;
   for (Index i = 0; i < costs_.rows; ++i) {
     const Index j = out_.column_of[i];
-    out_.row_duals[i] = j == kNone ? limit_ : held_costs_[j] + prices_[j];
+    out_.row_duals[i] = j == kNone ? outside_.limit_of(i) : held_costs_[j] + prices_[j];
+    if (j == kNone) sizes += std::abs(outside_.limit);
     if (j == kNone) continue;
     sizes += std::abs(held_costs_[j]);
     largest = std::max(largest, std::abs(prices_[j]));

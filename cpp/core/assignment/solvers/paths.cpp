@@ -21,13 +21,14 @@ constexpr Index kOpenWidth = 12;
 
 }  // namespace
 
-PathSearch::PathSearch(Market& market)
+PathSearch::PathSearch(Market& market, const Vector<Sale>& sales)
     : market_(market), waiting_(market.supply), columns_(market.columns()), rows_(market.rows()) {
   for (Index j = 0; j < market.columns(); ++j) columns_[j].spare = market.capacity[j];
   largest_past_price_ = largest_price();
   links_.reserve(market.rows());
+  confirm(sales);
   for (Id i = 0; i < market.costs.rows; ++i) {
-    if (!place_directly(i)) queue_.push_back(i);
+    if (waiting_[i] > 0 && !place_directly(i)) queue_.push_back(i);
   }
   // Neighbouring rows often want the same columns; in order, their paths grow ever longer.
   const Vector<Id> order = scattered(queue_.size()), conflicts = queue_;
@@ -36,14 +37,28 @@ PathSearch::PathSearch(Market& market)
   if (market.padded()) queue_.insert(queue_.begin(), static_cast<Id>(market.costs.rows));
 }
 
+// After an auction each row is within epsilon of its best column. Its own is kept for it until its
+// turn, so its search goes no farther than that (Ramalingam and others, 1999). A row can envy only
+// columns that were sold before its own, so with the latest first few searches meet a placed row.
+void PathSearch::confirm(const Vector<Sale>& sales) {
+  Vector<Id> unsold = market_.supply;
+  for (const Sale sale : sales) --columns_[sale.column].spare, --unsold[sale.row];
+  std::fill(waiting_.begin(), waiting_.end(), 0);
+  for (const Sale sale : sales) {
+    ++columns_[sale.column].spare;
+    waiting_[sale.row] = 1;
+    if (!place_directly(sale.row, sale.column)) search(sale.row, kNoBudget);
+  }
+  waiting_ = std::move(unsold);
+}
+
 bool PathSearch::run(Index budget) {
   const Index deadline = market_.effort.steps + budget;
   while (!queue_.empty()) {
     if (market_.effort.steps >= deadline) return false;
     const Id row = queue_.back();
     if (row == market_.costs.rows) place_padding();
-    if (waiting_[row] > 0)
-      search(row, row == market_.costs.rows ? deadline + market_.units : deadline);
+    if (waiting_[row] > 0) search(row, row == market_.costs.rows ? kNoBudget : deadline);
     if (waiting_[row] == 0) queue_.pop_back();
   }
   return true;
@@ -77,14 +92,14 @@ Vector<Flow> PathSearch::flows() const {
   return result;
 }
 
-bool PathSearch::place_directly(Id row) {
+bool PathSearch::place_directly(Id row, Id only) {
   const Shortlists& lists = market_.lists;
   const double best = lists.choose(row, market_.prices.data()).best;
   if (best > lists.bound(row)) return false;
   for (Index k = 0; k < lists.count(row) && waiting_[row] > 0; ++k) {
     const Id j = lists.columns(row)[k];
     const double cost = lists.costs(row)[k];
-    if (cost + market_.prices[j] == best) take(row, j, cost);
+    if (cost + market_.prices[j] == best && (only == kNone || j == only)) take(row, j, cost);
   }
   return waiting_[row] == 0;
 }
@@ -96,6 +111,7 @@ void PathSearch::place_padding() {
   for (Id j = 0; j < columns_.size(); ++j) {
     if (market_.prices[j] == least) take(row, j, 0);
   }
+  if (waiting_[row] > 0) market_.scan({row});
 }
 
 void PathSearch::take(Id row, Id column, double cost) {
@@ -113,10 +129,11 @@ void PathSearch::search(Id source, Index deadline) {
   reached_ = 0;
   limit_ = kInfinity;
   order_ = kFreeFirst;
+  unseen_ = waiting_[source];
   visit(source, kNone, 0, std::min(lists.choose(source, prices).best, lists.bound(source)));
 
   while (market_.effort.steps < deadline) {
-    if (heap_.empty()) throw Infeasible();
+    if (heap_.empty()) throw Infeasible();  // it has seen fewer free units than it needs
     std::pop_heap(heap_.begin(), heap_.end());
     const Event event = heap_.back();
     heap_.pop_back();
@@ -130,7 +147,10 @@ void PathSearch::search(Id source, Index deadline) {
     const Id j = event.target;
     columns_[j].settled = true;
     settled_.push_back(j);
-    if (columns_[j].spare > 0 && !augment(j)) break;
+    if (const Id spare = columns_[j].spare; spare > 0) {
+      augment(j);
+      if ((unseen_ -= spare) <= 0) break;
+    }
     for (Id e = columns_[j].first_link; e != kNone; e = links_[e].next) {
       const Link& link = links_[e];
       if (rows_[link.row].distance == kInfinity) {
@@ -207,6 +227,7 @@ void PathSearch::relax_open(Id row) {
   for (; closed_ < settled_.size(); ++closed_) open_prices_[settled_[closed_]] = kInfinity;
   if (!open_lists_) open_lists_.emplace(market_.rows(), kOpenWidth);
   market_.costs.scan({row}, open_prices_.data(), *open_lists_, market_.context);
+  if (market_.has_exit()) relax(row, static_cast<Id>(market_.costs.columns), market_.limit);
   relax_list(row, *open_lists_);
 }
 
@@ -256,25 +277,26 @@ inline void PathSearch::relax(Id row, Id j, double cost) {
   column.distance = distance;
   column.parent = row;
   column.cost = cost;
-  if (column.spare > 0 && waiting_[source_] == 1) limit_ = distance;
+  if (column.spare > 0 && unseen_ == 1) limit_ = distance;
   heap_.push_back({distance, column.spare > 0 ? kFreeFirst : ++order_, j});
   std::push_heap(heap_.begin(), heap_.end());
 }
 
-// Sends all it can along the path to `end`. Returns whether the search can go on: the source has
-// more to place, and no edge of the search tree was emptied.
-bool PathSearch::augment(Id end) {
+// Sends all it can along the path to `end`. That is nothing if an earlier path of the same search
+// has emptied one of its edges; the distances hold all the same.
+void PathSearch::augment(Id end) {
   Id amount = std::min(waiting_[source_], columns_[end].spare);
   for (Id i = columns_[end].parent; i != source_; i = columns_[rows_[i].via].parent) {
-    amount = std::min(amount, links_[link_to(i, rows_[i].via)].amount);
+    const Id link = link_to(i, rows_[i].via);
+    if (link == kNone) return;
+    amount = std::min(amount, links_[link].amount);
   }
   waiting_[source_] -= amount;
   columns_[end].spare -= amount;
-  bool intact = true;
   for (Id j = end;;) {
     const Id i = columns_[j].parent;
     add_flow(i, j, amount, columns_[j].cost);
-    if (i == source_) return intact && waiting_[source_] > 0;
+    if (i == source_) return;
     j = rows_[i].via;
     Id& slot = link_to(i, j);
     const Id e = slot;
@@ -283,7 +305,6 @@ bool PathSearch::augment(Id end) {
       slot = links_[e].next;
       links_[e].next = free_link_;
       free_link_ = e;
-      intact = false;
     }
   }
 }

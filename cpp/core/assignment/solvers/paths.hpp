@@ -10,7 +10,8 @@ namespace unshuffle {
 
 class PathSearch {
  public:
-  explicit PathSearch(Market& market);
+  // Places the rows of `sales`, and those that can have a best column at once.
+  explicit PathSearch(Market& market, const Vector<Sale>& sales = {});
 
   // Places rows until all are placed, which returns true, or until `budget` steps are spent.
   // It may be called again while every placed row is still on a best column. Throws Infeasible.
@@ -58,7 +59,8 @@ class PathSearch {
     }
   };
 
-  bool place_directly(Id row);
+  void confirm(const Vector<Sale>& sales);
+  bool place_directly(Id row, Id only = kNone);
   void place_padding();
   void take(Id row, Id column, double cost);
   void search(Id source, Index deadline);
@@ -71,7 +73,7 @@ class PathSearch {
   void relax_whole(Id row);
   void rescan(Id row);
   void relax(Id row, Id column, double cost);
-  bool augment(Id end);
+  void augment(Id end);
   Id& link_to(Id row, Id column);
   void add_flow(Id row, Id column, Id amount, double cost);
 
@@ -87,6 +89,7 @@ class PathSearch {
 
   // One search.
   Id source_ = kNone;
+  Id unseen_ = 0;  // how many more free units it is looking for
   double reached_ = 0;
   double limit_ = kInfinity;  // the distance to a free column: nothing farther matters
   std::uint32_t order_ = 0;

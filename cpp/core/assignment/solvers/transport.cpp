@@ -1,9 +1,15 @@
 #include "core/assignment/solvers/transport.hpp"
+#pragma GCC diagnostic ignored "-Wconversion"
+#pragma GCC diagnostic ignored "-Wfloat-conversion"
 
 #include <algorithm>
 #include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <numeric>
 #include <optional>
 
+#include "core/assignment/presolves/matching.hpp"
 #include "core/assignment/presolves/opening_prices.hpp"
 #include "core/assignment/solvers/auction.hpp"
 #include "core/assignment/solvers/bins.hpp"
@@ -17,37 +23,41 @@ constexpr Index kEasyStepsPerRow = 2;
 // If they leave only one row in this many, they get a further step a row for every so many columns.
 constexpr Index kRowsPerStraggler = 20;
 constexpr Index kColumnsPerPatientStep = 500;
-// A sparse auction with spare columns needs a larger problem, which takes about this long.
-constexpr Index kSparseStepsPerRow = 20;
 
 Transport read_solution(const Market& market, Vector<Flow> flows) {
+  const Index rows = market.costs.rows, columns = market.costs.columns;
+  const double* const prices = market.prices.data();
   Transport plan{std::move(flows), Vector<double>(market.rows()), market.prices, market.effort};
-  for (const Flow& flow : plan.flows) {
-    plan.row_duals[flow.row] = flow.cost + market.prices[flow.column];
+  for (const Flow& flow : plan.flows) plan.row_duals[flow.row] = flow.cost + prices[flow.column];
+  for (Index i = 0; i < rows; ++i) {
+    if (market.supply[i] > 0) continue;
+    plan.row_duals[i] = std::min(market.lists.choose(i, prices).best, market.lists.bound(i));
+    if (plan.row_duals[i] == kInfinity) plan.row_duals[i] = 0;
   }
   const double level = market.padded() ? plan.row_duals.back() : 0;
-  plan.row_duals.resize(market.costs.rows);
   for (double& dual : plan.row_duals) dual -= level;
   for (double& dual : plan.column_duals) dual = level - dual;
   if (market.padded()) {
-    const auto padding = [&](const Flow& flow) { return flow.row == market.costs.rows; };
+    for (double& dual : plan.row_duals) dual = std::min(dual, market.limit);
     for (double& dual : plan.column_duals) dual = std::min(dual, 0.0);
     for (const Flow& flow : plan.flows) {
-      if (padding(flow)) plan.column_duals[flow.column] = 0;
+      if (flow.row == rows) plan.column_duals[flow.column] = 0;
+      if (flow.column == columns) plan.row_duals[flow.row] = market.limit;
     }
-    plan.flows.erase(std::remove_if(plan.flows.begin(), plan.flows.end(), padding),
-                     plan.flows.end());
+    const auto extra = [&](const Flow& flow) { return flow.row == rows || flow.column == columns; };
+    plan.flows.erase(std::remove_if(plan.flows.begin(), plan.flows.end(), extra), plan.flows.end());
   }
+  plan.row_duals.resize(rows);
+  plan.column_duals.resize(columns);
   return plan;
 }
 
 std::optional<Transport> if_precise(const Market& market, Vector<Flow> flows,
                                     double largest_price) {
-  Transport plan = read_solution(market, std::move(flows));
   double costs = 0;
-  for (const Flow& flow : plan.flows) costs += std::abs(flow.cost) * flow.amount;
+  for (const Flow& flow : flows) costs += std::abs(flow.cost) * flow.amount;
   if (!keeps_precision(largest_price, costs)) return std::nullopt;
-  return plan;
+  return read_solution(market, std::move(flows));
 }
 
 std::optional<Transport> if_precise(const Market& market, const PathSearch& paths) {
@@ -71,57 +81,89 @@ bool try_paths(Market& market, PathSearch& paths) {
     if (paths.run(easy / 4) || (2 * paths.unplaced() < conflicts && paths.run(easy))) return true;
   }
   // While every path has length zero, the task is a plain matching, which prices cannot help.
-  for (Index budget = easy; paths.longest() == 0 && !has_bins(market); budget *= 2) {
+  for (Index budget = easy; paths.longest() == 0; budget *= 2) {
     if (paths.run(budget)) return true;
   }
   return false;
 }
 
-std::optional<Transport> solve_from_prices(Market& market, bool always_auction) {
-  double scale = 1;
-  if (!always_auction) {
-    PathSearch paths(market);
-    if (try_paths(market, paths)) return if_precise(market, paths);
-    if (market.costs.sparse() && market.padded()) {
-      if (paths.run(kSparseStepsPerRow * market.rows())) return if_precise(market, paths);
-      throw ListsAreUseless();
-    }
-    scale = paths.longest();
-  }
-  if (!always_auction && has_bins(market)) {
+std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& options) {
+  if (!options.always_auction && has_bins(market)) {
     auto [flows, largest_price] = fill_bins(market);
     return if_precise(market, std::move(flows), largest_price);
   }
-  run_auction(market, scale);
-  PathSearch paths(market);
+  const auto say = [&](const char* what) {
+    if (getenv("V") && market.units > atof(getenv("V")))
+      fprintf(stderr, "%s n %ld t %.3f bids/n %.1f scans/n %.2f steps/n %.1f\n", what, market.units,
+              clock() / 1e6, 1. * market.effort.bids / market.units,
+              1. * market.effort.scans / market.units, 1. * market.effort.steps / market.units);
+  };
+  say("start");
+  open_prices(market);
+  say("opened");
+  if (options.most_scans < kNoBudget && lists_are_flat(market)) throw ListsAreUseless();
+  double scale = 1;
+  if (!options.always_auction) {
+    PathSearch paths(market);
+    if (try_paths(market, paths)) return say("easy"), if_precise(market, paths);
+    if (market.costs.sparse()) require_matching(market, paths.flows());
+    scale = paths.longest();
+  }
+  say("tried");
+  PathSearch paths(market, run_auction(market, scale));
+  say("confirmed");
   if (market.costs.is_computed()) {
-    search_from_both_ends(market, paths, always_auction ? 0 : market.units,
+    search_from_both_ends(market, paths, options.always_auction ? 0 : market.units,
                           [](Index) { return true; });
   } else {
     paths.run(kNoBudget);
   }
+  say("done");
   return if_precise(market, paths);
+}
+
+Index total(const Vector<Id>& counts) {
+  return std::accumulate(counts.begin(), counts.end(), Index{0});
 }
 
 }  // namespace
 
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                           const SolveOptions& options, Context& context) {
-  Market market(costs, supply, capacity, context);
+  if (options.limit == kInfinity && total(supply) > total(capacity)) {
+    Transport plan =
+        solve_transport(*costs.transposed(), capacity, supply, options.transposed(), context);
+    for (Flow& flow : plan.flows) std::swap(flow.row, flow.column);
+    std::swap(plan.row_duals, plan.column_duals);
+    return plan;
+  }
+  Market market(costs, supply, capacity, options.limit, context);
   market.effort.took(Route::shortlists);
   market.most_scans = options.most_scans;
-  if (options.prices) std::copy_n(options.prices, costs.columns, market.prices.begin());
-  open_prices(market);
-  if (options.most_scans < kNoBudget && lists_are_flat(market)) throw ListsAreUseless();
-  if (auto plan = solve_from_prices(market, options.always_auction)) return std::move(*plan);
+  if (options.prices)
+    market.prices = market.levelled({options.prices, options.prices + costs.columns});
+  if (auto plan = solve_from_prices(market, options)) return std::move(*plan);
   // From zero, paths alone raise each price no further than they must.
   market.effort.took(Route::restart);
-  Vector<double> zeros(costs.columns, 0.0);
+  Vector<double> zeros(market.columns(), 0.0);
   market.swap_prices(zeros);
   market.scan_all();
   PathSearch paths(market);
   paths.run(kNoBudget);
   return read_solution(market, paths.flows());
+}
+
+Effort solve_by_lists(const Costs& costs, const SolveOptions& options, Assignment out,
+                      Context& context) {
+  Vector<Id> capacity(costs.columns, 1);
+  if (options.capacity) std::copy_n(options.capacity, costs.columns, capacity.begin());
+  const Transport plan =
+      solve_transport(costs, Vector<Id>(costs.rows, 1), capacity, options, context);
+  std::fill_n(out.column_of, costs.rows, kNone);
+  for (const Flow& flow : plan.flows) out.column_of[flow.row] = flow.column;
+  std::copy(plan.row_duals.begin(), plan.row_duals.end(), out.row_duals);
+  std::copy(plan.column_duals.begin(), plan.column_duals.end(), out.column_duals);
+  return plan.effort;
 }
 
 }  // namespace unshuffle

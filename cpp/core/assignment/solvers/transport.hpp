@@ -6,15 +6,9 @@
 
 namespace unshuffle {
 
-struct SolveOptions {
-  const double* prices = nullptr;  // a guess, such as the prices of a similar problem
-  bool always_auction = false;     // take no short cut: lets tests drive the auction on any input
-  Index most_scans = kNoBudget;    // beyond this many, it throws ListsAreUseless
-  double limit = kInfinity;        // what a row pays to take no column; for stored matrices only
-};
-
 // row_duals[i] + column_duals[j] <= cost(i, j), with equality on every flow. If columns are left
-// over, their duals are 0 and no column's is positive.
+// over, their duals are 0 and no column's is positive. With a limit, the same holds of the columns,
+// and a row that is left over has the limit for its dual, which is the most that any has.
 struct Transport {
   Vector<Flow> flows;
   Vector<double> row_duals;
@@ -22,9 +16,13 @@ struct Transport {
   Effort effort;
 };
 
-// The total supply must not exceed the total capacity. Throws InvalidCost and Infeasible, and
-// ListsAreUseless if sparse costs with spare columns need an auction.
+// Without a limit, all of the smaller total is placed. `options.capacity` is not read. Throws
+// InvalidCost and Infeasible.
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                           const SolveOptions& options, Context& context);
+
+// The same where every row is one unit, and the columns have `options.capacity`.
+Effort solve_by_lists(const Costs& costs, const SolveOptions& options, Assignment out,
+                      Context& context);
 
 }  // namespace unshuffle

@@ -18,6 +18,9 @@ struct Infeasible : std::invalid_argument {
   Infeasible() : std::invalid_argument("cost matrix is infeasible") {}
 };
 
+// Sums of up to 2^31 entries below this cannot overflow.
+constexpr double kLargestSafe = 0x1p980;
+
 // Each column's least value, and the row that has it, or kNone if every value is +inf.
 struct ColumnMinima {
   explicit ColumnMinima(Index columns) : values(columns, kInfinity), owners(columns, kNone) {}
@@ -26,6 +29,7 @@ struct ColumnMinima {
 };
 
 class DenseCosts;
+class FactoredCosts;
 class SparseCosts;
 
 class Costs {
@@ -58,15 +62,16 @@ class Costs {
     return nullptr;
   }
 
-  // The same costs with rows and columns exchanged. It borrows from this, and is null unless
-  // the costs are computed.
+  // The same costs with rows and columns exchanged. It may borrow from this. It is null for a
+  // source that is always square.
   virtual std::unique_ptr<Costs> transposed() const { return nullptr; }
 
   // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
   virtual Index list_width() const { return 24; }
 
   // Whether a scan computes its costs, and so takes far longer than reading them would.
-  virtual bool is_computed() const { return false; }
+  bool is_computed() const { return factored() != nullptr; }
+  virtual const FactoredCosts* factored() const { return nullptr; }
   // How many more rows a scan of one row can take along for little extra time.
   virtual Index spare_batch() const { return 0; }
 

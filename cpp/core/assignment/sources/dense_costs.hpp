@@ -50,6 +50,13 @@ class DenseCosts final : public Costs {
     });
   }
 
+  std::unique_ptr<Costs> transposed() const override {
+    return filled(columns, rows, [&](Table<double> out) {
+      Context context;
+      copy_entries(matrix.transposed(), sign, out, context);
+    });
+  }
+
   const Stored matrix;
   const double sign;
 

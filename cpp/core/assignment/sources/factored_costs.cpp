@@ -4,6 +4,8 @@
 #include <atomic>
 #include <utility>
 
+#include "core/assignment/sources/leaders.hpp"
+
 namespace unshuffle {
 namespace {
 
@@ -14,49 +16,8 @@ constexpr Index kColumnsPerCheckUnclustered = 16;
 constexpr Index kStaleChecksPerRow = 64;
 // A longer list is quicker to select from the whole row than to keep in order.
 constexpr Index kWidestFiltered = 512;
-
-// The best few columns seen so far for one row, in order, and a bound on all the others.
-class Leaders {
- public:
-  struct Entry {
-    double value = kInfinity;
-    double cost = kInfinity;
-    Id column = kNone;
-  };
-
-  Leaders(Entry* entries, const Shortlists& lists, double& bound)
-      : entries_(entries), width_(lists.width()), reach_(lists.reach()), bound_(bound) {}
-
-  static Index slack(Index width) { return 1 + width / 6; }
-
-  // If the columns come in random order, then when a share `seen` of them has passed, about that
-  // share of the final list has too. Any bound is valid, and taking it that early turns away most
-  // of the columns that would only be pushed off the list later.
-  void offer(const Entry& entry, double seen) {
-    if (!(entry.value < bound_)) return;
-    const Index last =
-        std::min(width_, slack(width_) + static_cast<Index>(seen * static_cast<double>(width_)));
-    Index k = last;
-    for (; k > 0 && entry.value < entries_[k - 1].value; --k) entries_[k] = entries_[k - 1];
-    entries_[k] = entry;
-    bound_ = std::min({bound_, entries_[last].value, entries_[0].value + reach_});
-  }
-
-  void write(Shortlists& lists, Index row) const {
-    Index k = 0;
-    for (; k < width_ && entries_[k].column != kNone; ++k) {
-      lists.columns(row)[k] = entries_[k].column;
-      lists.costs(row)[k] = entries_[k].cost;
-    }
-    lists.close(row, k, bound_);
-  }
-
- private:
-  Entry* entries_;  // width + 1 of them
-  Index width_;
-  double reach_;
-  double& bound_;
-};
+// The tree is fitted again after its searches have looked at each column this many times.
+constexpr Index kLooksPerFit = 32;
 
 }  // namespace
 
@@ -79,7 +40,53 @@ void FactoredCosts::scan(const Vector<Id>& which, const double* prices, Shortlis
                          Context& context) const {
   if (left_.coupled.columns > 0 || lists.width() > kWidestFiltered)
     return Costs::scan(which, prices, lists, context);
+  if (has_few_dimensions()) return scan_tree<PriceTree::Product>(which, prices, lists, context);
   if (!filter_) filter_.emplace(left_, right_, context);
+  scan_filter(which, prices, lists, context);
+}
+
+bool FactoredCosts::has_few_dimensions() const {
+  const Index rank = left_.factors.columns;
+  static const Index most = getenv("RANK") ? atoi(getenv("RANK")) : 3;
+  return rank > 0 && rank <= most && left_.coupled.columns == 0 && columns >= 256;
+}
+
+template <class Cost>
+void FactoredCosts::scan_tree(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                              Context& context) const {
+  if (!tree_) tree_.emplace(right_.factors, right_.term);
+  if (debt_ > kLooksPerFit * columns) {
+    tree_->set_prices(prices, context);
+    debt_ = 0;
+  }
+  std::atomic<Index> looks{0};
+  context.for_ranges(
+      which.size(), 256, 3000.0 * static_cast<double>(which.size()), [&](Index begin, Index end) {
+        Vector<Leaders::Entry> entries;
+        Index own_looks = 0;
+        for (Index k = begin; k < end; ++k) {
+          const Id i = which[k];
+          double bound = lists.ceiling(i);
+          entries.assign(lists.width() + 1, {});
+          Leaders leaders(entries.data(), lists, bound);
+          own_looks +=
+              tree_->search<Cost>(left_.factors[i], left_.term[i], prices, bound, [&](Id j) {
+                const double cost = at(i, j);
+                leaders.offer({cost + prices[j], cost, j}, 1);
+              });
+          leaders.write(lists, i);
+        }
+        looks += own_looks;
+      });
+  debt_ += looks;
+}
+template void FactoredCosts::scan_tree<PriceTree::Distance<true>>(const Vector<Id>&, const double*,
+                                                                  Shortlists&, Context&) const;
+template void FactoredCosts::scan_tree<PriceTree::Distance<false>>(const Vector<Id>&, const double*,
+                                                                   Shortlists&, Context&) const;
+
+void FactoredCosts::scan_filter(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                                Context& context) const {
   debt_ += kStaleChecksPerRow * which.size();
   if (debt_ > columns / (filter_->clustered() ? kColumnsPerCheck : kColumnsPerCheckUnclustered)) {
     filter_->set_prices(prices, context);
@@ -115,7 +122,7 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
   for (Index k = 0; k < count; ++k) bounds[k] = std::min(bounds[k], lists.ceiling(queries[k].row));
   Index checks = 0;
   filter_->sweep(queries, count, bounds.data(), context, [&](Index k, Id j, double seen) {
-    const double cost = pair_cost(left_, queries[k].row, right_, j);
+    const double cost = at(queries[k].row, j);
     leaders(k).offer({cost + prices[j], cost, j}, clustered ? 1 : seen);
     ++checks;
   });
@@ -135,7 +142,7 @@ ColumnMinima FactoredCosts::column_minima(const Vector<Id>& which, const Vector<
   Vector<double> prices(duals.size());
   for (Index k = 0; k < duals.size(); ++k) prices[k] = -duals[k];
   Shortlists best(columns, 1);
-  FactoredCosts(right_, chosen.view()).scan(sequence(columns), prices.data(), best, context);
+  with_sides(right_, chosen.view())->scan(sequence(columns), prices.data(), best, context);
   ColumnMinima minima(columns);
   for (Index j = 0; j < columns; ++j) {
     const auto choice = best.choose(j, prices.data());
@@ -147,8 +154,11 @@ ColumnMinima FactoredCosts::column_minima(const Vector<Id>& which, const Vector<
 
 std::unique_ptr<Costs> FactoredCosts::subset(const Vector<Id>& which_rows,
                                              const Vector<Id>& which_columns) const {
-  return std::make_unique<FactoredCosts>(OwnedSide(left_, which_rows),
-                                         OwnedSide(right_, which_columns));
+  OwnedSide left(left_, which_rows), right(right_, which_columns);
+  auto smaller = with_sides(left.view(), right.view());
+  smaller->left_store_ = std::move(left);  // which leaves the entries where they are
+  smaller->right_store_ = std::move(right);
+  return smaller;
 }
 
 }  // namespace unshuffle

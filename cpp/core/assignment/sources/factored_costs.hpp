@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include "core/assignment/sources/costs.hpp"
 #include "core/filter/pair_filter.hpp"
+#include "core/filter/price_tree.hpp"
 #include "core/pairs/factors.hpp"
 
 namespace unshuffle {
@@ -29,14 +31,35 @@ class FactoredCosts : public Costs {
                              Context& context) const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override;
-  std::unique_ptr<Costs> transposed() const override {
-    return std::make_unique<FactoredCosts>(right_, left_);
+  std::unique_ptr<Costs> transposed() const override { return with_sides(right_, left_); }
+  const FactoredCosts* factored() const override { return this; }
+  const Side& left() const { return left_; }
+  const Side& right() const { return right_; }
+  Index spare_batch() const override {
+    return has_few_dimensions() ? 0 : std::max(4 * kFilterRows - 1, columns / 1024);
   }
-  bool is_computed() const override { return true; }
-  Index spare_batch() const override { return std::max(4 * kFilterRows - 1, columns / 1024); }
 
- private:
+  // Whether a scan searches a tree, and so takes about as long however many columns there are.
+  bool has_few_dimensions() const;
+  // Writes the whole matrix.
+  virtual void fill(Table<double> out) const {
+    fill_costs(left_, 0, rows, right_, out.data, out.columns);
+  }
+  // How long that takes for each entry, relative to BLAS.
+  virtual Index fill_effort() const { return 1; }
+
+ protected:
   static constexpr Index kAlwaysDue = Index{1} << 60;
+
+  // The same kind of costs, between borrowed sides.
+  virtual std::unique_ptr<FactoredCosts> with_sides(const Side& left, const Side& right) const {
+    return std::make_unique<FactoredCosts>(left, right);
+  }
+  template <class Cost>
+  void scan_tree(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                 Context& context) const;
+  void scan_filter(const Vector<Id>& which, const double* prices, Shortlists& lists,
+                   Context& context) const;
 
   Index scan_batch(const PairFilter::Query* queries, Index count, const double* prices, bool guess,
                    Shortlists& lists, Context& context) const;
@@ -45,8 +68,10 @@ class FactoredCosts : public Costs {
   std::optional<OwnedSide> right_store_;
   Side left_;
   Side right_;
-  mutable std::optional<PairFilter> filter_;  // built by the first scan
-  mutable Index debt_ = kAlwaysDue;           // pairs checked since the filter last took the prices
+  // The first scan builds one of these.
+  mutable std::optional<PairFilter> filter_;
+  mutable std::optional<PriceTree> tree_;
+  mutable Index debt_ = kAlwaysDue;  // pairs checked since it last took the prices
 };
 
 }  // namespace unshuffle

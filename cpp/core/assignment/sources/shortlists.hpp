@@ -48,14 +48,24 @@ class Shortlists {
   // No column off the list has a lower value.
   double bound(Index row) const { return lines_[row].bound; }
 
+  void prefetch_line(Index row) const { __builtin_prefetch(&lines_[row]); }
+  void prefetch_list(Index row) const {
+    const Line& line = lines_[row];
+    __builtin_prefetch(line.columns);
+    __builtin_prefetch(line.costs);
+    __builtin_prefetch(line.columns + line.count / 2);
+    __builtin_prefetch(line.costs + line.count / 2);
+    __builtin_prefetch(line.costs + line.count);
+  }
+
   void close(Index row, Index count, double bound) {
     lines_[row].count = static_cast<Id>(count);
     lines_[row].bound = bound;
   }
 
   // Makes these, which are all of the row's columns, its list.
-  void borrow(Index row, Id* listed, double* listed_costs, Index count) {
-    lines_[row] = {listed, listed_costs, kInfinity, static_cast<Id>(count), static_cast<Id>(count)};
+  void borrow(Index row, Id* listed, double* listed_costs, Index count, Index room) {
+    lines_[row] = {listed, listed_costs, kInfinity, static_cast<Id>(count), static_cast<Id>(room)};
   }
 
   // Keeps every bound true after prices have fallen by at most `fall`.

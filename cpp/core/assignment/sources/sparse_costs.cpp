@@ -1,31 +1,36 @@
 #include "core/assignment/sources/sparse_costs.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <numeric>
 
 namespace unshuffle {
 
+SparseCosts::SparseCosts(Index row_count, Index column_count, Index entries)
+    : Costs(row_count, column_count),
+      starts_(rows + 1, 0),
+      listed_(entries + rows),
+      costs_(entries + rows) {}
+
 SparseCosts::SparseCosts(const SparseMatrix& matrix, double sign, double limit)
-    : Costs(matrix.rows, matrix.columns + (limit < kInfinity ? matrix.rows : 0)),
-      shared_columns(matrix.columns),
-      starts_(rows + 1),
-      listed_(matrix.starts[rows] + rows),
-      costs_(listed_.size()) {
+    : SparseCosts(matrix.rows, matrix.columns, matrix.starts[matrix.rows]) {
   Index count = 0;
-  for (Index i = 0; i < rows; starts_[++i] = count) {
+  for (Index i = 0; i < rows; starts_[++i] = ++count) {
     for (Index e = matrix.starts[i]; e < matrix.starts[i + 1]; ++e) {
       const double cost = costs_[count] = sign * matrix.entries[e];
-      if (!(cost > -kInfinity)) throw InvalidCost();
+      if (!(std::abs(cost) < kLargestSafe) && cost != kInfinity) {
+        if (!(cost > -kInfinity)) throw InvalidCost();
+        throw std::invalid_argument(
+            "a sparse cost matrix must have its entries below 1e295; scale them down");
+      }
       listed_[count] = matrix.listed[e];
       count += cost < limit;
     }
-    if (limit == kInfinity) continue;
-    listed_[count] = static_cast<Id>(matrix.columns + i);
-    costs_[count++] = limit;
   }
 }
 
 double SparseCosts::at(Index row, Index column) const {
-  for (Index e = starts_[row]; e < starts_[row + 1]; ++e) {
+  for (Index e = starts_[row]; e < end(row); ++e) {
     if (listed_[e] == column) return costs_[e];
   }
   return kInfinity;
@@ -33,14 +38,32 @@ double SparseCosts::at(Index row, Index column) const {
 
 void SparseCosts::read_row(Index row, double* out) const {
   std::fill_n(out, columns, kInfinity);
-  for (Index e = starts_[row]; e < starts_[row + 1]; ++e) out[listed_[e]] = costs_[e];
+  for (Index e = starts_[row]; e < end(row); ++e) out[listed_[e]] = costs_[e];
 }
 
 void SparseCosts::scan(const Vector<Id>& which, const double*, Shortlists& lists, Context&) const {
   for (const Id i : which) {
-    const Index first = starts_[i];
-    lists.borrow(i, listed_.data() + first, costs_.data() + first, starts_[i + 1] - first);
+    const Index first = starts_[i], count = end(i) - first;
+    lists.borrow(i, listed_.data() + first, costs_.data() + first, count, count + 1);
   }
+}
+
+std::unique_ptr<Costs> SparseCosts::transposed() const {
+  std::unique_ptr<SparseCosts> other(new SparseCosts(columns, rows, starts_[rows] - rows));
+  Vector<Index> next(columns, 1);
+  for (Index i = 0; i < rows; ++i) {
+    for (Index e = starts_[i]; e < end(i); ++e) ++next[listed_[e]];
+  }
+  std::partial_sum(next.begin(), next.end(), other->starts_.begin() + 1);
+  next = other->starts_;
+  for (Id i = 0; i < rows; ++i) {
+    for (Index e = starts_[i]; e < end(i); ++e) {
+      const Index slot = next[listed_[e]]++;
+      other->listed_[slot] = i;
+      other->costs_[slot] = costs_[e];
+    }
+  }
+  return other;
 }
 
 }  // namespace unshuffle

@@ -15,32 +15,24 @@ struct SparseMatrix {
 
 class SparseCosts : public Costs {
  public:
-  // Copies sign * matrix, without the entries that reach `limit`. If that is finite, row i also
-  // gets a column of its own at that cost, number matrix.columns + i. Throws InvalidCost.
+  // Copies sign * matrix, without the entries that reach `limit`. Throws InvalidCost.
   SparseCosts(const SparseMatrix& matrix, double sign, double limit);
-  SparseCosts(Index row_count, Index column_count, Vector<std::int64_t> starts, Vector<Id> listed,
-              Vector<double> costs)
-      : Costs(row_count, column_count),
-        shared_columns(column_count),
-        starts_(std::move(starts)),
-        listed_(std::move(listed)),
-        costs_(std::move(costs)) {}
-
-  SparseMatrix matrix() const {
-    return {starts_.data(), listed_.data(), costs_.data(), rows, columns};
-  }
 
   double at(Index row, Index column) const override;
   void read_row(Index row, double* out) const override;
-  // A row's shortlist is all of it, whatever the prices.
+  // A row's shortlist is all of it, whatever the prices, with room for one more.
   void scan(const Vector<Id>& which, const double*, Shortlists& lists, Context&) const override;
+  std::unique_ptr<Costs> transposed() const override;
+  Index list_width() const override { return 0; }
   const SparseCosts* sparse() const override { return this; }
 
-  const Index shared_columns;  // those before the rows' own
-
  private:
-  Vector<std::int64_t> starts_;
-  // Shortlists may reorder a row.
+  SparseCosts(Index row_count, Index column_count, Index entries);
+
+  Index end(Index row) const { return starts_[row + 1] - 1; }
+
+  Vector<Index> starts_;
+  // Shortlists may reorder a row, and write to the slot after it.
   mutable Vector<Id> listed_;
   mutable Vector<double> costs_;
 };

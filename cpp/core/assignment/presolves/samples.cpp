@@ -1,0 +1,58 @@
+#include "core/assignment/presolves/samples.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace unshuffle {
+namespace {
+
+constexpr Index kEntries = 8;
+
+double sampled_entry(const DenseCosts& costs, Index k) {
+  return costs.at(k * costs.rows / kEntries, (3 * k + 1) % kEntries * costs.columns / kEntries);
+}
+
+}  // namespace
+
+bool lists_are_wasted(const DenseCosts& costs, double limit, Context& context) {
+  constexpr Index kSample = 12;
+  const Vector<Id> rows = spread_over(costs.rows, kSample);
+  const Vector<double> zeros(costs.columns, 0.0);
+  Shortlists lists(costs.rows, 0);
+  lists.make_room(rows, costs.list_width());
+  costs.scan(rows, zeros.data(), lists, context);
+  Vector<double> entries(costs.columns);
+  const auto wasted = [&](Id i) {
+    costs.read_row(i, entries.data());
+    const double bound = lists.bound(i);
+    if (std::count_if(entries.begin(), entries.end(), [&](double c) { return c < limit; }) < 4)
+      return limit < kInfinity;
+    return bound < kInfinity && std::count(entries.begin(), entries.end(), bound) > 4;
+  };
+  return 3 * std::count_if(rows.begin(), rows.end(), wasted) >= rows.size();
+}
+
+Index sampled_repeats(const DenseCosts& costs) {
+  Index repeats = 0;
+  for (Index k = 1; k < kEntries; ++k)
+    repeats += sampled_entry(costs, k) == sampled_entry(costs, k - 1);
+  return repeats;
+}
+
+bool limit_is_tight(const DenseCosts& costs, double limit) {
+  Index beyond = 0;
+  for (Index k = 0; k < kEntries && limit < kInfinity; ++k)
+    beyond += sampled_entry(costs, k) >= limit;
+  return 2 * beyond >= kEntries;
+}
+
+bool is_additive(const DenseCosts& costs) {
+  for (Index k = 1; k <= 4; ++k) {
+    const Index i = scramble(k) % costs.rows, j = scramble(k + 4) % costs.columns;
+    const double sum = costs.at(0, 0) + costs.at(i, j), other = costs.at(i, 0) + costs.at(0, j);
+    if (!(std::abs(sum - other) <= 0x1p-48 * (std::abs(sum) + std::abs(other)))) return false;
+  }
+  return true;
+}
+
+}  // namespace unshuffle

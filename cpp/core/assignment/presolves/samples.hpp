@@ -1,0 +1,22 @@
+// What a few entries of a stored matrix say about which route will be quickest.
+#pragma once
+
+#include "core/assignment/sources/dense_costs.hpp"
+
+namespace unshuffle {
+
+// Whether a third of the sampled shortlists would be of no use: they end in the middle of a long
+// run of equal costs, or the limit leaves so few pairs that paths are short without them.
+bool lists_are_wasted(const DenseCosts& costs, double limit, Context& context);
+
+// How many of seven sampled entries repeat the one before. Many make a plateau, as where far pairs
+// all have the same large cost.
+Index sampled_repeats(const DenseCosts& costs);
+
+// Whether most of those entries reach the limit.
+bool limit_is_tight(const DenseCosts& costs, double limit);
+
+// Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
+bool is_additive(const DenseCosts& costs);
+
+}  // namespace unshuffle

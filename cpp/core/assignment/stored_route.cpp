@@ -1,0 +1,228 @@
+#include "core/assignment/stored_route.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/assignment/presolves/chain.hpp"
+#include "core/assignment/presolves/copies.hpp"
+#include "core/assignment/presolves/samples.hpp"
+#include "core/assignment/refinement.hpp"
+#include "core/assignment/solvers/dense_auction.hpp"
+#include "core/assignment/solvers/transport.hpp"
+
+namespace unshuffle {
+namespace {
+
+// With fewer than one spare column for so many rows, a rectangle behaves as a square does.
+constexpr Index kRowsPerFewSpare = 16;
+// Up to this size a matrix stays in the cache, and reading whole rows beats keeping shortlists.
+constexpr Index kMostCachedBytes = 6 << 20;
+// With a spare column for every so many rows, even the last paths are short.
+constexpr Index kRowsPerSpare = 4;
+// From this many rows, looking for a chain or for copies costs nothing beside the solve.
+constexpr Index kRowsToPresolveFirst = 200;
+// Below these, nothing repays starting again, from other prices or from an auction's.
+constexpr Index kFewestCrowdedRows = 20;
+constexpr Index kFewestHardRows = 100;
+// Rows that choose at random have about six clashes among the first 3.5 sqrt(columns).
+constexpr Index kByChance = 3, kCrowded = 16;
+// Of seven sampled entries, this many repeat where about a third have one value, and where most do.
+constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
+// An auction and the paths after it take about as long as this many steps a row.
+constexpr double kAuctionSteps = 8;
+// Shortlists that need more scans a row than this are of no use.
+constexpr Index kMostScansPerRow = 10;
+
+class StoredSolve {
+ public:
+  StoredSolve(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+              Context& context)
+      : costs_(costs),
+        options_(options),
+        out_(out),
+        context_(context),
+        spare_(costs.columns - costs.rows),
+        paths_(costs, {options.limit}, out, effort_, context) {}
+
+  Effort run() {
+    const bool presolve_first = costs_.rows >= kRowsToPresolveFirst;
+    const bool contested =
+        kRowsPerFewSpare * spare_ < costs_.rows && !limit_is_tight(costs_, options_.limit);
+    if (options_.prices) guess_.assign(options_.prices, options_.prices + costs_.columns);
+    if (presolve_first && ((contested && by_chain()) || by_copies())) return effort_;
+    if (kRowsPerSpare * spare_ < costs_.rows && by_shortlists(options_.limit)) return effort_;
+
+    effort_.took(Route::dense_paths);
+    if (!guess_.empty()) paths_.restart(guess_.data());
+    // In a small square, column minima cost less than finding out whether they are needed.
+    const bool opened = !guess_.empty() || (contested && !presolve_first && from_column_minima());
+    if (!opened && costs_.rows >= kFewestCrowdedRows) {
+      const Index clashes = place_first_rows();
+      if (clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows) {
+        if (by_chain()) return effort_;
+        if (!guess_.empty()) {
+          paths_.restart(guess_.data());
+        } else if (contested) {
+          paths_.restart_from_column_minima(0);
+        }
+      } else if (contested && presolve_first &&
+                 (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
+        from_column_minima();
+      }
+    }
+    if (const double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0; length > 0) {
+      Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
+      if (by_chain() || by_shortlists(kInfinity)) return effort_;
+      run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
+      paths_.restart(prices.data());
+    }
+    finish();
+    return effort_;
+  }
+
+ private:
+  bool fits_cache() const {
+    const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
+    return costs_.rows * costs_.columns * entry_bytes <= kMostCachedBytes;
+  }
+
+  // A chain that is not quite one leaves its prices as a guess.
+  bool by_chain() {
+    if (std::exchange(tried_chain_, true)) return false;
+    const Vector<Id> rows(costs_.rows, 1), columns(costs_.columns, 1);
+    Chain chain = walk_chain(costs_, rows, columns, kInfinity, context_);
+    if (chain.prices.empty()) return false;
+    const double least = *std::min_element(chain.prices.begin(), chain.prices.end());
+    const auto would_leave = [&](Id i) {
+      const Id j = chain.partners[i];
+      return j != kNone && costs_.at(i, j) + (chain.prices[j] - least) > options_.limit;
+    };
+    const Vector<Id> all = sequence(options_.limit < kInfinity ? costs_.rows : 0);
+    if (std::any_of(all.begin(), all.end(), would_leave))
+      chain = walk_chain(costs_, rows, columns, options_.limit, context_);
+    if (!chain.exact) {
+      if (guess_.empty()) guess_ = std::move(chain.prices);
+      return false;
+    }
+    effort_.took(Route::chain);
+    paths_.restart(chain.prices.data());
+    for (Index i = 0; i < costs_.rows; ++i) paths_.try_place(i, chain.partners[i], chain.rounding);
+    if (paths_.unplaced() == 0) return finish(), true;
+    paths_.restart(nullptr);
+    return false;
+  }
+
+  bool by_copies() {
+    const auto effort = solve_without_copies(costs_, options_, out_, context_);
+    if (effort) effort_ += *effort;
+    return effort.has_value();
+  }
+
+  // Unless the pairs below `limit` are very few.
+  bool by_shortlists(double limit) {
+    if (fits_cache() || tried_lists_ || is_additive(costs_) ||
+        lists_are_wasted(costs_, limit, context_))
+      return false;
+    tried_lists_ = true;
+    try {
+      SolveOptions options = options_;
+      options.most_scans = kMostScansPerRow * costs_.columns;
+      if (!guess_.empty()) options.prices = guess_.data();
+      effort_ += solve_by_lists(costs_, options, out_, context_);
+      return true;
+    } catch (const ListsAreUseless&) {
+      effort_.took(Route::shortlists);
+      return false;
+    }
+  }
+
+  // They help unless a few rows are the cheapest for most columns, or they would break up a
+  // plateau. In a small matrix, whose paths are short, milder ties already make them a waste.
+  bool from_column_minima() {
+    return sampled_repeats(costs_) < (fits_cache() ? kTiedRepeats : kPlateauRepeats) &&
+           !is_additive(costs_) && paths_.restart_from_column_minima(costs_.rows / 2);
+  }
+
+  // Whether most of a few placed rows are also their columns' first choice. Then column minima
+  // place the easy rows, and leave prices that shorten the others' paths. Out of the cache, that
+  // pass costs no more than one by rows.
+  bool choices_are_mutual() const {
+    constexpr Index kSample = 6;
+    Index mutual = 0;
+    for (Index i = 0; i < kSample; ++i) {
+      const Index j = out_.column_of[i];
+      if (j < 0) continue;
+      const double own = costs_.at(i, j);
+      Index rival = 0;
+      while (rival < costs_.rows && (rival == i || costs_.at(rival, j) > own)) ++rival;
+      mutual += rival == costs_.rows;
+    }
+    return 2 * mutual >= kSample;
+  }
+
+  // Returns how often they wanted the same columns.
+  Index place_first_rows() {
+    const Index rows = std::lround(3.5 * std::sqrt(costs_.columns));
+    Index clashes = 0;
+    for (Index k = 0; k < rows && paths_.unplaced() > 0 && clashes < kCrowded; ++k) {
+      clashes += paths_.place_next() - 1;
+    }
+    return clashes;
+  }
+
+  // Stops if the rest would take longer than an auction, at the present pace, and then returns the
+  // typical length of the last paths. Long runs of ties do not count: no price spares them.
+  double place_while_easy() {
+    constexpr double kMemory = 8;  // searches
+    constexpr Index kTiesPerClimb = 4;
+    const double allowed = kAuctionSteps * static_cast<double>(costs_.rows);
+    double pace = 0, length = 0;
+    while (paths_.unplaced() > 0) {
+      if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
+      const Index steps = paths_.place_next();
+      const Index priced = std::min(steps, kTiesPerClimb * paths_.last_climbs());
+      pace += (static_cast<double>(priced) - pace) / kMemory;
+      length += (paths_.last_length() - length) / kMemory;
+    }
+    return 0;
+  }
+
+  void finish() {
+    if (paths_.finish()) return;
+    // From zero, paths alone raise each price no further than they must.
+    effort_.took(Route::restart);
+    paths_.restart(nullptr);
+    paths_.finish();
+  }
+
+  const DenseCosts& costs_;
+  const SolveOptions& options_;
+  const Assignment out_;
+  Context& context_;
+  const Index spare_;
+  Effort effort_;
+  DensePaths paths_;
+  Vector<double> guess_;
+  bool tried_chain_ = false, tried_lists_ = false;
+};
+
+}  // namespace
+
+Effort solve_stored(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+                    Context& context) {
+  Effort effort = StoredSolve(costs, options, out, context).run();
+  if (!hides_digits(costs, out)) return effort;
+  effort.took(Route::refinement);
+  refine(costs, options.limit, out,
+         [&](const DenseCosts& reduced, const Outside& outside, const double* prices) {
+           if (outside.columns) {
+             DensePaths(reduced, outside, out, effort, context).finish();
+           } else {
+             effort += StoredSolve(reduced, {prices}, out, context).run();
+           }
+         });
+  return effort;
+}
+
+}  // namespace unshuffle

@@ -1,0 +1,65 @@
+"""Huge entries that must be used cost the other pairs no precision."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment as scipy_solver
+from scipy.spatial.distance import cdist
+
+from unshuffle import linear_sum_assignment, solve_assignment
+
+huge = st.sampled_from([1e9, 1e15, 1e18, 1e30, float(np.finfo(np.float32).max), 1e308])
+sizes, seeds = st.integers(2, 40) | st.integers(41, 260), st.integers(0, 2**32)
+
+
+def assert_best_of_the_rest(cost, gated, pairs):
+    """A gate that outweighs all the other costs together gives the same order of pairings."""
+    moderate = np.where(gated, 1e4, cost)
+    assert gated[pairs].sum() == gated[best := scipy_solver(moderate)].sum()
+    rest = np.where(gated, 0, cost)
+    assert rest[pairs].sum() == pytest.approx(rest[best].sum(), abs=1e-9)
+
+
+@settings(max_examples=400)
+@given(
+    n=sizes, spare=st.sampled_from([0, 0, 1, -1, 9]), rows=st.sampled_from([0, 1, 3]),
+    columns=st.sampled_from([0, 1, 3, 12]), share=st.sampled_from([0, 0, 0.9, 0.99]), gate=huge,
+    overlaps=st.booleans(), sign=st.sampled_from([1, -1]), seed=seeds,
+)  # fmt: skip
+def test_gated_rows_columns_and_pairs(n, spare, rows, columns, share, gate, overlaps, sign, seed):
+    rng = np.random.default_rng(seed)
+    cost = cdist(rng.random((n, 2)), rng.random((n + spare, 2)))
+    cost = np.minimum(cost - 0.1, 0) if overlaps else cost
+    gated = rng.random(cost.shape) < share
+    gated[rng.integers(0, n, rows)] = gated[:, rng.integers(0, n + spare, columns)] = True
+    pairs = linear_sum_assignment(sign * np.where(gated, gate, cost), sign < 0)
+    assert_best_of_the_rest(cost, gated, pairs)
+
+
+@given(n=sizes, seed=seeds)
+def test_each_row_and_column_may_have_a_gate_of_its_own(n, seed):
+    rng = np.random.default_rng(seed)
+    plain = rng.random((n, n))
+    cost, lines = plain.copy(), rng.choice(n, min(n, 4), replace=False)
+    plain[lines], cost[lines] = 0, 10 ** rng.uniform(9, 30, (len(lines), 1))
+    for order in (np.asarray, np.transpose):
+        pairs = linear_sum_assignment(np.ascontiguousarray(order(cost)))
+        assert order(plain)[pairs].sum() == pytest.approx(plain[scipy_solver(plain)].sum())
+
+
+@given(n=sizes, m=sizes, price=st.sampled_from([1e9, 1e18, 1e30]), seed=seeds)
+def test_a_huge_price_gives_the_best_of_the_largest_pairings(n, m, price, seed, assert_optimal):
+    rng = np.random.default_rng(seed)
+    cost, gated = rng.random((n, m)), rng.random((n, m)) > 2 / m
+    found = solve_assignment(np.where(gated, np.inf, cost), unmatched_cost=price)
+    assert_optimal(np.where(gated, np.inf, cost), found, price)
+    best = scipy_solver(np.where(gated, 1e4, cost))
+    assert cost[found.rows, found.cols].sum() == pytest.approx((cost * ~gated)[best].sum())
+
+
+def test_a_huge_price_that_nobody_pays_leaves_the_duals_their_digits(rng):
+    cost = rng.random((50, 50))
+    found = solve_assignment(cost, unmatched_cost=1e30)
+    assert (found.row_duals[:, None] + found.col_duals - cost).max() < 1e-14
+    assert found.gap < 1e-13
