@@ -39,8 +39,19 @@ MATRICES: dict[str, Maker] = {
 }
 
 
+def _shifted_cloud(n: int, rng: np.random.Generator) -> np.ndarray:
+    return _euclidean(rng.normal(3, 0.5, (n, 2)), rng.normal(size=(n, 2))) ** 2
+
+
+def _noisy_product(n: int, rng: np.random.Generator) -> np.ndarray:
+    return np.outer(rng.permutation(n), rng.permutation(n)) + 100 * rng.random((n, n))
+
+
 # Chains and ties, which general methods find hardest.
 DEGENERATE: dict[str, Maker] = {
+    "a shifted cloud": _shifted_cloud,
+    "i * j with noise": _noisy_product,
+    "rounded scores": lambda n, rng: np.abs(rng.beta(4, 3, (n, 1)) - rng.beta(2, 4, n)).round(3),
     "rank one": lambda n, rng: np.outer(*rng.standard_normal((2, n))),
     "rank one, n x 2n": lambda n, rng: np.outer(rng.standard_normal(n), rng.standard_normal(2 * n)),
     "distances on a line": lambda n, rng: np.abs(rng.random((n, 1)) - rng.random(n)),
@@ -143,3 +154,25 @@ REAL_USES: dict[str, Maker] = {
     "ranked preferences": _preferences,
     "covariate matching": _covariates,
 }
+
+KINDS = MATRICES | DEGENERATE | REAL_USES
+FORMS = ("own", "one more column", "1.3 n", "transposed", "float32", "loose limit", "tight limit")
+
+
+def in_form(make: Maker, form: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """A matrix and its limit. The rectangles are a kind's own shape with rows taken away.
+
+    The loose limit never binds. The tight one allows five pairs a row.
+    """
+    larger = {"one more column": n + 1, "1.3 n": round(1.3 * n), "transposed": round(1.3 * n)}
+    cost = make(larger.get(form, n), rng)
+    if form in larger:
+        cost = cost[np.sort(rng.choice(len(cost), len(cost) * n // larger[form], replace=False))]
+    cost = np.ascontiguousarray(cost.T if form == "transposed" else cost)
+    if form == "float32":
+        return cost.astype(np.float32), np.inf
+    if form == "tight limit":
+        sample = rng.choice(cost.ravel(), min(cost.size, 200_000))
+        above = sample[sample > np.quantile(sample, min(5 / cost.shape[1], 0.2))]
+        return cost, float(above.min() if len(above) else sample.max())
+    return cost, float(cost.max()) if form == "loose limit" else np.inf

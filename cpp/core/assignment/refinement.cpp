@@ -11,8 +11,9 @@ namespace {
 
 // A cost this far below the largest dual keeps fewer than nine digits.
 constexpr double kHidden = 0x1p-23;
-// Costs between the two show a smooth spread toward zero, in which the smallest matter little.
+// Many more costs below this show a smooth spread toward zero, in which the smallest matter little.
 constexpr double kSmall = 0x1p-10;
+constexpr Index kSmallPerHidden = 8;
 // Each round gains about fifteen digits on what the last one left.
 constexpr int kMostRounds = 4;
 
@@ -77,7 +78,7 @@ bool hides_digits(const DenseCosts& costs, Assignment out) {
     hidden += own < kHidden * size;
     small += own < kSmall * size;
   }
-  return 2 * hidden > small;
+  return kSmallPerHidden * hidden > small;
 }
 
 void refine(const DenseCosts& costs, double limit, Assignment out, const ReducedSolver& solve) {

@@ -32,7 +32,7 @@ constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
 // Shortlists that need more scans a row than this are of no use.
-constexpr Index kMostScansPerRow = 10;
+constexpr Index kMostScansPerRow = 12;
 
 class StoredSolve {
  public:
@@ -46,35 +46,41 @@ class StoredSolve {
         paths_(costs, {options.limit}, out, effort_, context) {}
 
   Effort run() {
-    const bool presolve_first = costs_.rows >= kRowsToPresolveFirst;
-    const bool contested =
-        kRowsPerFewSpare * spare_ < costs_.rows && !limit_is_tight(costs_, options_.limit);
+    const bool large = costs_.rows >= kRowsToPresolveFirst;
+    // Otherwise most paths soon end at a spare column, or with a row that stays out.
+    const bool loose = !limit_is_tight(costs_, options_.limit);
+    const bool contested = loose && kRowsPerFewSpare * spare_ < costs_.rows;
     if (options_.prices) guess_.assign(options_.prices, options_.prices + costs_.columns);
-    if (presolve_first && ((contested && by_chain()) || by_copies())) return effort_;
-    if (kRowsPerSpare * spare_ < costs_.rows && by_shortlists(options_.limit)) return effort_;
+    if (large && contested && (by_chain() || by_copies())) return effort_;
 
-    effort_.took(Route::dense_paths);
-    if (!guess_.empty()) paths_.restart(guess_.data());
-    // In a small square, column minima cost less than finding out whether they are needed.
-    const bool opened = !guess_.empty() || (contested && !presolve_first && from_column_minima());
-    if (!opened && costs_.rows >= kFewestCrowdedRows) {
+    if (!guess_.empty()) {
+      if (by_shortlists()) return effort_;
+      paths_.restart(guess_.data());
+    } else if (contested && !large && from_column_minima()) {
+      // In a small square, they cost less than finding out whether they are needed.
+    } else if (loose && costs_.rows >= kFewestCrowdedRows) {
       const Index clashes = place_first_rows();
-      if (clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows) {
-        if (by_chain()) return effort_;
-        if (!guess_.empty()) {
-          paths_.restart(guess_.data());
-        } else if (contested) {
-          paths_.restart_from_column_minima(0);
-        }
-      } else if (contested && presolve_first &&
-                 (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
+      const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
+      if (crowded && (by_chain() || by_copies())) return effort_;
+      const bool by_chance = clashes >= kByChance && kRowsPerSpare * spare_ < costs_.rows;
+      if ((crowded || by_chance) && by_shortlists()) return effort_;
+      if (!guess_.empty()) {
+        paths_.restart(guess_.data());
+      } else if (contested && crowded) {
+        paths_.restart_from_column_minima(0);
+      } else if (contested && large && (by_chance || (!fits_cache() && choices_are_mutual()))) {
         from_column_minima();
       }
     }
+    effort_.took(Route::dense_paths);
     if (const double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0; length > 0) {
       Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
-      if (by_chain() || by_shortlists(kInfinity)) return effort_;
+      if (by_chain() || by_copies() || by_shortlists()) return effort_;
       run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
+      // Whole costs have whole duals, at which ties are exact and end a search at once.
+      if (has_whole_costs(costs_)) {
+        for (double& price : prices) price = std::round(price);
+      }
       paths_.restart(prices.data());
     }
     finish();
@@ -101,10 +107,8 @@ class StoredSolve {
     const Vector<Id> all = sequence(options_.limit < kInfinity ? costs_.rows : 0);
     if (std::any_of(all.begin(), all.end(), would_leave))
       chain = walk_chain(costs_, rows, columns, options_.limit, context_);
-    if (!chain.exact) {
-      if (guess_.empty()) guess_ = std::move(chain.prices);
-      return false;
-    }
+    if (guess_.empty()) guess_ = chain.prices;
+    if (!chain.exact) return false;
     effort_.took(Route::chain);
     paths_.restart(chain.prices.data());
     for (Index i = 0; i < costs_.rows; ++i) paths_.try_place(i, chain.partners[i], chain.rounding);
@@ -114,24 +118,23 @@ class StoredSolve {
   }
 
   bool by_copies() {
+    if (costs_.rows < kRowsToPresolveFirst || std::exchange(tried_copies_, true)) return false;
     const auto effort = solve_without_copies(costs_, options_, out_, context_);
     if (effort) effort_ += *effort;
     return effort.has_value();
   }
 
-  // Unless the pairs below `limit` are very few.
-  bool by_shortlists(double limit) {
-    if (fits_cache() || tried_lists_ || is_additive(costs_) ||
-        lists_are_wasted(costs_, limit, context_))
+  bool by_shortlists() {
+    if (fits_cache() || std::exchange(tried_lists_, true) || is_additive(costs_) || lists_end_in_ties(costs_, options_.limit, context_))
       return false;
-    tried_lists_ = true;
     try {
       SolveOptions options = options_;
       options.most_scans = kMostScansPerRow * costs_.columns;
       if (!guess_.empty()) options.prices = guess_.data();
       effort_ += solve_by_lists(costs_, options, out_, context_);
       return true;
-    } catch (const ListsAreUseless&) {
+    } catch (ListsAreUseless& failure) {
+      guess_ = std::move(failure.prices);
       effort_.took(Route::shortlists);
       return false;
     }
@@ -204,7 +207,7 @@ class StoredSolve {
   Effort effort_;
   DensePaths paths_;
   Vector<double> guess_;
-  bool tried_chain_ = false, tried_lists_ = false;
+  bool tried_chain_ = false, tried_copies_ = false, tried_lists_ = false;
 };
 
 }  // namespace

@@ -113,6 +113,9 @@ Index relax(const void* row, double sign, double shift, const Frontier& frontier
   for (Index block = 0; block * kBlock < f.count; ++block) {
     const Index start = block_start(block, f.count);
     Doubles lowest{};
+    // Rows come first in order, and the hardware's own prefetching stops at each page.
+    for (std::size_t k = 0; kFirst && k < kBlock * sizeof(T); k += 64)
+      __builtin_prefetch(reinterpret_cast<const char*>(costs + start) + k + 4096, 0, 2);
 #pragma GCC unroll 8
     for (Index v = 0; v < kVectorsPerBlock; ++v) {
       const Index j = start + v * kLanes;

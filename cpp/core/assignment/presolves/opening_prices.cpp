@@ -6,6 +6,7 @@
 
 #include "core/assignment/presolves/chain.hpp"
 #include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/stored_route.hpp"
 
 namespace unshuffle {
 namespace {
@@ -106,8 +107,17 @@ Vector<double> coarse_prices(Market& market) {
   try {
     SolveOptions options;
     options.limit = market.limit;
-    const Transport plan = solve_transport(*smaller, supply, capacity, options, market.context);
-    return prices_from(market.costs.column_minima(rows, plan.row_duals, market.context));
+    const auto is_one = [](Id count) { return count == 1; };
+    Vector<double> duals(rows.size());
+    if (smaller->dense() && rows.size() <= columns.size() && std::all_of(supply.begin(), supply.end(), is_one) &&
+        std::all_of(capacity.begin(), capacity.end(), is_one)) {
+      Vector<std::int64_t> partners(rows.size());
+      Vector<double> unused(columns.size());
+      solve_stored(*smaller->dense(), options, {partners.data(), duals.data(), unused.data()}, market.context);
+    } else {
+      duals = solve_transport(*smaller, supply, capacity, options, market.context).row_duals;
+    }
+    return prices_from(market.costs.column_minima(rows, duals, market.context));
   } catch (const Infeasible&) {
     return {};  // which says nothing about the whole problem
   }

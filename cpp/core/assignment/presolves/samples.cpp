@@ -14,7 +14,7 @@ double sampled_entry(const DenseCosts& costs, Index k) {
 
 }  // namespace
 
-bool lists_are_wasted(const DenseCosts& costs, double limit, Context& context) {
+bool lists_end_in_ties(const DenseCosts& costs, double limit, Context& context) {
   constexpr Index kSample = 12;
   const Vector<Id> rows = spread_over(costs.rows, kSample);
   const Vector<double> zeros(costs.columns, 0.0);
@@ -22,14 +22,12 @@ bool lists_are_wasted(const DenseCosts& costs, double limit, Context& context) {
   lists.make_room(rows, costs.list_width());
   costs.scan(rows, zeros.data(), lists, context);
   Vector<double> entries(costs.columns);
-  const auto wasted = [&](Id i) {
+  const auto tied = [&](Id i) {
     costs.read_row(i, entries.data());
     const double bound = lists.bound(i);
-    if (std::count_if(entries.begin(), entries.end(), [&](double c) { return c < limit; }) < 4)
-      return limit < kInfinity;
-    return bound < kInfinity && std::count(entries.begin(), entries.end(), bound) > 4;
+    return bound < limit && std::count(entries.begin(), entries.end(), bound) > 4;
   };
-  return 3 * std::count_if(rows.begin(), rows.end(), wasted) >= rows.size();
+  return 3 * std::count_if(rows.begin(), rows.end(), tied) >= rows.size();
 }
 
 Index sampled_repeats(const DenseCosts& costs) {
@@ -44,6 +42,12 @@ bool limit_is_tight(const DenseCosts& costs, double limit) {
   for (Index k = 0; k < kEntries && limit < kInfinity; ++k)
     beyond += sampled_entry(costs, k) >= limit;
   return 2 * beyond >= kEntries;
+}
+
+bool has_whole_costs(const DenseCosts& costs) {
+  Vector<double> row(costs.columns);
+  costs.read_row(costs.rows / 2, row.data());
+  return std::all_of(row.begin(), row.end(), [](double cost) { return cost == std::floor(cost); });
 }
 
 bool is_additive(const DenseCosts& costs) {

@@ -5,9 +5,8 @@
 
 namespace unshuffle {
 
-// Whether a third of the sampled shortlists would be of no use: they end in the middle of a long
-// run of equal costs, or the limit leaves so few pairs that paths are short without them.
-bool lists_are_wasted(const DenseCosts& costs, double limit, Context& context);
+// Whether a third of the sampled shortlists end in the middle of a long run of equal costs.
+bool lists_end_in_ties(const DenseCosts& costs, double limit, Context& context);
 
 // How many of seven sampled entries repeat the one before. Many make a plateau, as where far pairs
 // all have the same large cost.
@@ -15,6 +14,9 @@ Index sampled_repeats(const DenseCosts& costs);
 
 // Whether most of those entries reach the limit.
 bool limit_is_tight(const DenseCosts& costs, double limit);
+
+// Whether a sampled row has only whole numbers.
+bool has_whole_costs(const DenseCosts& costs);
 
 // Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
 bool is_additive(const DenseCosts& costs);

@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <deque>
+#include <utility>
 
 #include "core/assignment/solvers/stock.hpp"
 #define P(name, value)                                                   \
@@ -38,8 +39,6 @@ constexpr int kMostPhases = 60;
 // One bid raises a price by at most this many epsilons, so that a row with one huge alternative
 // does not drown the other rows' digits.
 constexpr double kLargestRaise = 1e4;
-// Reading a column costs about as much as this many row scans.
-constexpr Index kScansPerColumn = 16;
 // A price cut counts as steep from this many epsilons.
 constexpr double kSteepCut = 3;
 constexpr Index kColumnsPerLift = 2048;
@@ -91,38 +90,51 @@ class Auction {
         stock_(market.capacity, market.padding(), market.prices.data()),
         last_bids_(market.costs.rows),
         in_batch_(market.costs.rows, false) {
-    for (const Id i : P(SCAT, 1) ? scattered(market.costs.rows) : sequence(market.costs.rows))
+    for (const Id i : P(SCAT, 0) ? scattered(market.costs.rows) : sequence(market.costs.rows))
       bidders_.insert(bidders_.end(), market.supply[i], i);
+    if (P(ROW, 1) > 0 && market.costs.is_computed()) {
+      Vector<double> spreads(market.costs.rows);
+      for (Index i = 0; i < spreads.size(); ++i) spreads[i] = market.lists.bound(i) - market.lists.choose(i, market.prices.data()).best;
+      Vector<double> copy = spreads;
+      const double typical = median(copy);
+      for (Index i = 0; i < spreads.size(); ++i) last_bids_[i].weight = std::pow(std::clamp(spreads[i] / typical, P(LOW, 1), P(HIGH, 1e4)), P(ROW, 1));
+    }
   }
 
   void release_all() {
     stock_.release_all();
-    ready_.assign(bidders_.begin(), bidders_.end());
+    ready_ = bidders_;
     stale_.clear();
   }
 
   // Bids until nearly every row is placed, which returns true, or a price war is evident.
   bool bid(double epsilon, Index patience, Index tolerated) {
     const Effort& effort = market_.effort;
-    const Index last_bid = effort.bids + patience * P(BPR, kBidsPerRow) * market_.units;
-    const Index last_scan = effort.scans + patience * kScansPerRow * market_.units;
-    Index last_markdown = effort.scans;
+    const Index stretch = patience * P(BPR, 3) * market_.units;
+    Index next_look = effort.bids + stretch, left = market_.units;
+    const Index last_scan = effort.scans + patience * P(SPR, kScansPerRow) * market_.units;
+    const Index scans_per_column = market_.costs.scans_per_column();
+    Index last_markdown = effort.scans, looks = 0;
     while (unplaced() > tolerated) {
-      if (effort.bids > last_bid || effort.scans > last_scan) return false;
+      if (effort.scans > last_scan) return false;
+      if (effort.bids > next_look) {
+        if (P(HALF, 2) * unplaced() > std::exchange(left, unplaced()) + P(SLACK, 4) || ++looks > 12) return false;
+        next_look += stretch;
+      }
       if (!ready_.empty()) {
         bid_round(epsilon);
       } else if (stale_.empty()) {
         while (stock_.shortfall() > 0) unseat(stock_.reserve_cheapest());
       } else {
         if (const Index spent = effort.scans - last_markdown;
-            spent > kScansPerColumn * static_cast<Index>(stale_.size())) {
-          mark_down(epsilon, 2 * spent / kScansPerColumn);
+            spent > scans_per_column * static_cast<Index>(stale_.size())) {
+          mark_down(epsilon, 2 * spent / scans_per_column);
           last_markdown = effort.scans;
         }
         renew_batch(epsilon);
       }
     }
-    mark_down(epsilon, (effort.scans - last_markdown) / kScansPerColumn);
+    mark_down(epsilon, (effort.scans - last_markdown) / scans_per_column);
     return true;
   }
 
@@ -154,6 +166,7 @@ class Auction {
   struct LastBid {
     Id column = kNone;
     std::uint32_t time = 0;
+    double weight = 1;
   };
 
   void unseat(Id row) {
@@ -166,8 +179,10 @@ class Auction {
     round_.swap(ready_);
     ready_.clear();
     for (Index k = 0, end = round_.size(); k < end; ++k) {
-      if (k + 2 * kAhead < end) market_.lists.prefetch_line(round_[k + 2 * kAhead]);
-      if (k + kAhead < end) market_.lists.prefetch_list(round_[k + kAhead]);
+      if (k + 2 * kAhead < end) {
+        market_.lists.prefetch_line(round_[k + 2 * kAhead]);
+        market_.lists.prefetch_list(round_[k + kAhead]);
+      }
       place(round_[k], epsilon);
     }
   }
@@ -175,24 +190,22 @@ class Auction {
   // One bid. A row whose shortlist no longer proves its choice waits for a scan instead.
   bool place(Id row, double epsilon) {
     double* prices = market_.prices.data();
-    auto choice = market_.lists.choose(row, prices);
+    const Shortlists& lists = market_.lists;
+    epsilon *= last_bids_[row].weight;
+    if (market_.padded()) {
+      const double floor = stock_.floor();
+      const Id* const listed = lists.columns(row);
+      for (Index k = 0, end = lists.count(row); k < end; ++k)
+        prices[listed[k]] = std::max(prices[listed[k]], floor);
+    }
+    const auto choice = lists.choose(row, prices);
     if (choice.column == kNone) throw Infeasible();
-    if (prices[choice.column] < stock_.floor()) {
-      const Id* listed = market_.lists.columns(row);
-      for (Index k = 0; k < market_.lists.count(row); ++k)
-        prices[listed[k]] = std::max(prices[listed[k]], stock_.floor());
-      choice = market_.lists.choose(row, prices);
-    }
-    const double bound = market_.lists.bound(row);
-    if (choice.best > bound) {
-      stale_.push_back(row);
-      return false;
-    }
+    if (choice.best > lists.bound(row) + P(TOL, 2) * epsilon) return stale_.push_back(row), false;
     if (++market_.effort.bids % 4096 == 0) market_.context.poll();
-    const double margin = std::min(choice.second, bound) - choice.best;
-    const double raise = std::min(margin * P(MARG, 1), P(RAISE, kLargestRaise) * epsilon) + epsilon;
+    const double margin = std::max(std::min(choice.second, lists.bound(row)) - choice.best, 0.0);
+    const double raise = std::min(margin, kLargestRaise * epsilon) + epsilon;
     unseat(stock_.sell(row, choice.column, prices[choice.column] + raise));
-    last_bids_[row] = {choice.column, static_cast<std::uint32_t>(market_.effort.bids)};
+    last_bids_[row] = {choice.column, static_cast<std::uint32_t>(market_.effort.bids), last_bids_[row].weight};
     return true;
   }
 
@@ -298,10 +311,10 @@ Vector<Sale> run_auction(Market& market, double fallback_scale) {
   auction.release_all();
   double epsilon = std::max(P(FIRST, kFirstEpsilon) * scale(), finest_epsilon(market));
   Index patience = 1;
-  const double scaling = P(SCAL, kScaling);
+  const double scaling = P(SCAL, 8);
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
     const bool last =
-        epsilon / scaling < std::max(P(LAST, kLastEpsilon) * scale(), finest_epsilon(market));
+        epsilon / scaling < std::max(P(LAST, 1e-4) * scale(), finest_epsilon(market));
     const bool ended =
         auction.bid(epsilon, patience, market.units / (last ? P(UNPL, 1e9) : P(UNP, 1e9)));
     if (P(V, 0) && market.units > P(V, 0))
@@ -309,7 +322,7 @@ Vector<Sale> run_auction(Market& market, double fallback_scale) {
               market.units, clock() / 1e6, epsilon, scale(), ended, auction.unplaced(),
               1. * market.effort.bids / market.units, 1. * market.effort.scans / market.units);
     if (!ended) {
-      if (P(WIDE, 1)) auction.prepare_for_long_moves();
+      if (P(WIDE, 0)) auction.prepare_for_long_moves();
       epsilon *= scaling;
       // Without more patience, a phase that is merely long would fail again each time.
       if (patience == kMostPatience) break;

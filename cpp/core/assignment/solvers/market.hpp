@@ -9,7 +9,9 @@
 
 namespace unshuffle {
 
-struct ListsAreUseless {};
+struct ListsAreUseless {
+  Vector<double> prices;  // as far as they got
+};
 
 struct Flow {
   Id row;
@@ -47,7 +49,7 @@ class Market {
 
   // Throws ListsAreUseless.
   void count_scans(Index count) {
-    if ((effort.scans += count) > most_scans) throw ListsAreUseless();
+    if ((effort.scans += count) > most_scans) throw ListsAreUseless{prices};
   }
   void scan(const Vector<Id>& which);
   void scan_all() { scan(sequence(rows())); }

@@ -44,7 +44,14 @@ void PathSearch::confirm(const Vector<Sale>& sales) {
   Vector<Id> unsold = market_.supply;
   for (const Sale sale : sales) --columns_[sale.column].spare, --unsold[sale.row];
   std::fill(waiting_.begin(), waiting_.end(), 0);
-  for (const Sale sale : sales) {
+  for (Index k = 0; k < sales.size(); ++k) {
+    constexpr Index kAhead = 4;
+    if (k + 2 * kAhead < sales.size()) {
+      market_.lists.prefetch_line(sales[k + 2 * kAhead].row);
+      market_.lists.prefetch_list(sales[k + kAhead].row);
+      __builtin_prefetch(&columns_[sales[k + kAhead].column]);
+    }
+    const Sale sale = sales[k];
     ++columns_[sale.column].spare;
     waiting_[sale.row] = 1;
     if (!place_directly(sale.row, sale.column)) search(sale.row, kNoBudget);
@@ -58,7 +65,7 @@ bool PathSearch::run(Index budget) {
     if (market_.effort.steps >= deadline) return false;
     const Id row = queue_.back();
     if (row == market_.costs.rows) place_padding();
-    if (waiting_[row] > 0) search(row, row == market_.costs.rows ? kNoBudget : deadline);
+    if (waiting_[row] > 0) search(row, row == market_.costs.rows ? deadline + market_.columns() : deadline);
     if (waiting_[row] == 0) queue_.pop_back();
   }
   return true;

@@ -24,13 +24,14 @@ constexpr Index kEasyStepsPerRow = 2;
 constexpr Index kRowsPerStraggler = 20;
 constexpr Index kColumnsPerPatientStep = 500;
 
-Transport read_solution(const Market& market, Vector<Flow> flows) {
+Transport read_solution(Market& market, Vector<Flow> flows) {
   const Index rows = market.costs.rows, columns = market.costs.columns;
   const double* const prices = market.prices.data();
   Transport plan{std::move(flows), Vector<double>(market.rows()), market.prices, market.effort};
   for (const Flow& flow : plan.flows) plan.row_duals[flow.row] = flow.cost + prices[flow.column];
   for (Index i = 0; i < rows; ++i) {
     if (market.supply[i] > 0) continue;
+    market.scan({static_cast<Id>(i)});
     plan.row_duals[i] = std::min(market.lists.choose(i, prices).best, market.lists.bound(i));
     if (plan.row_duals[i] == kInfinity) plan.row_duals[i] = 0;
   }
@@ -52,7 +53,7 @@ Transport read_solution(const Market& market, Vector<Flow> flows) {
   return plan;
 }
 
-std::optional<Transport> if_precise(const Market& market, Vector<Flow> flows,
+std::optional<Transport> if_precise(Market& market, Vector<Flow> flows,
                                     double largest_price) {
   double costs = 0;
   for (const Flow& flow : flows) costs += std::abs(flow.cost) * flow.amount;
@@ -60,7 +61,7 @@ std::optional<Transport> if_precise(const Market& market, Vector<Flow> flows,
   return read_solution(market, std::move(flows));
 }
 
-std::optional<Transport> if_precise(const Market& market, const PathSearch& paths) {
+std::optional<Transport> if_precise(Market& market, const PathSearch& paths) {
   return if_precise(market, paths.flows(), paths.largest_price());
 }
 
@@ -101,7 +102,7 @@ std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& o
   say("start");
   open_prices(market);
   say("opened");
-  if (options.most_scans < kNoBudget && lists_are_flat(market)) throw ListsAreUseless();
+  if (options.most_scans < kNoBudget && lists_are_flat(market)) throw ListsAreUseless{market.prices};
   double scale = 1;
   if (!options.always_auction) {
     PathSearch paths(market);

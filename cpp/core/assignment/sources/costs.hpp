@@ -72,6 +72,8 @@ class Costs {
   // Whether a scan computes its costs, and so takes far longer than reading them would.
   bool is_computed() const { return factored() != nullptr; }
   virtual const FactoredCosts* factored() const { return nullptr; }
+  // Reading a column and offering it to every row takes about as long as this many scans of a row.
+  virtual Index scans_per_column() const { return 16; }
   // How many more rows a scan of one row can take along for little extra time.
   virtual Index spare_batch() const { return 0; }
 

@@ -35,6 +35,7 @@ class FactoredCosts : public Costs {
   const FactoredCosts* factored() const override { return this; }
   const Side& left() const { return left_; }
   const Side& right() const { return right_; }
+  Index scans_per_column() const override { return Costs::scans_per_column() + (has_few_dimensions() ? rows / 32 : 0); }
   Index spare_batch() const override {
     return has_few_dimensions() ? 0 : std::max(4 * kFilterRows - 1, columns / 1024);
   }

@@ -116,18 +116,31 @@ class Shortlists {
     double second = kInfinity;
   };
 
-  // The listed column of least value, the earliest if several tie.
+  // The listed column of least value, the earliest if several tie. It takes two at a time, because
+  // compilers would turn the same comparisons of single numbers into branches.
   Choice choose(Index row, const double* prices) const {
+    using Pair = double __attribute__((vector_size(16)));
     const Id* listed = columns(row);
     const double* cost = costs(row);
-    Choice choice;
-    for (Index k = 0, end = count(row); k < end; ++k) {
-      const double value = cost[k] + prices[listed[k]];
-      choice.second = std::min(choice.second, std::max(value, choice.best));
-      choice.column = value < choice.best ? listed[k] : choice.column;
-      choice.best = std::min(choice.best, value);
-    }
-    return choice;
+    const Index end = count(row);
+    Pair best{kInfinity, kInfinity}, second = best, slots{0, 1}, chosen{};
+    const auto take = [&](Pair values) {
+      const Pair loser = values > best ? values : best;
+      second = loser < second ? loser : second;
+      const Pair later = values < best ? slots : Pair{};
+      chosen = later > chosen ? later : chosen;
+      best = values < best ? values : best;
+      slots += 2;
+    };
+    Index k = 0;
+    for (; k + 2 <= end; k += 2)
+      take(Pair{cost[k], cost[k + 1]} + Pair{prices[listed[k]], prices[listed[k + 1]]});
+    if (k < end) take(Pair{cost[k] + prices[listed[k]], kInfinity});
+    const Pair other{best[1], best[0]}, least = other < best ? other : best;
+    if (!(least[0] < kInfinity)) return {};
+    const Pair loser = other > best ? other : best, rest = loser < second ? loser : second;
+    const Pair slot = best == least ? chosen : slots;
+    return {listed[static_cast<Index>(std::min(slot[0], slot[1]))], least[0], std::min(rest[0], rest[1])};
   }
 
  private:
