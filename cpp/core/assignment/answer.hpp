@@ -21,12 +21,13 @@ enum class Route {
   dense_auction,
   shortlists,
   bins,
+  multiscale,
   restart,
   refinement
 };
-constexpr const char* kRouteNames[] = {"dense paths", "column minima", "chain",
-                                       "copies",      "dense auction", "shortlists",
-                                       "bins",        "restart",       "refinement"};
+constexpr const char* kRouteNames[] = {"dense paths",   "column minima", "chain", "copies",
+                                       "dense auction", "shortlists",    "bins",  "multiscale",
+                                       "restart",       "refinement"};
 
 // Work done, for the benchmarks and for tests that a given route was taken.
 struct Effort {

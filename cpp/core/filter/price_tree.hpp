@@ -22,7 +22,7 @@ Vector<Id> tree_order(Matrix points, const Vector<Id>& which);
 
 class PriceTree {
  public:
-  static constexpr Index kMostRank = 4;
+  static constexpr Index kMostRank = 3;  // in more, the float32 filter is quicker
 
   // Each gives the cost of the factors u and v, less any relative rounding, and its tangent in v.
   struct Product {
@@ -60,7 +60,6 @@ class PriceTree {
                Report report) const {
     if (rank_ == 1) return descend<Cost, 1>(row, term, prices, bound, report);
     if (rank_ == 2) return descend<Cost, 2>(row, term, prices, bound, report);
-    if (rank_ == 3) return descend<Cost, 3>(row, term, prices, bound, report);
     return descend<Cost, kMostRank>(row, term, prices, bound, report);
   }
 

@@ -48,20 +48,6 @@ double common_lead(const Market& market, const Vector<Id>& sample) {
   return 4 * common > leads[leads.size() / 2] ? common : kInfinity;
 }
 
-// Each column's price becomes the highest at which its owner would still take it.
-Vector<double> prices_from(const ColumnMinima& minima) {
-  Vector<double> prices = minima.values;
-  double lowest = kInfinity;
-  for (double& price : prices) {
-    price = -price;
-    if (std::isfinite(price)) lowest = std::min(lowest, price);
-  }
-  for (double& price : prices) {
-    if (!std::isfinite(price)) price = lowest < kInfinity ? lowest : 0;
-  }
-  return prices;
-}
-
 // At the prices of the column minima no value is below zero, so a column that a row owns is a
 // whole shortlist. If nearly every row owns one, that spares reading the costs a second time.
 bool open_from_owners(Market& market, const ColumnMinima& minima) {
@@ -74,7 +60,7 @@ bool open_from_owners(Market& market, const ColumnMinima& minima) {
   }
   if (static_cast<double>(rest.size()) > kUncontested / 2 * static_cast<double>(market.rows()))
     return false;
-  Vector<double> prices = prices_from(minima);
+  Vector<double> prices = minima.prices();
   market.swap_prices(prices);
   for (Id i = 0; i < market.rows(); ++i) {
     if (owned[i] == kNone) continue;
@@ -109,15 +95,17 @@ Vector<double> coarse_prices(Market& market) {
     options.limit = market.limit;
     const auto is_one = [](Id count) { return count == 1; };
     Vector<double> duals(rows.size());
-    if (smaller->dense() && rows.size() <= columns.size() && std::all_of(supply.begin(), supply.end(), is_one) &&
+    if (smaller->dense() && rows.size() <= columns.size() &&
+        std::all_of(supply.begin(), supply.end(), is_one) &&
         std::all_of(capacity.begin(), capacity.end(), is_one)) {
       Vector<std::int64_t> partners(rows.size());
       Vector<double> unused(columns.size());
-      solve_stored(*smaller->dense(), options, {partners.data(), duals.data(), unused.data()}, market.context);
+      solve_stored(*smaller->dense(), options, {partners.data(), duals.data(), unused.data()},
+                   market.context);
     } else {
       duals = solve_transport(*smaller, supply, capacity, options, market.context).row_duals;
     }
-    return prices_from(market.costs.column_minima(rows, duals, market.context));
+    return market.costs.prices_for(rows, duals, market.context);
   } catch (const Infeasible&) {
     return {};  // which says nothing about the whole problem
   }
@@ -125,8 +113,8 @@ Vector<double> coarse_prices(Market& market) {
 
 }  // namespace
 
-void open_prices(Market& market) {
-  if (market.costs.sparse()) return market.scan_all();
+bool open_prices(Market& market, bool may_give_up) {
+  if (market.costs.sparse()) return market.scan_all(), true;
   Vector<Id> sample = scattered(market.costs.rows);
   sample.resize(
       std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units + market.spare()))));
@@ -152,15 +140,22 @@ void open_prices(Market& market) {
         const Id j = chain.partners[i];
         market.lists.put_first(i, j, market.costs.at(i, j), market.prices.data());
       }
-      return;
+      return true;
     }
     try_prices(std::move(chain.prices));
   }
   if (least > kAcceptableCrowding && market.costs.dense()) {
     const ColumnMinima minima = market.costs.column_minima(
         sequence(market.costs.rows), Vector<double>(market.costs.rows, 0.0), market.context);
-    if (!market.padded() && open_from_owners(market, minima)) return;
-    try_prices(prices_from(minima));
+    if (!market.padded() && open_from_owners(market, minima)) return true;
+    try_prices(minima.prices());
+  }
+  if (least > kAcceptableCrowding && may_give_up) return false;
+  if (least > kAcceptableCrowding) {
+    // In many dimensions a few columns are near every row, by about the same amount for each.
+    Vector<double> means = market.costs.mean_costs();
+    for (double& mean : means) mean = -mean;
+    try_prices(std::move(means));
   }
   if (least > kAcceptableCrowding) try_prices(coarse_prices(market));
 
@@ -169,7 +164,7 @@ void open_prices(Market& market) {
   rest.erase(std::remove(rest.begin(), rest.end(), kNone), rest.end());
   const bool roomy = 2 * market.spare() >= market.units;
   bool calm = least < kUncontested;
-  if (calm && market.costs.is_computed()) {
+  if (calm && market.costs.factored()) {
     market.lists.set_reach(common_lead(market, sample));
     calm = market.lists.reach() < kInfinity;
   }
@@ -178,6 +173,7 @@ void open_prices(Market& market) {
   market.scan(rest);
   market.lists.set_reach(kInfinity);
   market.lists.set_width(width);
+  return true;
 }
 
 }  // namespace unshuffle

@@ -7,7 +7,8 @@ namespace unshuffle {
 
 // Keeps the market's prices if rows already spread evenly over the columns at them. Otherwise it
 // tries column minima, then the prices of a smaller problem, and keeps the best of the three.
-// Then it scans every row.
-void open_prices(Market& market);
+// Then it scans every row. With `may_give_up`, it returns false in place of solving a smaller
+// problem.
+bool open_prices(Market& market, bool may_give_up);
 
 }  // namespace unshuffle

@@ -1,87 +1,42 @@
 #include "core/assignment/solvers/auction.hpp"
-#pragma GCC diagnostic ignored "-Wconversion"
-#pragma GCC diagnostic ignored "-Wfloat-conversion"
 
 #include <algorithm>
-#include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <deque>
 #include <utility>
 
-#include "core/assignment/solvers/stock.hpp"
-#define P(name, value)                                                   \
-  ([] {                                                                  \
-    static const double v = getenv(#name) ? atof(getenv(#name)) : value; \
-    return v;                                                            \
-  }())
+#include "core/assignment/solvers/reverse_bids.hpp"
+#include "core/assignment/solvers/scale.hpp"
 
 namespace unshuffle {
 namespace {
 
 // Epsilon is measured against the typical spread of values on a shortlist. A larger one would
 // move prices past the bounds and force scans; a smaller one would only slow the first phase.
-constexpr double kFirstEpsilon = 1.0 / 8;
+constexpr double kFirstEpsilon = 1.0 / 64;
 // Below this, further phases cost more than they save the path search.
-constexpr double kLastEpsilon = 1.0 / 2000;
-constexpr double kScaling = 5;
-// A phase that needs more bids or scans than this for each row is a price war: epsilon was too
-// small.
-constexpr Index kBidsPerRow = 40;
+constexpr double kLastEpsilon = 1e-4;
+constexpr double kScaling = 8;
+// A row may bid on a list whose bound is this many epsilons below its choice.
+constexpr double kTolerance = 2;
+
+// Epsilon is too small, and the phase a price war, if so many bids a row do not halve the unplaced
+// rows, or it needs more scans than this. The last few rows are allowed more.
+constexpr Index kBidsToHalve = 3;
 constexpr Index kScansPerRow = 4;
+constexpr Index kLastRows = 4, kMostHalvings = 12;
 // Once a phase has ended, the prices are roughly right, and the next may take this many times more.
 constexpr Index kLaterPatience = 4;
 constexpr Index kMostPatience = 32;
-// The last few rows of a phase take most of its bids and teach the prices little.
-constexpr Index kRowsPerUnplaced = 1000;
-constexpr Index kWideList = 96;
 constexpr int kMostPhases = 60;
-// One bid raises a price by at most this many epsilons, so that a row with one huge alternative
-// does not drown the other rows' digits.
-constexpr double kLargestRaise = 1e4;
-// A price cut counts as steep from this many epsilons.
-constexpr double kSteepCut = 3;
+// The last few rows of a phase raise every price. Where scans are dear, they are left to the paths.
+constexpr Index kRowsPerUnplaced = 1000;
+// On sparse costs, a phase of more bids a row than the first turns to reverse bids, and again after
+// each so many more.
+constexpr Index kBidsBeforeReverse = 5, kBidsBetweenReverses = 2;
+
+// A pass over this many prices costs as much as a scan at the least.
 constexpr Index kColumnsPerLift = 2048;
 constexpr Index kLargestBatch = 8192;
-constexpr Index kSample = 512;
-constexpr double kOutlying = 4;  // times the median
-
-double median(Vector<double>& values) {
-  if (values.empty()) return 0;
-  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
-  return values[values.size() / 2];
-}
-
-// The median gap between a row's best listed value and its worst, over the rows that have one. A
-// few outlying values on a list do not count.
-double typical_spread(const Market& market) {
-  Vector<double> spreads, gaps;
-  for (const Id i : spread_over(market.costs.rows, kSample)) {
-    const double best = market.lists.choose(i, market.prices.data()).best;
-    gaps.clear();
-    for (Index k = 0; k < market.lists.count(i); ++k) {
-      const double gap =
-          market.lists.costs(i)[k] + market.prices[market.lists.columns(i)[k]] - best;
-      if (gap > 0) gaps.push_back(gap);
-    }
-    if (gaps.empty()) continue;
-    const double worst = *std::max_element(gaps.begin(), gaps.end());
-    const double spread = std::min(worst, kOutlying * median(gaps));
-    if (spread > 0 && spread < kInfinity) spreads.push_back(spread);
-  }
-  return median(spreads);
-}
-
-// Below this, epsilon is lost in the rounding of a typical row's values.
-double finest_epsilon(const Market& market) {
-  Vector<double> sizes;
-  for (const Id i : spread_over(market.costs.rows, kSample)) {
-    const auto choice = market.lists.choose(i, market.prices.data());
-    if (choice.column != kNone)
-      sizes.push_back(std::abs(choice.best) + std::abs(market.prices[choice.column]));
-  }
-  return 0x1p-48 * median(sizes);
-}
 
 class Auction {
  public:
@@ -89,59 +44,53 @@ class Auction {
       : market_(market),
         stock_(market.capacity, market.padding(), market.prices.data()),
         last_bids_(market.costs.rows),
-        in_batch_(market.costs.rows, false) {
-    for (const Id i : P(SCAT, 0) ? scattered(market.costs.rows) : sequence(market.costs.rows))
-      bidders_.insert(bidders_.end(), market.supply[i], i);
-    if (P(ROW, 1) > 0 && market.costs.is_computed()) {
-      Vector<double> spreads(market.costs.rows);
-      for (Index i = 0; i < spreads.size(); ++i) spreads[i] = market.lists.bound(i) - market.lists.choose(i, market.prices.data()).best;
-      Vector<double> copy = spreads;
-      const double typical = median(copy);
-      for (Index i = 0; i < spreads.size(); ++i) last_bids_[i].weight = std::pow(std::clamp(spreads[i] / typical, P(LOW, 1), P(HIGH, 1e4)), P(ROW, 1));
-    }
-  }
+        reverse_(market, stock_, last_bids_),
+        in_batch_(market.costs.rows, false) {}
 
   void release_all() {
     stock_.release_all();
-    ready_ = bidders_;
+    ready_.clear();
+    for (Id i = 0; i < market_.costs.rows; ++i) ready_.insert(ready_.end(), market_.supply[i], i);
     stale_.clear();
   }
 
-  // Bids until nearly every row is placed, which returns true, or a price war is evident.
-  bool bid(double epsilon, Index patience, Index tolerated) {
+  // Bids until the rows are placed, which returns true, or a price war is evident.
+  bool bid(double epsilon, Index patience) {
     const Effort& effort = market_.effort;
-    const Index stretch = patience * P(BPR, 3) * market_.units;
-    Index next_look = effort.bids + stretch, left = market_.units;
-    const Index last_scan = effort.scans + patience * P(SPR, kScansPerRow) * market_.units;
+    const Index units = market_.units, stretch = patience * kBidsToHalve * units;
+    const Index tolerated = market_.costs.scans_are_dear() ? units / kRowsPerUnplaced : 0;
+    const Index last_scan = effort.scans + patience * kScansPerRow * units;
+    const Index last_bid = effort.bids + kMostHalvings * stretch;
     const Index scans_per_column = market_.costs.scans_per_column();
-    Index last_markdown = effort.scans, looks = 0;
+    Index next_look = effort.bids + stretch, left = units, last_reverse = effort.scans;
+    Index next_reverse =
+        market_.costs.sparse() ? effort.bids + kBidsBeforeReverse * units : kNoBudget;
     while (unplaced() > tolerated) {
-      if (effort.scans > last_scan) return false;
+      if (effort.scans > last_scan || effort.bids > last_bid) return false;
       if (effort.bids > next_look) {
-        if (P(HALF, 2) * unplaced() > std::exchange(left, unplaced()) + P(SLACK, 4) || ++looks > 12) return false;
-        next_look += stretch;
+        if (2 * unplaced() > left + kLastRows) return false;
+        left = unplaced(), next_look += stretch;
+      }
+      if (effort.bids > next_reverse) {
+        reverse_.run(epsilon, units / 2);
+        next_reverse = effort.bids + kBidsBetweenReverses * units;
       }
       if (!ready_.empty()) {
         bid_round(epsilon);
       } else if (stale_.empty()) {
         while (stock_.shortfall() > 0) unseat(stock_.reserve_cheapest());
       } else {
-        if (const Index spent = effort.scans - last_markdown;
+        if (const Index spent = effort.scans - last_reverse;
             spent > scans_per_column * static_cast<Index>(stale_.size())) {
-          mark_down(epsilon, 2 * spent / scans_per_column);
-          last_markdown = effort.scans;
+          reverse_.run(epsilon, 2 * spent / scans_per_column);
+          last_reverse = effort.scans;
         }
         renew_batch(epsilon);
       }
     }
-    mark_down(epsilon, (effort.scans - last_markdown) / scans_per_column);
+    reverse_.run(epsilon, (effort.scans - last_reverse) / scans_per_column);
     return true;
   }
-
-  Index unplaced() const {
-    return ready_.size() + static_cast<Index>(stale_.size()) + stock_.shortfall();
-  }
-  Index changes = 0;
 
   // The latest first.
   Vector<Sale> close() {
@@ -154,20 +103,10 @@ class Auction {
     return sales;
   }
 
-  // A price war shows that rows must move far, as in few dimensions. Longer lists then last through
-  // a larger epsilon, and each row that is left unplaced would need a path across the problem.
-  void prepare_for_long_moves() {
-    if (!market_.costs.is_computed() || market_.lists.width() >= kWideList) return;
-    market_.lists.make_room(sequence(market_.costs.rows), kWideList);
-    market_.scan(sequence(market_.costs.rows));
-  }
-
  private:
-  struct LastBid {
-    Id column = kNone;
-    std::uint32_t time = 0;
-    double weight = 1;
-  };
+  Index unplaced() const {
+    return ready_.size() + static_cast<Index>(stale_.size()) + stock_.shortfall();
+  }
 
   void unseat(Id row) {
     if (row != kNone) ready_.push_back(row);
@@ -187,11 +126,10 @@ class Auction {
     }
   }
 
-  // One bid. A row whose shortlist no longer proves its choice waits for a scan instead.
+  // One bid. A row whose shortlist no longer nearly proves its choice waits for a scan instead.
   bool place(Id row, double epsilon) {
     double* prices = market_.prices.data();
     const Shortlists& lists = market_.lists;
-    epsilon *= last_bids_[row].weight;
     if (market_.padded()) {
       const double floor = stock_.floor();
       const Id* const listed = lists.columns(row);
@@ -200,59 +138,13 @@ class Auction {
     }
     const auto choice = lists.choose(row, prices);
     if (choice.column == kNone) throw Infeasible();
-    if (choice.best > lists.bound(row) + P(TOL, 2) * epsilon) return stale_.push_back(row), false;
+    if (choice.best > lists.bound(row) + kTolerance * epsilon) return stale_.push_back(row), false;
     if (++market_.effort.bids % 4096 == 0) market_.context.poll();
     const double margin = std::max(std::min(choice.second, lists.bound(row)) - choice.best, 0.0);
     const double raise = std::min(margin, kLargestRaise * epsilon) + epsilon;
     unseat(stock_.sell(row, choice.column, prices[choice.column] + raise));
-    last_bids_[row] = {choice.column, static_cast<std::uint32_t>(market_.effort.bids), last_bids_[row].weight};
+    last_bids_[row] = {choice.column, static_cast<std::uint32_t>(market_.effort.bids)};
     return true;
-  }
-
-  // Bidding only raises prices. To reach one unsold column that is far too dear it would have to
-  // raise all the others, scanning every row again on the way. So unsold columns bid in reverse,
-  // and so does each column that loses its row to a steep cut, for at most `budget` bids.
-  void mark_down(double epsilon, Index budget) {
-    if (budget == 0) return;
-    stock_.lift_to_floor();
-    Vector<double> duals(market_.costs.rows), costs(market_.costs.rows);
-    for (Index i = 0; i < duals.size(); ++i) {
-      duals[i] =
-          std::min(market_.lists.choose(i, market_.prices.data()).best, market_.lists.bound(i));
-    }
-    std::deque<Id> unsold;
-    for (Id j = 0; j < market_.costs.columns; ++j) {
-      if (stock_.is_unsold(j)) unsold.push_back(j);
-    }
-    for (; budget > 0 && !unsold.empty(); --budget) {
-      market_.context.poll();
-      const Id j = unsold.front();
-      unsold.pop_front();
-      market_.costs.read_column(j, costs.data());
-      Id keenest = kNone;
-      double best = -kInfinity, second = -kInfinity;
-      for (Id i = 0; i < costs.size(); ++i) {
-        const double offer = duals[i] - costs[i];
-        if (!(offer > second)) continue;
-        second = std::min(offer, best);
-        if (offer > best) best = offer, keenest = i;
-      }
-      const double price =
-          std::max(std::max(second, best - kLargestRaise * epsilon) - epsilon, stock_.floor());
-      const double cut = market_.prices[j] - price;
-      if (!(cut > kSteepCut * epsilon && cut < kInfinity)) continue;
-      market_.cut_price(j, price);
-      stock_.note_cut(j);
-      for (Id i = 0; i < costs.size(); ++i)
-        market_.lists.admit(i, j, costs[i], market_.prices.data());
-      if (!(best > price)) continue;
-      duals[keenest] = costs[keenest] + price;
-      const Id left = last_bids_[keenest].column;
-      if (left == kNone || !stock_.holds(keenest, left)) continue;
-      stock_.move_owner(left, j);
-      last_bids_[keenest].column = j;
-      unsold.push_back(left);
-    }
   }
 
   // Scans are cheapest in bulk, but rows scanned together may all list the same few columns and
@@ -286,8 +178,8 @@ class Auction {
 
   Market& market_;
   Stock stock_;
-  Vector<Id> bidders_;
   Vector<LastBid> last_bids_;
+  ReverseBids reverse_;
   Vector<char> in_batch_;
   Vector<Id> ready_, round_;
   std::deque<Id> stale_;
@@ -297,11 +189,6 @@ class Auction {
 
 }  // namespace
 
-bool lists_are_flat(const Market& market) {
-  const double spread = typical_spread(market);
-  return spread > 0 && spread < kScaling * finest_epsilon(market);
-}
-
 Vector<Sale> run_auction(Market& market, double fallback_scale) {
   const auto scale = [&] {
     const double spread = typical_spread(market);
@@ -309,29 +196,19 @@ Vector<Sale> run_auction(Market& market, double fallback_scale) {
   };
   Auction auction(market);
   auction.release_all();
-  double epsilon = std::max(P(FIRST, kFirstEpsilon) * scale(), finest_epsilon(market));
+  double epsilon = std::max(kFirstEpsilon * scale(), finest_epsilon(market));
   Index patience = 1;
-  const double scaling = P(SCAL, 8);
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
-    const bool last =
-        epsilon / scaling < std::max(P(LAST, 1e-4) * scale(), finest_epsilon(market));
-    const bool ended =
-        auction.bid(epsilon, patience, market.units / (last ? P(UNPL, 1e9) : P(UNP, 1e9)));
-    if (P(V, 0) && market.units > P(V, 0))
-      fprintf(stderr, "  n %ld t %.3f eps %.2g/%.2g ended %d left %ld bids/n %.1f scans/n %.2f\n",
-              market.units, clock() / 1e6, epsilon, scale(), ended, auction.unplaced(),
-              1. * market.effort.bids / market.units, 1. * market.effort.scans / market.units);
-    if (!ended) {
-      if (P(WIDE, 0)) auction.prepare_for_long_moves();
-      epsilon *= scaling;
+    if (!auction.bid(epsilon, patience)) {
+      epsilon *= kScaling;
       // Without more patience, a phase that is merely long would fail again each time.
       if (patience == kMostPatience) break;
       if (patience > 1) patience *= 2;
       continue;
     }
     patience = std::max(patience, kLaterPatience);
-    epsilon /= scaling;
-    if (last) break;
+    epsilon /= kScaling;
+    if (epsilon < std::max(kLastEpsilon * scale(), finest_epsilon(market))) break;
     auction.release_all();
   }
   return auction.close();

@@ -5,9 +5,6 @@
 
 namespace unshuffle {
 
-// Whether the values on a typical shortlist differ only in their rounding.
-bool lists_are_flat(const Market& market);
-
 // Moves the market's prices to nearly optimal ones, from which paths are short. The work is
 // bounded, and nothing depends on its success: an infeasible problem just leaves poor prices.
 // `fallback_scale` sets the first epsilon if every shortlist is one big tie.

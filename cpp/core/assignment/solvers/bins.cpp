@@ -1,6 +1,7 @@
 #include "core/assignment/solvers/bins.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/simd/kernels.hpp"
@@ -14,9 +15,12 @@ constexpr Index kMostEdgesPerUnit = 16;
 constexpr Index kFewestUnitsPerBin = 4;
 // Each round takes this many times more of the units, and starts from the last round's prices.
 constexpr Index kRefinement = 4;
-// An edge queues its few cheapest moves, and one more for every so many items in its bin.
-constexpr Index kFewestMoves = 4;
-constexpr Index kItemsPerMove = 32;
+// With so many units for each edge, most edges are used, and their queues are best filled as the
+// items enter.
+constexpr Index kUnitsPerQueuedEdge = 4;
+
+// A sample's prices leave a bin wrong by about the root of its size.
+Index moves_to_queue(Index members) { return 4 + std::lround(std::sqrt(members)); }
 
 class Bins {
  public:
@@ -39,6 +43,14 @@ class Bins {
     least_.assign(count_ * width_, kInfinity);
     queue_of_.assign(count_ * count_, kNone);
     queues_.clear();
+    if (kUnitsPerQueuedEdge * count_ * count_ * stride <= market_.units) {
+      queue_of_ = sequence(count_ * count_);
+      for (const Id edge : queue_of_) {
+        const bool loop = edge / count_ == edge % count_;
+        queues_.push_back(
+            {{}, loop ? -kInfinity : kInfinity, moves_to_queue(room_[edge / count_])});
+      }
+    }
     for (Id item = 0; item < items.size(); ++item) {
       if (item % 1024 == 0) market_.context.poll();
       if (items[item] == 0) continue;
@@ -83,6 +95,16 @@ class Bins {
   struct Queue {
     Vector<Move> moves;
     double bound = -kInfinity;
+    Index wanted = 0;
+
+    void keep_cheapest() {
+      if (moves.size() > wanted) {
+        std::nth_element(moves.begin(), moves.end() - wanted, moves.end());
+        moves.erase(moves.begin(), moves.end() - wanted);
+        bound = moves.front().extra_cost;
+      }
+      std::make_heap(moves.begin(), moves.end());
+    }
   };
 
   double& least(Id from, Id to) { return least_[from * width_ + to]; }
@@ -131,6 +153,7 @@ class Bins {
       Vector<Move>& moves = queues_[queued].moves;
       moves.push_back({item_costs_[to] - own, share});
       std::push_heap(moves.begin(), moves.end());
+      if (moves.size() > 2 * queues_[queued].wanted) queues_[queued].keep_cheapest();
     }
   }
 
@@ -140,16 +163,10 @@ class Bins {
       const Share& share = shares_[id];
       if (share.amount > 0) moves.push_back({cost(share.item, to) - share.cost, id});
     }
-    const Index wanted = kFewestMoves + moves.size() / kItemsPerMove;
-    auto first = moves.begin();
-    queue.bound = kInfinity;
-    if (moves.size() > wanted) {
-      first = moves.end() - wanted;
-      std::nth_element(moves.begin(), first, moves.end());
-      queue.bound = first->extra_cost;
-    }
-    queue.moves.assign(first, moves.end());
-    std::make_heap(queue.moves.begin(), queue.moves.end());
+    const Index wanted = moves_to_queue(moves.size());
+    queue = {std::move(moves), kInfinity, wanted};
+    queue.keep_cheapest();
+    queue.moves.shrink_to_fit();
   }
 
   Move cheapest_move(Id from, Id to) {

@@ -18,9 +18,6 @@ constexpr double kCloseCalls = 0.5;
 // Among ties that never happens, and later phases would only blur them.
 constexpr int kMostFinished = 4;
 constexpr int kMostPhases = 12;
-// One bid raises a price by at most this many epsilons, so that a row with one huge alternative
-// does not drown the other rows' digits.
-constexpr double kLargestRaise = 1e4;
 
 struct Phase {
   bool ended;

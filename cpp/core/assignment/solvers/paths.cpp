@@ -65,7 +65,8 @@ bool PathSearch::run(Index budget) {
     if (market_.effort.steps >= deadline) return false;
     const Id row = queue_.back();
     if (row == market_.costs.rows) place_padding();
-    if (waiting_[row] > 0) search(row, row == market_.costs.rows ? deadline + market_.columns() : deadline);
+    if (waiting_[row] > 0)
+      search(row, row == market_.costs.rows ? deadline + market_.columns() : deadline);
     if (waiting_[row] == 0) queue_.pop_back();
   }
   return true;
@@ -216,7 +217,7 @@ void PathSearch::relax_rest(Id row) {
     from.list = Row::tried;
     return relax_list(row, *market_.long_lists);
   }
-  const bool narrow = real && !market_.costs.is_computed() && from.list != Row::narrowed;
+  const bool narrow = real && !market_.costs.factored() && from.list != Row::narrowed;
   if (needs_scan(row) && !(narrow && settled_.size() > kLongSearch)) rescan(row);
   if (from.list == Row::scanned) {
     from.list = Row::relaxed;

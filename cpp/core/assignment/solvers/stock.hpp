@@ -16,6 +16,10 @@ namespace unshuffle {
 // is one for each.
 double floor_price(const double* prices, const Id* capacity, Index columns, Index spare);
 
+// One bid raises a price by at most this many epsilons, so that a row with one huge alternative
+// does not drown the other rows' digits.
+constexpr double kLargestRaise = 1e4;
+
 class Stock {
  public:
   // `prices` holds each column's cheapest unit, except that it may lag below the floor.

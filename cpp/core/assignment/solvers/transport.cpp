@@ -1,11 +1,7 @@
 #include "core/assignment/solvers/transport.hpp"
-#pragma GCC diagnostic ignored "-Wconversion"
-#pragma GCC diagnostic ignored "-Wfloat-conversion"
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <numeric>
 #include <optional>
 
@@ -14,12 +10,16 @@
 #include "core/assignment/solvers/auction.hpp"
 #include "core/assignment/solvers/bins.hpp"
 #include "core/assignment/solvers/both_ends.hpp"
+#include "core/assignment/solvers/multiscale.hpp"
+#include "core/assignment/solvers/scale.hpp"
 
 namespace unshuffle {
 namespace {
 
 // Paths alone finish easy problems within this many steps a row.
 constexpr Index kEasyStepsPerRow = 2;
+// Rows that choose at random clash more often than this, and their last paths need many scans.
+constexpr Index kRowsPerConflict = 4;
 // If they leave only one row in this many, they get a further step a row for every so many columns.
 constexpr Index kRowsPerStraggler = 20;
 constexpr Index kColumnsPerPatientStep = 500;
@@ -53,8 +53,7 @@ Transport read_solution(Market& market, Vector<Flow> flows) {
   return plan;
 }
 
-std::optional<Transport> if_precise(Market& market, Vector<Flow> flows,
-                                    double largest_price) {
+std::optional<Transport> if_precise(Market& market, Vector<Flow> flows, double largest_price) {
   double costs = 0;
   for (const Flow& flow : flows) costs += std::abs(flow.cost) * flow.amount;
   if (!keeps_precision(largest_price, costs)) return std::nullopt;
@@ -68,7 +67,9 @@ std::optional<Transport> if_precise(Market& market, const PathSearch& paths) {
 // Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
 bool try_paths(Market& market, PathSearch& paths) {
   const Index easy = kEasyStepsPerRow * market.units;
-  if (market.costs.is_computed()) {
+  if (market.costs.scans_are_dear() && kRowsPerConflict * paths.unplaced() > market.units) {
+    paths.run_round(2);  // for the scale of the prices
+  } else if (market.costs.scans_are_dear()) {
     // The auction unsettles every row, which here costs several passes over all pairs.
     const Index patience = market.units * (market.columns() / kColumnsPerPatientStep);
     const auto persist = [&](Index spent) {
@@ -88,38 +89,31 @@ bool try_paths(Market& market, PathSearch& paths) {
   return false;
 }
 
-std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& options) {
+std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& options,
+                                           const Vector<Sale>& kept) {
   if (!options.always_auction && has_bins(market)) {
     auto [flows, largest_price] = fill_bins(market);
     return if_precise(market, std::move(flows), largest_price);
   }
-  const auto say = [&](const char* what) {
-    if (getenv("V") && market.units > atof(getenv("V")))
-      fprintf(stderr, "%s n %ld t %.3f bids/n %.1f scans/n %.2f steps/n %.1f\n", what, market.units,
-              clock() / 1e6, 1. * market.effort.bids / market.units,
-              1. * market.effort.scans / market.units, 1. * market.effort.steps / market.units);
-  };
-  say("start");
-  open_prices(market);
-  say("opened");
-  if (options.most_scans < kNoBudget && lists_are_flat(market)) throw ListsAreUseless{market.prices};
+  const bool multiscale = !options.always_auction && suits_multiscale(market);
+  if (!open_prices(market, /*may_give_up=*/multiscale)) return solve_multiscale(market);
+  if (options.most_scans < kNoBudget && lists_are_flat(market))
+    throw ListsAreUseless{market.prices};
   double scale = 1;
   if (!options.always_auction) {
-    PathSearch paths(market);
-    if (try_paths(market, paths)) return say("easy"), if_precise(market, paths);
+    PathSearch paths(market, kept);
+    if (try_paths(market, paths)) return if_precise(market, paths);
     if (market.costs.sparse()) require_matching(market, paths.flows());
     scale = paths.longest();
   }
-  say("tried");
+  if (multiscale) return solve_multiscale(market);
   PathSearch paths(market, run_auction(market, scale));
-  say("confirmed");
-  if (market.costs.is_computed()) {
+  if (market.costs.scans_are_dear()) {
     search_from_both_ends(market, paths, options.always_auction ? 0 : market.units,
                           [](Index) { return true; });
   } else {
     paths.run(kNoBudget);
   }
-  say("done");
   return if_precise(market, paths);
 }
 
@@ -130,7 +124,7 @@ Index total(const Vector<Id>& counts) {
 }  // namespace
 
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
-                          const SolveOptions& options, Context& context) {
+                          const SolveOptions& options, Context& context, const Vector<Sale>& kept) {
   if (options.limit == kInfinity && total(supply) > total(capacity)) {
     Transport plan =
         solve_transport(*costs.transposed(), capacity, supply, options.transposed(), context);
@@ -143,7 +137,7 @@ Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Ve
   market.most_scans = options.most_scans;
   if (options.prices)
     market.prices = market.levelled({options.prices, options.prices + costs.columns});
-  if (auto plan = solve_from_prices(market, options)) return std::move(*plan);
+  if (auto plan = solve_from_prices(market, options, kept)) return std::move(*plan);
   // From zero, paths alone raise each price no further than they must.
   market.effort.took(Route::restart);
   Vector<double> zeros(market.columns(), 0.0);

@@ -19,7 +19,8 @@ struct Transport {
 // Without a limit, all of the smaller total is placed. `options.capacity` is not read. Throws
 // InvalidCost and Infeasible.
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
-                          const SolveOptions& options, Context& context);
+                          const SolveOptions& options, Context& context,
+                          const Vector<Sale>& kept = {});
 
 // The same where every row is one unit, and the columns have `options.capacity`.
 Effort solve_by_lists(const Costs& costs, const SolveOptions& options, Assignment out,

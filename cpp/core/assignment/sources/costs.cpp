@@ -1,6 +1,7 @@
 #include "core/assignment/sources/costs.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <mutex>
 #include <tuple>
 
@@ -14,6 +15,19 @@ constexpr Index kRowsPerTask = 32;
 constexpr double kNanosecondsPerEntry = 0.6;
 
 }  // namespace
+
+Vector<double> ColumnMinima::prices() const {
+  Vector<double> prices = values;
+  double lowest = kInfinity;
+  for (double& price : prices) {
+    price = -price;
+    if (std::isfinite(price)) lowest = std::min(lowest, price);
+  }
+  for (double& price : prices) {
+    if (!std::isfinite(price)) price = lowest < kInfinity ? lowest : 0;
+  }
+  return prices;
+}
 
 void Costs::scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
                  Context& context) const {

@@ -24,6 +24,9 @@ constexpr double kLargestSafe = 0x1p980;
 // Each column's least value, and the row that has it, or kNone if every value is +inf.
 struct ColumnMinima {
   explicit ColumnMinima(Index columns) : values(columns, kInfinity), owners(columns, kNone) {}
+  // The highest at which each column's owner would still take it.
+  Vector<double> prices() const;
+
   Vector<double> values;
   Vector<std::int64_t> owners;
 };
@@ -53,8 +56,16 @@ class Costs {
   virtual void forget_prices() const {}
 
   // For each column, the least of cost(which[k], column) - duals[k].
-  virtual ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                                     Context& context) const;
+  ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
+                             Context& context) const;
+  // About the highest price at which one of those rows would take each column.
+  virtual Vector<double> prices_for(const Vector<Id>& which, const Vector<double>& duals,
+                                    Context& context) const {
+    return column_minima(which, duals, context).prices();
+  }
+  // About each column's mean cost, but for a constant. Empty unless that needs no pass over all
+  // pairs.
+  virtual Vector<double> mean_costs() const { return {}; }
 
   // A smaller problem on the given rows and columns, or null if one would not be worth solving.
   virtual std::unique_ptr<Costs> subset(const Vector<Id>& /*rows*/,
@@ -69,8 +80,10 @@ class Costs {
   // How many columns a shortlist holds. Longer lists need fewer scans but make every bid slower.
   virtual Index list_width() const { return 24; }
 
-  // Whether a scan computes its costs, and so takes far longer than reading them would.
-  bool is_computed() const { return factored() != nullptr; }
+  // Whether a scan computes most of its row's costs, and so takes far longer than reading them
+  // would.
+  virtual bool scans_are_dear() const { return false; }
+  // Null unless the costs are computed from factors.
   virtual const FactoredCosts* factored() const { return nullptr; }
   // Reading a column and offering it to every row takes about as long as this many scans of a row.
   virtual Index scans_per_column() const { return 16; }

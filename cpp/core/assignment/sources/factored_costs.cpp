@@ -16,10 +16,23 @@ constexpr Index kColumnsPerCheckUnclustered = 16;
 constexpr Index kStaleChecksPerRow = 64;
 // A longer list is quicker to select from the whole row than to keep in order.
 constexpr Index kWidestFiltered = 512;
+constexpr Index kFewestTreeColumns = 256;
 // The tree is fitted again after its searches have looked at each column this many times.
 constexpr Index kLooksPerFit = 32;
 
 }  // namespace
+
+OwnedSide centroids(const Side& side, const Vector<Id>& listed, Index size) {
+  const Index rank = side.factors.columns, cells = ceil_div(listed.size(), size);
+  Vector<double> factors(cells * rank, 0.0), terms(cells, 0.0);
+  for (Index k = 0; k < listed.size(); ++k) {
+    const Index cell = k / size;
+    const double share = 1 / static_cast<double>(std::min(size, listed.size() - cell * size));
+    for (Index a = 0; a < rank; ++a) factors[cell * rank + a] += share * side.factors[listed[k]][a];
+    terms[cell] += share * side.term[listed[k]];
+  }
+  return {{{factors.data(), cells, rank}, terms.data(), {}}, sequence(cells)};
+}
 
 FactoredCosts::FactoredCosts(OwnedSide left, OwnedSide right)
     : Costs(left.term.size(), right.term.size()),
@@ -47,8 +60,8 @@ void FactoredCosts::scan(const Vector<Id>& which, const double* prices, Shortlis
 
 bool FactoredCosts::has_few_dimensions() const {
   const Index rank = left_.factors.columns;
-  static const Index most = getenv("RANK") ? atoi(getenv("RANK")) : 3;
-  return rank > 0 && rank <= most && left_.coupled.columns == 0 && columns >= 256;
+  return rank > 0 && rank <= PriceTree::kMostRank && left_.coupled.columns == 0 &&
+         columns >= kFewestTreeColumns;
 }
 
 template <class Cost>
@@ -67,6 +80,14 @@ void FactoredCosts::scan_tree(const Vector<Id>& which, const double* prices, Sho
         for (Index k = begin; k < end; ++k) {
           const Id i = which[k];
           double bound = lists.ceiling(i);
+          // The last row is often a neighbour, whose columns then show how far this one must look.
+          if (k > begin && bound == kInfinity && lists.count(which[k - 1]) == lists.width()) {
+            bound = -kInfinity;
+            for (Index e = 0; e < lists.width(); ++e) {
+              const Id j = lists.columns(which[k - 1])[e];
+              bound = std::max(bound, std::nextafter(at(i, j) + prices[j], kInfinity));
+            }
+          }
           entries.assign(lists.width() + 1, {});
           Leaders leaders(entries.data(), lists, bound);
           own_looks +=
@@ -136,29 +157,42 @@ Index FactoredCosts::scan_batch(const PairFilter::Query* queries, Index count, c
   return checks;
 }
 
-ColumnMinima FactoredCosts::column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                                          Context& context) const {
+// The best offer alone is noisy, and every list that is made at such prices soon goes stale.
+Vector<double> FactoredCosts::prices_for(const Vector<Id>& which, const Vector<double>& duals,
+                                         Context& context) const {
+  constexpr Index kOffers = 8;
   const OwnedSide chosen(left_, which);
-  Vector<double> prices(duals.size());
-  for (Index k = 0; k < duals.size(); ++k) prices[k] = -duals[k];
-  Shortlists best(columns, 1);
-  with_sides(right_, chosen.view())->scan(sequence(columns), prices.data(), best, context);
-  ColumnMinima minima(columns);
+  Vector<double> row_prices(duals.size()), prices(columns, 0.0);
+  for (Index k = 0; k < duals.size(); ++k) row_prices[k] = -duals[k];
+  Shortlists best(columns, kOffers);
+  with_sides(right_, chosen.view())->scan(sequence(columns), row_prices.data(), best, context);
   for (Index j = 0; j < columns; ++j) {
-    const auto choice = best.choose(j, prices.data());
-    minima.values[j] = choice.best;
-    if (choice.column != kNone) minima.owners[j] = which[choice.column];
+    for (Index k = 0; k < best.count(j); ++k) {
+      prices[j] +=
+          (duals[best.columns(j)[k]] - best.costs(j)[k]) / static_cast<double>(best.count(j));
+    }
   }
-  return minima;
+  return prices;
+}
+
+Vector<double> FactoredCosts::mean_costs() const {
+  if (left_.coupled.columns > 0) return {};
+  Vector<double> means(columns);
+  const OwnedSide centre = centroids(left_, sequence(rows), rows);
+  with_sides(centre.view(), right_)->read_row(0, means.data());
+  return means;
 }
 
 std::unique_ptr<Costs> FactoredCosts::subset(const Vector<Id>& which_rows,
                                              const Vector<Id>& which_columns) const {
-  OwnedSide left(left_, which_rows), right(right_, which_columns);
-  auto smaller = with_sides(left.view(), right.view());
-  smaller->left_store_ = std::move(left);  // which leaves the entries where they are
-  smaller->right_store_ = std::move(right);
-  return smaller;
+  return with_sides(OwnedSide(left_, which_rows), OwnedSide(right_, which_columns));
+}
+
+std::unique_ptr<FactoredCosts> FactoredCosts::with_sides(OwnedSide left, OwnedSide right) const {
+  auto other = with_sides(left.view(), right.view());
+  other->left_store_ = std::move(left);  // which leaves the entries where they are
+  other->right_store_ = std::move(right);
+  return other;
 }
 
 }  // namespace unshuffle

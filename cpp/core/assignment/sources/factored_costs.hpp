@@ -11,6 +11,9 @@
 
 namespace unshuffle {
 
+// The mean of each run of `size` among the listed rows of a side that is not coupled.
+OwnedSide centroids(const Side& side, const Vector<Id>& listed, Index size);
+
 class FactoredCosts : public Costs {
  public:
   FactoredCosts(OwnedSide left, OwnedSide right);
@@ -27,15 +30,23 @@ class FactoredCosts : public Costs {
   void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
             Context& context) const override;
   void forget_prices() const override { debt_ = kAlwaysDue; }
-  ColumnMinima column_minima(const Vector<Id>& which, const Vector<double>& duals,
-                             Context& context) const override;
+  Vector<double> prices_for(const Vector<Id>& which, const Vector<double>& duals,
+                            Context& context) const override;
+  Vector<double> mean_costs() const override;
   std::unique_ptr<Costs> subset(const Vector<Id>& which_rows,
                                 const Vector<Id>& which_columns) const override;
   std::unique_ptr<Costs> transposed() const override { return with_sides(right_, left_); }
   const FactoredCosts* factored() const override { return this; }
+  bool scans_are_dear() const override { return !has_few_dimensions(); }
   const Side& left() const { return left_; }
   const Side& right() const { return right_; }
-  Index scans_per_column() const override { return Costs::scans_per_column() + (has_few_dimensions() ? rows / 32 : 0); }
+  Index scans_per_column() const override {
+    return Costs::scans_per_column() + (has_few_dimensions() ? rows / 32 : 0);
+  }
+  // The more factors, the more a second scan costs beside a longer list.
+  Index list_width() const override {
+    return std::clamp<Index>(left_.factors.columns / 6, Costs::list_width(), 64);
+  }
   Index spare_batch() const override {
     return has_few_dimensions() ? 0 : std::max(4 * kFilterRows - 1, columns / 1024);
   }
@@ -48,14 +59,15 @@ class FactoredCosts : public Costs {
   }
   // How long that takes for each entry, relative to BLAS.
   virtual Index fill_effort() const { return 1; }
-
- protected:
-  static constexpr Index kAlwaysDue = Index{1} << 60;
-
   // The same kind of costs, between borrowed sides.
   virtual std::unique_ptr<FactoredCosts> with_sides(const Side& left, const Side& right) const {
     return std::make_unique<FactoredCosts>(left, right);
   }
+  std::unique_ptr<FactoredCosts> with_sides(OwnedSide left, OwnedSide right) const;
+
+ protected:
+  static constexpr Index kAlwaysDue = Index{1} << 60;
+
   template <class Cost>
   void scan_tree(const Vector<Id>& which, const double* prices, Shortlists& lists,
                  Context& context) const;

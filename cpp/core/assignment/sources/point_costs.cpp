@@ -1,6 +1,7 @@
 #include "core/assignment/sources/point_costs.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "core/assignment/sources/selector.hpp"
 
@@ -43,6 +44,18 @@ void PointCosts::read_row(Index row, double* out) const {
 
 void PointCosts::read_column(Index column, double* out) const {
   distances(right_.factors[column], left_.factors.data, rows, out);
+}
+
+// A mean squared distance is that to the centroid, plus the rows' own from it.
+Vector<double> PointCosts::mean_costs() const {
+  const OwnedSide centre = centroids(left_, sequence(rows), rows);
+  Vector<double> means(columns), own(rows);
+  PointCosts(centre.view(), right_, true).read_row(0, means.data());
+  if (squared_) return means;
+  PointCosts(centre.view(), left_, true).read_row(0, own.data());
+  const double variance = std::accumulate(own.begin(), own.end(), 0.0) / static_cast<double>(rows);
+  for (double& mean : means) mean = std::sqrt(mean + variance);
+  return means;
 }
 
 void PointCosts::fill(Table<double> out) const {

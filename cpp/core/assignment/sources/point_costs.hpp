@@ -20,6 +20,7 @@ class PointCosts final : public FactoredCosts {
   void read_column(Index column, double* out) const override;
   void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
             Context& context) const override;
+  Vector<double> mean_costs() const override;
   void fill(Table<double> out) const override;
   Index fill_effort() const override { return 1 + left_.factors.columns / 32; }
 
