@@ -52,12 +52,8 @@ std::pair<py::array, py::array> pairs_of(const std::int64_t* column_of, Index ro
 py::object state_answer(const Solved& solved) {
   const auto [rows, columns, column_of, row_duals, column_duals, chosen, capacity, sign, price] =
       solved;
-  ExactSum exact;
   LongSum gap{0};
-  double left_out = 0;
-  for (Index i = 0; i < rows; ++i) {
-    if (column_of[i] != kNone) exact.add(chosen[i]), left_out -= 2;
-  }
+  auto left_out = -2 * static_cast<double>(rows - std::count(column_of, column_of + rows, kNone));
   const auto restated = [&, sign = sign](const double* duals, Index count,
                                          const std::int64_t* weights) {
     auto [array, out] = new_array<double>(count);
@@ -70,8 +66,7 @@ py::object state_answer(const Solved& solved) {
   };
   const py::array of_rows = restated(row_duals, rows, nullptr);
   const py::array of_columns = restated(column_duals, columns, capacity);
-  exact.add(price * left_out);
-  const double cost = exact.value();
+  const double cost = exact_sum(chosen, rows, price * left_out);
   gap.add(-cost);
   const auto [paired_rows, paired_columns] = pairs_of(column_of, rows);
   return new_assignment({paired_rows, paired_columns, py::float_(cost), of_rows, of_columns,

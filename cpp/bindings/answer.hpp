@@ -5,7 +5,7 @@
 
 namespace unshuffle {
 
-// What a solver wrote for sign * cost. `chosen` has each row's entry, without the sign.
+// What a solver wrote for sign * cost. `chosen` has each row's entry without the sign, or 0.
 struct Solved {
   Index rows, columns;
   const std::int64_t* column_of;

@@ -10,8 +10,8 @@
 namespace unshuffle {
 namespace {
 
-// Below this many entries, releasing Python's lock would take longer than the solve.
-constexpr Index kEntriesUnderLock = 400;
+// Below this many entries, releasing Python's lock would take a good part of the solve.
+constexpr Index kEntriesUnderLock = 1600;
 
 // Up to this many, a solve is over too soon to need threads, progress or Ctrl-C.
 constexpr Index kMostEntries = 512 * 512;

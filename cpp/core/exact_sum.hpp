@@ -69,4 +69,18 @@ class ExactSum {
   double plain_ = 0;
 };
 
+// `first` and the terms, rounded once. Twice the precision nearly always holds all their digits.
+inline double exact_sum(const double* terms, std::ptrdiff_t count, double first) {
+  double high = first, low = 0, beyond = 0;
+  for (std::ptrdiff_t k = 0; k < count; ++k) {
+    const Split upper = split_sum(high, terms[k]), lower = split_sum(low, upper.lost);
+    high = upper.sum, low = lower.sum, beyond += std::abs(lower.lost);
+  }
+  if (beyond == 0) return high + low;
+  ExactSum sum;
+  for (std::ptrdiff_t k = 0; k < count; ++k) sum.add(terms[k]);
+  sum.add(first);
+  return sum.value();
+}
+
 }  // namespace unshuffle

@@ -62,13 +62,13 @@ class StoredSolve {
       const Index clashes = place_first_rows();
       const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
       if (crowded && (by_chain() || by_copies())) return effort_;
-      const bool by_chance = clashes >= kByChance && kRowsPerSpare * spare_ < costs_.rows;
-      if ((crowded || by_chance) && by_shortlists()) return effort_;
+      const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
+      if ((crowded || (few_spare && clashes > 0)) && by_shortlists()) return effort_;
       if (!guess_.empty()) {
         paths_.restart(guess_.data());
       } else if (contested && crowded) {
         paths_.restart_from_column_minima(0);
-      } else if (contested && large && (by_chance || (!fits_cache() && choices_are_mutual()))) {
+      } else if (contested && large && (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
         from_column_minima();
       }
     }
@@ -111,7 +111,7 @@ class StoredSolve {
     if (!chain.exact) return false;
     effort_.took(Route::chain);
     paths_.restart(chain.prices.data());
-    for (Index i = 0; i < costs_.rows; ++i) paths_.try_place(i, chain.partners[i], chain.rounding);
+    for (Index i = 0; i < costs_.rows && paths_.try_place(i, chain.partners[i], chain.rounding);) ++i;
     if (paths_.unplaced() == 0) return finish(), true;
     paths_.restart(nullptr);
     return false;

@@ -20,7 +20,9 @@ struct Cancelled {};
 }  // namespace
 
 Context::Context(int threads, Observer observer)
-    : threads_(std::max(threads, 1)), observer_(std::move(observer)) {}
+    : threads_(std::max(threads, 1)), observer_(std::move(observer)) {
+  if (observer_) last_poll_ = std::chrono::steady_clock::now();
+}
 
 void Context::poll() {
   if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled{};

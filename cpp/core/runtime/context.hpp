@@ -36,7 +36,7 @@ class Context {
   const int threads_;
   const Observer observer_;
   const std::thread::id owner_ = std::this_thread::get_id();
-  std::chrono::steady_clock::time_point last_poll_ = std::chrono::steady_clock::now();
+  std::chrono::steady_clock::time_point last_poll_;
   std::atomic<bool> cancelled_{false};
   bool threaded_ = false;
   double done_ = 0;

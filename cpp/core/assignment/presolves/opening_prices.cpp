@@ -113,7 +113,7 @@ Vector<double> coarse_prices(Market& market) {
 
 }  // namespace
 
-bool open_prices(Market& market, bool may_give_up) {
+bool open_prices(Market& market, const double* row_prices, bool may_give_up) {
   if (market.costs.sparse()) return market.scan_all(), true;
   Vector<Id> sample = scattered(market.costs.rows);
   sample.resize(
@@ -129,7 +129,7 @@ bool open_prices(Market& market, bool may_give_up) {
     least = std::min(least, crowded);
     if (!sample_is_current) market.swap_prices(other);
   };
-  if (least > kUncontested && !market.padded()) {
+  if (least > (row_prices ? kAcceptableCrowding : kUncontested) && !market.padded()) {
     Chain chain =
         walk_chain(market.costs, market.supply, market.capacity, kInfinity, market.context);
     if (chain.exact) {  // ties may crowd the rows even at optimal prices
@@ -143,6 +143,12 @@ bool open_prices(Market& market, bool may_give_up) {
       return true;
     }
     try_prices(std::move(chain.prices));
+  }
+  if (least > kAcceptableCrowding && row_prices && market.costs.dense()) {
+    // If it is columns that have changed, the rows' duals still hold, and say what each is worth.
+    Vector<double> duals(row_prices, row_prices + market.costs.rows);
+    for (double& dual : duals) dual = -dual;
+    try_prices(market.costs.prices_for(sequence(market.costs.rows), duals, market.context));
   }
   if (least > kAcceptableCrowding && market.costs.dense()) {
     const ColumnMinima minima = market.costs.column_minima(

@@ -96,7 +96,7 @@ std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& o
     return if_precise(market, std::move(flows), largest_price);
   }
   const bool multiscale = !options.always_auction && suits_multiscale(market);
-  if (!open_prices(market, /*may_give_up=*/multiscale)) return solve_multiscale(market);
+  if (!open_prices(market, options.row_prices, /*may_give_up=*/multiscale)) return solve_multiscale(market);
   if (options.most_scans < kNoBudget && lists_are_flat(market))
     throw ListsAreUseless{market.prices};
   double scale = 1;

@@ -52,6 +52,8 @@ struct Stored {
 
   const char* row(Index i) const { return data + i * row_step; }
   double operator()(Index i, Index j) const {
+    // Compilers do not inline the choice among ten types.
+    if (entry == Entry::float64) return *reinterpret_cast<const double*>(row(i) + j * column_step);
     return with_type(entry, [&](auto zero) {
       return static_cast<double>(
           *reinterpret_cast<const decltype(zero)*>(row(i) + j * column_step));
