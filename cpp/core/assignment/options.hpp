@@ -19,6 +19,7 @@ struct SolveOptions {
   const Id* row_names = nullptr;
   const Id* column_names = nullptr;
   Index most_scans = kNoBudget;  // beyond this many, shortlists throw ListsAreUseless
+  bool keep_prices = false;      // however crowded the rows are at them
 
   // For the transposed problem, but for the capacities.
   SolveOptions transposed() const {

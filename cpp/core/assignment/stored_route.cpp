@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/assignment/presolves/chain.hpp"
+#include "core/assignment/presolves/coarse_prices.hpp"
 #include "core/assignment/presolves/copies.hpp"
 #include "core/assignment/presolves/samples.hpp"
 #include "core/assignment/refinement.hpp"
@@ -22,6 +23,8 @@ constexpr Index kMostCachedBytes = 6 << 20;
 constexpr Index kRowsPerSpare = 4;
 // From this many rows, looking for a chain or for copies costs nothing beside the solve.
 constexpr Index kRowsToPresolveFirst = 200;
+// From this many, a hard matrix repays solving a sample of it.
+constexpr Index kFewestSampledRows = 500;
 // Below these, nothing repays starting again, from other prices or from an auction's.
 constexpr Index kFewestCrowdedRows = 20;
 constexpr Index kFewestHardRows = 100;
@@ -63,25 +66,33 @@ class StoredSolve {
       const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
       if (crowded && (by_chain() || by_copies())) return effort_;
       const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
-      if ((crowded || (few_spare && clashes > 0)) && by_shortlists()) return effort_;
+      if (few_spare && clashes > 0 && by_shortlists()) return effort_;
+      if (crowded && few_spare) guess_from_sample();
       if (!guess_.empty()) {
         paths_.restart(guess_.data());
       } else if (contested && crowded) {
         paths_.restart_from_column_minima(0);
-      } else if (contested && large && (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
+      } else if (contested && large &&
+                 (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
         from_column_minima();
       }
     }
     effort_.took(Route::dense_paths);
-    if (const double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0; length > 0) {
+    double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0;
+    if (length > 0) {
       Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
+      const bool had_guess = !guess_.empty();
       if (by_chain() || by_copies() || by_shortlists()) return effort_;
-      run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
-      // Whole costs have whole duals, at which ties are exact and end a search at once.
-      if (has_whole_costs(costs_)) {
-        for (double& price : prices) price = std::round(price);
+      guess_from_sample();
+      if (!had_guess && !guess_.empty()) {
+        paths_.restart(guess_.data());
+        length = place_while_easy();
+        prices.assign(paths_.prices(), paths_.prices() + costs_.columns);
       }
-      paths_.restart(prices.data());
+      if (length > 0) {
+        run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
+        paths_.restart(prices.data());
+      }
     }
     finish();
     return effort_;
@@ -107,14 +118,21 @@ class StoredSolve {
     const Vector<Id> all = sequence(options_.limit < kInfinity ? costs_.rows : 0);
     if (std::any_of(all.begin(), all.end(), would_leave))
       chain = walk_chain(costs_, rows, columns, options_.limit, context_);
-    if (guess_.empty()) guess_ = chain.prices;
+    if (guess_.empty()) guess_ = chain.prices, nearly_chain_ = true;
     if (!chain.exact) return false;
     effort_.took(Route::chain);
     paths_.restart(chain.prices.data());
-    for (Index i = 0; i < costs_.rows && paths_.try_place(i, chain.partners[i], chain.rounding);) ++i;
+    for (Index i = 0; i < costs_.rows && paths_.try_place(i, chain.partners[i], chain.rounding);)
+      ++i;
     if (paths_.unplaced() == 0) return finish(), true;
     paths_.restart(nullptr);
     return false;
+  }
+
+  void guess_from_sample() {
+    if (!guess_.empty() || costs_.rows < kFewestSampledRows) return;
+    guess_ = coarse_prices(costs_, Vector<Id>(costs_.rows, 1), Vector<Id>(costs_.columns, 1),
+                           options_.limit, context_);
   }
 
   bool by_copies() {
@@ -125,12 +143,14 @@ class StoredSolve {
   }
 
   bool by_shortlists() {
-    if (fits_cache() || std::exchange(tried_lists_, true) || is_additive(costs_) || lists_end_in_ties(costs_, options_.limit, context_))
+    if (fits_cache() || std::exchange(tried_lists_, true) || is_additive(costs_) ||
+        lists_end_in_ties(costs_, options_.limit, context_))
       return false;
     try {
       SolveOptions options = options_;
       options.most_scans = kMostScansPerRow * costs_.columns;
       if (!guess_.empty()) options.prices = guess_.data();
+      options.keep_prices = nearly_chain_;
       effort_ += solve_by_lists(costs_, options, out_, context_);
       return true;
     } catch (ListsAreUseless& failure) {
@@ -208,6 +228,7 @@ class StoredSolve {
   DensePaths paths_;
   Vector<double> guess_;
   bool tried_chain_ = false, tried_copies_ = false, tried_lists_ = false;
+  bool nearly_chain_ = false;
 };
 
 }  // namespace

@@ -5,17 +5,13 @@
 #include <utility>
 
 #include "core/assignment/presolves/chain.hpp"
-#include "core/assignment/solvers/transport.hpp"
-#include "core/assignment/stored_route.hpp"
+#include "core/assignment/presolves/coarse_prices.hpp"
 
 namespace unshuffle {
 namespace {
 
 // Rows that choose at random have a crowding of 1, and the sample's estimate scatters around it.
 constexpr double kAcceptableCrowding = 2.5;
-// The smaller problem keeps one row and column in this many.
-constexpr Index kCoarsening = 4;
-constexpr Index kFewestCoarseRows = 24;
 
 // Below this crowding nearly every row gets its first choice, and short lists make scans cheaper.
 constexpr double kUncontested = 0.2;
@@ -72,49 +68,11 @@ bool open_from_owners(Market& market, const ColumnMinima& minima) {
   return true;
 }
 
-// Every kCoarsening-th unit: the kept positions, and how many units each keeps.
-std::pair<Vector<Id>, Vector<Id>> coarsen(const Vector<Id>& counts, Index length) {
-  const Vector<Id> shares = thin(counts, kCoarsening);
-  Vector<Id> kept, kept_counts;
-  for (Id k = 0; k < length; ++k) {
-    if (shares[k] == 0) continue;
-    kept.push_back(k);
-    kept_counts.push_back(shares[k]);
-  }
-  return {kept, kept_counts};
-}
-
-Vector<double> coarse_prices(Market& market) {
-  const auto [rows, supply] = coarsen(market.supply, market.costs.rows);
-  const auto [columns, capacity] = coarsen(market.capacity, market.costs.columns);
-  if (rows.size() < kFewestCoarseRows) return {};
-  const auto smaller = market.costs.subset(rows, columns);
-  if (!smaller) return {};
-  try {
-    SolveOptions options;
-    options.limit = market.limit;
-    const auto is_one = [](Id count) { return count == 1; };
-    Vector<double> duals(rows.size());
-    if (smaller->dense() && rows.size() <= columns.size() &&
-        std::all_of(supply.begin(), supply.end(), is_one) &&
-        std::all_of(capacity.begin(), capacity.end(), is_one)) {
-      Vector<std::int64_t> partners(rows.size());
-      Vector<double> unused(columns.size());
-      solve_stored(*smaller->dense(), options, {partners.data(), duals.data(), unused.data()},
-                   market.context);
-    } else {
-      duals = solve_transport(*smaller, supply, capacity, options, market.context).row_duals;
-    }
-    return market.costs.prices_for(rows, duals, market.context);
-  } catch (const Infeasible&) {
-    return {};  // which says nothing about the whole problem
-  }
-}
-
 }  // namespace
 
-bool open_prices(Market& market, const double* row_prices, bool may_give_up) {
-  if (market.costs.sparse()) return market.scan_all(), true;
+bool open_prices(Market& market, const SolveOptions& options, bool may_give_up) {
+  const double* const row_prices = options.row_prices;
+  if (market.costs.sparse() || options.keep_prices) return market.scan_all(), true;
   Vector<Id> sample = scattered(market.costs.rows);
   sample.resize(
       std::min<Index>(sample.size(), std::lround(3.5 * std::sqrt(market.units + market.spare()))));
@@ -163,7 +121,9 @@ bool open_prices(Market& market, const double* row_prices, bool may_give_up) {
     for (double& mean : means) mean = -mean;
     try_prices(std::move(means));
   }
-  if (least > kAcceptableCrowding) try_prices(coarse_prices(market));
+  if (least > kAcceptableCrowding)
+    try_prices(
+        coarse_prices(market.costs, market.supply, market.capacity, market.limit, market.context));
 
   Vector<Id> rest = sequence(market.rows());
   for (const Id i : sample) rest[i] = sample_is_current ? kNone : i;

@@ -44,10 +44,14 @@ bool limit_is_tight(const DenseCosts& costs, double limit) {
   return 2 * beyond >= kEntries;
 }
 
-bool has_whole_costs(const DenseCosts& costs) {
+double cost_step(const DenseCosts& costs) {
   Vector<double> row(costs.columns);
   costs.read_row(costs.rows / 2, row.data());
-  return std::all_of(row.begin(), row.end(), [](double cost) { return cost == std::floor(cost); });
+  for (double scale = 1; scale <= 1e6; scale *= 10) {
+    const auto is_multiple = [&](double cost) { return cost == std::round(cost * scale) / scale; };
+    if (std::all_of(row.begin(), row.end(), is_multiple)) return 1 / scale;
+  }
+  return 0;
 }
 
 bool is_additive(const DenseCosts& costs) {

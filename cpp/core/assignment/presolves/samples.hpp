@@ -15,8 +15,8 @@ Index sampled_repeats(const DenseCosts& costs);
 // Whether most of those entries reach the limit.
 bool limit_is_tight(const DenseCosts& costs, double limit);
 
-// Whether a sampled row has only whole numbers.
-bool has_whole_costs(const DenseCosts& costs);
+// The largest of 1, 0.1, ..., 1e-6 of which a sampled row holds only multiples, or 0.
+double cost_step(const DenseCosts& costs);
 
 // Whether a few sampled entries are a row term plus a column term, so that all pairings tie.
 bool is_additive(const DenseCosts& costs);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/assignment/presolves/samples.hpp"
 #include "core/assignment/solvers/stock.hpp"
 
 namespace unshuffle {
@@ -15,9 +16,7 @@ constexpr Index kBidsPerRow = 30;
 constexpr Index kRowsPerUnplaced = 100;
 // It ends when no more than this share of the rows have a second column within epsilon.
 constexpr double kCloseCalls = 0.5;
-// Among ties that never happens, and later phases would only blur them.
-constexpr int kMostFinished = 4;
-constexpr int kMostPhases = 12;
+constexpr int kMostPhases = 16;
 
 struct Phase {
   bool ended;
@@ -73,13 +72,18 @@ void run_dense_auction(const DenseCosts& costs, double limit, double scale, Vect
   }
   Stock stock(capacity, spare, prices.data());
   double epsilon = scale / 2;
-  int finished = 0;
+  const double step = cost_step(costs);
+  bool finished = false;
   for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
     const auto [ended, close_calls] =
         bid(costs, limit, epsilon, stock, prices.data(), effort, context);
-    if (ended ? close_calls < kCloseCalls || ++finished == kMostFinished : finished > 0) return;
+    if (ended ? close_calls < kCloseCalls || kScaling * kScaling * epsilon < step : finished) break;
+    finished = ended;
     epsilon = ended ? epsilon / kScaling : epsilon * kScaling * kScaling;
   }
+  // Rounded costs have duals that are rounded alike, at which ties end a search at once.
+  for (Index j = 0; step > 0 && j < costs.columns; ++j)
+    prices[j] = step * std::round(prices[j] / step);
 }
 
 }  // namespace unshuffle

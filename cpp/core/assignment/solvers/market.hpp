@@ -10,7 +10,7 @@
 namespace unshuffle {
 
 struct ListsAreUseless {
-  Vector<double> prices;  // as far as they got
+  Vector<double> prices;  // the opening ones
 };
 
 struct Flow {
@@ -49,7 +49,7 @@ class Market {
 
   // Throws ListsAreUseless.
   void count_scans(Index count) {
-    if ((effort.scans += count) > most_scans) throw ListsAreUseless{prices};
+    if ((effort.scans += count) > most_scans) throw ListsAreUseless{opening_prices};
   }
   void scan(const Vector<Id>& which);
   void scan_all() { scan(sequence(rows())); }
@@ -81,6 +81,7 @@ class Market {
 
   Effort effort;
   Index most_scans = kNoBudget;
+  Vector<double> opening_prices;  // kept only if scans are limited
 };
 
 }  // namespace unshuffle

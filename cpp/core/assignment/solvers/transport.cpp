@@ -96,9 +96,11 @@ std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& o
     return if_precise(market, std::move(flows), largest_price);
   }
   const bool multiscale = !options.always_auction && suits_multiscale(market);
-  if (!open_prices(market, options.row_prices, /*may_give_up=*/multiscale)) return solve_multiscale(market);
-  if (options.most_scans < kNoBudget && lists_are_flat(market))
-    throw ListsAreUseless{market.prices};
+  if (!open_prices(market, options, /*may_give_up=*/multiscale)) return solve_multiscale(market);
+  if (options.most_scans < kNoBudget) {
+    if (lists_are_flat(market)) throw ListsAreUseless{market.prices};
+    market.opening_prices = market.prices;
+  }
   double scale = 1;
   if (!options.always_auction) {
     PathSearch paths(market, kept);
