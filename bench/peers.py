@@ -23,7 +23,9 @@ def total(cost: np.ndarray, limit: float, answer: Any) -> float:
     if len(set(columns.tolist())) < len(rows):
         return math.nan
     missing = min(cost.shape) - len(rows)
-    return np.minimum(cost[rows, columns].astype(float), limit).sum() + (missing and missing * limit)
+    return np.minimum(cost[rows, columns].astype(float), limit).sum() + (
+        missing and missing * limit
+    )
 
 
 def _without_limit(solve: Callable[[np.ndarray], Any], square: bool = False) -> Solve:

@@ -26,7 +26,15 @@ def test_docstring_examples(name):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/linked.md", "docs/mixups.md", "docs/api.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/linked.md",
+        "docs/mixups.md",
+        "docs/api.md",
+        "docs/assignment.md",
+    ],
 )
 def test_the_manuals_code(page, command):
     shutil.copytree(ROOT / "examples", "examples")
