@@ -1,5 +1,6 @@
 """Side-by-side speed cases. Each section is a generator, so that one input is alive at a time."""
 
+import math
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,12 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from scipy.linalg.blas import sgemm
-from scipy.optimize import linear_sum_assignment
 
 import baseline
 import unshuffle
-from matrices import DEGENERATE, MATRICES, REAL_USES, Maker
-from peers import FITTERS, SOLVERS, Solve, as_columns
+from peers import FITTERS
 from timing import Contender
 from unshuffle._cli.arguments import build_parser
 from unshuffle._cli.inputs import read_job
@@ -29,12 +28,14 @@ THREADS = (1, 2)
 @dataclass(frozen=True)
 class Case:
     """`agree` compares each answer with the first contender's, which is ours. It is None where the
-    rival is only a yardstick and gives no answer."""
+    rival is only a yardstick and gives no answer. A rival that takes `enough` times as long as we
+    do is stopped."""
 
     name: str
     contenders: list[Contender]
     agree: Callable[[Any, Any], bool] | None
     limit: float = 600.0
+    enough: float = math.inf
 
 
 def on_threads(
@@ -43,85 +44,10 @@ def on_threads(
     return [Contender(name, lambda t=t: partial(call, t), t) for t in threads]
 
 
-def _same_total(cost: np.ndarray) -> Callable[[np.ndarray, np.ndarray], bool]:
-    """Of two answers that give each row's column, or -1."""
-
-    def agree(a: np.ndarray, b: np.ndarray) -> bool:
-        first, second = (cost[c >= 0, c[c >= 0]].sum(dtype=float) for c in (a, b))
-        complete = len(set(b[b >= 0].tolist())) == min(cost.shape)
-        return complete and abs(first - second) <= 1e-11 * abs(first)
-
-    return agree
-
-
-def _against_solvers(matrices: dict[str, Maker], n: int) -> Iterator[Case]:
-    """Small matrices come fifty at a time, so that branch prediction cannot learn the answer."""
-    for kind, make in matrices.items():
-        rng = np.random.default_rng(n)
-        costs = [make(n, rng) for _ in range(50 if n < 100 else 3 if n < 1000 else 1)]
-
-        def solve_all(solver: Callable[[], Solve], costs: list[np.ndarray] = costs) -> Any:
-            solve = solver()
-            return lambda: [solve(cost) for cost in costs]
-
-        def agree(a: list[Any], b: list[Any], costs: list[np.ndarray] = costs) -> bool:
-            answers = zip(costs, a, b, strict=True)
-            return all(_same_total(c)(as_columns(c, x), as_columns(c, y)) for c, x, y in answers)
-
-        # Below 512 rows the drop-in takes one thread unless it is told otherwise.
-        ours = {t: partial(unshuffle.linear_sum_assignment, n_threads=t) for t in THREADS}
-        ours = ours if n >= 1000 else {1: unshuffle.linear_sum_assignment}
-        loops = 5 if n < 100 else 1
-        contenders = [
-            *(
-                Contender(OURS, partial(solve_all, lambda s=s: s), t, loops)
-                for t, s in ours.items()
-            ),
-            *(Contender(name, partial(solve_all, s), 1, loops) for name, s in SOLVERS.items()),
-        ]
-        yield Case(f"{kind}, n = {n:,}", contenders, agree, limit=6)
-
-
-def assignment(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (30, 300, 1000, 4000):
-        yield from _against_solvers(MATRICES, n)
-
-
-def degenerate(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (30, 300, 1000, 4000):
-        yield from _against_solvers(DEGENERATE, n)
-
-
-def uses(quick: bool) -> Iterator[Case]:
-    for n in (300,) if quick else (30, 300, 1000, 2000, 4000):
-        yield from _against_solvers(REAL_USES, n)
-
-
-def small(quick: bool) -> Iterator[Case]:
-    """Each call meets a new matrix, so that branch prediction cannot learn the answer."""
-    for n in (5, 100) if quick else (5, 10, 20, 50, 100):
-        for kind in ("uniform", "binary", "GLM, strong"):
-            rng = np.random.default_rng(n)
-            costs = [MATRICES[kind](n, rng) for _ in range(50)]
-
-            def solve_all(solve: Callable[..., Any], costs: list[np.ndarray] = costs) -> list[Any]:
-                return [solve(cost) for cost in costs]
-
-            def agree(a: list[Any], b: list[Any], costs: list[np.ndarray] = costs) -> bool:
-                return all(_same_total(c)(x[1], y[1]) for c, x, y in zip(costs, a, b, strict=True))
-
-            solvers = {OURS: unshuffle.linear_sum_assignment, "SciPy": linear_sum_assignment}
-            contenders = [
-                Contender(name, lambda s=solve, f=solve_all: partial(f, s), loops=4000 // n**2 + 2)
-                for name, solve in solvers.items()
-            ]
-            yield Case(f"50 of {kind}, n = {n}", contenders, agree)
-
-
-def glm(quick: bool) -> Iterator[Case]:
+def glm(quick: bool, seed: int) -> Iterator[Case]:
     n, m = (2000, 10) if quick else (10_000, 100)
     for p in (10, 50):
-        data = unshuffle.simulate(n, m, p, shuffled=0, random_state=p)
+        data = unshuffle.simulate(n, m, p, shuffled=0, random_state=p + seed)
         X, Y, columns = data.X, data.Y, np.ascontiguousarray(data.Y.T)
 
         def fit_each(make: Callable[[], Any], X: np.ndarray = X, ys: np.ndarray = columns) -> Any:
@@ -140,11 +66,11 @@ def glm(quick: bool) -> Iterator[Case]:
         yield Case(f"p = {p}, against one response at a time", ours + peers, agree, limit=30)
 
 
-def estimators(quick: bool) -> Iterator[Case]:
+def estimators(quick: bool, seed: int) -> Iterator[Case]:
     for n, observed in (
         ((1000, 1.0), (1000, 0.7)) if quick else ((4000, 1), (10_000, 1), (10_000, 0.7))
     ):
-        data = unshuffle.simulate(n, 200, 10, observed=observed, random_state=n)
+        data = unshuffle.simulate(n, 200, 10, observed=observed, random_state=n + seed)
         for method in ("two_step", "alternating_ml"):
             fast = partial(getattr(unshuffle, method), data.X, data.Y)
             plain = partial(getattr(baseline, method), data.X, data.Y)
@@ -154,9 +80,9 @@ def estimators(quick: bool) -> Iterator[Case]:
             yield Case(f"{method}, n = {n:,}{missing}", contenders, np.array_equal)
 
 
-def study(quick: bool) -> Iterator[Case]:
+def study(quick: bool, seed: int) -> Iterator[Case]:
     """The paper's curve in Study 1: one replicate of each point."""
-    tables = [point.draw(0, 0) for point in plan(1, thin=20 if quick else 1, thin_fit=99)]
+    tables = [point.draw(seed, 0) for point in plan(1, thin=20 if quick else 1, thin_fit=99)]
     ours = on_threads(OURS, lambda _: [estimate("ml", data) for data in tables], (1,))
     plain = on_threads(
         "NumPy and SciPy",
@@ -180,8 +106,8 @@ def study(quick: bool) -> Iterator[Case]:
     yield Case(f"Study 1, {len(tables)} points", ours + plain, agree)
 
 
-def reading(quick: bool) -> Iterator[Case]:
-    n, rng = 10_000 if quick else 1_000_000, np.random.default_rng(0)
+def reading(quick: bool, seed: int) -> Iterator[Case]:
+    n, rng = 10_000 if quick else 1_000_000, np.random.default_rng(seed)
     table = pd.DataFrame(rng.normal(size=(n, 5)).round(6)).add_prefix("x")
     table["kind"] = rng.choice(["clear", "mist", "rain"], n)
     counts = pd.DataFrame(rng.poisson(20, (n, 6))).add_prefix("y").convert_dtypes()
@@ -200,12 +126,12 @@ def reading(quick: bool) -> Iterator[Case]:
         yield Case(f"a CSV file of {n:,} x 12", on_threads(OURS, read) + plain, np.array_equal)
 
 
-def pair_pass(quick: bool) -> Iterator[Case]:
+def pair_pass(quick: bool, seed: int) -> Iterator[Case]:
     """`match` against only the float32 product of its two factors, in tiles that stay in cache."""
     n, rows, columns = 5120 if quick else 51_200, 256, 512
     for observed in (1.0, 0.7):
         data = unshuffle.simulate(
-            n if observed == 1 else n // 2, 200, 10, observed=observed, random_state=0
+            n if observed == 1 else n // 2, 200, 10, observed=observed, random_state=seed
         )
         rank = 10 if observed == 1 else 210
 

@@ -3,12 +3,13 @@
 import importlib
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-# From a matrix and a limit, which may be inf, to each row's column or to the chosen rows and columns.
+# From a matrix and a limit, which may be inf, to each row's column or to rows and columns.
 Solve = Callable[[np.ndarray, float], Any]
 FitOne = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from X and one response to its slopes
 
@@ -82,7 +83,7 @@ def _pot() -> Solve:
 
 def in_whole_numbers(costs: np.ndarray, nodes: int) -> np.ndarray:
     """As finely as OR-Tools' cost scaling has room for."""
-    if costs.dtype.kind != "f" or (costs.flat[:99] % 1 == 0).all() and (costs % 1 == 0).all():
+    if costs.dtype.kind != "f" or ((costs[:99] % 1 == 0).all() and (costs % 1 == 0).all()):
         return costs.astype(np.int64)
     return (costs * (2.0**58 / (nodes + 1) ** 2 / np.abs(costs).max())).astype(np.int64)
 
@@ -131,14 +132,22 @@ def _statsmodels() -> FitOne:
     return lambda X, y: sm.GLM(y, sm.add_constant(X), sm.families.Poisson()).fit().params[1:]
 
 
+# Those that are most often fastest come first, so that the others can be stopped early.
 SOLVERS: dict[str, Callable[[], Solve]] = {
-    "SciPy": _scipy,
-    "lap": _lap,
-    "lapjv": _lapjv,
-    "Lap1015": _lap1015,
-    "lapcpp": partial(_like_lapcpp, "lapcpp"),
     "laprust": partial(_like_lapcpp, "laprust"),
+    "lapcpp": partial(_like_lapcpp, "lapcpp"),
+    "Lap1015": _lap1015,
+    "SciPy": _scipy,
+    "lapjv": _lapjv,
+    "lap": _lap,
     "POT": _pot,
     "OR-Tools": _or_tools,
 }
 FITTERS = {"glum": _glum, "scikit-learn": _scikit_learn, "statsmodels": _statsmodels}
+
+
+def load_solvers() -> None:
+    """Imports them once, for all the child processes."""
+    for solver in SOLVERS.values():
+        with suppress(ImportError):
+            solver()

@@ -1,6 +1,5 @@
 """Cases too large for any peer. Hard pairings are checked by their dual proof."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -53,8 +52,11 @@ def _case(
     )
 
 
-def _in_blocks(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    data, rng = unshuffle.simulate(n, 200, 10, shuffled=0, random_state=0), np.random.default_rng(0)
+def _in_blocks(n: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    data, rng = (
+        unshuffle.simulate(n, 200, 10, shuffled=0, random_state=seed),
+        np.random.default_rng(seed),
+    )
     blocks = rng.integers(0, n // 100, n)
     moved = np.flatnonzero(rng.random(n) < 0.25)
     by_block = [moved[np.lexsort((rng.random(len(moved)), blocks[moved]))] for _ in range(2)]
@@ -62,20 +64,20 @@ def _in_blocks(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return data.X, data.Y, blocks
 
 
-def _large(n: int, methods: tuple[str, ...], threads: tuple[int, ...]) -> Iterator[Case]:
-    X, Y, blocks = _in_blocks(n)
+def _large(n: int, seed: int, methods: tuple[str, ...], threads: tuple[int, ...]) -> Iterator[Case]:
+    X, Y, blocks = _in_blocks(n, seed)
     for method in ("two_step", "alternating_ml", "fit"):
         yield _case(f"n = {n:,} in blocks of about 100", method, X, Y, blocks)
     del X, Y
-    data = unshuffle.simulate(n, 200, 10, random_state=0)
+    data = unshuffle.simulate(n, 200, 10, random_state=seed)
     for method in methods:
         yield _case(f"n = {n:,}", method, data.X, data.Y, threads=threads)
 
 
-def fit(quick: bool) -> Iterator[Case]:
+def fit(quick: bool, seed: int) -> Iterator[Case]:
     """`alternating_ml` is only a yardstick: it gives no probabilities, errors or checks."""
     for n in (1000,) if quick else (10_000, 100_000):
-        data = unshuffle.simulate(n, 200, 10, random_state=0)
+        data = unshuffle.simulate(n, 200, 10, random_state=seed)
 
         def pairing(
             method: Callable[..., unshuffle.Result], threads: int, data: Simulation = data
@@ -89,29 +91,17 @@ def fit(quick: bool) -> Iterator[Case]:
         yield Case(f"fit, n = {n:,}", contenders, lambda a, b: (a == b).mean() > 0.99)
 
 
-def weak(quick: bool) -> Iterator[Case]:
-    """`match` where most rows are contested, at one size and at ten times that."""
-    for (m, p), n in itertools.product(((20, 2), (10, 10)), (500,) if quick else (5000, 50_000)):
-        data = unshuffle.simulate(n, m, p, random_state=0)
-        match = partial(unshuffle.match, data.X, data.Y, data.coef)
-        yield Case(
-            f"match, m = {m}, p = {p}, n = {n:,}",
-            on_threads(OURS, lambda t, match=match: match(n_threads=t), (1,)),
-            lambda _, found, data=data: proved(data.X, data.Y, None, found),
-        )
-
-
-def scale(quick: bool) -> Iterator[Case]:
+def scale(quick: bool, seed: int) -> Iterator[Case]:
     n = 2000 if quick else 100_000
-    data = unshuffle.simulate(3 * n // 10, 200, 10, random_state=0)
+    data = unshuffle.simulate(3 * n // 10, 200, 10, random_state=seed)
     yield _case(f"n = {len(data.X):,}", "two_step", data.X, data.Y)
-    yield from _large(n, ("two_step", "alternating_ml"), (1, 2))
+    yield from _large(n, seed, ("two_step", "alternating_ml"), (1, 2))
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     X = np.eye(50)[rng.integers(0, 50, n), 1:]
     Y = rng.poisson(np.exp(X @ rng.normal(0, 0.5, (49, 200)))).astype(float)
     Y[: n // 4] = rng.permutation(Y[: n // 4])
-    weak = unshuffle.simulate(n // 5, 10, 10, random_state=0)
+    weak = unshuffle.simulate(n // 5, 10, 10, random_state=seed)
     yield _case(f"50 distinct rows of X, n = {n:,}", "two_step", X, Y)
     yield _case(f"weak signal (m = 10), n = {n // 5:,}", "two_step", weak.X, weak.Y)
     for name, shape in {
@@ -119,9 +109,9 @@ def scale(quick: bool) -> Iterator[Case]:
         "one covariate": (n, 200, 1),
         "two covariates (m = 20)": (n // 5, 20, 2),
     }.items():
-        data = unshuffle.simulate(*shape, random_state=0)
+        data = unshuffle.simulate(*shape, random_state=seed)
         yield _case(f"{name}, n = {shape[0]:,}", "two_step", data.X, data.Y)
 
 
-def million(quick: bool) -> Iterator[Case]:
-    yield from _large(5000 if quick else 1_000_000, ("two_step",), (2,))
+def million(quick: bool, seed: int) -> Iterator[Case]:
+    yield from _large(5000 if quick else 1_000_000, seed, ("two_step",), (2,))

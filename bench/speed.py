@@ -6,22 +6,32 @@ import platform
 import re
 import statistics
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cases
+import dense
 import pipelines
+import points
 import scale
+import sparse_pairs
 from cases import OURS, Case
-from timing import Timing, race
+from peers import load_solvers
+from timing import LATE, Timing, race
 
 SECTIONS = {
-    "assignment": cases.assignment,
-    "degenerate": cases.degenerate,
-    "uses": cases.uses,
-    "small": cases.small,
-    "sparse": pipelines.sparse_matrices,
-    "limits": pipelines.limits,
+    "assignment": dense.assignment,
+    "degenerate": dense.degenerate,
+    "uses": dense.uses,
+    "forms": partial(dense.forms, (30, 300, 1000)),
+    "large_forms": partial(dense.forms, (4000,)),
+    "small": dense.small,
+    "start": dense.start,
+    "sparse": sparse_pairs.sparse_matrices,
+    "sparse_limits": sparse_pairs.sparse_limits,
+    "points": points.points,
+    "capacities": points.capacities,
     "batches": pipelines.batches,
     "import": pipelines.importing,
     "glm": cases.glm,
@@ -30,31 +40,30 @@ SECTIONS = {
     "reading": cases.reading,
     "pass": cases.pair_pass,
     "fit": scale.fit,
-    "weak": scale.weak,
     "scale": scale.scale,
     "million": scale.million,
 }
+LEAST_RATIO = 0.9  # below this, a form is listed as a loss
 Row = dict[str, Any]
 
 
 def _fastest_peer(timings: list[Timing], threads: int) -> tuple[str, float, bool] | None:
-    """Its name, its time, and whether that is only a time limit that every peer ran into."""
+    """Its name, its time, and whether that is only the time after which a peer was stopped."""
     peers = [t for t in timings if t.name != OURS and t.threads <= threads]
-    if finished := [t for t in peers if not t.note]:
-        best = min(finished, key=lambda t: t.median)
-        return best.name, best.median, False
-    late = [t for t in peers if t.note.startswith("over")]
-    return ("all", float(late[0].note.split()[1]), True) if late else None
+    times = [(t.median, False, t.name) for t in peers if not t.note]
+    times += [(t.allowed, True, "all") for t in peers if t.note == LATE]
+    if not times:
+        return None
+    seconds, at_least, name = min(times)
+    return name, seconds, at_least
 
 
 def measure(section: str, case: Case, rounds: int) -> list[Row]:
-    timings = race(case.contenders, rounds, case.limit)
+    timings = race(case.contenders, rounds, case.limit, case.agree, case.enough)
     for timing in timings:
-        if not timing.note and case.agree and not case.agree(timings[0].answer, timing.answer):
-            timing.note = "disagrees"
         if timing.note and timing.name == OURS:
             sys.exit(f"{case.name}: unshuffle {timing.note}")
-    notes = {t.name: t.note for t in timings if t.note}
+    notes = {t.name: t.note for t in timings if t.note not in ("", LATE)}
     rows = []
     for ours in (t for t in timings if t.name == OURS):
         row = {"section": section, "case": case.name, "threads": ours.threads, "notes": notes}
@@ -66,25 +75,51 @@ def measure(section: str, case: Case, rounds: int) -> list[Row]:
     return rows
 
 
+def over_seeds(runs: list[Row]) -> Row:
+    """The run with the median ratio, with the worst ratio and the median time."""
+    ranked = sorted((run for run in runs if "ratio" in run), key=lambda run: run["ratio"])
+    row = ranked[(len(ranked) - 1) // 2] | {"worst": ranked[0]["ratio"]} if ranked else runs[0]
+    return row | {"seconds": statistics.median(run["seconds"] for run in runs), "seeds": runs}
+
+
 def table_line(row: Row) -> str:
-    ratio = f"{'>' * row['at_least']}{row['ratio']:.3g}x {row['peer']}" if "ratio" in row else ""
+    ratio = ""
+    if "ratio" in row:
+        ratio = f"{'>' * row['at_least']}{row['ratio']:.3g}x ({row['worst']:.3g}) {row['peer']}"
     notes = "; ".join(f"{name} {note[:40]}" for name, note in row["notes"].items())
     return (
         f"{row['case']:<58}{row['threads']:>2} {row['seconds']:>10.3g} {row['megabytes']:>6.0f}"
-        f"  {ratio:<24}{notes if row['threads'] == 1 else ''}"
+        f"  {ratio:<30}{notes if row['threads'] == 1 else ''}"
     ).rstrip()
 
 
 def geometric_means(rows: list[Row]) -> list[str]:
-    groups: dict[tuple[str, int], list[float]] = {}
+    groups: dict[str, list[float]] = {}
     for row in rows:
-        if row["section"] in ("assignment", "uses") and "ratio" in row:
-            key = f"{row['section']}, {row['case'].rpartition(', ')[2]}", row["threads"]
+        if row["section"] in ("assignment", "uses", "sparse") and "ratio" in row:
+            key = f"{row['section']}, {row['case'].rpartition(', ')[2]}"
             groups.setdefault(key, []).append(row["ratio"])
     return [
-        f"{size}, {threads} thread(s): geometric mean {statistics.geometric_mean(r):.3g}x"
-        for (size, threads), r in groups.items()
+        f"{key}: geometric mean {statistics.geometric_mean(r):.3g}x" for key, r in groups.items()
     ]
+
+
+def cliffs(rows: list[Row]) -> list[str]:
+    """The forms on which we lose, or in which a slight change more than doubles our time."""
+    forms = {row["case"]: row for row in rows if row["section"].endswith("forms")}
+    losses = [table_line(row) for row in forms.values() if row["ratio"] < LEAST_RATIO]
+    steps = {
+        name: row["seconds"] / forms[own]["seconds"]
+        for name, row in forms.items()
+        if (own := re.sub("; (one more column|loose limit)", "; own", name)) != name
+    }
+    steep = [f"{name}: {times:.3g} times" for name, times in steps.items() if times > 2]
+    return [
+        f"{len(losses)} of {len(forms)} forms are below {LEAST_RATIO} of the fastest peer",
+        *losses,
+        f"{len(steep)} of {len(steps)} slight changes more than double the time",
+        *steep,
+    ] * bool(forms)
 
 
 def plot(rows: list[Row], path: Path) -> None:
@@ -95,7 +130,7 @@ def plot(rows: list[Row], path: Path) -> None:
     compared = [
         row | {"case": re.sub(r", n = [\d,]*\d", "", row["case"])}  # all sizes share a line
         for row in rows
-        if "ratio" in row
+        if "ratio" in row and not row["section"].endswith("forms")
     ]
     names = list(dict.fromkeys(row["case"] for row in compared))
     figure = Figure(figsize=(8, 1.2 + 0.2 * len(names)), layout="constrained")
@@ -116,21 +151,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--rounds", type=int, default=7, help="runs of each contender")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each contender a seed")
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("-o", "--output", type=Path, default=Path("results"))
     options = parser.parse_args()
     rows: list[Row] = []
+    load_solvers()
     for section in options.only:
-        print(f"\n{section:<53}threads    seconds     MB  against the fastest peer", flush=True)
-        for case in SECTIONS[section](options.quick):
-            for row in measure(section, case, 3 if options.quick else options.rounds):
-                rows.append(row)
-                print(table_line(row), flush=True)
-    print("", *geometric_means(rows), sep="\n")
+        print(f"\n{section:<53}threads    seconds     MB  against the fastest peer (worst seed)")
+        runs: dict[tuple[str, int], list[Row]] = {}
+        for seed in range(1 if options.quick else options.seeds):
+            for case in SECTIONS[section](options.quick, seed):
+                for run in measure(section, case, options.rounds):
+                    runs.setdefault((run["case"], run["threads"]), []).append(run)
+        merged = [over_seeds(seeds) for seeds in runs.values()]
+        print(*map(table_line, merged), sep="\n", flush=True)
+        rows += merged
+    print("", *geometric_means(rows), *cliffs(rows), sep="\n")
     options.output.mkdir(parents=True, exist_ok=True)
     report = {"machine": platform.platform(), "python": platform.python_version(), "rows": rows}
     (options.output / "speed.json").write_text(json.dumps(report, indent=1))
-    if any("ratio" in row for row in rows):
+    if any("ratio" in row and not row["section"].endswith("forms") for row in rows):
         plot(rows, options.output / "speed.png")
 
 

@@ -1,5 +1,6 @@
 """Interleaved timing of contenders, each in a child process with a time limit."""
 
+import math
 import multiprocessing
 import resource
 import statistics
@@ -7,16 +8,21 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from multiprocessing.connection import Connection
 from typing import Any
 
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 # BLAS threads spin for about this long after a call, and would slow the next contender.
 SETTLE_SECONDS = 0.12
 # A contender that takes longer than this is timed once.
 REPEAT_BELOW_SECONDS = 2.5
+# A rival is stopped once it has taken this many times as long as another, and a little more: a
+# first run is often slow.
+HOPELESS, GRACE_SECONDS = 2.0, 0.01
+LATE = "stopped"
 
 
 @dataclass(frozen=True)
@@ -37,17 +43,23 @@ class Timing:
     note: str = ""  # why there is no valid time
     megabytes: float = 0.0  # the peak beyond the inputs
     answer: Any = None
+    allowed: float = math.inf  # the seconds after which it was stopped
 
     @property
     def median(self) -> float:
         return statistics.median(self.seconds)
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def _serve(contender: Contender, pipe: Connection) -> None:
     warnings.simplefilter("ignore")
     try:
         call = contender.setup()
-        threadpool_limits(contender.threads)
+        _thread_pools().limit(limits=contender.threads)
         before = psutil.Process().memory_info().rss
         pipe.send("ready")
         while pipe.recv():
@@ -65,14 +77,31 @@ def _serve(contender: Contender, pipe: Connection) -> None:
 
 def _receive(pipe: Connection, limit: float) -> Any:
     try:
-        return pipe.recv() if pipe.poll(limit) else f"over {limit:g} s"
+        return pipe.recv() if pipe.poll(limit) else LATE
     except EOFError:
         return "failed: crashed"
 
 
-def race(contenders: list[Contender], rounds: int, limit: float) -> list[Timing]:
+def _allowance(timing: Timing, timings: list[Timing], enough: float) -> float:
+    """How long a rival's run is worth waiting for."""
+    done = [t for t in timings if t.seconds and not t.note and t.threads <= timing.threads]
+    if timing.name == timings[0].name or timing.seconds:
+        return math.inf
+    bars = (t.median * (enough if t.name == timings[0].name else HOPELESS) for t in done)
+    return min(bars, default=math.inf)
+
+
+def race(
+    contenders: list[Contender],
+    rounds: int,
+    limit: float,
+    agree: Callable[[Any, Any], bool] | None = None,
+    enough: float = math.inf,
+) -> list[Timing]:
+    """The first contender is ours, and the others' answers must `agree` with its own."""
     context = multiprocessing.get_context("fork")  # children share the inputs without a copy
     timings, children = [Timing(c.name, c.threads) for c in contenders], []
+    _thread_pools()
     for contender, timing in zip(contenders, timings, strict=True):
         ours, theirs = context.Pipe()
         child = context.Process(target=_serve, args=(contender, theirs), daemon=True)
@@ -83,15 +112,18 @@ def race(contenders: list[Contender], rounds: int, limit: float) -> list[Timing]
             timing.note = reply
     try:
         for _ in range(rounds):
-            for timing, (child, pipe) in zip(timings, children, strict=True):
+            for contender, timing, (child, pipe) in zip(contenders, timings, children, strict=True):
                 if timing.note or sum(timing.seconds[:1]) > REPEAT_BELOW_SECONDS:
                     continue
                 pipe.send(True)
-                if isinstance(reply := _receive(pipe, limit), str):
-                    timing.note = reply
+                allowed = min(_allowance(timing, timings, enough) * contender.loops, limit)
+                if isinstance(reply := _receive(pipe, allowed + GRACE_SECONDS), str):
+                    timing.note, timing.allowed = reply, allowed / contender.loops
                     child.kill()
                     continue
                 seconds, timing.megabytes, timing.answer = reply
+                if not timing.seconds and agree and not agree(timings[0].answer, timing.answer):
+                    timing.note = "disagrees"
                 timing.seconds.append(seconds)
                 time.sleep(SETTLE_SECONDS * (timing.threads > 1))
     finally:

@@ -29,6 +29,24 @@ print({"scipy", "pandas"} & set(sys.modules))"""
     assert python(code).stdout == "set()\n"
 
 
+def test_the_solver_runs_with_numpy_alone(python):
+    code = """
+import sys
+class NumPyAlone:
+    def find_spec(self, name, *_):
+        if name.partition(".")[0] not in {"numpy", "unshuffle", *sys.stdlib_module_names}:
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, NumPyAlone())
+import numpy as np, unshuffle
+A = np.random.default_rng(0).random((1100, 40))
+for size in (50, 1100):
+    print(unshuffle.match_points(A[:size], A[:size], metric="cosine").cost)
+print(unshuffle.solve_assignment(1 - np.eye(600)).cost)
+print(unshuffle.solve_assignments(np.zeros((2, 3, 3)))[0].cost)
+print(len(unshuffle.linear_sum_assignment(np.broadcast_to(0.0, (6000, 6000)))[0]) - 6000.0)"""
+    assert python(code).stdout == "0.0\n" * 5
+
+
 def test_no_files_import_each_other_even_through_others():
     graph = {file: set(imported_by(file)) for file in PACKAGE.rglob("*.py")}
     order = list(graphlib.TopologicalSorter(graph).static_order())

@@ -6,7 +6,9 @@
 #include "core/assignment/blocks.hpp"
 #include "core/assignment/matrix.hpp"
 #include "core/assignment/solvers/both_ends.hpp"
-#include "core/assignment/sources/factored_costs.hpp"
+#include "core/assignment/sources/dense_costs.hpp"
+#include "core/assignment/sources/point_costs.hpp"
+#include "core/assignment/sources/sparse_costs.hpp"
 #include "core/filter/pair_filter.hpp"
 
 namespace unshuffle {
@@ -67,6 +69,61 @@ void test_factored(Index rows, Index columns, Index rank, Index kinds) {
         "a factored solution is proved");
 }
 
+// With a limit or capacities, and then again from the answer's own prices, a little disturbed.
+void test_options(const Costs& costs, double limit, Id each) {
+  Vector<Id> capacity(costs.columns, each);
+  if (each > 1) capacity[0] = 0, capacity[1] = 2 * each;
+  SolveOptions options;
+  options.limit = limit;
+  if (each > 1) options.capacity = capacity.data();
+  Context context(kThreads);
+  Vector<double> prices = uniforms(costs.columns), row(costs.columns);
+  for (int round = 0; round < 2; ++round) {
+    Answer answer(costs.rows, costs.columns);
+    solve_assignment(costs, options, answer.out(), context);
+    Vector<Id> room = capacity;
+    double gap = 0, violation = 0;
+    for (Index i = 0; i < costs.rows; ++i) {
+      costs.read_row(i, row.data());
+      for (Index j = 0; j < costs.columns; ++j)
+        violation = std::max(violation, answer.row_duals[i] + answer.column_duals[j] - row[j]);
+      const Index j = answer.column_of[i];
+      gap += answer.row_duals[i] - (j != kNone ? row[j] : limit < kInfinity ? limit / 2 : 0);
+      if (j != kNone && --room[j] < 0) violation = kInfinity;
+    }
+    for (Index j = 0; j < costs.columns; ++j) {
+      gap += capacity[j] * answer.column_duals[j] - (limit < kInfinity ? room[j] * limit / 2 : 0);
+      prices[j] = prices[j] / 100 - answer.column_duals[j];
+    }
+    check(violation < 1e-8 && std::abs(gap) < 1e-6, "a solution with options is proved");
+    options.prices = prices.data();
+  }
+}
+
+void test_points(Index rows, Index columns, Index rank, double limit, Id each) {
+  RandomSide left(rows, rank, rows), right(columns, rank, columns);
+  for (RandomSide* side : {&left, &right}) std::fill(side->term.begin(), side->term.end(), 0.0);
+  const PointCosts costs(left.side, right.side, /*squared=*/rows % 2 == 0);
+  test_options(costs, limit, each);
+  if (rows * columns > 400 * 400) return;
+  const auto matrix =
+      DenseCosts::filled(rows, columns, [&](Table<double> out) { costs.fill(out); });
+  test_options(*matrix, limit, each);
+}
+
+void test_sparse(Index rows, Index columns, double limit) {
+  constexpr Index kListed = 6;
+  Vector<std::int64_t> starts{0};
+  Vector<Id> listed;
+  for (Index i = 0; i < rows; ++i, starts.push_back(listed.size())) {
+    for (Index k = 0; k < kListed; ++k)
+      listed.push_back(static_cast<Id>((i + k * k * k) % columns));
+  }
+  const Vector<double> entries = uniforms(listed.size());
+  test_options(SparseCosts({starts.data(), listed.data(), entries.data(), rows, columns}, 1, limit),
+               limit, 1);
+}
+
 bool bound_holds(const Market& market, const Shortlists& lists, Index row) {
   Vector<double> costs(market.columns());
   market.read_row(row, costs.data());
@@ -88,7 +145,7 @@ void test_both_ends(Index rows, Index spare, Id copies, Index width) {
   }
   Context context(kThreads);
   const FactoredCosts costs(left.side, right.side);
-  Market market(costs, supply, capacity, context);
+  Market market(costs, supply, capacity, kInfinity, context);
   market.lists.set_width(width);
   market.scan_all();
   PathSearch paths(market);
@@ -151,6 +208,15 @@ void test_assignment() {
     }
   }
   test_factored(2100, 2100, 4, 2100);
+  for (const double limit : {kInfinity, 0.3}) {
+    for (const Index rank : {1, 2, 5}) {
+      test_points(300, 301 + rank, rank, limit, 1);
+      test_points(301, 20 * rank, rank, limit, static_cast<Id>(16 / rank));
+    }
+    test_points(2050, 2060, 2, limit, 1);
+    test_points(1051, 1050, 9, limit, 1);
+    for (const Index columns : {1990, 2000, 2003}) test_sparse(2000, columns, limit);
+  }
   for (const Index width : {2, 24}) {
     test_both_ends(600, 0, 1, width);
     test_both_ends(400, 3, 2, width);

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -60,7 +61,10 @@ def usable_cores() -> int:
 def available_bytes() -> int:
     import resource
 
-    import psutil
+    try:
+        import psutil
+    except ImportError:  # the solver runs with NumPy alone, and a failed allocation still raises
+        return sys.maxsize
 
     limits = [psutil.virtual_memory().available]
     for folder in _cgroups("memory"):

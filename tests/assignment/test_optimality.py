@@ -177,6 +177,23 @@ def test_each_route_is_taken(kind, shape, routes, rng):
     assert routes <= set(assert_solves_dense(KINDS[kind](rng, *shape))[3])
 
 
+@pytest.mark.parametrize("n", [400, 1200])
+@pytest.mark.parametrize(("spare", "limit"), [(1, np.inf), (120, np.inf), (0, 1e3), (0, 12)])
+def test_a_hard_matrix_gets_the_auction_in_every_form(n, spare, limit, rng):
+    cost = ((rng.normal(2, 0.5, (n, 1, 2)) - rng.normal(size=(n + spare, 2))) ** 2).sum(2)
+    _, bids, steps, _ = _core.solve_dense(cost, 1.0, Options(limit), Runtime())[4]
+    assert bids > 0
+    assert steps < n * n / 8  # paths alone take about n / 3 a row
+
+
+def test_a_start_spares_the_auction(rng):
+    cost = KINDS["low rank"](rng, 400, 400)
+    *_, duals, _, cold = _core.solve_dense(cost, 1.0, Options(), Runtime())
+    warm = _core.solve_dense(cost, 1.0, Options(prices=-duals), Runtime())[4]
+    assert cold[1] > warm[1] == 0
+    assert warm[2] < cold[2]
+
+
 @given(shift=st.floats(0, 8), spare=st.sampled_from([0, 150]), seed=seeds)
 def test_a_line_is_walked_however_little_its_sides_overlap(shift, spare, seed):
     rng = np.random.default_rng(seed)
@@ -323,7 +340,7 @@ CLOUDS = {
 @pytest.mark.parametrize("cloud", CLOUDS)
 @settings(max_examples=6)
 @given(
-    n=st.integers(256, 500), m=st.integers(2048, 3000), rank=st.integers(1, 16), seed=seeds,
+    n=st.integers(520, 600), m=st.integers(2048, 3000), rank=st.integers(1, 16), seed=seeds,
     scale=st.sampled_from([1e-30, 1, 1, 1e12]), bowl=st.booleans(), auction=st.booleans(),
 )  # fmt: skip
 def test_pruning_skips_no_pair_that_matters(cloud, n, m, rank, seed, scale, bowl, auction):
@@ -351,9 +368,9 @@ def test_a_few_long_paths_among_easy_rows(stretch, spare, rng):
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2))
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(
-    m=st.integers(620, 1000), spare=st.sampled_from([0, 0, 1, 20]), rank=st.integers(2, 8),
+    m=st.integers(1050, 1200), spare=st.sampled_from([0, 0, 1, 20]), rank=st.integers(2, 8),
     noise=st.sampled_from([0.2, 0.5, 1]), repeats=st.booleans(), auction=st.booleans(), seed=seeds,
 )  # fmt: skip
 def test_searching_back_from_the_free_columns(m, spare, rank, noise, repeats, auction, seed):
@@ -366,9 +383,9 @@ def test_searching_back_from_the_free_columns(m, spare, rank, noise, repeats, au
     assert_solves_factors(Side.of(-y, (y**2).sum(1) / 2), Side.of(x, (x**2).sum(1) / 2), auction)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
-    n=st.integers(610, 700), m=st.integers(610, 700), flags=st.integers(17, 90),
+    n=st.integers(1030, 1100), m=st.integers(1030, 1100), flags=st.integers(17, 90),
     share=st.sampled_from([0, 0.05, 0.3, 0.9]), seed=seeds,
 )  # fmt: skip
 def test_factors_that_are_mostly_one_value(n, m, flags, share, seed):
@@ -378,7 +395,7 @@ def test_factors_that_are_mostly_one_value(n, m, flags, share, seed):
 
 
 def test_the_float32_filter_loses_no_difference_below_its_precision(rng):
-    assert_solves_factors(*(Side.of(CLOUDS["near ties"](rng, 700, 4)) for _ in "lr"))
+    assert_solves_factors(*(Side.of(CLOUDS["near ties"](rng, 1100, 4)) for _ in "lr"))
 
 
 @pytest.mark.parametrize("bad", [np.nan, -np.inf])

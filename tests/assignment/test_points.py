@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.spatial.distance import cdist
 
-from unshuffle import match_points, solve_assignment
+from unshuffle import _core, match_points, solve_assignment
+from unshuffle._assignment.problem import Options
+from unshuffle._threads import Runtime
 
 METRICS = ["sqeuclidean", "euclidean", "cosine"]
 CLOUDS = {
@@ -36,11 +38,11 @@ def distances(A, B, metric):
 
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("cloud", CLOUDS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=seeds)
 def test_the_duals_prove_it_on_the_matrix(cloud, metric, seed, assert_optimal):
     rng = np.random.default_rng([seed, len(cloud), len(metric)])
-    n, d = rng.choice([rng.integers(1, 99), 650, 900]), rng.choice([1, 2, 2, 3, 4, 9, 40])
+    n, d = rng.choice([rng.integers(1, 99), 300, 1100]), rng.choice([1, 2, 2, 3, 4, 9, 40])
     each = rng.choice([1, 1, 1, 3, 50])
     m = max(n // each + rng.choice([0, 0, 1, -1, 200 // each]), 1)
     A, B = CLOUDS[cloud](rng, n, m, d)
@@ -50,12 +52,41 @@ def test_the_duals_prove_it_on_the_matrix(cloud, metric, seed, assert_optimal):
     start = match_points(A[::-1], B, **options) if rng.random() < 0.2 else None
     found = match_points(A, B, start=start, n_threads=2, **options)
     narrow = metric == "cosine" and (cloud in ("far from zero", "islands") or d == 1)
-    assert_optimal(cost + 0.0, found, price, each, digits=4 if narrow else 11)
+    assert_optimal(cost, found, price, each, digits=4 if narrow else 11)
+
+
+@pytest.mark.parametrize("cloud", CLOUDS)
+@pytest.mark.parametrize(
+    ("n", "m", "d", "each", "share", "metric"),
+    [
+        (2100, 2100, 2, 1, None, "sqeuclidean"),
+        (2101, 2250, 2, 1, 0.3, "euclidean"),
+        (1500, 530, 1, 3, None, "euclidean"),
+        (4500, 2050, 2, 2, 0.9, "sqeuclidean"),
+        (400, 16400, 3, 1, None, "sqeuclidean"),
+    ],
+)
+def test_the_tree_misses_no_pair(cloud, n, m, d, each, share, metric, rng, assert_optimal):
+    A, B = CLOUDS[cloud](rng, n, m, d)
+    cost = cdist(A, B, metric)
+    price = share and np.quantile(cost[::50], share) / 2
+    found = match_points(A, B, metric=metric, capacity=each, unmatched_cost=price)
+    assert_optimal(cost, found, price, each)
+
+
+@pytest.mark.parametrize(
+    ("n", "m", "d", "each", "route"),
+    [(3000, 3000, 2, 1, "multiscale"), (3000, 3000, 1, 1, "chain"), (3000, 10, 5, 300, "bins")],
+)
+def test_each_route_is_taken(n, m, d, each, route, rng):
+    A, B = CLOUDS["shifted"](rng, n, m, d)
+    options = Options(capacity=np.full(m, each))
+    assert route in _core.solve_points(A, B, True, options, Runtime())[4][3]
 
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_total_is_scipys(metric, rng):
-    A, B = rng.normal(size=(2, 700, 3))
+    A, B = rng.normal(size=(2, 1100, 4))
     cost = cdist(A, B, metric)
     assert match_points(A, B, metric=metric).cost == pytest.approx(cost[scipy_solver(cost)].sum())
 

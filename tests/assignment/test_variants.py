@@ -1,5 +1,7 @@
 """Sparse matrices, rows and columns that may stay out, and many matrices at once."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -134,3 +136,41 @@ def test_the_diagonal_format_keeps_its_stored_zeros(shape):
     costs = np.where(np.eye(*shape), 0.0, 5.0)
     stored = sparse.coo_array((costs.ravel(), np.indices(shape).reshape(2, -1))).todia()
     assert solve_assignment(stored).cost == 0
+
+
+@pytest.mark.parametrize("shape", [(7, 7), (5, 9), (30, 4), (0, 3)])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"unmatched_cost": 0.2, "n_threads": 1}, {"unmatched_cost": -1, "maximize": True}],
+)
+def test_a_small_array_gives_what_its_list_gives(shape, options, rng):
+    """The first is answered without entering Python."""
+    cost = rng.normal(size=shape)
+    quick = solve_assignment(cost, **options)
+    np.testing.assert_equal(vars(quick), vars(solve_assignment(cost=cost, **options)))
+    np.testing.assert_equal(vars(quick), vars(pickle.loads(pickle.dumps(quick))))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_threads": 0},
+        {"n_threads": True},
+        {"unmatched_cost": np.inf},
+        {"unmatched_cost": True},
+        {"limit": 1},
+    ],
+)
+def test_a_small_array_has_its_options_checked_too(options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        solve_assignment(np.eye(2), **options)
+
+
+@pytest.mark.parametrize("spare", [0, 50])
+def test_a_long_sparse_matrix_with_no_matching_is_refused(spare, rng):
+    n = 20_000
+    rows = np.repeat(np.arange(n), 3)
+    columns = (rows + np.tile([0, 1, 2], n)) % (n - 1)
+    cost = sparse.csr_array((rng.random(3 * n), (rows, columns)), (n, n + spare))
+    with pytest.raises(ValueError, match="infeasible"):
+        solve_assignment(cost)

@@ -13,7 +13,7 @@ namespace unshuffle {
 namespace {
 
 // The filter repays its set-up only on long rows; a few megabytes are multiplied out.
-constexpr Index kMostMultipliedOut = 600 * 600;
+constexpr Index kMostMultipliedOut = 1024 * 1024;
 // Below this, copies among the rows of a matrix with capacities are not worth a search.
 constexpr Index kFewestMergedRows = 200;
 

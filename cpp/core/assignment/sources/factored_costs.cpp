@@ -16,7 +16,9 @@ constexpr Index kColumnsPerCheckUnclustered = 16;
 constexpr Index kStaleChecksPerRow = 64;
 // A longer list is quicker to select from the whole row than to keep in order.
 constexpr Index kWidestFiltered = 512;
-constexpr Index kFewestTreeColumns = 256;
+// A search of the tree looks at about this many columns, in one, two or three dimensions. With
+// fewer than 32 times as many, the filter is quicker.
+constexpr Index kLooksPerSearch[PriceTree::kMostRank] = {8, 64, 512};
 // The tree is fitted again after its searches have looked at each column this many times.
 constexpr Index kLooksPerFit = 32;
 
@@ -61,7 +63,7 @@ void FactoredCosts::scan(const Vector<Id>& which, const double* prices, Shortlis
 bool FactoredCosts::has_few_dimensions() const {
   const Index rank = left_.factors.columns;
   return rank > 0 && rank <= PriceTree::kMostRank && left_.coupled.columns == 0 &&
-         columns >= kFewestTreeColumns;
+         columns >= 32 * kLooksPerSearch[rank - 1];
 }
 
 template <class Cost>
