@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.spatial.distance import cdist
 
-from unshuffle import linear_sum_assignment, solve_assignment
+from unshuffle import linear_sum_assignment, match_points, solve_assignment
 
 huge = st.sampled_from([1e9, 1e15, 1e18, 1e30, float(np.finfo(np.float32).max), 1e308])
 sizes, seeds = st.integers(2, 40) | st.integers(41, 260), st.integers(0, 2**32)
@@ -48,11 +49,15 @@ def test_each_row_and_column_may_have_a_gate_of_its_own(n, seed):
         assert order(plain)[pairs].sum() == pytest.approx(plain[scipy_solver(plain)].sum())
 
 
+@pytest.mark.parametrize("stored", [True, False])
 @given(n=sizes, m=sizes, price=st.sampled_from([1e9, 1e18, 1e30]), seed=seeds)
-def test_a_huge_price_gives_the_best_of_the_largest_pairings(n, m, price, seed, assert_optimal):
+def test_a_huge_price_gives_the_best_of_the_largest_pairings(
+    stored, n, m, price, seed, assert_optimal
+):
     rng = np.random.default_rng(seed)
     cost, gated = rng.random((n, m)), rng.random((n, m)) > 2 / m
-    found = solve_assignment(np.where(gated, np.inf, cost), unmatched_cost=price)
+    given = np.where(gated, np.inf, cost) if stored else sparse.csr_array(cost * ~gated)
+    found = solve_assignment(given, unmatched_cost=price)
     assert_optimal(np.where(gated, np.inf, cost), found, price)
     best = scipy_solver(np.where(gated, 1e4, cost))
     assert cost[found.rows, found.cols].sum() == pytest.approx((cost * ~gated)[best].sum())
@@ -63,3 +68,24 @@ def test_a_huge_price_that_nobody_pays_leaves_the_duals_their_digits(rng):
     found = solve_assignment(cost, unmatched_cost=1e30)
     assert (found.row_duals[:, None] + found.col_duals - cost).max() < 1e-14
     assert found.gap < 1e-13
+
+
+def test_a_huge_price_with_too_few_places(rng):
+    A, B = rng.random((90, 2)), rng.random((20, 2))
+    found = match_points(A, B, capacity=3, unmatched_cost=1e30)
+    assert found.cols.tolist() == match_points(A, B, capacity=3).cols.tolist()
+
+
+@given(
+    n=st.integers(40, 80), columns=st.integers(0, 2), gate=st.sampled_from([1e18, 1e30]),
+    closed=st.booleans(), seed=seeds,
+)  # fmt: skip
+def test_gates_with_capacities(n, columns, gate, closed, seed, assert_optimal):
+    rng = np.random.default_rng(seed)
+    cost, gated = rng.random((n, 12)), np.zeros((n, 12), bool)
+    gated[[3, 7]] = gated[:, :columns] = True
+    capacity = np.r_[np.full(11, 5), 0 if closed else n - 55 if n > 70 else 5]
+    found = solve_assignment(np.where(gated, gate, cost), capacity=capacity)
+    assert_optimal(np.where(gated, gate, cost), found, None, capacity)
+    best, rest = solve_assignment(np.where(gated, 1e3, cost), capacity=capacity), cost * ~gated
+    assert rest[found.rows, found.cols].sum() == pytest.approx(rest[best.rows, best.cols].sum())

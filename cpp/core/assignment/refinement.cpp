@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
+#include "core/assignment/list_route.hpp"
+#include "core/assignment/solvers/dense_paths.hpp"
+#include "core/assignment/stored_route.hpp"
 #include "core/exact_sum.hpp"
 
 namespace unshuffle {
@@ -63,6 +67,29 @@ Vector<double> remainders(double start, const Vector<Terms>& rounds, Vector<doub
   return left;
 }
 
+// With capacities, staying out is one more column and one more row, which meet at no cost.
+Effort solve_bordered(const DenseCosts& costs, const Outside& outside, Vector<Id> capacity,
+                      Assignment out, Context& context) {
+  const Index rows = costs.rows, columns = costs.columns;
+  const auto bordered = DenseCosts::filled(rows + 1, columns + 1, [&](Table<double> table) {
+    for (Index i = 0; i < rows; ++i)
+      costs.read_row(i, table[i]), table[i][columns] = outside.rows[i];
+    *std::copy_n(outside.columns, columns, table[rows]) = 0;
+  });
+  Vector<Id> supply(rows, 1);
+  supply.push_back(std::accumulate(capacity.begin(), capacity.end(), 1));
+  capacity.push_back(static_cast<Id>(rows + 1));
+  const Transport plan = solve_transport(*bordered, supply, capacity, {}, context);
+  for (const Flow& flow : plan.flows) {
+    if (flow.row < rows) out.column_of[flow.row] = flow.column < columns ? flow.column : kNone;
+  }
+  for (Index i = 0; i < rows; ++i)
+    out.row_duals[i] = plan.row_duals[i] + plan.column_duals[columns];
+  for (Index j = 0; j < columns; ++j)
+    out.column_duals[j] = plan.column_duals[j] + plan.row_duals[rows];
+  return plan.effort;
+}
+
 }  // namespace
 
 bool hides_digits(const DenseCosts& costs, Assignment out) {
@@ -81,39 +108,57 @@ bool hides_digits(const DenseCosts& costs, Assignment out) {
   return kSmallPerHidden * hidden > small;
 }
 
-void refine(const DenseCosts& costs, double limit, Assignment out, const ReducedSolver& solve) {
+Effort refine(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+              Context& context) {
   const Index rows = costs.rows, columns = costs.columns;
+  Vector<Id> room(columns, 1);
+  if (options.capacity) std::copy_n(options.capacity, columns, room.begin());
+  const Index places = std::accumulate(room.begin(), room.end(), Index{0});
+  const bool limited = options.limit < kInfinity;
+  // What it costs a row, and a place, to stay out.
+  const double row_out = limited || rows <= places ? options.limit : 0;
+  const double place_out = limited || rows < places ? 0 : kInfinity;
+
+  Effort effort;
+  effort.took(Route::refinement);
   Vector<Terms> rounds;
   const auto take_out = [&]() -> Terms& {
     return rounds.emplace_back(Terms{{out.row_duals, out.row_duals + rows},
                                      {out.column_duals, out.column_duals + columns}});
   };
-  bool uniform = limit == kInfinity;  // whether all that may stay out still pay the same for it
+  bool plain = !limited && !options.capacity;  // whether the reduced problem is a plain one too
   do {
     Terms& terms = take_out();
     Vector<double> prices;
-    if (uniform && rows < columns) {
-      uniform = largest(out.column_duals, columns) <= kHidden * largest(out.row_duals, rows);
-      for (Index j = 0; uniform && j < columns; ++j)
+    if (plain && rows < columns) {
+      plain = largest(out.column_duals, columns) <= kHidden * largest(out.row_duals, rows);
+      for (Index j = 0; plain && j < columns; ++j)
         prices.push_back(-std::exchange(terms.columns[j], 0.0));
     }
-    const Vector<double> of_rows = remainders(limit, rounds, &Terms::rows);
-    const Vector<double> of_columns = remainders(0, rounds, &Terms::columns);
-    solve(*reduced(costs, rounds),
-          uniform ? Outside{} : Outside{limit, of_rows.data(), of_columns.data()},
-          prices.empty() ? nullptr : prices.data());
+    const Vector<double> of_rows = remainders(row_out, rounds, &Terms::rows);
+    const Vector<double> of_columns = remainders(place_out, rounds, &Terms::columns);
+    const Outside outside{options.limit, of_rows.data(), of_columns.data()};
+    const auto rest = reduced(costs, rounds);
+    if (plain) {
+      effort += solve_stored(*rest, {prices.empty() ? nullptr : prices.data()}, out, context);
+    } else if (options.capacity) {
+      effort += solve_bordered(*rest, outside, room, out, context);
+    } else {
+      DensePaths(*rest, outside, out, effort, context).finish();
+    }
   } while (rounds.size() < kMostRounds && hides_digits(costs, out));
 
   take_out();
   const Vector<double> of_rows = remainders(0, rounds, &Terms::rows);
   const Vector<double> of_columns = remainders(0, rounds, &Terms::columns);
-  const double most = rows < columns || limit < kInfinity ? 0 : kInfinity;
-  std::fill_n(out.column_duals, columns, 0.0);
   for (Index i = 0; i < rows; ++i) {
     const Index j = out.column_of[i];
-    out.row_duals[i] = j == kNone ? limit : std::min(0 - of_rows[i], limit);
-    if (j != kNone) out.column_duals[j] = std::min(0 - of_columns[j], most);
+    out.row_duals[i] = j == kNone ? row_out : std::min(0 - of_rows[i], row_out);
+    if (j != kNone) --room[j];
   }
+  for (Index j = 0; j < columns; ++j)
+    out.column_duals[j] = room[j] > 0 ? 0 : std::min(0 - of_columns[j], place_out);
+  return effort;
 }
 
 }  // namespace unshuffle

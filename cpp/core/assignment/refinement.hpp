@@ -5,20 +5,17 @@
 // and what is left is solved again (Gleixner, Steffy and Wolter, 2016).
 #pragma once
 
-#include <functional>
-
 #include "core/assignment/answer.hpp"
-#include "core/assignment/solvers/dense_paths.hpp"
+#include "core/assignment/options.hpp"
+#include "core/assignment/sources/dense_costs.hpp"
 
 namespace unshuffle {
 
 // Whether the duals in `out` are so large that they hide costs in use.
 bool hides_digits(const DenseCosts& costs, Assignment out);
 
-// Solves a reduced matrix from the given prices, which may be null.
-using ReducedSolver = std::function<void(const DenseCosts&, const Outside&, const double*)>;
-
-// Replaces the solution in `out`, to which `solve` must write too.
-void refine(const DenseCosts& costs, double limit, Assignment out, const ReducedSolver& solve);
+// Replaces the solution in `out` with one that hides none. The duals are as in a Transport.
+Effort refine(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+              Context& context);
 
 }  // namespace unshuffle

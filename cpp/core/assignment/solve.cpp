@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/assignment/list_route.hpp"
 #include "core/assignment/presolves/copies.hpp"
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/presolves/huge_limit.hpp"
+#include "core/assignment/refinement.hpp"
 #include "core/assignment/sources/factored_costs.hpp"
 #include "core/assignment/stored_route.hpp"
 #include "core/filter/price_tree.hpp"
@@ -17,6 +19,19 @@ constexpr Index kMostMultipliedOut = 1024 * 1024;
 // Below this, copies among the rows of a matrix with capacities are not worth a search.
 constexpr Index kFewestMergedRows = 200;
 
+Effort solve_dense(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+                   Context& context) {
+  std::optional<Effort> effort;
+  if (!options.capacity) {
+    effort = solve_stored(costs, options, out, context);
+  } else if (costs.rows >= kFewestMergedRows) {
+    effort = solve_without_copies(costs, options, out, context);
+  }
+  if (!effort) effort = solve_by_lists(costs, options, out, context);
+  if (hides_digits(costs, out)) *effort += refine(costs, options, out, context);
+  return *effort;
+}
+
 Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
                       Context& context) {
   Kinds rows(costs.left(), nullptr, /*by_term=*/true);
@@ -26,7 +41,7 @@ Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, A
       !options.always_auction) {
     const auto matrix = DenseCosts::filled(costs.rows, costs.columns,
                                            [&](Table<double> table) { costs.fill(table); });
-    const Effort effort = solve_stored(*matrix, options, out, context);
+    const Effort effort = solve_dense(*matrix, options, out, context);
     if (distinct) return effort;
     Vector<Flow> flows;
     for (Index i = 0; i < costs.rows; ++i) {
@@ -48,6 +63,15 @@ Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, A
                      context);
 }
 
+Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assignment out,
+                    Context& context) {
+  SolveOptions moderate = options;
+  moderate.limit = sufficient_limit(costs, options.limit);
+  const Effort effort = solve_by_lists(costs, moderate, out, context);
+  if (moderate.limit < options.limit) raise_limit(costs, options.limit - moderate.limit, out);
+  return effort;
+}
+
 // The duals are as in a Transport.
 Effort route(const Costs& costs, const SolveOptions& options, Assignment out, Context& context) {
   if (std::min(costs.rows, costs.columns) == 0) {
@@ -57,12 +81,9 @@ Effort route(const Costs& costs, const SolveOptions& options, Assignment out, Co
     return {};
   }
   if (costs.factored()) return solve_factored(*costs.factored(), options, out, context);
-  if (costs.dense() && !options.always_auction) {
-    if (!options.capacity) return solve_stored(*costs.dense(), options, out, context);
-    if (costs.rows >= kFewestMergedRows) {
-      if (const auto effort = solve_without_copies(costs, options, out, context)) return *effort;
-    }
-  }
+  if (costs.sparse()) return solve_sparse(*costs.sparse(), options, out, context);
+  if (costs.dense() && !options.always_auction)
+    return solve_dense(*costs.dense(), options, out, context);
   return solve_by_lists(costs, options, out, context);
 }
 

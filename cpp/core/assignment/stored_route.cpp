@@ -4,13 +4,13 @@
 #include <cmath>
 #include <utility>
 
+#include "core/assignment/list_route.hpp"
 #include "core/assignment/presolves/chain.hpp"
 #include "core/assignment/presolves/coarse_prices.hpp"
 #include "core/assignment/presolves/copies.hpp"
 #include "core/assignment/presolves/samples.hpp"
-#include "core/assignment/refinement.hpp"
 #include "core/assignment/solvers/dense_auction.hpp"
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/solvers/dense_paths.hpp"
 
 namespace unshuffle {
 namespace {
@@ -235,18 +235,7 @@ class StoredSolve {
 
 Effort solve_stored(const DenseCosts& costs, const SolveOptions& options, Assignment out,
                     Context& context) {
-  Effort effort = StoredSolve(costs, options, out, context).run();
-  if (!hides_digits(costs, out)) return effort;
-  effort.took(Route::refinement);
-  refine(costs, options.limit, out,
-         [&](const DenseCosts& reduced, const Outside& outside, const double* prices) {
-           if (outside.columns) {
-             DensePaths(reduced, outside, out, effort, context).finish();
-           } else {
-             effort += StoredSolve(reduced, {prices}, out, context).run();
-           }
-         });
-  return effort;
+  return StoredSolve(costs, options, out, context).run();
 }
 
 }  // namespace unshuffle

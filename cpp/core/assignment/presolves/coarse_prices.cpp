@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/list_route.hpp"
 #include "core/assignment/stored_route.hpp"
 
 namespace unshuffle {

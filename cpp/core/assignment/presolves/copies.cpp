@@ -4,7 +4,7 @@
 #include <cstring>
 #include <utility>
 
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/list_route.hpp"
 
 namespace unshuffle {
 namespace {

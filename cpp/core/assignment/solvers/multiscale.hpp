@@ -7,7 +7,7 @@
 // the others. Those that would be better are added, until there are none.
 #pragma once
 
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/list_route.hpp"
 
 namespace unshuffle {
 

@@ -26,13 +26,19 @@ class SparseCosts : public Costs {
   Index list_width() const override { return 0; }
   const SparseCosts* sparse() const override { return this; }
 
+  // Calls action(column, cost) for each of the row's pairs.
+  template <class Action>
+  void each_pair(Index row, Action action) const {
+    for (Index e = starts_[row]; e < end(row); ++e) action(listed_[e], costs_[e]);
+  }
+
  private:
   SparseCosts(Index row_count, Index column_count, Index entries);
 
   Index end(Index row) const { return starts_[row + 1] - 1; }
 
   Vector<Index> starts_;
-  // Shortlists may reorder a row, and write to the slot after it.
+  // Shortlists write to the slot after each row.
   mutable Vector<Id> listed_;
   mutable Vector<double> costs_;
 };

@@ -1,4 +1,4 @@
-#include "core/assignment/solvers/transport.hpp"
+#include "core/assignment/list_route.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -127,11 +127,14 @@ Index total(const Vector<Id>& counts) {
 
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                           const SolveOptions& options, Context& context, const Vector<Sale>& kept) {
-  if (options.limit == kInfinity && total(supply) > total(capacity)) {
+  if (total(supply) > total(capacity)) {
     Transport plan =
         solve_transport(*costs.transposed(), capacity, supply, options.transposed(), context);
     for (Flow& flow : plan.flows) std::swap(flow.row, flow.column);
     std::swap(plan.row_duals, plan.column_duals);
+    if (options.limit == kInfinity) return plan;
+    for (double& dual : plan.row_duals) dual += options.limit;  // it was the columns that paid it
+    for (double& dual : plan.column_duals) dual -= options.limit;
     return plan;
   }
   Market market(costs, supply, capacity, options.limit, context);

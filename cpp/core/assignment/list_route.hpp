@@ -1,5 +1,5 @@
-// The solver over shortlists, for any source of costs: opening prices, an auction where paths would
-// be long, then paths.
+// The order in which the front door tries its methods on shortlists, for any source of costs: bins,
+// or else opening prices, paths while they are short, and then the multiscale method or an auction.
 #pragma once
 
 #include "core/assignment/solvers/paths.hpp"
@@ -16,8 +16,8 @@ struct Transport {
   Effort effort;
 };
 
-// Without a limit, all of the smaller total is placed. `options.capacity` is not read. Throws
-// InvalidCost and Infeasible.
+// Without a limit, all of the smaller total is placed. `options.capacity` is not read. `kept` are
+// pairs that are still best at `options.prices`. Throws InvalidCost and Infeasible.
 Transport solve_transport(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                           const SolveOptions& options, Context& context,
                           const Vector<Sale>& kept = {});
