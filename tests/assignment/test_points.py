@@ -84,6 +84,39 @@ def test_each_route_is_taken(n, m, d, each, route, rng):
     assert route in _core.solve_points(A, B, True, options, Runtime())[4][3]
 
 
+@settings(max_examples=300)
+@given(
+    n=st.integers(1, 60), m=st.integers(1, 60), shift=st.floats(-2, 2), seed=seeds,
+    digits=st.sampled_from([0, 1, 9]), metric=st.sampled_from(METRICS[:2]),
+    price=st.sampled_from([None, None, 0.01, 0.2, 1, 50]),
+)  # fmt: skip
+def test_points_on_a_line(n, m, shift, digits, metric, price, seed, assert_optimal):
+    """Capacities keep so few points from being multiplied out."""
+    rng = np.random.default_rng(seed)
+    A, B = rng.normal(size=(n, 1)).round(digits), rng.normal(shift, 1, (m, 1)).round(digits)
+    capacity = rng.choice([0, 1, 1, 1, 2], m)
+    found = match_points(A, B, metric=metric, capacity=capacity, unmatched_cost=price)
+    assert_optimal(cdist(A, B, metric), found, price, capacity)
+
+
+@pytest.mark.parametrize("m", [2000, 2999, 3000])
+def test_a_long_line_needs_no_scan(m, rng):
+    A, B = rng.normal(size=(3000, 1)), rng.normal(1, 1, (m, 1))
+    *_, chosen, effort = _core.solve_points(A, B, False, Options(), Runtime())
+    assert chosen.sum() == pytest.approx(solve_assignment(cdist(B, A)).cost, rel=1e-12)
+    assert effort[:3] == (0, 0, 0)
+
+
+@pytest.mark.parametrize("price", [None, 1])
+@pytest.mark.parametrize("n", [3, 300])
+def test_no_places(n, price, rng, assert_optimal):
+    A, B = rng.random((n, 2)), rng.random((20, 2))
+    cost, options = cdist(A, B, "sqeuclidean"), {"capacity": 0, "unmatched_cost": price}
+    assert_optimal(cost, match_points(A, B, **options), price, 0)
+    for matrix in (cost, sparse.csr_array(cost)):
+        assert_optimal(cost, solve_assignment(matrix, **options), price, 0)
+
+
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_total_is_scipys(metric, rng):
     A, B = rng.normal(size=(2, 1100, 4))
@@ -104,7 +137,7 @@ def test_no_points(shape):
 
 def test_a_capacity_beyond_the_rows_gives_each_its_nearest(rng):
     A, B = rng.normal(size=(900, 2)), rng.normal(size=(300, 2))
-    found = match_points(A, B, capacity=10**12)
+    found = match_points(A, B, capacity=2**63 - 1)
     assert found.cols.tolist() == cdist(A, B).argmin(1).tolist()
     assert found.gap < 1e-10
 
@@ -124,6 +157,7 @@ ONES, FRAME = np.ones((3, 2)), pd.DataFrame({"x": [0, 1], "y": [5, 7]})
         (ONES, sparse.eye(2), {}, "B must be a dense table of real numbers"),
         (np.ma.masked_equal(ONES, 1), ONES, {}, "masked"),
         (FRAME, FRAME[["y", "x"]], {}, r"B\[A.columns\]"),
+        (FRAME, FRAME, {"capacity": pd.Series({1: 2, 0: 0})}, r"capacity\[B.index\]"),
         (ONES, [[1, 1], [0, 0]], {"metric": "cosine"}, "row 1 of B is all zeros"),
         (ONES, ONES, {"metric": "cityblock"}, "metric must be one of"),
         (ONES, ONES, {"capacity": [1, 2]}, r"one for each row of B \(3\)"),

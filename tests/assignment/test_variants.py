@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -109,6 +110,13 @@ def test_repeated_sparse_entries_add_up_and_the_input_is_left_alone():
         (lambda: solve_assignment(sparse.eye(2) * 1e308), "scale them down"),
         (lambda: solve_assignment(sparse.csr_array(([1], [7], [0, 1]), (1, 2))), "ind"),
         (lambda: solve_assignment([[1]], unmatched_cost=np.nan), "unmatched_cost"),
+        (lambda: solve_assignment(np.ma.masked_equal([[1, 2]], 1)), r"filled\(np.inf\)"),
+        (
+            lambda: solve_assignment(
+                pd.DataFrame({"a": [1], "b": [2]}), capacity=pd.Series({"b": 1, "a": 0})
+            ),
+            r"capacity\[cost.columns\]",
+        ),
         (lambda: linear_sum_assignment(sparse.eye(2)), "goes to unshuffle.solve_assignment"),
         (lambda: solve_assignments(np.eye(2)), r"costs\[0\]: expected a matrix"),
         (lambda: solve_assignments([[[1]], [[np.inf]], [[np.nan]]]), r"costs\[1\]: .* infeasible"),

@@ -10,6 +10,7 @@
 #include "core/assignment/solvers/auction.hpp"
 #include "core/assignment/solvers/bins.hpp"
 #include "core/assignment/solvers/both_ends.hpp"
+#include "core/assignment/solvers/line.hpp"
 #include "core/assignment/solvers/multiscale.hpp"
 #include "core/assignment/solvers/scale.hpp"
 
@@ -66,7 +67,7 @@ std::optional<Transport> if_precise(Market& market, const PathSearch& paths) {
 
 // Paths alone, for as long as they promise to beat the auction. Returns whether they finished.
 bool try_paths(Market& market, PathSearch& paths) {
-  const Index easy = kEasyStepsPerRow * market.units;
+  const Index easy = kEasyStepsPerRow * (market.units + 1);
   if (market.costs.scans_are_dear() && kRowsPerConflict * paths.unplaced() > market.units) {
     paths.run_round(2);  // for the scale of the prices
   } else if (market.costs.scans_are_dear()) {
@@ -95,6 +96,7 @@ std::optional<Transport> solve_from_prices(Market& market, const SolveOptions& o
     auto [flows, largest_price] = fill_bins(market);
     return if_precise(market, std::move(flows), largest_price);
   }
+  if (!options.always_auction && is_line(market)) return solve_line(market);
   const bool multiscale = !options.always_auction && suits_multiscale(market);
   if (!open_prices(market, options, /*may_give_up=*/multiscale)) return solve_multiscale(market);
   if (options.most_scans < kNoBudget) {

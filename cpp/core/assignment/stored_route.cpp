@@ -35,7 +35,7 @@ constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
 // Shortlists that need more scans a row than this are of no use.
-constexpr Index kMostScansPerRow = 12;
+constexpr Index kMostScansPerRow = 20;
 
 class StoredSolve {
  public:

@@ -11,7 +11,7 @@ from .. import _core
 from .._threads import attended
 from .._types import Ints
 from .dense import as_matrix, is_readable, is_sparse
-from .problem import Options, Problem, objective_of
+from .problem import Options, Problem, check_order, objective_of
 from .results import Assignment, Assignments
 from .sparse import as_compressed_rows
 
@@ -61,6 +61,18 @@ def _solve_assignment(
     [0, 0, 1]
     """
     objective = objective_of(maximize, unmatched_cost)
+    if isinstance(cost, np.ndarray) and type(cost) is not np.ndarray and np.ma.is_masked(cost):
+        forbidden = "-np.inf" if maximize else "np.inf"
+        raise ValueError(
+            f"cost has masked entries. To forbid them, pass cost.astype(float).filled({forbidden})."
+        )
+    check_order(
+        "capacity",
+        getattr(capacity, "index", None),
+        "cost",
+        getattr(cost, "columns", None),
+        "capacity[cost.columns]",
+    )
     matrix = as_compressed_rows(cost) if is_sparse(cost) else as_matrix(cost)
     problem = Problem(matrix.shape, objective, capacity, start)
     with attended("assignment", n_threads, progress) as runtime:

@@ -7,8 +7,8 @@ from .. import _core
 from .._scalars import one_of
 from .._threads import attended
 from .._types import Floats
-from .dense import check_shape
-from .problem import Problem, objective_of
+from .dense import check_shape, is_sparse
+from .problem import Problem, check_order, objective_of
 from .results import Assignment
 
 _METRICS = ("sqeuclidean", "euclidean", "cosine")
@@ -19,6 +19,8 @@ def _points(name: str, given: ArrayLike) -> Floats:
     try:
         if np.iscomplexobj(given) or np.ma.is_masked(given):
             raise TypeError("it is complex, or has masked entries")
+        if is_sparse(given):
+            raise TypeError("it is sparse; use toarray()")
         points = np.asarray(given)
         if points.dtype.kind in "SUMm":
             raise TypeError(f"it holds {points.dtype}")
@@ -50,15 +52,6 @@ def _on_sphere(name: str, points: Floats) -> Floats:
     scaled = points / largest
     scaled /= np.sqrt(2 * np.einsum("ij,ij->i", scaled, scaled))[:, None]
     return scaled
-
-
-def _check_names(A: ArrayLike, B: ArrayLike) -> None:
-    first, second = (list(getattr(table, "columns", ())) for table in (A, B))
-    if first != second and set(first) == set(second):
-        raise ValueError(
-            "A and B have the same columns in different orders, and coordinates are compared by "
-            "position. Pass B[A.columns]."
-        )
 
 
 def match_points(
@@ -110,7 +103,20 @@ def match_points(
             f"A has {left.shape[1]} columns and B has {right.shape[1]}; they need the same "
             "coordinates, with a row for each point"
         )
-    _check_names(A, B)
+    check_order(
+        "the columns of A",
+        getattr(A, "columns", None),
+        "B",
+        getattr(B, "columns", None),
+        "B[A.columns]",
+    )
+    check_order(
+        "capacity",
+        getattr(capacity, "index", None),
+        "B",
+        getattr(B, "index", None),
+        "capacity[B.index]",
+    )
     shape = len(left), len(right)
     check_shape(shape)
     problem = Problem(shape, objective_of(False, unmatched_cost), capacity, start, "row of B")

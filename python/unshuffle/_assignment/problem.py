@@ -40,7 +40,11 @@ def _capacities(capacity: Any, columns: int, column: str) -> Ints:
             f"capacity must be one number, or one for each {column} ({columns:,}); "
             f"got shape {given.shape}"
         )
-    wrong = ~((given >= 0) & (given <= 2**53) & (given == np.floor(given)))
+    wrong = ~(
+        (given >= 0)
+        & (given <= (2**63 - 1 if given.dtype.kind in "iu" else 2**53))
+        & (given == np.floor(given))
+    )
     if wrong.any():
         place = f"capacity[{wrong.argmax()}]" if given.ndim else "capacity"
         raise ValueError(
@@ -48,6 +52,17 @@ def _capacities(capacity: Any, columns: int, column: str) -> Ints:
             "For no limit, give the number of rows."
         )
     return np.broadcast_to(given, columns).astype(np.int64)
+
+
+def check_order(name: str, labels: Any, other: str, other_labels: Any, fix: str) -> None:
+    """Everything is read by position, so the same labels in another order are a mistake."""
+    if labels is None or other_labels is None or callable(labels) or callable(other_labels):
+        return
+    first, second = list(labels), list(other_labels)
+    if first != second and set(first) == set(second):
+        raise ValueError(
+            f"{name} and {other} have the same labels in different orders. Pass {fix}."
+        )
 
 
 def _prices(start: object, shape: tuple[int, int], sign: float) -> tuple[Floats, Floats]:

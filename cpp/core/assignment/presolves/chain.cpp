@@ -156,6 +156,8 @@ Vector<Id> align(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& c
   return used;
 }
 
+}  // namespace
+
 // Skipped columns are free. The others get the least prices that keep their neighbours' rows away,
 // and the rows that stay out.
 Chain price_alignment(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& used,
@@ -178,8 +180,6 @@ Chain price_alignment(const Costs& costs, const Vector<Id>& rows, const Vector<I
   sweep(rows.rbegin(), rows.rend());
   return chain;
 }
-
-}  // namespace
 
 Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,
                  double limit, Context& context) {

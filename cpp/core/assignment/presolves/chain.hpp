@@ -17,6 +17,11 @@ struct Chain {
   double rounding = 0;    // what the sums along the chain may have lost
 };
 
+// The prices that prove a best pairing without crossings. Row rows[r] has the column used[r], or
+// kNone.
+Chain price_alignment(const Costs& costs, const Vector<Id>& rows, const Vector<Id>& used,
+                      double limit);
+
 // Row i stands for supply[i] rows, and column j for capacity[j]. If columns are left over, or the
 // limit is finite, all the counts must be 1, and a band of the costs is read, or all of them.
 Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>& capacity,

@@ -23,6 +23,7 @@ class PointCosts final : public FactoredCosts {
   Vector<double> mean_costs() const override;
   void fill(Table<double> out) const override;
   Index fill_effort() const override { return 1 + left_.factors.columns / 32; }
+  bool is_squared() const { return squared_; }
 
  private:
   std::unique_ptr<FactoredCosts> with_sides(const Side& left, const Side& right) const override {
