@@ -21,7 +21,7 @@ SETTLE_SECONDS = 0.12
 REPEAT_BELOW_SECONDS = 2.5
 # A rival is stopped once it has taken this many times as long as another, and a little more: a
 # first run is often slow.
-HOPELESS, GRACE_SECONDS = 2.0, 0.01
+HOPELESS, GRACE_SECONDS = 1.5, 0.01
 LATE = "stopped"
 
 

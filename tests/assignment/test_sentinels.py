@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.spatial.distance import cdist
 
-from unshuffle import linear_sum_assignment, match_points, solve_assignment
+from unshuffle import DataWarning, linear_sum_assignment, match_points, solve_assignment
 
 huge = st.sampled_from([1e9, 1e15, 1e18, 1e30, float(np.finfo(np.float32).max), 1e308])
 sizes, seeds = st.integers(2, 40) | st.integers(41, 260), st.integers(0, 2**32)
@@ -89,3 +89,10 @@ def test_gates_with_capacities(n, columns, gate, closed, seed, assert_optimal):
     assert_optimal(np.where(gated, gate, cost), found, None, capacity)
     best, rest = solve_assignment(np.where(gated, 1e3, cost), capacity=capacity), cost * ~gated
     assert rest[found.rows, found.cols].sum() == pytest.approx(rest[best.rows, best.cols].sum())
+
+
+def test_a_gate_stored_in_a_sparse_matrix_is_warned_of(rng):
+    cost = rng.random((20, 20))
+    cost[4] = 1e18
+    with pytest.warns(DataWarning, match="size 1e.18.*pass unmatched_cost"):
+        solve_assignment(sparse.csr_array(cost))

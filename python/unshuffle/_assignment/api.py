@@ -13,7 +13,7 @@ from .._types import Ints
 from .dense import as_matrix, is_readable, is_sparse
 from .problem import Options, Problem, check_order, objective_of
 from .results import Assignment, Assignments
-from .sparse import as_compressed_rows
+from .sparse import as_compressed_rows, warn_of_gates
 
 
 def _solve_assignment(
@@ -80,7 +80,9 @@ def _solve_assignment(
         if isinstance(matrix, np.ndarray):
             return problem.answer(_core.solve_dense(matrix, *rest))
         listed = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
-        return problem.answer(_core.solve_sparse(*listed, *rest))
+        found = _core.solve_sparse(*listed, *rest)
+    warn_of_gates(found[3])
+    return problem.answer(found)
 
 
 def _matrices(costs: Any) -> tuple[Any, Ints]:
