@@ -123,6 +123,7 @@ def test_matrices_too_large_for_the_cache(kind, spare, warm, seed, assert_optima
     assert_optimal(cost, solve_assignment(cost, unmatched_cost=price, start=start), price)
 
 
+@pytest.mark.filterwarnings("ignore:the answer uses a stored cost")  # true of the widest kinds
 @pytest.mark.parametrize("kind", KINDS)
 @given(n=sizes, each=st.sampled_from([1, 2, 5, 40]), fill=st.floats(0.6, 1.5), seed=seeds)
 def test_a_capacity_is_a_repeated_column(kind, n, each, fill, seed, assert_optimal):

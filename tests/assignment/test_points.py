@@ -74,6 +74,20 @@ def test_the_tree_misses_no_pair(cloud, n, m, d, each, share, metric, rng, asser
     assert_optimal(cost, found, price, each)
 
 
+@pytest.mark.parametrize("price", [None, 0.5, 1e18])
+@pytest.mark.parametrize("fill", [0.9, 1, 1.1])
+def test_uneven_capacities_in_a_plane(fill, price, rng, assert_optimal):
+    A, B = rng.normal(0.3, 1, (2500, 2)), rng.normal(size=(2100, 2))
+    capacity = rng.multinomial(round(2500 * fill), np.full(2100, 1 / 2100))
+    cost = cdist(A, B, "sqeuclidean")
+    found = match_points(A, B, capacity=capacity, unmatched_cost=price)
+    assert_optimal(cost, found, price, capacity)
+    if price == 1e18:  # which hides any fault from the duals
+        assert cost[found.rows, found.cols].sum() == pytest.approx(
+            match_points(A, B, capacity=capacity).cost
+        )
+
+
 @pytest.mark.parametrize(
     ("n", "m", "d", "each", "route"),
     [(3000, 3000, 2, 1, "multiscale"), (3000, 3000, 1, 1, "chain"), (3000, 10, 5, 300, "bins")],

@@ -32,37 +32,6 @@ Effort solve_dense(const DenseCosts& costs, const SolveOptions& options, Assignm
   return *effort;
 }
 
-Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
-                      Context& context) {
-  Kinds rows(costs.left(), nullptr, /*by_term=*/true);
-  Kinds columns(costs.right(), options.capacity, /*by_term=*/true);
-  const bool distinct = rows.all_differ() && columns.all_differ();
-  if (costs.rows * costs.columns <= kMostMultipliedOut / costs.fill_effort() && !options.capacity &&
-      !options.always_auction) {
-    const auto matrix = DenseCosts::filled(costs.rows, costs.columns,
-                                           [&](Table<double> table) { costs.fill(table); });
-    const Effort effort = solve_dense(*matrix, options, out, context);
-    if (distinct) return effort;
-    Vector<Flow> flows;
-    for (Index i = 0; i < costs.rows; ++i) {
-      if (out.column_of[i] != kNone)
-        flows.push_back({rows.kind_of[i], columns.kind_of[out.column_of[i]], 1, 0});
-    }
-    const Vector<Id> partner = spread_flows(std::move(flows), rows, columns, options);
-    std::copy(partner.begin(), partner.end(), out.column_of);
-    return effort;
-  }
-  if (costs.has_few_dimensions()) {
-    // Every fourth point in this order is an even sample, and neighbours share their cache lines.
-    rows.reorder(tree_order(costs.left().factors, rows.examples));
-    columns.reorder(tree_order(costs.right().factors, columns.examples));
-  } else if (distinct) {
-    return solve_by_lists(costs, options, out, context);
-  }
-  return solve_kinds(*costs.subset(rows.examples, columns.examples), rows, columns, options, out,
-                     context);
-}
-
 Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assignment out,
                     Context& context) {
   SolveOptions moderate = options;
@@ -103,6 +72,37 @@ void share_limit(const Costs& costs, const SolveOptions& options, Assignment out
 }
 
 }  // namespace
+
+Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
+                      Context& context) {
+  Kinds rows(costs.left(), nullptr, /*by_term=*/true);
+  Kinds columns(costs.right(), options.capacity, /*by_term=*/true);
+  const bool distinct = rows.all_differ() && columns.all_differ();
+  if (costs.rows * costs.columns <= kMostMultipliedOut / costs.fill_effort() && !options.capacity &&
+      !options.always_auction) {
+    const auto matrix = DenseCosts::filled(costs.rows, costs.columns,
+                                           [&](Table<double> table) { costs.fill(table); });
+    const Effort effort = solve_dense(*matrix, options, out, context);
+    if (distinct) return effort;
+    Vector<Flow> flows;
+    for (Index i = 0; i < costs.rows; ++i) {
+      if (out.column_of[i] != kNone)
+        flows.push_back({rows.kind_of[i], columns.kind_of[out.column_of[i]], 1, 0});
+    }
+    const Vector<Id> partner = spread_flows(std::move(flows), rows, columns, options);
+    std::copy(partner.begin(), partner.end(), out.column_of);
+    return effort;
+  }
+  if (costs.has_few_dimensions()) {
+    // Every fourth point in this order is an even sample, and neighbours share their cache lines.
+    rows.reorder(tree_order(costs.left().factors, rows.examples));
+    columns.reorder(tree_order(costs.right().factors, columns.examples));
+  } else if (distinct) {
+    return solve_by_lists(costs, options, out, context);
+  }
+  return solve_kinds(*costs.subset(rows.examples, columns.examples), rows, columns, options, out,
+                     context);
+}
 
 Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,
                         Context& context) {

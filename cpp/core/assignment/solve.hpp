@@ -14,6 +14,11 @@ namespace unshuffle {
 Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignment out,
                         Context& context);
 
+// The same with the duals of a Transport. Without capacities, there must be no more rows than
+// columns.
+Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
+                      Context& context);
+
 // Writes to `out` the answer that solve(other) gives for the transposed problem.
 template <class Solve>
 Effort solve_transposed(Index rows, Index columns, Assignment out, Solve solve) {

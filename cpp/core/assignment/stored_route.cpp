@@ -49,56 +49,66 @@ class StoredSolve {
         paths_(costs, {options.limit}, out, effort_, context) {}
 
   Effort run() {
-    const bool large = costs_.rows >= kRowsToPresolveFirst;
-    // Otherwise most paths soon end at a spare column, or with a row that stays out.
-    const bool loose = !limit_is_tight(costs_, options_.limit);
-    const bool contested = loose && kRowsPerFewSpare * spare_ < costs_.rows;
-    if (options_.prices) guess_.assign(options_.prices, options_.prices + costs_.columns);
-    if (large && contested && (by_chain() || by_copies())) return effort_;
-
-    if (!guess_.empty()) {
-      if (by_shortlists()) return effort_;
-      paths_.restart(guess_.data());
-    } else if (contested && !large && from_column_minima()) {
-      // In a small square, they cost less than finding out whether they are needed.
-    } else if (loose && costs_.rows >= kFewestCrowdedRows) {
-      const Index clashes = place_first_rows();
-      const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
-      if (crowded && (by_chain() || by_copies())) return effort_;
-      const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
-      if (few_spare && clashes > 0 && by_shortlists()) return effort_;
-      if (crowded && few_spare) guess_from_sample();
-      if (!guess_.empty()) {
-        paths_.restart(guess_.data());
-      } else if (contested && crowded) {
-        paths_.restart_from_column_minima(0);
-      } else if (contested && large &&
-                 (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
-        from_column_minima();
-      }
-    }
+    if (open()) return effort_;
     effort_.took(Route::dense_paths);
-    double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0;
-    if (length > 0) {
-      Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
-      const bool had_guess = !guess_.empty();
-      if (by_chain() || by_copies() || by_shortlists()) return effort_;
-      guess_from_sample();
-      if (!had_guess && !guess_.empty()) {
-        paths_.restart(guess_.data());
-        length = place_while_easy();
-        prices.assign(paths_.prices(), paths_.prices() + costs_.columns);
-      }
-      if (length > 0) {
-        run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
-        paths_.restart(prices.data());
-      }
-    }
+    const double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0;
+    if (length > 0 && reopen(length)) return effort_;
     finish();
     return effort_;
   }
 
  private:
+  // Chooses the prices that the paths start from. Returns true if another route has finished.
+  bool open() {
+    const bool large = costs_.rows >= kRowsToPresolveFirst;
+    // Otherwise most paths soon end at a spare column, or with a row that stays out.
+    const bool loose = !limit_is_tight(costs_, options_.limit);
+    const bool contested = loose && kRowsPerFewSpare * spare_ < costs_.rows;
+    if (options_.prices) guess_.assign(options_.prices, options_.prices + costs_.columns);
+    if (large && contested && (by_chain() || by_copies())) return true;
+    if (!guess_.empty()) {
+      if (by_shortlists()) return true;
+      return from_guess(), false;
+    }
+    // In a small square, column minima cost less than finding out whether they are needed.
+    if (contested && !large && from_column_minima()) return false;
+    if (!loose || costs_.rows < kFewestCrowdedRows) return false;
+
+    const Index clashes = place_first_rows();
+    const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
+    const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
+    if (crowded && (by_chain() || by_copies())) return true;
+    if (few_spare && clashes > 0 && by_shortlists()) return true;
+    if (crowded && few_spare) guess_from_sample();
+    if (from_guess() || !contested) return false;
+    if (crowded) {
+      paths_.restart_from_column_minima(0);
+    } else if (large && (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
+      from_column_minima();
+    }
+    return false;
+  }
+
+  // The same once the paths have grown to this length, with the auction as the last resort.
+  bool reopen(double length) {
+    Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
+    const bool had_guess = !guess_.empty();
+    if (by_chain() || by_copies() || by_shortlists()) return true;
+    guess_from_sample();
+    if (!had_guess && from_guess()) {
+      if ((length = place_while_easy()) == 0) return false;
+      prices.assign(paths_.prices(), paths_.prices() + costs_.columns);
+    }
+    run_dense_auction(costs_, options_.limit, length, prices, effort_, context_);
+    paths_.restart(prices.data());
+    return false;
+  }
+
+  bool from_guess() {
+    if (!guess_.empty()) paths_.restart(guess_.data());
+    return !guess_.empty();
+  }
+
   bool fits_cache() const {
     const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
     return costs_.rows * costs_.columns * entry_bytes <= kMostCachedBytes;
@@ -118,7 +128,7 @@ class StoredSolve {
     const Vector<Id> all = sequence(options_.limit < kInfinity ? costs_.rows : 0);
     if (std::any_of(all.begin(), all.end(), would_leave))
       chain = walk_chain(costs_, rows, columns, options_.limit, context_);
-    if (guess_.empty()) guess_ = chain.prices, nearly_chain_ = true;
+    if (guess_.empty()) guess_ = chain.prices, nearly_chain_ = !guess_.empty();
     if (!chain.exact) return false;
     effort_.took(Route::chain);
     paths_.restart(chain.prices.data());

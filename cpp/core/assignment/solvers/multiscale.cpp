@@ -81,8 +81,8 @@ class Multiscale {
     Vector<double> duals(coarse->rows), column_duals(coarse->columns);
     SolveOptions options;
     options.limit = limit_;
-    effort_ += solve_assignment(*coarse, options,
-                                {partners.data(), duals.data(), column_duals.data()}, context_);
+    effort_ += solve_factored(*coarse, options,
+                              {partners.data(), duals.data(), column_duals.data()}, context_);
     // Each column gets the highest price at which some cell would take it.
     prices_ = best_prices(*costs_.with_sides(costs_.right(), coarse->left()), negated(duals), 1);
     if (rows.size() < columns.size() || limit_ < kInfinity) {
@@ -130,7 +130,7 @@ class Multiscale {
       const Index other = partners[unit / kCell] * kCell + unit % kCell;
       if (other >= 0 && other < columns.size()) {
         add(rows[unit], other);
-      } else if (limit_ == kInfinity) {
+      } else {
         waiting.push_back(rows[unit]);
       }
     }

@@ -140,7 +140,8 @@ class Shortlists {
     if (!(least[0] < kInfinity)) return {};
     const Pair loser = other > best ? other : best, rest = loser < second ? loser : second;
     const Pair slot = best == least ? chosen : slots;
-    return {listed[static_cast<Index>(std::min(slot[0], slot[1]))], least[0], std::min(rest[0], rest[1])};
+    return {listed[static_cast<Index>(std::min(slot[0], slot[1]))], least[0],
+            std::min(rest[0], rest[1])};
   }
 
  private:
