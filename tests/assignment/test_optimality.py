@@ -245,7 +245,7 @@ def test_every_type_gives_what_its_float64_copy_gives(n, m, square, dtype, maxim
 
 
 def test_copies_are_found_where_most_entries_tie(rng):
-    cost = np.where(rng.random((300, 60)) < 0.08, rng.integers(0, 5, (300, 60)), 100.0)
+    cost = np.where(rng.random((300, 60)) < 0.25, rng.integers(0, 5, (300, 60)), 100.0)
     assert "copies" in assert_solves_dense(cost.repeat(5, axis=1))[3]
 
 

@@ -8,7 +8,9 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.spatial.distance import cdist
 
-from unshuffle import DataWarning, linear_sum_assignment, match_points, solve_assignment
+from unshuffle import DataWarning, _core, linear_sum_assignment, match_points, solve_assignment
+from unshuffle._assignment.problem import Options
+from unshuffle._threads import Runtime
 
 huge = st.sampled_from([1e9, 1e15, 1e18, 1e30, float(np.finfo(np.float32).max), 1e308])
 sizes, seeds = st.integers(2, 40) | st.integers(41, 260), st.integers(0, 2**32)
@@ -36,6 +38,39 @@ def test_gated_rows_columns_and_pairs(n, spare, rows, columns, share, gate, over
     gated[rng.integers(0, n, rows)] = gated[:, rng.integers(0, n + spare, columns)] = True
     pairs = linear_sum_assignment(sign * np.where(gated, gate, cost), sign < 0)
     assert_best_of_the_rest(cost, gated, pairs)
+
+
+@pytest.mark.parametrize(
+    ("gate", "limit"), [(0, np.inf), (1e3, np.inf), (1e18, np.inf), (1e3, 1e6), (1e3, 0)]
+)
+@given(n=st.integers(200, 300), spare=st.sampled_from([0, 1, 60]), seed=seeds)
+@settings(max_examples=10)
+def test_a_hard_matrix_that_is_mostly_gated_is_solved_as_sparse(
+    gate, limit, n, spare, seed, assert_optimal
+):
+    rng = np.random.default_rng(seed)
+    near = cdist(rng.normal(3, 0.5, (n, 2)), rng.normal(size=(n + spare, 2)), "sqeuclidean")
+    near -= np.quantile(near, 0.05)
+    cost, price = np.where(near < 0, near, gate), limit / 2 if limit < np.inf else None
+    found = solve_assignment(cost, unmatched_cost=price)
+    assert_optimal(cost, found, price)
+    if gate == 1e18:
+        assert_best_of_the_rest(near, near >= 0, (found.rows, found.cols))
+        routes = _core.solve_dense(cost, 1.0, Options(), Runtime())[4][3]
+        assert ("ceiling" in routes) == ("refinement" not in routes)
+
+
+@pytest.mark.parametrize(
+    ("outlier", "sparse_will_do"), [(1e18, True), (1e19, False), (1e12, False)]
+)
+def test_a_second_gate_is_not_taken_for_the_ceiling(outlier, sparse_will_do, rng):
+    cost, gated = rng.random((150, 150)), rng.random((150, 150)) < 0.99
+    gated[7] = True
+    given = np.where(gated, 1e18, cost)
+    given[7] = outlier
+    column_of, *_, effort = _core.solve_dense(given, 1.0, Options(), Runtime())
+    assert_best_of_the_rest(cost, gated, (np.arange(150), column_of))
+    assert ("refinement" not in effort[3]) == sparse_will_do
 
 
 @given(n=sizes, seed=seeds)

@@ -18,6 +18,7 @@ enum class Route {
   column_minima,
   chain,
   copies,
+  ceiling,
   dense_auction,
   shortlists,
   bins,
@@ -25,9 +26,9 @@ enum class Route {
   restart,
   refinement
 };
-constexpr const char* kRouteNames[] = {"dense paths",   "column minima", "chain", "copies",
-                                       "dense auction", "shortlists",    "bins",  "multiscale",
-                                       "restart",       "refinement"};
+constexpr const char* kRouteNames[] = {"dense paths", "column minima", "chain",      "copies",
+                                       "ceiling",     "dense auction", "shortlists", "bins",
+                                       "multiscale",  "restart",       "refinement"};
 
 // Work done, for the benchmarks and for tests that a given route was taken.
 struct Effort {
@@ -37,6 +38,7 @@ struct Effort {
   unsigned routes = 0;
 
   void took(Route route) { routes |= 1U << static_cast<int>(route); }
+  bool has_taken(Route route) const { return (routes >> static_cast<int>(route) & 1U) != 0; }
   void operator+=(const Effort& other) {
     scans += other.scans;
     bids += other.bids;

@@ -93,8 +93,12 @@ Effort solve_bordered(const DenseCosts& costs, const Outside& outside, Vector<Id
 }  // namespace
 
 bool hides_digits(const DenseCosts& costs, Assignment out) {
-  const double size =
-      std::max(largest(out.row_duals, costs.rows), largest(out.column_duals, costs.columns));
+  return hides_digits(
+      costs, out,
+      std::max(largest(out.row_duals, costs.rows), largest(out.column_duals, costs.columns)));
+}
+
+bool hides_digits(const DenseCosts& costs, Assignment out, double size) {
   const bool whole = costs.matrix.entry != Entry::float64 && costs.matrix.entry != Entry::float32;
   if ((whole && size < 0x1p50) || !(size < kLargestSafe)) return false;
   Index hidden = 0, small = 0;

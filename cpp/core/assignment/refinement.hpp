@@ -13,6 +13,8 @@ namespace unshuffle {
 
 // Whether the duals in `out` are so large that they hide costs in use.
 bool hides_digits(const DenseCosts& costs, Assignment out);
+// The same for sums of this size.
+bool hides_digits(const DenseCosts& costs, Assignment out, double size);
 
 // Replaces the solution in `out` with one that hides none. The duals are as in a Transport.
 Effort refine(const DenseCosts& costs, const SolveOptions& options, Assignment out,

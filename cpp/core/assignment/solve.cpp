@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/assignment/list_route.hpp"
+#include "core/assignment/presolves/ceiling.hpp"
 #include "core/assignment/presolves/copies.hpp"
 #include "core/assignment/presolves/huge_limit.hpp"
 #include "core/assignment/refinement.hpp"
@@ -24,21 +25,15 @@ Effort solve_dense(const DenseCosts& costs, const SolveOptions& options, Assignm
   std::optional<Effort> effort;
   if (!options.capacity) {
     effort = solve_stored(costs, options, out, context);
-  } else if (costs.rows >= kFewestMergedRows) {
+  } else if (costs.rows >= kFewestMergedRows && has_many_copies(costs)) {
     effort = solve_without_copies(costs, options, out, context);
   }
   if (!effort) effort = solve_by_lists(costs, options, out, context);
-  if (hides_digits(costs, out)) *effort += refine(costs, options, out, context);
+  if (effort->has_taken(Route::ceiling) || !hides_digits(costs, out)) return *effort;
+  const auto ungated =
+      options.capacity ? std::nullopt : solve_below_ceiling(costs, options, out, context);
+  *effort += ungated ? *ungated : refine(costs, options, out, context);
   return *effort;
-}
-
-Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assignment out,
-                    Context& context) {
-  SolveOptions moderate = options;
-  moderate.limit = sufficient_limit(costs, options.limit);
-  const Effort effort = solve_by_lists(costs, moderate, out, context);
-  if (moderate.limit < options.limit) raise_limit(costs, options.limit - moderate.limit, out);
-  return effort;
 }
 
 // The duals are as in a Transport.
@@ -72,6 +67,15 @@ void share_limit(const Costs& costs, const SolveOptions& options, Assignment out
 }
 
 }  // namespace
+
+Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assignment out,
+                    Context& context) {
+  SolveOptions moderate = options;
+  moderate.limit = sufficient_limit(costs, options.limit);
+  const Effort effort = solve_by_lists(costs, moderate, out, context);
+  if (moderate.limit < options.limit) raise_limit(costs, options.limit - moderate.limit, out);
+  return effort;
+}
 
 Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
                       Context& context) {

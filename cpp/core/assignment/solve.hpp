@@ -18,6 +18,8 @@ Effort solve_assignment(const Costs& costs, const SolveOptions& options, Assignm
 // columns.
 Effort solve_factored(const FactoredCosts& costs, const SolveOptions& options, Assignment out,
                       Context& context);
+Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assignment out,
+                    Context& context);
 
 // Writes to `out` the answer that solve(other) gives for the transposed problem.
 template <class Solve>

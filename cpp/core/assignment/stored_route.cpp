@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/assignment/list_route.hpp"
+#include "core/assignment/presolves/ceiling.hpp"
 #include "core/assignment/presolves/chain.hpp"
 #include "core/assignment/presolves/coarse_prices.hpp"
 #include "core/assignment/presolves/copies.hpp"
@@ -77,7 +78,7 @@ class StoredSolve {
     const Index clashes = place_first_rows();
     const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
     const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
-    if (crowded && (by_chain() || by_copies())) return true;
+    if (crowded && (by_chain() || by_ceiling() || by_copies())) return true;
     if (few_spare && clashes > 0 && by_shortlists()) return true;
     if (crowded && few_spare) guess_from_sample();
     if (from_guess() || !contested) return false;
@@ -93,7 +94,7 @@ class StoredSolve {
   bool reopen(double length) {
     Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
     const bool had_guess = !guess_.empty();
-    if (by_chain() || by_copies() || by_shortlists()) return true;
+    if (by_chain() || by_ceiling() || by_copies() || by_shortlists()) return true;
     guess_from_sample();
     if (!had_guess && from_guess()) {
       if ((length = place_while_easy()) == 0) return false;
@@ -145,11 +146,22 @@ class StoredSolve {
                            options_.limit, context_);
   }
 
-  bool by_copies() {
-    if (costs_.rows < kRowsToPresolveFirst || std::exchange(tried_copies_, true)) return false;
-    const auto effort = solve_without_copies(costs_, options_, out_, context_);
+  bool finished(const std::optional<Effort>& effort) {
     if (effort) effort_ += *effort;
     return effort.has_value();
+  }
+
+  bool by_ceiling() {
+    return !std::exchange(tried_ceiling_, true) &&
+           finished(solve_below_ceiling(costs_, options_, out_, context_));
+  }
+
+  // Rows that are gated everywhere are copies too, but merging them leaves the other ties.
+  bool by_copies() {
+    if (costs_.rows < kRowsToPresolveFirst || std::exchange(tried_copies_, true) ||
+        !has_many_copies(costs_))
+      return false;
+    return by_ceiling() || finished(solve_without_copies(costs_, options_, out_, context_));
   }
 
   bool by_shortlists() {
@@ -237,7 +249,7 @@ class StoredSolve {
   Effort effort_;
   DensePaths paths_;
   Vector<double> guess_;
-  bool tried_chain_ = false, tried_copies_ = false, tried_lists_ = false;
+  bool tried_chain_ = false, tried_ceiling_ = false, tried_copies_ = false, tried_lists_ = false;
   bool nearly_chain_ = false;
 };
 

@@ -110,9 +110,12 @@ Effort solve_kinds(const Costs& distinct, const Kinds& rows, const Kinds& column
   return plan.effort;
 }
 
+bool has_many_copies(const Costs& costs) {
+  return most_have_copies(costs, true) || most_have_copies(costs, false);
+}
+
 std::optional<Effort> solve_without_copies(const Costs& costs, const SolveOptions& options,
                                            Assignment out, Context& context) {
-  if (!most_have_copies(costs, true) && !most_have_copies(costs, false)) return std::nullopt;
   const auto [rows, columns] = hashed_kinds(costs, options.capacity, context);
   // The distinct entries are copied, which must stay small beside the matrix.
   if (4 * rows.counts.size() * columns.counts.size() > costs.rows * costs.columns)

@@ -11,7 +11,11 @@ namespace unshuffle {
 Effort solve_kinds(const Costs& distinct, const Kinds& rows, const Kinds& columns,
                    const SolveOptions& options, Assignment out, Context& context);
 
-// The same for a stored matrix. Returns nothing, and writes nothing, if it finds too few copies.
+// Whether most of a few sampled rows, or columns, have a copy.
+bool has_many_copies(const Costs& costs);
+
+// Merges a stored matrix, and solves it. Returns nothing, and writes nothing, if it finds too few
+// copies.
 std::optional<Effort> solve_without_copies(const Costs& costs, const SolveOptions& options,
                                            Assignment out, Context& context);
 

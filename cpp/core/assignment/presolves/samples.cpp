@@ -12,6 +12,12 @@ double sampled_entry(const DenseCosts& costs, Index k) {
   return costs.at(k * costs.rows / kEntries, (3 * k + 1) % kEntries * costs.columns / kEntries);
 }
 
+bool half_reach(const DenseCosts& costs, double level) {
+  Index beyond = 0;
+  for (Index k = 0; k < kEntries; ++k) beyond += sampled_entry(costs, k) >= level;
+  return 2 * beyond >= kEntries;
+}
+
 }  // namespace
 
 bool lists_end_in_ties(const DenseCosts& costs, double limit, Context& context) {
@@ -38,10 +44,14 @@ Index sampled_repeats(const DenseCosts& costs) {
 }
 
 bool limit_is_tight(const DenseCosts& costs, double limit) {
-  Index beyond = 0;
-  for (Index k = 0; k < kEntries && limit < kInfinity; ++k)
-    beyond += sampled_entry(costs, k) >= limit;
-  return 2 * beyond >= kEntries;
+  return limit < kInfinity && half_reach(costs, limit);
+}
+
+std::optional<double> sampled_ceiling(const DenseCosts& costs, double limit) {
+  double ceiling = -kInfinity;
+  for (Index k = 0; k < kEntries; ++k) ceiling = std::max(ceiling, sampled_entry(costs, k));
+  ceiling = std::min(ceiling, limit);
+  return half_reach(costs, ceiling) ? std::optional(ceiling) : std::nullopt;
 }
 
 double cost_step(const DenseCosts& costs) {

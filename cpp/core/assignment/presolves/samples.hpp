@@ -1,6 +1,8 @@
 // What a few entries of a stored matrix say about which route will be quickest.
 #pragma once
 
+#include <optional>
+
 #include "core/assignment/sources/dense_costs.hpp"
 
 namespace unshuffle {
@@ -14,6 +16,9 @@ Index sampled_repeats(const DenseCosts& costs);
 
 // Whether most of those entries reach the limit.
 bool limit_is_tight(const DenseCosts& costs, double limit);
+
+// The largest of them, or the limit if that is less, provided that at least half reach it.
+std::optional<double> sampled_ceiling(const DenseCosts& costs, double limit);
 
 // The largest of 1, 0.1, ..., 1e-6 of which a sampled row holds only multiples, or 0.
 double cost_step(const DenseCosts& costs);
