@@ -82,6 +82,13 @@ bool try_paths(Market& market, PathSearch& paths) {
     // Paths grow longer as they go, so a quarter of the steps must place half of the rows.
     const Index conflicts = paths.unplaced();
     if (paths.run(easy / 4) || (2 * paths.unplaced() < conflicts && paths.run(easy))) return true;
+    // An auction takes many phases to climb to a limit that one path reaches. So once rows are
+    // leaving, paths go on for as long as each turn halves the rest.
+    const bool leaving = 4 * paths.longest() > market.limit && market.costs.sparse();
+    for (Index before = kNoBudget; leaving && 2 * paths.unplaced() < before;) {
+      before = paths.unplaced();
+      if (paths.run(easy)) return true;
+    }
   }
   // While every path has length zero, the task is a plain matching, which prices cannot help.
   for (Index budget = easy; paths.longest() == 0; budget *= 2) {

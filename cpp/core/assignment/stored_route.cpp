@@ -20,6 +20,8 @@ namespace {
 constexpr Index kRowsPerFewSpare = 16;
 // Up to this size a matrix stays in the cache, and reading whole rows beats keeping shortlists.
 constexpr Index kMostCachedBytes = 6 << 20;
+// The same for a rectangle whose rows are read only two or three times.
+constexpr Index kMostRereadBytes = 32 << 20;
 // With a spare column for every so many rows, even the last paths are short.
 constexpr Index kRowsPerSpare = 4;
 // From this many rows, looking for a chain or for copies costs nothing beside the solve.
@@ -35,6 +37,8 @@ constexpr Index kByChance = 3, kCrowded = 16;
 constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
+// After this many a row, ties at a ceiling are worth the pass that leaves them out.
+constexpr Index kMostTiedSteps = 16;
 // Shortlists that need more scans a row than this are of no use.
 constexpr Index kMostScansPerRow = 20;
 
@@ -52,8 +56,14 @@ class StoredSolve {
   Effort run() {
     if (open()) return effort_;
     effort_.took(Route::dense_paths);
-    const double length = costs_.rows >= kFewestHardRows ? place_while_easy() : 0;
-    if (length > 0 && reopen(length)) return effort_;
+    if (costs_.rows >= kFewestHardRows) {
+      double length = place_while_easy(kMostTiedSteps * costs_.rows);
+      if (paths_.unplaced() > 0 && length == 0) {
+        if (by_ceiling()) return effort_;
+        length = place_while_easy();
+      }
+      if (length > 0 && reopen(length)) return effort_;
+    }
     finish();
     return effort_;
   }
@@ -79,7 +89,8 @@ class StoredSolve {
     const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
     const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
     if (crowded && (by_chain() || by_ceiling() || by_copies())) return true;
-    if (few_spare && clashes > 0 && by_shortlists()) return true;
+    const bool rereads = contested || crowded || !fits_cache(kMostRereadBytes);
+    if (few_spare && clashes > 0 && rereads && by_shortlists()) return true;
     if (crowded && few_spare) guess_from_sample();
     if (from_guess() || !contested) return false;
     if (crowded) {
@@ -110,9 +121,9 @@ class StoredSolve {
     return !guess_.empty();
   }
 
-  bool fits_cache() const {
+  bool fits_cache(Index bytes = kMostCachedBytes) const {
     const Index entry_bytes = std::max<Index>(costs_.matrix.column_step, 4);
-    return costs_.rows * costs_.columns * entry_bytes <= kMostCachedBytes;
+    return costs_.rows * costs_.columns * entry_bytes <= bytes;
   }
 
   // A chain that is not quite one leaves its prices as a guess.
@@ -218,12 +229,12 @@ class StoredSolve {
 
   // Stops if the rest would take longer than an auction, at the present pace, and then returns the
   // typical length of the last paths. Long runs of ties do not count: no price spares them.
-  double place_while_easy() {
+  double place_while_easy(Index most_steps = kNoBudget) {
     constexpr double kMemory = 8;  // searches
     constexpr Index kTiesPerClimb = 4;
     const double allowed = kAuctionSteps * static_cast<double>(costs_.rows);
     double pace = 0, length = 0;
-    while (paths_.unplaced() > 0) {
+    while (paths_.unplaced() > 0 && effort_.steps < most_steps) {
       if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
       const Index steps = paths_.place_next();
       const Index priced = std::min(steps, kTiesPerClimb * paths_.last_climbs());
