@@ -13,14 +13,16 @@ from peers import SOLVERS, Solve, total
 from timing import Contender
 
 
-def _ours(threads: int) -> Solve:
-    def solve(cost: np.ndarray, limit: float) -> Any:
-        if limit == np.inf:
-            return unshuffle.linear_sum_assignment(cost, n_threads=threads)
-        found = unshuffle.solve_assignment(cost, unmatched_cost=limit / 2, n_threads=threads)
+def _ours() -> Solve:
+    pairs, solve, inf = unshuffle.linear_sum_assignment, unshuffle.solve_assignment, np.inf
+
+    def call(cost: np.ndarray, limit: float) -> Any:
+        if limit == inf:
+            return pairs(cost, n_threads=1)
+        found = solve(cost, unmatched_cost=limit / 2, n_threads=1)
         return found.rows, found.cols
 
-    return solve
+    return call
 
 
 def against_solvers(
@@ -34,7 +36,7 @@ def against_solvers(
         totals = ([total(*p, x) for p, x in zip(problems, each, strict=True)] for each in (a, b))
         return np.allclose(*totals, rtol=1e-10, atol=0)
 
-    solvers = {OURS: partial(_ours, 1)} | SOLVERS
+    solvers = {OURS: _ours} | SOLVERS
     contenders = [Contender(k, partial(solve_all, s), 1, loops) for k, s in solvers.items()]
     return Case(name, contenders, agree, limit=6, **keywords)
 
@@ -44,7 +46,9 @@ def _case(kind: str, make: Maker, form: str, n: int, seed: int, **keywords: Any)
     rng = np.random.default_rng([n, seed])
     count = 50 if n < 100 else 3 if n < 1000 else 1
     problems = [in_form(make, form, n, rng) for _ in range(count)]
-    return against_solvers(f"{kind}, n = {n:,}", problems, 5 if n < 1000 else 1, **keywords)
+    return against_solvers(
+        f"{kind}, n = {n:,}", problems, 20 if n < 100 else 5 if n < 1000 else 1, **keywords
+    )
 
 
 def _own_forms(kinds: dict[str, Maker], sizes: tuple[int, ...], seed: int) -> Iterator[Case]:
@@ -81,7 +85,7 @@ def small(quick: bool, seed: int) -> Iterator[Case]:
             for limit, label in ((np.inf, ""), (own, ", with a limit")):
                 rng = np.random.default_rng([n, seed])
                 problems = [(KINDS[kind](n, rng), limit) for _ in range(50)]
-                yield against_solvers(f"50 of {kind}{label}, n = {n}", problems, 4000 // n**2 + 9)
+                yield against_solvers(f"50 of {kind}{label}, n = {n}", problems, 3000 // n)
 
 
 def start(quick: bool, seed: int) -> Iterator[Case]:
