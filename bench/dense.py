@@ -25,9 +25,7 @@ def _ours() -> Solve:
     return call
 
 
-def against_solvers(
-    name: str, problems: list[tuple[np.ndarray, float]], loops: int = 1, **keywords: Any
-) -> Case:
+def against_solvers(name: str, problems: list[tuple[np.ndarray, float]], **keywords: Any) -> Case:
     def solve_all(solver: Callable[[], Solve]) -> Callable[[], list[Any]]:
         solve = solver()
         return lambda: [solve(cost, limit) for cost, limit in problems]
@@ -37,7 +35,7 @@ def against_solvers(
         return np.allclose(*totals, rtol=1e-10, atol=0)
 
     solvers = {OURS: _ours} | SOLVERS
-    contenders = [Contender(k, partial(solve_all, s), 1, loops) for k, s in solvers.items()]
+    contenders = [Contender(k, partial(solve_all, s)) for k, s in solvers.items()]
     return Case(name, contenders, agree, limit=6, **keywords)
 
 
@@ -46,9 +44,7 @@ def _case(kind: str, make: Maker, form: str, n: int, seed: int, **keywords: Any)
     rng = np.random.default_rng([n, seed])
     count = 50 if n < 100 else 3 if n < 1000 else 1
     problems = [in_form(make, form, n, rng) for _ in range(count)]
-    return against_solvers(
-        f"{kind}, n = {n:,}", problems, 20 if n < 100 else 5 if n < 1000 else 1, **keywords
-    )
+    return against_solvers(f"{kind}, n = {n:,}", problems, **keywords)
 
 
 def _own_forms(kinds: dict[str, Maker], sizes: tuple[int, ...], seed: int) -> Iterator[Case]:
@@ -85,7 +81,7 @@ def small(quick: bool, seed: int) -> Iterator[Case]:
             for limit, label in ((np.inf, ""), (own, ", with a limit")):
                 rng = np.random.default_rng([n, seed])
                 problems = [(KINDS[kind](n, rng), limit) for _ in range(50)]
-                yield against_solvers(f"50 of {kind}{label}, n = {n}", problems, 3000 // n)
+                yield against_solvers(f"50 of {kind}{label}, n = {n}", problems)
 
 
 def start(quick: bool, seed: int) -> Iterator[Case]:

@@ -21,7 +21,9 @@ SETTLE_SECONDS = 0.12
 REPEAT_BELOW_SECONDS = 2.5
 # A rival is stopped once it has taken this many times as long as another, and a little more: a
 # first run is often slow.
-HOPELESS, GRACE_SECONDS = 1.5, 0.01
+HOPELESS, GRACE_SECONDS = 1.5, 0.03
+# A quicker call is repeated for this long, as in a pipeline, or its caches would be cold.
+SHORTEST_RUN_SECONDS = 0.01
 LATE = "stopped"
 
 
@@ -32,7 +34,6 @@ class Contender:
     name: str
     setup: Callable[[], Callable[[], Any]]
     threads: int = 1
-    loops: int = 1
 
 
 @dataclass
@@ -55,6 +56,18 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _time(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    answer = call()
+    if (seconds := time.perf_counter() - start) >= SHORTEST_RUN_SECONDS:
+        return seconds, answer
+    calls, start = 0, time.perf_counter()
+    while (seconds := time.perf_counter() - start) < SHORTEST_RUN_SECONDS:
+        call()
+        calls += 1
+    return seconds / calls, answer
+
+
 def _serve(contender: Contender, pipe: Connection) -> None:
     warnings.simplefilter("ignore")
     try:
@@ -63,10 +76,7 @@ def _serve(contender: Contender, pipe: Connection) -> None:
         before = psutil.Process().memory_info().rss
         pipe.send("ready")
         while pipe.recv():
-            start = time.perf_counter()
-            for _ in range(contender.loops):
-                answer = call()
-            seconds = (time.perf_counter() - start) / contender.loops
+            seconds, answer = _time(call)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
             pipe.send((seconds, max(peak - before, 0) / 1e6, answer))
     except ImportError as error:
@@ -112,13 +122,16 @@ def race(
             timing.note = reply
     try:
         for _ in range(rounds):
-            for contender, timing, (child, pipe) in zip(contenders, timings, children, strict=True):
+            for timing, (child, pipe) in zip(timings, children, strict=True):
                 if timing.note or sum(timing.seconds[:1]) > REPEAT_BELOW_SECONDS:
                     continue
                 pipe.send(True)
-                allowed = min(_allowance(timing, timings, enough) * contender.loops, limit)
-                if isinstance(reply := _receive(pipe, allowed + GRACE_SECONDS), str):
-                    timing.note, timing.allowed = reply, allowed / contender.loops
+                allowed = min(_allowance(timing, timings, enough), limit)
+                reply = _receive(pipe, allowed + GRACE_SECONDS)
+                if isinstance(reply, tuple) and reply[0] > 2 * allowed:
+                    reply = LATE
+                if isinstance(reply, str):
+                    timing.note, timing.allowed = reply, allowed
                     child.kill()
                     continue
                 seconds, timing.megabytes, timing.answer = reply
