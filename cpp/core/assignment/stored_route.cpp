@@ -92,10 +92,8 @@ class StoredSolve {
     const bool rereads = contested || crowded || !fits_cache(kMostRereadBytes);
     if (few_spare && clashes > 0 && rereads && by_shortlists()) return true;
     if (crowded && few_spare) guess_from_sample();
-    if (from_guess()) return false;
-    if (!contested) {
-      if (crowded && large) from_column_minima();
-    } else if (crowded) {
+    if (from_guess() || !contested) return false;
+    if (crowded) {
       paths_.restart_from_column_minima(0);
     } else if (large && (clashes >= kByChance || (!fits_cache() && choices_are_mutual()))) {
       from_column_minima();
