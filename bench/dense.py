@@ -36,7 +36,7 @@ def against_solvers(name: str, problems: list[tuple[np.ndarray, float]], **keywo
 
     solvers = {OURS: _ours} | SOLVERS
     contenders = [Contender(k, partial(solve_all, s)) for k, s in solvers.items()]
-    return Case(name, contenders, agree, limit=6, **keywords)
+    return Case(name, contenders, agree, limit=10, **keywords)
 
 
 def _case(kind: str, make: Maker, form: str, n: int, seed: int, **keywords: Any) -> Case:

@@ -151,6 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--match", default="", help="only the cases that this pattern finds")
     parser.add_argument("--rounds", type=int, default=3, help="runs of each contender a seed")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("-o", "--output", type=Path, default=Path("results"))
@@ -162,6 +163,8 @@ def main() -> None:
         runs: dict[tuple[str, int], list[Row]] = {}
         for seed in range(1 if options.quick else options.seeds):
             for case in SECTIONS[section](options.quick, seed):
+                if not re.search(options.match, case.name):
+                    continue
                 for run in measure(section, case, options.rounds):
                     runs.setdefault((run["case"], run["threads"]), []).append(run)
         merged = [over_seeds(seeds) for seeds in runs.values()]

@@ -123,7 +123,7 @@ def race(
     try:
         for _ in range(rounds):
             for timing, (child, pipe) in zip(timings, children, strict=True):
-                if timing.note or sum(timing.seconds[:1]) > REPEAT_BELOW_SECONDS:
+                if timings[0].note or timing.note or sum(timing.seconds[:1]) > REPEAT_BELOW_SECONDS:
                     continue
                 pipe.send(True)
                 allowed = min(_allowance(timing, timings, enough), limit)

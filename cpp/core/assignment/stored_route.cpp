@@ -38,7 +38,9 @@ constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
 // After this many a row, ties at a ceiling are worth the pass that leaves them out.
-constexpr Index kMostTiedSteps = 16;
+constexpr Index kStepsBeforeCeiling = 16;
+// After this many, an auction is worth trying even on ties, where it and its paths take as long.
+constexpr Index kMostTiedSteps = 128;
 // Shortlists that need more scans a row than this are of no use.
 constexpr Index kMostScansPerRow = 20;
 
@@ -57,7 +59,7 @@ class StoredSolve {
     if (open()) return effort_;
     effort_.took(Route::dense_paths);
     if (costs_.rows >= kFewestHardRows) {
-      double length = place_while_easy(kMostTiedSteps * costs_.rows);
+      double length = place_while_easy(kStepsBeforeCeiling * costs_.rows);
       if (paths_.unplaced() > 0 && length == 0) {
         if (by_ceiling()) return effort_;
         length = place_while_easy();
@@ -228,7 +230,8 @@ class StoredSolve {
   }
 
   // Stops if the rest would take longer than an auction, at the present pace, and then returns the
-  // typical length of the last paths. Long runs of ties do not count: no price spares them.
+  // typical length of the last paths. Prices spare few ties, so long runs of them count only at
+  // last.
   double place_while_easy(Index most_steps = kNoBudget) {
     constexpr double kMemory = 8;  // searches
     constexpr Index kTiesPerClimb = 4;
@@ -237,7 +240,8 @@ class StoredSolve {
     while (paths_.unplaced() > 0 && effort_.steps < most_steps) {
       if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
       const Index steps = paths_.place_next();
-      const Index priced = std::min(steps, kTiesPerClimb * paths_.last_climbs());
+      const bool patient = effort_.steps < kMostTiedSteps * costs_.rows;
+      const Index priced = patient ? std::min(steps, kTiesPerClimb * paths_.last_climbs()) : steps;
       pace += (static_cast<double>(priced) - pace) / kMemory;
       length += (paths_.last_length() - length) / kMemory;
     }
