@@ -135,7 +135,7 @@ def plot(rows: list[Row], path: Path) -> None:
     names = list(dict.fromkeys(row["case"] for row in compared))
     figure = Figure(figsize=(8, 1.2 + 0.2 * len(names)), layout="constrained")
     axes = figure.subplots()
-    for threads in cases.THREADS:
+    for threads in sorted({row["threads"] for row in compared}):
         shown = [row for row in compared if row["threads"] == threads]
         heights = [names.index(row["case"]) for row in shown]
         axes.plot([row["ratio"] for row in shown], heights, ".", label=f"{threads} thread(s)")
