@@ -39,6 +39,7 @@ def test_calls_from_several_threads_at_once(data):
         assert set(pool.map(answer, [data] * 8)) == {answer(data)}
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows has no fork")
 @pytest.mark.filterwarnings("ignore:This process:DeprecationWarning")
 def test_a_threaded_call_after_a_fork(data):
     before = answer(data)
@@ -52,7 +53,7 @@ def test_another_thread_runs_and_interrupts_a_call_that_would_take_hours(n_threa
 
     def interrupt():
         time.sleep(1)
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt).start()

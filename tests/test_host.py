@@ -1,5 +1,7 @@
 """The host's threads, limits and exit are its own."""
 
+import sys
+
 import pytest
 
 from unshuffle import _machine
@@ -24,14 +26,16 @@ with {host}:
     for table in (Waiting(), Waiting()):
         calls.append((table, pool.submit(unshuffle.fit_glm, table, numpy.arange(9.0))))
         table.entered.wait(60)
-    if os.fork() == 0:
-        os._exit(threads() != before)
-    during = [os.wait()[1]]
+    if hasattr(os, "fork"):
+        if os.fork() == 0:
+            os._exit(threads() != before)
+        assert os.wait()[1] == 0
+    during = []
     for table, call in calls:
         during.append(threads())
         table.resume.set()
         call.result()
-    assert (during, threads()) == ([0, {{1}}, {{1}}], before), (during, threads())
+    assert (during, threads()) == ([{{1}}, {{1}}], before), (during, threads())
 unshuffle.fit_glm([0, 1, 2], [1, 2, 4])
 with threadpoolctl.threadpool_limits(3):
     assert threads() == {{3}}
@@ -67,6 +71,7 @@ time.sleep(1)""")
     assert finished.returncode == 0, finished.stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no control groups")
 @pytest.mark.parametrize(
     ("membership", "files"),
     [

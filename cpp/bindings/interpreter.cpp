@@ -1,6 +1,8 @@
 #include "bindings/interpreter.hpp"
 
+#ifndef _WIN32
 #include <pthread.h>
+#endif
 
 #include <atomic>
 #include <chrono>
@@ -71,7 +73,9 @@ void Unlocked::attend(pybind11::handle report, double done) {
 
 void watch_for_exit() {
   Py_AtExit(wait_for_calls);
+#ifndef _WIN32
   pthread_atfork(nullptr, nullptr, [] { computing = 0; });  // the other threads stay behind
+#endif
 }
 
 }  // namespace unshuffle

@@ -40,7 +40,8 @@ struct Call {
       return PyUnicode_CompareWithASCIIString(name, known) == 0;
     };
     int overflow = 0;
-    const long whole = PyLong_CheckExact(value) ? PyLong_AsLongAndOverflow(value, &overflow) : 0;
+    const auto whole =
+        PyLong_CheckExact(value) ? PyLong_AsLongLongAndOverflow(value, &overflow) : 0;
     if (overflow != 0) return false;
     if (with_proof && is("unmatched_cost")) {
       if (PyFloat_Check(value)) price = PyFloat_AS_DOUBLE(value);

@@ -1,15 +1,23 @@
 """Writing files so that a failure leaves the old ones as they were."""
 
+import errno
 import os
 import secrets
 import shutil
 import signal
 import stat
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+#: Those that end a process at once, unless it handles them.
+TERMINATIONS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
+# On Windows a virus scanner or an indexer holds a new file for a moment.
+_PAUSES = (0.01, 0.05, 0.2, 0.8) if sys.platform == "win32" else ()
 
 
 @dataclass(frozen=True)
@@ -26,10 +34,32 @@ def _hidden_beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(8)}{path.suffix}")
 
 
+def _rename(source: Path, target: Path) -> Path:
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return source.replace(target)
+        time.sleep(pause)
+    return source.replace(target)
+
+
+def require_replaceable(target: Path) -> None:
+    """Windows replaces no file that is open or read-only. A rename to its own name finds out."""
+    if sys.platform != "win32":
+        return
+    for file in filter(Path.is_file, [target, *target.glob("*")]):
+        if not os.access(file, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only; write elsewhere", str(file))
+        try:
+            _rename(file, file)
+        except PermissionError:
+            cause = "another program, such as Excel, has it open; close it and try again"
+            raise PermissionError(errno.EACCES, cause, str(file)) from None
+
+
 def _discard(path: Path) -> None:
     """A folder is moved first, so that whoever is still writing to it cannot add a file."""
     if path.is_dir():
-        shutil.rmtree(path.rename(_hidden_beside(path)), ignore_errors=True)
+        shutil.rmtree(_rename(path, _hidden_beside(path)), ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
 
@@ -39,6 +69,8 @@ def _before_termination(tidy: Callable[[], None]) -> Iterator[None]:
     """A signal that would end the process at once still does, but runs `tidy` first."""
 
     def terminate(number: int, _: object) -> None:
+        if sys.platform == "win32":  # an open draft cannot be removed, so the stack unwinds first
+            raise SystemExit(128 + number)
         try:
             tidy()
         finally:
@@ -48,9 +80,7 @@ def _before_termination(tidy: Callable[[], None]) -> Iterator[None]:
 
     fatal = []
     if threading.current_thread() is threading.main_thread():
-        fatal = [
-            n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) == signal.SIG_DFL
-        ]
+        fatal = [n for n in TERMINATIONS if signal.getsignal(n) == signal.SIG_DFL]
     try:
         for number in fatal:
             signal.signal(number, terminate)
@@ -72,7 +102,7 @@ def _write_draft(draft: Path, target: Path, write: Callable[[Path], object]) -> 
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from None
     write(draft)
-    if old:
+    if old and sys.platform != "win32":  # where a file inherits its folder's permissions
         for owner in ((-1, old.st_gid), (old.st_uid, -1)):
             with suppress(OSError):  # only root may give a file away
                 os.chown(draft, *owner)
@@ -92,7 +122,7 @@ def write_atomically(writers: Mapping[Path, Callable[[Path], object]]) -> None:
                 if complete and draft.exists():
                     if draft.is_dir():
                         _discard(path)
-                    os.replace(draft, path)
+                    _rename(draft, path)
         finally:
             for draft in drafts.values():
                 _discard(draft)
@@ -101,6 +131,8 @@ def write_atomically(writers: Mapping[Path, Callable[[Path], object]]) -> None:
         try:
             for path, write in writers.items():
                 _write_draft(drafts[path], path, write)
+            for path in writers:
+                require_replaceable(path)
             complete = True
         finally:
             settle()

@@ -87,7 +87,8 @@ class _SharedLimit:
 
 
 _shared = _SharedLimit()
-os.register_at_fork(after_in_child=_shared.after_fork)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_shared.after_fork)
 
 
 @contextmanager

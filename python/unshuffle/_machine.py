@@ -58,20 +58,31 @@ def usable_cores() -> int:
     return _cores_within(os.cpu_count() or 1)
 
 
-def available_bytes() -> int:
+def _allowances(mapped: int) -> Iterator[int]:
+    """What the limits on this process still let it allocate, beyond the `mapped` bytes."""
+    if sys.platform == "win32":
+        import ctypes
+
+        # MEMORYSTATUSEX. Its ullAvailPageFile is what may be committed, within any job's limit.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            yield status[4]
+        return
     import resource
 
+    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        yield max(cap - mapped, 0)
+    for folder in _cgroups("memory"):
+        yield from _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+
+
+def available_bytes() -> int:
     try:
         import psutil
     except ImportError:  # the solver runs with NumPy alone, and a failed allocation still raises
         return sys.maxsize
-
-    limits = [psutil.virtual_memory().available]
-    for folder in _cgroups("memory"):
-        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
-    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(max(cap - psutil.Process().memory_info().vms, 0))
-    return int(min(limits))
+    mapped = psutil.Process().memory_info().vms
+    return int(min([psutil.virtual_memory().available, *_allowances(mapped)]))
 
 
 def shortfall(needed: int) -> str | None:

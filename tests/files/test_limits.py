@@ -68,14 +68,18 @@ BOMBS = {
 }
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS does not enforce the cap")
 @pytest.mark.parametrize("bomb", BOMBS)
 def test_the_refusal_names_the_limit(bomb, tmp_path, python):
     BOMBS[bomb](tmp_path / "X")
     (tmp_path / "Y").write_text("y\n1\n2\n")
     finished = python(f"""
-import os, resource, sys
-resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+import os, sys, unshuffle._machine
+if sys.platform == "win32":
+    unshuffle._machine._allowances = lambda mapped: [(4 << 30) - mapped]
+else:
+    import resource
+    resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
 from unshuffle._cli.main import main
 os.chdir({str(tmp_path)!r})
 sys.exit(main(["fit", "X", "Y", "-o", "out", "--threads", "1"]))""")

@@ -1,6 +1,7 @@
 """Today's results survive saving, and saving harms nothing."""
 
 import signal
+import sys
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -41,6 +42,7 @@ def test_every_field_comes_back(estimator, frames, tmp_path):
     np.testing.assert_array_equal(again.predict(X), result.predict(X))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no permission bits")
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
 def test_a_replaced_file_keeps_its_permissions(mode, tmp_path):
     (path := tmp_path / ("m" * 250)).touch()
@@ -56,5 +58,7 @@ def test_sigterm_leaves_the_old_file_and_no_draft(tmp_path, python):
 import signal, numpy, unshuffle
 numpy.savez_compressed = lambda *_, **__: signal.raise_signal(signal.SIGTERM)
 unshuffle.load({str(FIT)!r}).save({str(path)!r})""")
-    assert finished.returncode == -signal.SIGTERM
+    assert finished.returncode == (
+        128 + signal.SIGTERM if sys.platform == "win32" else -signal.SIGTERM
+    )
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])

@@ -146,6 +146,7 @@ def test_bad_input(command, folders):
         assert not Path("out").exists()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no signal to one other process")
 @pytest.mark.parametrize(("number", "remote"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
 def test_an_interrupted_run_leaves_nothing(folders, cluster, tmp_path, monkeypatch, number, remote):
     (scratch := tmp_path / "scratch").mkdir()

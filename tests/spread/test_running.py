@@ -3,7 +3,6 @@
 import gc
 import os
 import pickle
-import signal
 import time
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import tqdm
 
@@ -31,7 +31,7 @@ def test_killed_workers_change_nothing(own_client, register, partitioned, monkey
             own_client.wait_for_workers(2)
             held = {worker: len(keys) for worker, keys in own_client.has_what().items()}
             killed[stage] = own_client.run(os.getpid)[max(held, key=held.get)]
-            os.kill(killed[stage], signal.SIGKILL)
+            psutil.Process(killed[stage]).kill()
 
     monkeypatch.setattr(Runtime, "stage", kill)
     result = unshuffle.fit(*frames, blocks="town")

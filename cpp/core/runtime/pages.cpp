@@ -1,7 +1,9 @@
 #include "core/runtime/pages.hpp"
 
+#ifdef __linux__
 #include <sys/mman.h>
 #include <unistd.h>
+#endif
 
 #include <cstdint>
 

@@ -9,6 +9,7 @@ from .._families import FAMILIES
 from .._simulate import DESIGNS
 from .flags import (
     NAMES,
+    Tables,
     add_dialect,
     add_output,
     add_progress,
@@ -124,7 +125,7 @@ def _add_pool(commands: Any) -> None:
     )  # fmt: skip
     parser.add_argument(
         "tables",
-        type=Path,
+        action=Tables,
         nargs="+",
         metavar="TABLE",
         help="with the columns term, estimate and std_err, and a line for each draw and term",
@@ -142,7 +143,7 @@ def _add_mixups(commands: Any) -> None:
     )  # fmt: skip
     parser.add_argument(
         "tables",
-        type=Path,
+        action=Tables,
         nargs="+",
         metavar="TABLE",
         help="a sheet and its matrices, or one table that holds both; three show which is wrong",

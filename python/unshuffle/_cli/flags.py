@@ -1,7 +1,9 @@
 """The flags that several commands share."""
 
 import argparse
+import glob
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,17 @@ class _OneOrTwo(argparse.Action):
         if isinstance(first := getattr(options, self.dest), tuple):
             parser.error(f"give {flag} once, or once for each of the two tables")
         setattr(options, self.dest, word if first is None else (first, word))
+
+
+class Tables(argparse.Action):
+    """Windows' shells leave a pattern such as draw*.csv to the program."""
+
+    def __call__(self, parser: Any, options: Any, words: Any, flag: Any = None) -> None:
+        paths = []
+        for word in words:
+            pattern = word.replace("[", "[[]") if sys.platform == "win32" else glob.escape(word)
+            paths += map(Path, sorted(glob.glob(pattern)) or [word])
+        setattr(options, self.dest, paths)
 
 
 def number_or_word(text: str) -> float | str:

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .. import Result
-from .._atomic import Folder
+from .._atomic import TERMINATIONS, Folder
 from .._dask.links import links_in
 from .._dask.parquet import read_parquet, write_parquet
 from .._files.binary.folder import ParquetFolder
@@ -50,7 +50,7 @@ def scheduler(address: str | None) -> Iterator[None]:
                 ) from None
             settings["scheduler"] = stack.enter_context(client)
         stack.enter_context(optional_module("dask", "dask").config.set(settings))
-        for number in (signal.SIGTERM, signal.SIGHUP):
+        for number in TERMINATIONS:
             main = threading.current_thread() is threading.main_thread()
             if main and signal.getsignal(number) == signal.SIG_DFL:
                 stack.callback(signal.signal, number, signal.signal(number, _stop))

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._atomic import write_atomically
+from .._atomic import require_replaceable, write_atomically
 
 # A spreadsheet runs a cell that starts with one of these signs, unless it is just a number.
 _SIGN = "^\\s*[-+=@\uff0b\uff0d\uff1d\uff20]\\s*\\S|^\\s*=|^[\\t\\r]"
@@ -38,6 +38,7 @@ def claim(folder: Path, names: Iterable[str], inputs: Iterable[Path], force: boo
             raise ValueError(
                 f"{target} exists; pass --force to overwrite it, or choose another folder"
             )
+        require_replaceable(target)
 
 
 def _is_replaceable(target: Path) -> bool:
@@ -72,7 +73,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def _writer(content: Any) -> Callable[[Path], Any]:
     if isinstance(content, pd.DataFrame):
         return partial(write_csv, content)
-    return (lambda path: path.write_text(content, "utf-8")) if isinstance(content, str) else content
+    if isinstance(content, str):
+        return lambda path: path.write_text(content, "utf-8", newline="\n")
+    return content
 
 
 def deliver(

@@ -5,6 +5,7 @@ memory, crash or spin. In a process that is watched, each of those becomes an er
 """
 
 import json
+import math
 import pickle
 import subprocess
 import sys
@@ -24,14 +25,23 @@ _LOOK_SECONDS = 0.02
 # Of processor time, so that a busy machine does not matter. Either is many times the need.
 _SPARE_SECONDS, _SECONDS_A_BYTE = 20, 2e-6
 
+if sys.platform == "win32":
+    # A virtual environment's python.exe only starts the real one, whose memory would go unwatched.
+    _PYTHON = getattr(sys, "_base_executable", sys.executable)
+    _FLAGS = subprocess.CREATE_NO_WINDOW
+else:
+    _PYTHON, _FLAGS = sys.executable, 0
+
 
 def _watch(path: Path, child: subprocess.Popen[bytes], most_bytes: int, seconds: float) -> None:
+    first = math.inf  # Wine's count does not start from zero
     while child.poll() is None:
         with suppress(psutil.Error):
             process = psutil.Process(child.pid)
             if process.memory_info().rss > most_bytes:
                 raise too_large(path, f"the limit of {most_bytes / 1e9:.1f} GB of memory")
-            if sum(process.cpu_times()[:2]) > seconds:
+            first = min(first, spent := sum(process.cpu_times()[:2]))
+            if spent - first > seconds:
                 raise ValueError(
                     f"{path} is damaged: it is past the limit of {seconds:.0f} seconds"
                 )
@@ -49,12 +59,14 @@ def read_isolated(path: Path, raw: bytes, size: int, reader: str, **options: Any
         contents.write(raw)
         contents.seek(0)
         command = [
-            sys.executable,
+            _PYTHON,
             "-P",
             str(_READERS),
             json.dumps([[*map(str, sys.path)], reader, options]),
         ]
-        with subprocess.Popen(command, stdin=contents, stdout=answer, stderr=errors) as child:
+        with subprocess.Popen(
+            command, stdin=contents, stdout=answer, stderr=errors, creationflags=_FLAGS
+        ) as child:
             try:
                 _watch(path, child, most_bytes, _SPARE_SECONDS + _SECONDS_A_BYTE * size)
             finally:

@@ -77,6 +77,14 @@ def xls(sheet: str | None, most_cells: int) -> tuple[list[str], str | None, Any]
     return filled, chosen, [row + [""] * (table.ncols - len(row)) for row in rows]
 
 
+def _standard_input() -> Any:
+    """pyreadstat reads a path faster than a file object, but Windows has no path for this."""
+    if sys.platform != "win32":
+        return "/dev/stdin"
+    sys.stdin.buffer.seek(0)
+    return sys.stdin.buffer
+
+
 def statistical(name: str, encoding: str | None, catalog: str | None) -> tuple[dict[str, Any], ...]:
     """Each column's values, the labels of those that have them, how each is stored and shown."""
     import pyreadstat
@@ -85,9 +93,9 @@ def statistical(name: str, encoding: str | None, catalog: str | None) -> tuple[d
     if encoding and name != "por":  # it may be meant for another file, so a stated UTF-8 stands
         stated = None
         with suppress(pyreadstat.ReadstatError, UnicodeError):
-            stated = read("/dev/stdin", metadataonly=True, **options)[1].file_encoding
+            stated = read(_standard_input(), metadataonly=True, **options)[1].file_encoding
         options |= {} if stated == "UTF-8" else {"encoding": encoding}
-    columns, notes = read("/dev/stdin", disable_datetime_conversion=True, **options)
+    columns, notes = read(_standard_input(), disable_datetime_conversion=True, **options)
     if notes.number_rows not in (None, *map(len, columns.values())):
         raise ValueError("it holds fewer rows than it says")
     labels = notes.variable_value_labels
