@@ -8,7 +8,7 @@ namespace {
 using CoxArrays = std::tuple<Packed<std::int64_t>, Packed<std::int64_t>, Packed<bool>, Index, Array,
                              Array, Array>;
 
-CoxPairs pairs_of(const CoxArrays& arrays) {
+CoxPairs cox_pairs(const CoxArrays& arrays) {
   const auto& [entries, steps, events, times, x, offset, weights] = arrays;
   return {entries.data(), steps.data(),  events.data(), times,
           view(x),        offset.data(), weights.data()};
@@ -19,7 +19,7 @@ py::tuple terms(const CoxArrays& arrays, const Array& beta, py::handle runtime) 
   double *slopes = gradient.mutable_data(), loglik = 0;
   const Table<double> square = writable(hessian);
   run_core(runtime, [&](Context&) {
-    const PartialLikelihood likelihood(pairs_of(arrays), beta.data());
+    const PartialLikelihood likelihood(cox_pairs(arrays), beta.data());
     loglik = likelihood.loglik();
     likelihood.derivatives(slopes, square);
   });
@@ -27,7 +27,7 @@ py::tuple terms(const CoxArrays& arrays, const Array& beta, py::handle runtime) 
 }
 
 py::tuple scores(const CoxArrays& arrays, const Array& beta, Index stretches, py::handle runtime) {
-  const CoxPairs pairs = pairs_of(arrays);
+  const CoxPairs pairs = cox_pairs(arrays);
   Array table({pairs.x.columns, beta.size() + stretches}), exposures(pairs.x.columns);
   const Table<double> out = writable(table);
   double* hazards = exposures.mutable_data();

@@ -6,7 +6,7 @@
 namespace unshuffle {
 namespace {
 
-Array scores(const AnyLayout& values, py::handle runtime) {
+Array ranked_scores(const AnyLayout& values, py::handle runtime) {
   Array result({values.shape(0), values.shape(1)});
   const Table<double> out = writable(result);
   const Strided source = strided(values);
@@ -30,16 +30,16 @@ Array additive(const AnyLayout& x, const Packed<Id>& rows, const Array& means, c
   return result;
 }
 
-using PairArrays = std::tuple<Array, Array, Packed<Id>, Packed<Id>, Packed<Id>>;
+using FoldedArrays = std::tuple<Array, Array, Packed<Id>, Packed<Id>, Packed<Id>>;
 
-FoldedPairs pairs_of(const PairArrays& arrays) {
+FoldedPairs folded_pairs(const FoldedArrays& arrays) {
   const auto& [x, y, x_rows, y_rows, folds] = arrays;
   return {view(x), view(y), x_rows.data(), y_rows.data(), folds.data(), folds.size()};
 }
 
-Array products(const PairArrays& arrays, const std::optional<Array>& weights, Index count,
+Array products(const FoldedArrays& arrays, const std::optional<Array>& weights, Index count,
                py::handle runtime) {
-  const FoldedPairs pairs = pairs_of(arrays);
+  const FoldedPairs pairs = folded_pairs(arrays);
   const Index size = pairs.x.columns + pairs.y.columns;
   Array result({count, size, size});
   double* out = result.mutable_data();
@@ -49,9 +49,9 @@ Array products(const PairArrays& arrays, const std::optional<Array>& weights, In
   return result;
 }
 
-Array distances(const PairArrays& arrays, const Array& of_x, const Array& of_y,
+Array distances(const FoldedArrays& arrays, const Array& of_x, const Array& of_y,
                 py::handle runtime) {
-  const FoldedPairs pairs = pairs_of(arrays);
+  const FoldedPairs pairs = folded_pairs(arrays);
   const Index width = std::get<2>(arrays).shape(1);
   Array result({pairs.count, width});
   double* out = result.mutable_data();
@@ -77,7 +77,7 @@ py::tuple placed(const Packed<float>& taught, const Packed<Id>& levels, double v
 }  // namespace
 
 void bind_crossfit(py::module_& module) {
-  module.def("normal_scores", scores);
+  module.def("normal_scores", ranked_scores);
   module.def("expand_additive", additive);
   module.def("fold_products", products);
   module.def("fold_distances", distances);

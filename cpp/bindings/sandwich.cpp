@@ -17,7 +17,7 @@ Fitted fitted_of(const FittedArrays& arrays) {
           view(beta),  dispersion.data()};
 }
 
-Pairs pairs_of(const PairArrays& arrays) {
+Pairs weighted_pairs(const PairArrays& arrays) {
   const auto& [starts, partners, chances] = arrays;
   return {starts.data(), partners.data(), chances.data(), starts.size() - 1};
 }
@@ -38,7 +38,7 @@ Array summed(Index rows, Index columns, py::handle runtime, Add add) {
 
 Array equations(const FittedArrays& arrays, const PairArrays& by_x, py::handle runtime) {
   const Fitted model = fitted_of(arrays);
-  const Pairs pairs = pairs_of(by_x);
+  const Pairs pairs = weighted_pairs(by_x);
   return summed(model.beta.rows, model.rank() * (1 + model.rank()), runtime,
                 [&](auto out, Context& context) { sum_equations(model, pairs, out, context); });
 }
@@ -72,7 +72,7 @@ Array mixed_products(const FittedArrays& arrays, const MixedArrays& given, const
 Array scatters(const FittedArrays& arrays, const PairArrays& by_y, Index together,
                bool with_dispersion, const Array& others, py::handle runtime) {
   const Fitted model = fitted_of(arrays);
-  const Pairs pairs = pairs_of(by_y);
+  const Pairs pairs = weighted_pairs(by_y);
   const ScoreLayout layout{together, with_dispersion, view(others)};
   const Index size = layout.size(model.rank());
   return summed(

@@ -9,11 +9,12 @@
 namespace unshuffle {
 namespace {
 
-constexpr double kTiny = 1e-90;  // the least weight or scale, so that products of three are normal
+constexpr double kLeastWeight =
+    1e-90;  // the least weight or scale, so that products of three are normal
 constexpr double kBalanced = 0.05;  // the error in a column's total at which scaling stops
-constexpr Index kEdgesPerSlab = 100000;
-constexpr Index kMostSlabs = 4;
-constexpr Index kRowsPerTask = 4096;
+constexpr Index kEdgesPerScalingSlab = 100000;
+constexpr Index kMostScalingSlabs = 4;
+constexpr Index kRowsPerScalingTask = 4096;
 constexpr Index kAhead = 8;
 // Where moves are longer than this on average, fewer rows start one: each does the work of many.
 constexpr double kStepsPerRow = 8;
@@ -35,7 +36,7 @@ class Choices {
   Choices(const Graph& graph, Index scalings, double* scales, Context& context)
       : graph_(graph), scales_(scales), chances_(graph.starts[graph.rows]), alone_(graph.rows) {
     for_rows(context, [&](Index i) { weigh(i); });
-    slabs_.resize(std::clamp<Index>(chances_.size() / kEdgesPerSlab, 1, kMostSlabs));
+    slabs_.resize(std::clamp<Index>(chances_.size() / kEdgesPerScalingSlab, 1, kMostScalingSlabs));
     for (Index step = 0; step < scalings && rescale(context) > kBalanced; ++step) {
     }
     for_rows(context, [&](Index i) { normalise(i); });
@@ -69,12 +70,12 @@ class Choices {
   template <class Task>
   void for_rows(Context& context, Task task) {
     const double work = 5.0 * static_cast<double>(chances_.size());
-    context.for_ranges(graph_.rows, kRowsPerTask, work, [&](Index begin, Index end) {
+    context.for_ranges(graph_.rows, kRowsPerScalingTask, work, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) task(i);
     });
   }
 
-  double free(Index j) const { return std::max(graph_.free[j], kTiny); }
+  double free(Index j) const { return std::max(graph_.free[j], kLeastWeight); }
 
   void weigh(Index i) {
     const Index first = graph_.starts[i], last = graph_.starts[i + 1];
@@ -82,7 +83,7 @@ class Choices {
     for (Index e = first; e < last; ++e) top = std::max(top, graph_.log_weights[e]);
     for (Index e = first; e < last; ++e) chances_[e] = graph_.log_weights[e] - top;
     kernels().exp(chances_.data() + first, last - first);
-    alone_[i] = std::max(std::exp(graph_.log_alone[i] - top), kTiny);
+    alone_[i] = std::max(std::exp(graph_.log_alone[i] - top), kLeastWeight);
   }
 
   double row_scale(Index i) const {
@@ -111,7 +112,7 @@ class Choices {
       double offered = free(j);
       for (const Vector<double>& offers : slabs_) offered += offers[j];
       error = std::max(error, std::abs(offered * scales_[j] - 1));
-      scales_[j] = std::clamp(1 / offered, kTiny, 1 / kTiny);
+      scales_[j] = std::clamp(1 / offered, kLeastWeight, 1 / kLeastWeight);
     }
     return error;
   }
@@ -131,9 +132,9 @@ class Choices {
   Vector<Vector<double>> slabs_;
 };
 
-class Chain {
+class EvictionChain {
  public:
-  Chain(const Graph& graph, const Choices& choices, Id* slots, std::uint64_t seed)
+  EvictionChain(const Graph& graph, const Choices& choices, Id* slots, std::uint64_t seed)
       : graph_(graph),
         choices_(choices),
         slots_(slots),
@@ -278,7 +279,7 @@ void sample_matchings(const Graph& graph, const Schedule& schedule, const Chains
   const Index visits = count * graph.rows * (schedule.burn_in + schedule.sweeps);
   context.for_each(count, 10.0 * static_cast<double>(visits), [&](Index c) {
     const std::uint64_t seed = scramble(schedule.seed) + static_cast<std::uint64_t>(c);
-    counts[c] = Chain(graph, choices, chains.slots[c], seed).run(schedule, context);
+    counts[c] = EvictionChain(graph, choices, chains.slots[c], seed).run(schedule, context);
   });
   const double unit = 1 / static_cast<double>(std::max<Index>(count * schedule.sweeps, 1));
   for (Index e = 0; e < edges; ++e) {

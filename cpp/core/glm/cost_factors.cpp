@@ -10,7 +10,7 @@ namespace {
 
 // A mean of e^200 rules a pair out as surely as a larger one, and its products stay finite.
 constexpr double kLargestEta = 200;
-constexpr Index kResponsesAtOnce = 16;
+constexpr Index kFactoredAtOnce = 16;
 
 double loss_scale(const CostModel& model, Index l) {
   return scales_loss(model.families[l]) ? 1 / model.dispersion[l] : 1;
@@ -32,7 +32,7 @@ double multiplier(const Run& run, Index i, double exposure) {
 void response_tile(const CostModel& model, const Responses& responses, const double* exposure,
                    const SideOutput& out, double* saturated, Index first, Index count) {
   const Index rank = model.coef.columns, coupled = out.coupled.columns / 2;
-  Vector<double> linears(kResponsesAtOnce * kTileRows), log_exposure(count, 0.0);
+  Vector<double> linears(kFactoredAtOnce * kTileRows), log_exposure(count, 0.0);
   if (exposure) {
     for (Index i = 0; i < count; ++i) log_exposure[i] = std::log(exposure[first + i]);
   }
@@ -41,7 +41,7 @@ void response_tile(const CostModel& model, const Responses& responses, const dou
   for (Index l = 0; l < responses.columns; ++l) {
     const Run run = buffer.load(l, first, count, model.dispersion[l]);
     const double scale = loss_scale(model, l), centre = model.intercept[l];
-    double* linear = &linears[l % kResponsesAtOnce * kTileRows];  // with its sign changed
+    double* linear = &linears[l % kFactoredAtOnce * kTileRows];  // with its sign changed
     if (run.family == Family::gaussian) {
       // Measured from the intercept, so that a large mean does not cancel the digits away.
       for (Index i = 0; i < count; ++i) {
@@ -69,8 +69,8 @@ void response_tile(const CostModel& model, const Responses& responses, const dou
         out.coupled[first + i][coupled - 2 - slot] = size;
       }
     }
-    if ((l + 1) % kResponsesAtOnce != 0 && l + 1 != responses.columns) continue;
-    const Index held = l % kResponsesAtOnce + 1;
+    if ((l + 1) % kFactoredAtOnce != 0 && l + 1 != responses.columns) continue;
+    const Index held = l % kFactoredAtOnce + 1;
     multiply<double>(count, rank, held, {linears.data(), kTileRows, true},
                      {model.coef[l + 1 - held], rank}, 1, out.factors[first], out.factors.columns);
   }
@@ -82,13 +82,13 @@ void design_tile(const CostModel& model, Matrix design, const SideOutput& out, I
                  Index count) {
   const Index rank = design.columns, coupled = out.coupled.columns / 2, m = model.coef.rows;
   for (Index j = first; j < first + count; ++j) std::copy_n(design[j], rank, out.factors[j]);
-  Vector<double> etas(kResponsesAtOnce * kTileRows);
+  Vector<double> etas(kFactoredAtOnce * kTileRows);
   for (Index l = 0; l < m; ++l) {
-    if (l % kResponsesAtOnce == 0) {
-      multiply<double>(std::min(kResponsesAtOnce, m - l), count, rank, {model.coef[l], rank},
+    if (l % kFactoredAtOnce == 0) {
+      multiply<double>(std::min(kFactoredAtOnce, m - l), count, rank, {model.coef[l], rank},
                        {design[first], rank, true}, 0, etas.data(), kTileRows);
     }
-    double* eta = &etas[l % kResponsesAtOnce * kTileRows];
+    double* eta = &etas[l % kFactoredAtOnce * kTileRows];
     const Family family = model.families[l];
     if (family != Family::gaussian) {
       const double low = family == Family::gamma ? -kLargestEta : -kInfinity;

@@ -13,7 +13,7 @@ constexpr double kSettled = 0.002;               // nats
 // A moved row counts this much toward the curvature: where few rows stay, their blocks still
 // inform.
 constexpr double kMovedWeight = 0.14;
-constexpr Index kRowsAProduct = 16, kTile = 256;
+constexpr Index kRowsAProduct = 16, kMixtureTile = 256;
 
 }  // namespace
 
@@ -68,10 +68,10 @@ void BinnedMixture::rate_scores(double* out) const {
 
 void BinnedMixture::covariance(Table<double> out) const {
   const Index size = out.rows;
-  Vector<double> scores(kTile * size), packed;
+  Vector<double> scores(kMixtureTile * size), packed;
   std::fill_n(out.data, size * size, 0.0);
-  for (Index first = 0; first < rows_.count; first += kTile) {
-    const Index count = std::min(kTile, rows_.count - first);
+  for (Index first = 0; first < rows_.count; first += kMixtureTile) {
+    const Index count = std::min(kMixtureTile, rows_.count - first);
     for (Index i = first; i < first + count; ++i) {
       double* own = &scores[(i - first) * size];
       chances_.score(i, own);

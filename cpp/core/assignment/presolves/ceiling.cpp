@@ -14,7 +14,7 @@ namespace {
 // With more than one entry in this many below the ceiling, whole rows are read as quickly.
 constexpr Index kEntriesPerListed = 6;
 // A smaller matrix is solved, and refined, in the time that the lists take to set up.
-constexpr Index kFewestRows = 100;
+constexpr Index kFewestGatedRows = 100;
 
 struct Listed {
   Vector<std::int64_t> starts{0};
@@ -59,7 +59,8 @@ void take_free_columns(Index rows, Index columns, std::int64_t* column_of) {
 std::optional<Effort> solve_below_ceiling(const DenseCosts& costs, const SolveOptions& options,
                                           Assignment out, Context& context) {
   const Index rows = costs.rows, columns = costs.columns;
-  const auto ceiling = rows >= kFewestRows ? sampled_ceiling(costs, options.limit) : std::nullopt;
+  const auto ceiling =
+      rows >= kFewestGatedRows ? sampled_ceiling(costs, options.limit) : std::nullopt;
   if (!ceiling) return std::nullopt;
   const bool is_limit = *ceiling == options.limit;
   const auto listed = entries_below(costs, *ceiling, is_limit, context);

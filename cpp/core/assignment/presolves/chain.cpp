@@ -8,7 +8,7 @@
 namespace unshuffle {
 namespace {
 
-constexpr Index kSample = 12;
+constexpr Index kLinesSampled = 12;
 constexpr double kMostDisorder = 0.01;
 constexpr double kRoundingDisorder = 1e-12;
 constexpr double kEntryRounding = 0x1p-51;  // two units in the last place
@@ -186,9 +186,9 @@ Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>&
   const auto has_zero = [](const Vector<Id>& counts) {
     return std::find(counts.begin(), counts.end(), 0) != counts.end();
   };
-  if (std::min(costs.rows, costs.columns) < kSample) return {};
-  Vector<Id> rows = spread_over(costs.rows, kSample),
-             columns = spread_over(costs.columns, kSample, 1);
+  if (std::min(costs.rows, costs.columns) < kLinesSampled) return {};
+  Vector<Id> rows = spread_over(costs.rows, kLinesSampled),
+             columns = spread_over(costs.columns, kLinesSampled, 1);
   if (!line_up(costs, rows, columns)) return {};
   Crossings sampled = crossings(costs, rows, columns);
   if (!(sampled.disorder() < kMostDisorder) || has_zero(supply) || has_zero(capacity)) return {};
@@ -199,8 +199,9 @@ Chain walk_chain(const Costs& costs, const Vector<Id>& supply, const Vector<Id>&
   columns = sequence(costs.columns);
   if (!line_up(costs, rows, columns)) return {};
   if (sampled.losses == 0) {  // nothing spoke for an order either, so every column is asked
-    Vector<Id> some(kSample);
-    for (Index k = 0; k < kSample; ++k) some[k] = rows[k * (costs.rows - 1) / (kSample - 1)];
+    Vector<Id> some(kLinesSampled);
+    for (Index k = 0; k < kLinesSampled; ++k)
+      some[k] = rows[k * (costs.rows - 1) / (kLinesSampled - 1)];
     sampled = crossings(costs, some, columns);
     if (!(sampled.disorder() < kRoundingDisorder)) return {};
   }

@@ -9,14 +9,14 @@
 namespace unshuffle {
 namespace {
 
-constexpr double kScaling = 5;
+constexpr double kDenseScaling = 5;
 // A phase that needs more bids than this for each row is a price war: epsilon was too small.
 constexpr Index kBidsPerRow = 30;
 // The last few rows of a phase take most of its bids and teach the prices little.
-constexpr Index kRowsPerUnplaced = 100;
+constexpr Index kRowsPerLeftOver = 100;
 // It ends when no more than this share of the rows have a second column within epsilon.
 constexpr double kCloseCalls = 0.5;
-constexpr int kMostPhases = 16;
+constexpr int kMostDensePhases = 16;
 
 struct Phase {
   bool ended;
@@ -34,7 +34,7 @@ Phase bid(const DenseCosts& costs, double limit, double epsilon, Stock& stock, d
     if (row != kNone) outbid.push_back(row);
   };
   stock.release_all();
-  while (waiting.size() > n / kRowsPerUnplaced && effort.bids < last_bid) {
+  while (waiting.size() > n / kRowsPerLeftOver && effort.bids < last_bid) {
     context.poll();
     for (const Id row : waiting) {
       Bid offer = simd.best_two(costs.matrix.row(row), costs.sign, prices, costs.columns);
@@ -74,12 +74,14 @@ void run_dense_auction(const DenseCosts& costs, double limit, double scale, Vect
   double epsilon = scale / 2;
   const double step = cost_step(costs);
   bool finished = false;
-  for (int phase = 0; phase < kMostPhases && epsilon > 0 && epsilon < 1e290; ++phase) {
+  for (int phase = 0; phase < kMostDensePhases && epsilon > 0 && epsilon < 1e290; ++phase) {
     const auto [ended, close_calls] =
         bid(costs, limit, epsilon, stock, prices.data(), effort, context);
-    if (ended ? close_calls < kCloseCalls || kScaling * kScaling * epsilon < step : finished) break;
+    if (ended ? close_calls < kCloseCalls || kDenseScaling * kDenseScaling * epsilon < step
+              : finished)
+      break;
     finished = ended;
-    epsilon = ended ? epsilon / kScaling : epsilon * kScaling * kScaling;
+    epsilon = ended ? epsilon / kDenseScaling : epsilon * kDenseScaling * kDenseScaling;
   }
   // Rounded costs have duals that are rounded alike, at which ties end a search at once.
   for (Index j = 0; step > 0 && j < costs.columns; ++j)

@@ -6,7 +6,7 @@
 namespace unshuffle {
 namespace {
 
-constexpr Index kSample = 512;
+constexpr Index kScaleSample = 512;
 constexpr double kOutlying = 4;  // times the median
 
 double median(Vector<double>& values) {
@@ -19,7 +19,7 @@ double median(Vector<double>& values) {
 
 double typical_spread(const Market& market) {
   Vector<double> spreads, gaps;
-  for (const Id i : spread_over(market.costs.rows, kSample)) {
+  for (const Id i : spread_over(market.costs.rows, kScaleSample)) {
     const double best = market.lists.choose(i, market.prices.data()).best;
     gaps.clear();
     for (Index k = 0; k < market.lists.count(i); ++k) {
@@ -37,7 +37,7 @@ double typical_spread(const Market& market) {
 
 double finest_epsilon(const Market& market) {
   Vector<double> sizes;
-  for (const Id i : spread_over(market.costs.rows, kSample)) {
+  for (const Id i : spread_over(market.costs.rows, kScaleSample)) {
     const auto choice = market.lists.choose(i, market.prices.data());
     if (choice.column != kNone)
       sizes.push_back(std::abs(choice.best) + std::abs(market.prices[choice.column]));
