@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from ._sklearn import ShuffledGLM as ShuffledGLM
     from ._theory.api import Recoverability, recoverability
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 # ShuffledGLM is left out, so that `import *` does not need scikit-learn.
 __all__ = [
