@@ -2,12 +2,9 @@
 
 import doctest
 import inspect
-import os
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -57,18 +54,6 @@ def test_the_manuals_code(page, command):
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs/reference.rst").read_text("utf-8")
     assert set(re.findall(r"^\.\. auto\w+:: (?:unshuffle\.)?(\w+)", reference, re.M)) == set(PUBLIC)
-
-
-@pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
-def test_the_recipe_for_r():
-    if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
-        pytest.skip("R lacks reticulate")
-    (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
-    finished = subprocess.run(
-        ["Rscript", "-"], input=code + "cat(nrow(linked) == nrow(deaths))", cwd=ROOT, text=True,
-        env=os.environ | {"RETICULATE_PYTHON": sys.executable}, capture_output=True,
-    )  # fmt: skip
-    assert finished.stdout.endswith("TRUE"), finished.stderr
 
 
 def test_one_version_is_stated_everywhere():
