@@ -33,7 +33,7 @@ class Tables(argparse.Action):
     """Windows' shells leave a pattern such as draw*.csv to the program."""
 
     def __call__(self, parser: Any, options: Any, words: Any, flag: Any = None) -> None:
-        paths = []
+        paths: list[Path] = []
         for word in words:
             pattern = word.replace("[", "[[]") if sys.platform == "win32" else glob.escape(word)
             paths += map(Path, sorted(glob.glob(pattern)) or [word])
