@@ -16,6 +16,9 @@ endif()
 
 if(MINGW)
   add_link_options(-static) # the compiler's own libraries, which Windows does not have
+  # GCC would trust the registers that its own copy of an inline function uses, and the linker may
+  # take another unit's copy.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-fno-ipa-ra>)
 endif()
 
 function(configure target)
