@@ -50,7 +50,7 @@ def test_a_read_only_file_is_left_with_no_draft(tmp_path):
 
 @windows_only
 def test_the_memory_that_may_be_committed_is_read():
-    (allowed,) = _machine._allowances(0)
+    (allowed,) = _machine._allowances()
     assert 1 << 28 < allowed < 1 << 44  # the next field is the address space, of 2^47
 
 

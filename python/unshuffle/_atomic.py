@@ -4,18 +4,16 @@ import errno
 import os
 import secrets
 import shutil
-import signal
 import stat
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-#: Those that end a process at once, unless it handles them.
-TERMINATIONS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
+from ._signals import before_termination
+
 # On Windows a virus scanner or an indexer holds a new file for a moment.
 _PAUSES = (0.01, 0.05, 0.2, 0.8) if sys.platform == "win32" else ()
 
@@ -64,32 +62,6 @@ def _discard(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-@contextmanager
-def _before_termination(tidy: Callable[[], None]) -> Iterator[None]:
-    """A signal that would end the process at once still does, but runs `tidy` first."""
-
-    def terminate(number: int, _: object) -> None:
-        if sys.platform == "win32":  # an open draft cannot be removed, so the stack unwinds first
-            raise SystemExit(128 + number)
-        try:
-            tidy()
-        finally:
-            signal.signal(number, signal.SIG_DFL)
-            signal.raise_signal(number)
-            raise SystemExit(128 + number)  # a container's first process survives the signal
-
-    fatal = []
-    if threading.current_thread() is threading.main_thread():
-        fatal = [n for n in TERMINATIONS if signal.getsignal(n) == signal.SIG_DFL]
-    try:
-        for number in fatal:
-            signal.signal(number, terminate)
-        yield
-    finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
-
-
 def _write_draft(draft: Path, target: Path, write: Callable[[Path], object]) -> None:
     """A file that replaces another gets its owner and permissions, and is private until then."""
     folder = isinstance(write, Folder)
@@ -127,7 +99,7 @@ def write_atomically(writers: Mapping[Path, Callable[[Path], object]]) -> None:
             for draft in drafts.values():
                 _discard(draft)
 
-    with _before_termination(settle):
+    with before_termination(settle):
         try:
             for path, write in writers.items():
                 _write_draft(drafts[path], path, write)

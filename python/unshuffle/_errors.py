@@ -1,4 +1,4 @@
-"""Errors that say where in a table they arose, so that the command line can name the file."""
+"""Errors that say where or why they arose, so that the command line can word them in its terms."""
 
 from collections.abc import Mapping, Sequence
 from typing import Self, SupportsInt
@@ -44,6 +44,10 @@ class ColumnError(ValueError):
             f"{self.argument}={self.word!r} is not a column of {' or '.join(self.tables)} "
             f"({'; '.join(have) or 'only a data frame has named columns'})"
         )
+
+
+class MemoryLimitError(MemoryError):
+    """One that we foresaw or explain, as opposed to an allocation that failed."""
 
 
 class IdError(ValueError):

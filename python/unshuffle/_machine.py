@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from ._errors import MemoryLimitError
+
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _ALWAYS_FITS = 1 << 28  # below this many bytes, asking the system costs more than it protects
@@ -58,8 +60,8 @@ def usable_cores() -> int:
     return _cores_within(os.cpu_count() or 1)
 
 
-def _allowances(mapped: int) -> Iterator[int]:
-    """What the limits on this process still let it allocate, beyond the `mapped` bytes."""
+def _allowances() -> Iterator[int]:
+    """What the limits on this process still let it allocate."""
     if sys.platform == "win32":
         import ctypes
 
@@ -71,7 +73,9 @@ def _allowances(mapped: int) -> Iterator[int]:
     import resource
 
     if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        yield max(cap - mapped, 0)
+        import psutil
+
+        yield max(cap - psutil.Process().memory_info().vms, 0)
     for folder in _cgroups("memory"):
         yield from _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
 
@@ -81,8 +85,7 @@ def available_bytes() -> int:
         import psutil
     except ImportError:  # the solver runs with NumPy alone, and a failed allocation still raises
         return sys.maxsize
-    mapped = psutil.Process().memory_info().vms
-    return int(min([psutil.virtual_memory().available, *_allowances(mapped)]))
+    return int(min([psutil.virtual_memory().available, *_allowances()]))
 
 
 def shortfall(needed: int) -> str | None:
@@ -98,4 +101,4 @@ def shortfall(needed: int) -> str | None:
 def require_memory(rows: int, columns: int, instead: str, copies: int = 1) -> None:
     """Refuse a float64 matrix that would not fit, before it is allocated."""
     if cause := shortfall(8 * rows * columns * copies):
-        raise MemoryError(f"a dense {rows:,} x {columns:,} matrix {cause}. {instead}")
+        raise MemoryLimitError(f"a dense {rows:,} x {columns:,} matrix {cause}. {instead}")

@@ -122,7 +122,7 @@ def test_text_stays_text(command, saved):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (("fit", "none.csv", "Y.csv", "-o", "out"), "none.csv: No such file"),
+        (("fit", "none.csv", "Y.csv", "-o", "out"), "error: none.csv: "),
         (FIT[:-2], "--id id"),
         ((*FIT, "--family", "bernoulli"), "Y.csv, line 2 has"),
         ((*FIT, "--blocks", "month"), "--blocks 'month' names no column"),

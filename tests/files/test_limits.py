@@ -74,9 +74,9 @@ def test_the_refusal_names_the_limit(bomb, tmp_path, python):
     BOMBS[bomb](tmp_path / "X")
     (tmp_path / "Y").write_text("y\n1\n2\n")
     finished = python(f"""
-import os, sys, unshuffle._machine
+import os, psutil, sys, unshuffle._machine
 if sys.platform == "win32":
-    unshuffle._machine._allowances = lambda mapped: [(4 << 30) - mapped]
+    unshuffle._machine._allowances = lambda: [(4 << 30) - psutil.Process().memory_info().vms]
 else:
     import resource
     resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))

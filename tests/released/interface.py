@@ -58,7 +58,7 @@ def _flags():
                 yield (
                     f"unshuffle {command} {flag}",
                     {
-                        "default": repr(action.default),
+                        "default": repr(action.default).replace("WindowsPath", "PosixPath"),
                         "nargs": action.nargs,
                         "required": action.required,
                         "choices": action.choices and list(action.choices),

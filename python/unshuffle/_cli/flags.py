@@ -33,11 +33,9 @@ class Tables(argparse.Action):
     """Windows' shells leave a pattern such as draw*.csv to the program."""
 
     def __call__(self, parser: Any, options: Any, words: Any, flag: Any = None) -> None:
-        paths: list[Path] = []
-        for word in words:
-            pattern = word.replace("[", "[[]") if sys.platform == "win32" else glob.escape(word)
-            paths += map(Path, sorted(glob.glob(pattern)) or [word])
-        setattr(options, self.dest, paths)
+        if sys.platform == "win32":
+            words = [n for w in words for n in sorted(glob.glob(w.replace("[", "[[]"))) or [w]]
+        setattr(options, self.dest, [Path(word) for word in words])
 
 
 def number_or_word(text: str) -> float | str:

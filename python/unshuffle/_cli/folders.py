@@ -1,7 +1,5 @@
 """`unshuffle fit` on Dask: from folders of Parquet files to the library's arguments, and back."""
 
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .. import Result
-from .._atomic import TERMINATIONS, Folder
+from .._atomic import Folder
 from .._dask.links import links_in
 from .._dask.parquet import read_parquet, write_parquet
 from .._files.binary.folder import ParquetFolder
@@ -21,15 +19,12 @@ from .._files.cells.words import as_strings, matches
 from .._files.sheet import Sheet
 from .._inputs.roles import Roles
 from .._runtime import optional_module
+from .._signals import before_termination
 from .files import Files, Read
 from .inputs import Job
 from .reading import Columns
 
 _CONNECTING_SECONDS = 10
-
-
-def _stop(number: int, _: object) -> None:
-    raise SystemExit(128 + number)
 
 
 @contextmanager
@@ -50,10 +45,7 @@ def scheduler(address: str | None) -> Iterator[None]:
                 ) from None
             settings["scheduler"] = stack.enter_context(client)
         stack.enter_context(optional_module("dask", "dask").config.set(settings))
-        for number in TERMINATIONS:
-            main = threading.current_thread() is threading.main_thread()
-            if main and signal.getsignal(number) == signal.SIG_DFL:
-                stack.callback(signal.signal, number, signal.signal(number, _stop))
+        stack.enter_context(before_termination())
         yield
 
 

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .._errors import MemoryLimitError
 from .._results.display import printable
 from .._warnings import UnshuffleWarning
 from .arguments import build_parser
@@ -56,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if isinstance(error, OSError) and error.filename
             else error
         )
-        if isinstance(error, MemoryError) and "limit" not in str(error):
+        if isinstance(error, MemoryError) and not isinstance(error, MemoryLimitError):
             cause = f"the tables are past the memory limit. {error}".strip()
         print(f"unshuffle: error: {printable(str(cause))}", file=sys.stderr)
         return _BAD_INPUT

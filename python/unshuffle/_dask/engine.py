@@ -14,6 +14,7 @@ import dask
 import dask.dataframe as dd
 
 from .._blas_threads import single_threaded_blas
+from .._errors import MemoryLimitError
 from .._machine import available_bytes
 from .._parts.parts import Job, Parts, add
 from .._runtime import Runtime
@@ -186,7 +187,7 @@ class DaskEngine:
             if not (workers := self._workers()) or not all(map(_is_stuck, workers)):
                 last_running = time.monotonic()
             elif time.monotonic() - last_running > _PAUSED_SECONDS:
-                raise MemoryError(
+                raise MemoryLimitError(
                     f"Dask has paused all {len(workers)} worker(s), which are near their memory "
                     f"limit of {self.memory() / 1e9:.2g} GB with nothing running. Give them more."
                 )
@@ -203,7 +204,7 @@ class DaskEngine:
         try:
             return futures, self._wait(total, futures, runtime)
         except KilledWorker as error:
-            raise MemoryError(
+            raise MemoryLimitError(
                 "one task has ended several workers, probably at their memory limit. Give them "
                 "more memory or fewer threads, or give the tables smaller partitions."
             ) from error

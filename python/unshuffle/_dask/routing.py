@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import MemoryLimitError
 from .._inputs.blocks import as_labels
 from .._parts.parts import Parts
 from .._parts.plan import buckets_of, count_rows, part_rows, plan_parts
@@ -61,7 +62,7 @@ def _require_room(
     if needed <= limit or rows <= 2 * part_rows(columns) or buckets.blocks is None:
         return
     labels = table.rows.total(partial(_labels_in, buckets, int(counts.argmax())), runtime)
-    raise MemoryError(
+    raise MemoryLimitError(
         f"the blocks are too large for a worker: {max(labels, key=labels.count)!r} has about "
         f"{counts.max():,} rows, so one part has {rows:,} and needs about {needed / 1e9:,.1f} GB, "
         f"past the worker's limit of {limit / 1e9:,.1f} GB. Use finer blocks, or give the workers "
