@@ -18,7 +18,7 @@ _ALWAYS_FITS = 1 << 28  # below this many bytes, asking the system costs more th
 def _cgroups(controller: str) -> Iterator[Path]:
     """The folders of this process's control group and of each above it: any may set a limit."""
     with suppress(OSError, ValueError):
-        for line in _MEMBERSHIPS.read_text().splitlines():
+        for line in _MEMBERSHIPS.read_text(encoding="utf-8").splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 root = _CGROUPS / controller if controllers else _CGROUPS  # version 1, or 2
@@ -29,7 +29,7 @@ def _cgroups(controller: str) -> Iterator[Path]:
 def _numbers(*files: Path) -> list[int]:
     """Empty for a file that is absent or says "max"."""
     try:
-        return [int(word) for file in files for word in file.read_text().split()]
+        return [int(word) for file in files for word in file.read_text(encoding="utf-8").split()]
     except (OSError, ValueError):
         return []
 

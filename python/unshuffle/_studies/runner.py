@@ -23,7 +23,9 @@ Outcomes = dict[tuple[Point, int, str], int]
 
 def _read_journal(path: Path, seed: int) -> Outcomes:
     outcomes: Outcomes = {}
-    for line in path.read_text(errors="replace").splitlines() if path.exists() else []:
+    for line in (
+        path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
+    ):
         with suppress(ValueError, TypeError):  # an interruption may have cut the last line short
             version, line_seed, point, replicate, method, right = json.loads(line)
             if (version, line_seed) == (_JOURNAL_FORMAT, seed):
@@ -76,7 +78,7 @@ def run_study(
             wanted = {r: [m for m in methods if (point, r, m) not in outcomes] for r in some}
             if wanted := {r: names for r, names in wanted.items() if names}:
                 tasks.append(joblib.delayed(run_replicates)(point, seed, wanted))
-    with _workers(jobs, scheduler), journal.open("a") as log:
+    with _workers(jobs, scheduler), journal.open("a", encoding="utf-8") as log:
         log.write("\n")
         finished = joblib.Parallel(return_as="generator_unordered")(tasks)
         for found in tqdm(finished, "study", len(tasks), leave=False, disable=not progress):
