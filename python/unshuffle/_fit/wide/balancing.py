@@ -56,8 +56,10 @@ def balance(
     listed = values[np.arange(layout.n)[:, None], candidates.columns].astype(float)
     costs = np.where(candidates.columns >= 0, -listed, np.inf)
     moving, keyed = log_expit(-logits), layout.recorded >= 0
+    best = values.max(1)
+    counted = keyed & (best > NEVER)
     # A row that fits one row far better than all others is unlikely to lack a partner.
-    stranger = np.maximum(1 - np.exp(values.max(1)) / np.maximum(layout.pool, 1), _LEAST_ALONE)
+    stranger = np.maximum(1 - np.exp(best) / np.maximum(layout.pool, 1), _LEAST_ALONE)
     share = _STRANGERS
     scales: Floats = np.ones(values.shape[1])
     for _ in range(_SHARE_STEPS):
@@ -77,7 +79,6 @@ def balance(
             np.ones(layout.blocks.count, bool),
             runtime,
         )
-        counted = keyed & (values.max(1) > NEVER)
         moved = (1 - stay[counted]).sum() + _PRIOR_ROWS
         share = (alone[counted].sum() + _PRIOR_ROWS * _STRANGERS) / moved
     return PairPosterior(candidates, pair, stay, alone, scales, prior, logits)

@@ -1,6 +1,7 @@
 """What a comparison of two wide tables shows about their labels."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -41,13 +42,15 @@ class Check:
     mixtures: tuple[Mixtures, Mixtures]  # of X and of Y
     by_group: bool = False  # the labels agree on groups, such as plates, and no further
 
-    @property
+    @cached_property
     def unseen(self) -> float:
         """The share of swaps that would be."""
         return _unseen(self.ratios.tempered(), self.layout)
 
 
-def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence:
+def _evidence(
+    found: Comparison, tempered_view: Ratios, layout: Layout, decision: Decision
+) -> Evidence:
     changed_at_all = decision.pairing != layout.given
     changed = changed_at_all & (decision.mismatch_probability >= SURE)
     copies = np.r_[found.x_copies.chances, found.y_copies.chances]
@@ -63,7 +66,7 @@ def _evidence(found: Comparison, layout: Layout, decision: Decision) -> Evidence
         )
         return float(mixture_gain(-curve.peak, ratios).sum() - ratios.sum())
 
-    tempered = gain(found.ratios.tempered().at_home(found.layout))
+    tempered = gain(tempered_view.at_home(found.layout))
     deserted = (changed_at_all & (decision.pairing < 0)).any()
     # The scores' weights were fitted to these pairs, so the tests are Student's.
     freedom = max(found.layout.movable.sum() / _PAIRS_A_FREEDOM, 1)
@@ -144,7 +147,7 @@ def check_labels(
         pairing = np.where(pairing == start.homes[row], -1, pairing)
         pairing[row] = start.homes[row]
     decision = _with_copies(describe(start, posterior, pairing), found, layout.recorded)
-    evidence = _evidence(found, layout, decision)
+    evidence = _evidence(found, views[1], layout, decision)
     if not evidence.shows_mismatch:
         decision = describe(start, posterior, layout.given)
     support = ratios.values[np.arange(layout.n), decision.pairing].astype(float)

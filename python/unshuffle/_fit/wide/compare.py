@@ -149,7 +149,7 @@ def compare(
     layout: Layout, lines: Sequence[Line], X: Wide, Y: Wide, runtime: Runtime, drift: float = _DRIFT
 ) -> Comparison | None:
     """None if the labels show no relation between the tables."""
-    if layout.movable.sum() < FEWEST_PAIRS:
+    if (pairs := layout.movable.sum()) < FEWEST_PAIRS:
         return None
     x, y = (Cloud.of_components(*table.components).points for table in (X, Y))
     shifts = find_shifts(layout, lines, x, y, runtime)
@@ -157,7 +157,6 @@ def compare(
     if start.movable.sum() < FEWEST_PAIRS:
         return None
     trusted, screened_on = start.homes, np.full(layout.n, -1)
-    pairs = layout.movable.sum()
     bar = np.interp(pairs, *_RELATED)
     evidence_earned = rate_earned = 0.0
     best, neighbours = np.zeros(2), Neighbours(X, Y, layout.recorded)

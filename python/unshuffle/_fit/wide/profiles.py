@@ -6,7 +6,7 @@ from ..._types import Floats, Ints
 from ..tables.canonical import unit_rows
 from .table import Wide
 
-_FEWEST_NAMESAKES = 5  # fewer are left to the links
+_FEWEST_NAMESAKES = 5  # fewer are left to columns.py
 
 
 def _lifted(cloud: Floats) -> Floats:
