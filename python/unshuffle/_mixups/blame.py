@@ -56,7 +56,7 @@ class _Entries:
             np.repeat(range(len(sizes)), sizes),
             np.concatenate([t.labels for t in tables]),
         )
-        starts, n, numbers = np.cumsum([0, *sizes]), sum(sizes), numbered(tables)
+        n, numbers = sum(sizes), numbered(tables)
         self.twins, self.twin_chances = np.full(n, -1), np.zeros(n)
         self.wrong, self.own, self.rival = np.full((3, n), np.nan)
         self.refused: set[tuple[int, int]] = set()
@@ -88,7 +88,7 @@ class _Entries:
             if (a, b) not in checks and circles[a] == circles[b]:  # labels stand in for a check
                 _, x, y = np.intersect1d(tables[a].labels, tables[b].labels, return_indices=True)
                 links.append(
-                    np.array([starts[a] + x, starts[b] + y, *np.full((2, len(x)), np.nan)])
+                    np.array([numbers[a][x], numbers[b][y], *np.full((2, len(x)), np.nan)])
                 )
         mutual = (self.twins >= 0) & (self.twins[self.twins] >= 0)
         self.twins[mutual & (self.twins > np.arange(n))] = -1

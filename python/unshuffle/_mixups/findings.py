@@ -33,14 +33,8 @@ class Finding(NamedTuple):
     evidence: str = ""
 
 
-def for_all(rows: Ints, status: Status, chance: float = np.nan) -> list[Finding]:
-    return [Finding(row, status, chance) for row in rows.tolist()]
-
-
-def _is_moved(blame: Blame) -> np.ndarray:
-    return np.asarray(
-        (blame.corrected >= 0) & (blame.corrected != blame.labels) | (blame.twins >= 0)
-    )
+def for_all(rows: Ints, status: Status) -> list[Finding]:
+    return [Finding(row, status) for row in rows.tolist()]
 
 
 def _with_swaps(blame: Blame, readings: list[Reading]) -> Blame:
@@ -118,8 +112,10 @@ def _originals(blame: Blame) -> Iterator[Finding]:
             yield Finding(twin, Status.COPIED)
 
 
-def _resolved(blame: Blame, findings: Iterable[Finding], readings: list[Reading]) -> Blame:
-    status, chances, moved = blame.status.copy(), blame.chances.copy(), _is_moved(blame)
+def _resolved(
+    blame: Blame, findings: Iterable[Finding], readings: list[Reading], moved: np.ndarray
+) -> Blame:
+    status, chances = blame.status.copy(), blame.chances.copy()
     evidence, agreed = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
     for row, found, chance, words in findings:
         evidence[row] += [words] if words else []
@@ -153,7 +149,8 @@ def with_findings(
 ) -> Blame:
     """`limits` say which rows could not be checked, and why."""
     blame = _with_swaps(blame, readings)
-    moved, rows, entries = _is_moved(blame), numbered(tables), defaultdict(list)
+    moved = (blame.corrected >= 0) & (blame.corrected != blame.labels) | (blame.twins >= 0)
+    rows, entries = numbered(tables), defaultdict(list)
     for own in readings:
         entries[own.entry, own.column].append(own)
     findings = [*limits, *_disputes(blame)]
@@ -165,4 +162,4 @@ def with_findings(
     for row in np.flatnonzero(signal < _FAINT).tolist():
         status, chance = (Status.FAILED, 1.0) if signal[row] < NO_SIGNAL else (Status.FAINT, np.nan)
         findings += [Finding(row, status, chance, f"its signal is {signal[row]:.1%} of the usual")]
-    return _resolved(blame, [*findings, *_originals(blame)], readings)
+    return _resolved(blame, [*findings, *_originals(blame)], readings, moved)

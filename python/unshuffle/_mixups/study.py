@@ -138,13 +138,13 @@ class Study:
 
     def limits(self) -> Iterator[Finding]:
         """Why rows are unchecked, should nothing else be found about them."""
+        labels = np.concatenate([table.labels for table in self.tables])
         for k, own in enumerate(rows := numbered(self.tables)):
             coarse = [self._is_coarse(pair) for pair in self.checks if k in pair]
             if coarse and all(coarse) and not self.has_subjects_checked(k):
                 yield from for_all(own, Status.BY_GROUP)
             if self.subjects and self.subjects.checks(k):
                 lone = self.tables[k].labels[self.subjects.codes[own] >= 0]
-                labels = np.concatenate([table.labels for table in self.tables])
                 yield from for_all(np.flatnonzero(np.isin(labels, lone)), Status.ONLY_SAMPLE)
         for a, b in self.unrelated:
             recorded = self.layouts[a, b].recorded

@@ -41,8 +41,8 @@ class SubjectCheck:
     def checks(self, table: int) -> bool:
         return any(table in block for block in self.blocks)
 
-    def _evidence(self, row: int) -> str:
-        fit, ids = self.fit, np.concatenate([table.ids.astype(object) for table in self.tables])
+    def _evidence(self, row: int, ids: np.ndarray) -> str:
+        fit = self.fit
         mate, rival = fit.mate[row], fit.rival[row]
         looks = "looks like" if fit.wrong[row] > 0.5 else "may be"
         who = self.names[self.codes[rival]] if rival >= 0 else "someone else"
@@ -65,6 +65,7 @@ class SubjectCheck:
     def readings(self) -> Iterator[Reading]:
         """Of two samples that disagree, the one in the later table is blamed, or else both."""
         fit, labels = self.fit, np.concatenate([own.labels for own in self.tables])
+        ids = np.concatenate([own.ids.astype(object) for own in self.tables])
         table = np.repeat(range(len(self.tables)), [len(own.ids) for own in self.tables])
         wrong, witness = fit.wrong > 0.5, np.where(fit.mate >= 0, fit.mate, fit.rival)
         # The blame falls on the row if this is positive, on its witness if negative, or on both.
@@ -82,7 +83,7 @@ class SubjectCheck:
         recorded = np.array([bool(t.subjects and t.subjects.are_recorded) for t in self.tables])
         entries = {labels[row]: row for row in np.flatnonzero(recorded[table]).tolist()}
         for row in np.flatnonzero(np.isfinite(fit.wrong)).tolist():
-            evidence = self._evidence(row) if fit.wrong[row] > DOUBTFUL else ""
+            evidence = self._evidence(row, ids) if fit.wrong[row] > DOUBTFUL else ""
             yield Reading(
                 row if recorded[table[row]] else entries.get(labels[row], row),
                 row,
