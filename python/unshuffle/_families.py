@@ -182,6 +182,15 @@ class Families(tuple[str, ...]):
             out[..., columns] = family.variance(mean[..., columns], dispersion[columns])
         return out
 
+    def natural(self, eta: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
+        """theta and A in the log-density y * theta - A (of one trial)."""
+        theta, cumulant = np.empty_like(eta), np.empty_like(eta)
+        for family, columns in self.groups():
+            theta[:, columns], cumulant[:, columns] = family.natural(
+                eta[:, columns], dispersion[columns]
+            )
+        return theta, cumulant
+
     def slope(self, mean: Floats) -> Floats:
         """The derivative of the mean in the linear predictor."""
         out = np.ones_like(mean)

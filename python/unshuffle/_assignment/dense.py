@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from .._machine import require_memory
 
-_SMALL_COPY = 1 << 20  # entries, for which asking about free memory would take too long
-
 
 def is_sparse(cost: object) -> bool:
     """There can be none unless the caller has imported SciPy's module."""
@@ -46,7 +44,7 @@ def as_matrix(cost: ArrayLike) -> np.ndarray:
     # The core reads along the longer side, and copies a matrix that is stored any other way.
     down, along = (step == matrix.itemsize for step in matrix.strides)
     in_place = (along and rows <= columns) or (down and rows >= columns)
-    if (converted or not in_place) and matrix.size > _SMALL_COPY:
+    if converted or not in_place:
         require_memory(
             rows,
             columns,

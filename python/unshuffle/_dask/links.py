@@ -218,7 +218,7 @@ def _link_ends(
 
 
 def _meet(
-    matcher: Matcher, ends: tuple[str, ...], frames: tuple[Frame, ...], _: Runtime
+    matcher: Matcher, frames: tuple[Frame, ...], _: Runtime
 ) -> tuple[tuple[Frame, Ints], tuple[int, int, list[Any]]]:
     """With the links that found a row of Y, the ids that found no row, and one of those."""
     x, y, *copies = frames
@@ -226,7 +226,7 @@ def _meet(
         with numbering(lambda _, frame=frame: frame.index):  # type: ignore[misc]
             require_keys(frame["id"].to_numpy(), table)
     found, bound, unknown = [], [], []
-    for end, links in zip(ends, copies, strict=True):
+    for end, links in zip(matcher.ends, copies, strict=True):
         ids = matcher.of_links(end, links)
         rows = pd.Index(y["id"]).get_indexer(ids)
         unknown += ids[(rows < 0) & ~pd.Index(ids).isin(x["id"])].tolist()
@@ -255,7 +255,7 @@ def route_links(
         for end in ends
     ]
     met = shuffle(links.engine, sources, count, runtime)
-    routed, sums = met.step(partial(_meet, matcher, ends), runtime)
+    routed, sums = met.step(partial(_meet, matcher), runtime)
     found, unknown, examples = sums
     if not found or unknown >= len(links):
         raise ValueError(

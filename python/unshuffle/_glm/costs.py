@@ -40,9 +40,8 @@ def factor_costs(
 
     `rows` picks some of Y's.
     """
-    design, coef = data.X, model.coef
+    design, coef = data.with_offset, model.coef
     if data.offset is not None:
-        design = np.column_stack([design, data.offset])
         coef = np.vstack([coef, np.ones(coef.shape[1])])
     centre = np.ones(len(design)) @ design / len(design)
     design, intercept = design - centre, model.intercept + centre @ coef

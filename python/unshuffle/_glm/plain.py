@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._families import FAMILIES, Families
+from .._families import Families
 from .._inputs.arrays import per_row
 from .._inputs.data import Data
 from .._parameters import Parameters
@@ -22,7 +22,7 @@ from .sandwich import residuals, sum_equations
 
 def resolve_dispersions(dispersion: Any, families: Families) -> Floats:
     given = per_row("dispersion", dispersion, len(families), lambda d: d > 0, "above 0", "response")
-    return np.where([FAMILIES[name].has_dispersion for name in families], given, 1.0)
+    return np.where(families.dispersed, given, 1.0)
 
 
 def _pearson(model: Parameters, part: Paired, _: Runtime) -> Floats:
@@ -44,9 +44,11 @@ def fit_as_given(
         return fit_parts(own, runtime, dispersion=fixed, summarise=True, max_iter=max_iter)
 
     fit = fit_with(data.families)
-    guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
-    if not guessed.any() or "cluster" in data.carried:
+    if "cluster" in data.carried:
         return data, _with_clusters(data, fit, parts, runtime)
+    guessed = data.families.among("poisson") & np.isin(range(len(data.families)), data.guessed)
+    if not guessed.any():
+        return data, fit
     powers = parts.total(partial(_pearson, fit.parameters), runtime)
     if not (wide := guessed & overdispersed_responses(powers)).any():
         return data, fit
@@ -82,9 +84,7 @@ def with_sandwich(fit: Fit, information: Floats, meat: Floats) -> Fit:
 
 
 def _with_clusters(data: Data, fit: Fit, parts: Parts[Paired], runtime: Runtime) -> Fit:
-    """With errors that allow for any clusters, by statsmodels's rule for small samples."""
-    if "cluster" not in data.carried:
-        return fit
+    """With errors that allow for the clusters, by statsmodels's rule for small samples."""
     information, found = parts.total(partial(_clustered, fit.bare), runtime)
     n = data.observed[:, None, None]
     factor = found.clusters / (found.clusters - 1) * (n - 1) / np.maximum(n - fit.basis.rank, 1)

@@ -18,13 +18,12 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
     Unless mismatch is `detected` in the tables, a row that fits badly is taken to be merely odd.
     """
     status, chances = ledger.status, ledger.chances
-    moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
     unsure, mixed = status == Status.UNSURE, status == Status.MIXTURE
     cases = [
         (status == Status.FAILED, _FAIL, "the run has next to no signal"),
         (mixed & (chances >= SURE), _FAIL, "it is a mixture of two samples"),
         (ledger.twins >= 0, _FAIL, "it is a second measurement of another sample"),
-        (moved, _FAIL, "it is another sample"),
+        (ledger.moved, _FAIL, "it is another sample"),
         (status == Status.MISLABEL, _FAIL, "the data contradict what is recorded for it"),
         (status == Status.DISPUTED, _FAIL, "it disagrees with another row; either may be wrong"),
         (ledger.corrected < 0, _FAIL, "it fits nobody"),
@@ -57,7 +56,7 @@ def _graded(ledger: Ledger, detected: bool) -> tuple[Ints, np.ndarray, Floats]:
 def check_columns(ledger: Ledger, detected: bool) -> dict[str, np.ndarray]:
     grade, reasons, chances = _graded(ledger, detected)
     evidence = np.array(ledger.evidence or [""] * len(grade), object)
-    for row in np.flatnonzero((ledger.corrected >= 0) & (ledger.corrected != ledger.labels)):
+    for row in np.flatnonzero(ledger.moved):
         own = f"it belongs with {ledger.corrected_ids[row]}"
         evidence[row] = "; ".join(filter(None, [own, evidence[row]]))
     return {

@@ -35,19 +35,11 @@ class _Model:
         gaussian = families.among("gaussian")
         eta = fitted.eta + (error.astype(np.float32) @ fitted.regressors).T
         eta = np.where(gaussian, eta, np.clip(eta, -100, 100))
-        self.theta, self.cumulant, self.mean = (
-            np.empty_like(eta),
-            np.empty_like(eta),
-            families.mean(eta),
-        )
-        for family, columns in families.groups():
-            self.theta[:, columns], self.cumulant[:, columns] = family.natural(
-                eta[:, columns], dispersion[columns]
-            )
-
+        self.theta, cumulant = families.natural(eta, dispersion)
+        self.mean = families.mean(eta)
         self.sides = (
             Side.of(np.hstack([-self.y, self.size])),
-            Side.of(np.hstack([self.theta, self.cumulant])),
+            Side.of(np.hstack([self.theta, cumulant])),
         )
 
     def loglik(self, y_rows: Ints, x_rows: Ints) -> Floats:

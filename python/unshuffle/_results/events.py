@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .display import Listing
 
 KINDS = (
@@ -13,7 +13,7 @@ KINDS = (
     "unverifiable",
 )  # fmt: skip
 _SHIFT, _SWAP, _CYCLE, _DUPLICATE, _NO_PARTNER, _MISLABEL, _MIXTURE, _FAILED, _UNVERIFIABLE = range(
-    9
+    len(KINDS)
 )
 
 
@@ -76,6 +76,10 @@ class Ledger:
     linked: bool = False  # the labels are a linker's best links
     evidence: tuple[str, ...] = ()  # in words, for every entry or for none
 
+    @property
+    def moved(self) -> Mask:
+        return np.asarray((self.corrected >= 0) & (self.corrected != self.labels))
+
 
 def _chains(labels: Ints, corrected: Ints) -> tuple[Ints, Ints]:
     """For moved rows, the group that passes labels among itself, and its kind."""
@@ -108,7 +112,6 @@ def _note(ledger: Ledger, entry: int, kind: int, count: int) -> str:
 def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
     """Each entry's kind of event or -1, and a number that the entries of one event share."""
     n, status = len(ledger.rows), ledger.status
-    moved = (ledger.corrected >= 0) & (ledger.corrected != ledger.labels)
     lost = np.isin(status, (Status.FITS_NOBODY, Status.DESERTED))
     lost |= (ledger.corrected < 0) & (status == Status.PLACED)
     doubted = np.isin(status, (Status.UNMATCHED, Status.UNSURE, Status.TOO_FEW, Status.ONLY_SAMPLE))
@@ -119,7 +122,7 @@ def _classify(ledger: Ledger) -> tuple[Ints, Ints]:
         _MISLABEL: np.isin(status, CONTRADICTED),
         _NO_PARTNER: lost,
         _SHIFT: ledger.runs >= 0,
-        _CYCLE: moved,
+        _CYCLE: ledger.moved,
         _UNVERIFIABLE: doubted,
     }
     kinds = np.select(list(cases.values()), list(cases), -1)
@@ -139,9 +142,9 @@ def event_columns(ledger: Ledger) -> dict[str, np.ndarray]:
     chances = np.where(shifted, means, ledger.chances[entries])
     order = np.lexsort((groups, -means.round(2), kinds[entries]))
     # A shift has one line, for the row that starts it.
-    starts = (ledger.runs[entries] == entries)[shifted]
-    lacking = ~np.isin(np.arange(len(firsts)), groups[shifted][starts])
-    shown = ~shifted | (ledger.runs[entries] == entries)
+    starts = ledger.runs[entries] == entries
+    lacking = ~np.isin(np.arange(len(firsts)), groups[shifted & starts])
+    shown = ~shifted | starts
     shown[firsts[lacking]] = True
     order = order[shown[order]]
     entries, counts, groups = entries[order], counts[order], groups[order]

@@ -124,8 +124,5 @@ class SpreadResult(Result):
             "rejoin() hold each row's probability."
         )
 
-    def _as_fitted(self, X: Table, Y: Table) -> NoReturn:
-        self._reported()
-
     def _lead(self) -> list[display.Listing]:
         return []

@@ -25,11 +25,7 @@ class Population:
         """theta, the cumulant, and the mean and variance of y."""
         # Moving a Gaussian response changes no difference between rows, and saves digits.
         eta = self.eta - self.families.among("gaussian") * self.eta.mean(0)
-        theta, cumulant = np.empty((2, *eta.shape))
-        for family, columns in self.families.groups():
-            theta[:, columns], cumulant[:, columns] = family.natural(
-                eta[:, columns], self.dispersion[columns]
-            )
+        theta, cumulant = self.families.natural(eta, self.dispersion)
         mean = self.families.mean(eta)
         variance = self.families.variance(mean, self.dispersion)
         return (
