@@ -1,4 +1,4 @@
-#include "bindings/bindings.hpp"
+#include "bindings/responses.hpp"
 #include "core/mixtures/binned_mixture.hpp"
 #include "core/mixtures/family_mixture.hpp"
 #include "core/mixtures/rates.hpp"
@@ -90,8 +90,7 @@ Array table(const BinArrays& bins, const DesignArrays& design, const Array& thet
   return result;
 }
 
-using PointArrays =
-    std::tuple<Packed<std::int32_t>, Array, Array, Array, Array, std::optional<Array>>;
+using PointArrays = std::tuple<Packed<Id>, Array, Array, Array, Array, std::optional<Array>>;
 using RowArrays =
     std::tuple<Array, Array, Packed<Id>, Array, Array, Packed<bool>, Packed<Id>, double>;
 
@@ -101,9 +100,7 @@ py::tuple family(const PointArrays& point_arrays, const RowArrays& row_arrays,
                  py::handle runtime) {
   const auto& [codes, beta, dispersions, centres, basis, offset] = point_arrays;
   const auto& [y, sizes, homes, logits, uniforms, whole, columns, table_rows] = row_arrays;
-  Vector<Family> families;
-  for (Index l = 0; l < codes.size(); ++l) families.push_back(static_cast<Family>(codes.data()[l]));
-  const FamilyPoint point{families.data(), view(beta),  dispersions.data(),
+  const FamilyPoint point{families(codes), view(beta),  dispersions.data(),
                           centres.data(),  view(basis), data_or_null(offset)};
   const WindowRows rows{view(y),         view(sizes),  homes.data(),   logits.data(),
                         uniforms.data(), whole.data(), columns.data(), table_rows};

@@ -169,14 +169,11 @@ void DensePaths::augment(Index source, Index end, double distance, Index steps) 
     const Index row = owners_[settled_[k]];
     const double cost = costs_.at(row, column);
     if (cost + prices_[column] + shifts_[k] > distance) continue;
-    out_.column_of[row] = column;
-    owners_[column] = row;
-    held_costs_[column] = cost;
+    seat(row, column, cost);
     column = settled_[k];
     distance = settled_at_[k];
   }
   place(source, column, costs_.at(source, column));
-  taken_[end] = kInfinity;
 }
 
 bool DensePaths::finish() {
