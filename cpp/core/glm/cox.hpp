@@ -5,7 +5,7 @@
 // sum(events log S). Strata have times of their own, one stratum after another.
 #pragma once
 
-#include "core/runtime/context.hpp"
+#include "core/arrays.hpp"
 
 namespace unshuffle {
 

@@ -39,7 +39,7 @@ void average_over_windows(const Side& left, const Side& right, Windows windows, 
       totals[i - first] = kernels().weigh(&weights[(i - first) * count], count, &least);
       log_means[i] = std::log(totals[i - first] / static_cast<double>(count)) - least;
     }
-    if (visit) visit({window, first, start, {weights.data(), last - first, count}, totals});
+    if (visit) visit({first, start, {weights.data(), last - first, count}, totals});
   });
 }
 

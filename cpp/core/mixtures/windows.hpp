@@ -15,7 +15,6 @@ struct Windows {
 
 // Some rows of one window, and each one's posterior over the window's columns.
 struct WindowTile {
-  Index window;
   Index first_row;
   Index first_column;
   Matrix weights;  // in proportion to exp(-cost)

@@ -5,7 +5,7 @@
 #include <tuple>
 #include <utility>
 
-#include "core/glm/model.hpp"
+#include "core/glm/responses.hpp"
 #include "core/runtime/blas.hpp"
 
 namespace unshuffle {

@@ -1,7 +1,7 @@
 // Identical rows are solved as one row with a count, which spares the auction its price wars.
 #pragma once
 
-#include "core/assignment/solvers/paths.hpp"
+#include "core/assignment/solvers/market.hpp"
 #include "core/pairs/factors.hpp"
 
 namespace unshuffle {

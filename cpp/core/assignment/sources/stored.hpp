@@ -1,8 +1,6 @@
 // A matrix in memory, of any layout and any type of number.
 #pragma once
 
-#include <memory>
-
 #include "core/runtime/context.hpp"
 #include "core/simd/kernels.hpp"
 
