@@ -203,7 +203,7 @@ def greatest_edges(starts: Ints, values: Floats, width: int, runtime: Runtime, /
 def propagate(
     links: tuple[Ints, Ints, int],
     log_odds: Floats,
-    passes: int,
+    sweeps: int,
     offers: Floats,
     runtime: Runtime,
     /,

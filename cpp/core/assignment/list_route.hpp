@@ -1,5 +1,6 @@
 // The order in which the front door tries its methods on shortlists, for any source of costs: bins,
-// or else opening prices, paths while they are short, and then the multiscale method or an auction.
+// points on a line, or else opening prices, paths while they are short, and then the multiscale
+// method or an auction.
 #pragma once
 
 #include "core/assignment/solvers/paths.hpp"

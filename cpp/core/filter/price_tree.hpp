@@ -6,8 +6,7 @@
 //
 //   cost(row, centre) + height - sum over k of |tangent[k] + slope[k]| * radius[k].
 //
-// A constant bound would be loose wherever prices slope steeply, which is
-// wherever rows move far.
+// A constant bound would be loose wherever prices slope steeply, which is wherever rows move far.
 #pragma once
 
 #include <cmath>

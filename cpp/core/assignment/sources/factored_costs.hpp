@@ -26,7 +26,7 @@ class FactoredCosts : public Costs {
   }
   void read_row(Index row, double* out) const override;
   void read_column(Index column, double* out) const override;
-  // Unless the costs are coupled, each list comes out in order of value.
+  // Unless the costs are coupled, or the lists very wide, each list comes out in order of value.
   void scan(const Vector<Id>& which, const double* prices, Shortlists& lists,
             Context& context) const override;
   void forget_prices() const override { debt_ = kAlwaysDue; }
