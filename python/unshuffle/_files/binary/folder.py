@@ -39,7 +39,8 @@ def _files(path: Path) -> list[Path]:
     found = [own for own in found if not any(n[0] in "._" for n in own.relative_to(path).parts)]
     if not (found := [own for own in found if own.is_file()]):
         raise ValueError(f"{path} is a folder with no Parquet files")
-    return [found[k] for k in natural_order(np.array(list(map(str, found)), object))]
+    names = np.array([own.as_posix() for own in found], object)  # a backslash sorts otherwise
+    return [found[k] for k in natural_order(names)]
 
 
 def _common_field(first: pa.Field, second: pa.Field) -> pa.Field:
