@@ -1,7 +1,6 @@
 """From the files and options of `fit` and `check` to the library's arguments."""
 
 import re
-import sys
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,12 +15,18 @@ from .._inputs.columns import Kind
 from .._inputs.labels import composed
 from .._inputs.links.table import LinkColumns
 from .._inputs.roles import PER_ROW, SEVERAL, Roles, Schema, resolve_roles
-from .._results.display import printable
 from .._warnings import holding_warnings
 from .columns import families, select
 from .files import Files
 from .reading import Columns
-from .sheets import dialect_of, for_each_table, locating_errors, looks_like_id
+from .sheets import (
+    dialect_of,
+    for_each_table,
+    locating_errors,
+    looks_like_id,
+    notes_of,
+    print_notes,
+)
 
 _ONE_COLUMN = [name for name in PER_ROW if name not in SEVERAL]
 _CENSORED = re.compile(r"(?i)alive|living|surviv|censor|free\b|^no\b|^not\b")
@@ -45,7 +50,7 @@ class Job:
 
     @property
     def notes(self) -> list[str]:
-        return _notes(self.sheets)
+        return notes_of(self.sheets.values())
 
     def with_responses(self) -> pd.DataFrame:
         """Y in memory, with those that a formula works out."""
@@ -60,10 +65,6 @@ class Job:
         along = (own.column for own in self.roles.places(*_ONE_COLUMN) if own.table == "Y")
         moving = {*self.roles.measured, *(name for name in along if name not in self.X)}
         return [n for n in x.names if n not in moving], [n for n in x.names if n in moving]
-
-
-def _notes(sheets: Mapping[str, Sheet]) -> list[str]:
-    return list(dict.fromkeys(note for sheet in sheets.values() for note in sheet.notices))
 
 
 def _question_ids(sheet: Sheet, frame: pd.DataFrame) -> None:
@@ -186,8 +187,8 @@ def _columns(
 
 
 def _of_fit(options: Namespace, files: Files) -> dict[str, Any]:
-    given, found = vars(options), dict[str, Any]()
-    found |= {name: given[name] for name in _OF_FIT if given.get(name)}
+    given = vars(options)
+    found = {name: given[name] for name in _OF_FIT if given.get(name)}
     if given.get("absent"):
         found["absent"] = {
             files.sheets["Y"].find(name) or name: own for name, own in options.absent
@@ -252,5 +253,4 @@ def read_job(
         with locating_errors(files.sheets):
             return _job(options, files, needs_responses, kinds or {})
     finally:  # a note may explain an error
-        for note in _notes(files.sheets):
-            print(f"note: {printable(note)}", file=sys.stderr)
+        print_notes(notes_of(files.sheets.values()))

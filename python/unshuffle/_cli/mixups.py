@@ -1,7 +1,6 @@
 """`unshuffle mixups`."""
 
 import json
-import sys
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -21,12 +20,11 @@ from .._mixups.layouts import places_on_chromosomes, unused_columns
 from .._mixups.plates import Plates
 from .._mixups.sample_ids import named_like_keys
 from .._results.checks import GRADES
-from .._results.display import printable
 from .columns import absent, select
 from .mixups_report import multiqc_table, render_report
 from .outputs import claim, deliver
 from .reading import Columns
-from .sheets import dialect_of, for_each_table
+from .sheets import dialect_of, for_each_table, notes_of, print_notes
 
 _FILES = (
     "checks.csv",
@@ -156,8 +154,8 @@ def _check(options: Namespace, sheets: list[Sheet], words: list[str | None]) -> 
         raise ValueError(f"{place} has {error.found}{error.rest}") from None
 
 
-def _facts(result: MixupResult, checks: pd.DataFrame) -> dict[str, Any]:
-    events = result.events().query("event != 'unverifiable'")
+def _facts(result: MixupResult, checks: pd.DataFrame, events: pd.DataFrame) -> dict[str, Any]:
+    events = events.query("event != 'unverifiable'")
     return {
         "verdict": result.verdict,
         "tables": result.tables,
@@ -189,24 +187,24 @@ def run(options: Namespace) -> int:
             kept = list(map(numbered, whole))
             if list(map(len, kept)) != list(map(len, sheets)):
                 result = _check(options, kept, words)
+                labels = result.labels()
     finally:  # a note may explain an error
-        notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notices))
-        for note in notes:
-            print(f"note: {printable(note)}", file=sys.stderr)
+        print_notes(notes := notes_of(sheets))
     sources = [path.name for path in options.tables]
     cautions = [text for text in options.warnings if text not in result.notes]
-    checks = result.checks()
-    report = render_report(result, checks, sources, layout, notes, cautions)
+    checks, events = result.checks(), result.events()
+    report = render_report(result, checks, events, sources, layout, notes, cautions)
     contents = (
         checks,
-        result.events(),
-        result.labels(),
+        events,
+        labels,
         result.pairing_table(),
         result.save,
         report,
         multiqc_table(result, checks),
     )
     files = dict(zip(_FILES, contents, strict=True))
-    deliver(options, files, result.summary(), _facts(result, checks), [*notes, *result.notes])
+    facts = _facts(result, checks, events)
+    deliver(options, files, result.summary(), facts, [*notes, *result.notes])
     stopping = GRADES[: GRADES.index(options.fail_on) + 1] if options.fail_on else ()
     return _STOPPED * bool(checks["status"].isin(stopping).any())

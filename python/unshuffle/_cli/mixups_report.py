@@ -58,6 +58,7 @@ def _pictures(result: MixupResult, layout: Plates | None) -> Iterator[str]:
 def render_report(
     result: MixupResult,
     checks: pd.DataFrame,
+    events: pd.DataFrame,
     sources: list[str],
     layout: Plates | None,
     notes: list[str],
@@ -70,7 +71,7 @@ def render_report(
     parts = [
         '<div class="steps">',
         section("Samples that fail or need review", checks.loc[flagged, shown], "", "checks.csv"),
-        corrections(result.events()),
+        corrections(events),
         "</div><h2>The tables</h2>",
         html_table([], facts.figures + [("note", note) for note in notes]),
         *if_drawable(_pictures(result, layout)),

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from argparse import Namespace
 
 import numpy as np
@@ -19,7 +18,7 @@ from .._files.sheet import Sheet
 from .._results.display import printable
 from .._types import Floats
 from .._warnings import listing
-from .sheets import dialect_of
+from .sheets import dialect_of, print_notes
 
 # Ours, and those of broom, marginaleffects, R's summary, statsmodels and lifelines.
 _ESTIMATES = ("estimate", "coef", "coef.", "dy/dx", "log hr", "value")
@@ -158,9 +157,7 @@ def run(options: Namespace) -> None:
             f"are. Lines are told apart by {listing(labels)}; if one is the draw, name it draw."
         )
     pooled = pool(wide["estimate"].to_numpy().T, wide["std_err"].to_numpy().T ** 2, df=options.df)
-    print(
-        f"note: {wide['estimate'].shape[1]} draws, by {printable(listing(labels))}", file=sys.stderr
-    )
+    print_notes([f"{wide['estimate'].shape[1]} draws, by {listing(labels)}"])
     found = pooled.table()
     labels = [f"{name}_label" if name in found else name for name in labels]
     found = found.set_axis(order.set_names(labels)).reset_index()

@@ -56,11 +56,8 @@ def _coefficients(result: Result, job: Job) -> str:
             table["term"] != "Intercept"
         )
     if "std_err" in table:
-        low, high = (
-            table[name]
-            for name in (ends[1:] if table["kind"].notna().all() else ("lower", "upper"))
-        )
         of = " of the ratio" if table["kind"].notna().all() else ""
+        low, high = (table[name] for name in (ends[1:] if of else ("lower", "upper")))
         intervals = pd.Series([f"{a:.4g} to {b:.4g}" for a, b in zip(low, high, strict=True)])
         shown |= {
             f"95% interval{of}": intervals.where((table["term"] != "Intercept") | (not of)),

@@ -1,13 +1,15 @@
 """Reading the files that the options name, and pointing errors at their lines."""
 
+import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from .._errors import CellError, ColumnError, IdError, RowError
 from .._files.dialect import Dialect
 from .._files.sheet import Sheet
+from .._results.display import printable
 from .columns import absent
 
 
@@ -33,6 +35,15 @@ def dialect_of(options: Namespace, table: int, count: int) -> Dialect:
         sheet=for_each_table(options, "sheet", count)[table],
         na_values=None if options.na_values is None else tuple(options.na_values),
     )
+
+
+def notes_of(sheets: Iterable[Sheet]) -> list[str]:
+    return list(dict.fromkeys(note for sheet in sheets for note in sheet.notices))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
 
 
 def looks_like_id(sheet: Sheet, name: str, sign: str) -> ValueError:
