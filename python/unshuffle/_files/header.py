@@ -29,6 +29,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
+def is_word(cell: str) -> bool:
+    """Neither a number, nor a usual way to write a missing one."""
+    return not is_number(cell) and cell.strip().lower() not in USUAL_MISSING
+
+
 def _filled(record: Record) -> list[int]:
     return [k for k, cell in enumerate(record) if cell.strip()]
 
@@ -40,11 +45,7 @@ def _is_header_of(record: Record, below: list[Record]) -> bool:
         for k in range(len(record))
         if 2 * sum(is_number(r[k]) for r in below if k < len(r)) > len(below)
     ]
-    words = [
-        k
-        for k in numeric
-        if record[k].strip().lower() not in USUAL_MISSING and not is_number(record[k])
-    ]
+    words = [k for k in numeric if is_word(record[k])]
     return len(words) >= 2 and not any(is_number(record[k]) for k in numeric)
 
 

@@ -1,1 +1,1 @@
-"""Files that give their values types: Parquet, npy, workbooks, Stata, SPSS and SAS."""
+"""Files that give their values types: Parquet, npy, h5ad, workbooks, Stata, SPSS and SAS."""

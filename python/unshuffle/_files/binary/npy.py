@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._npy import read_header
-from ..limits import require_narrow, require_small
+from ..limits import BYTES_A_VALUE, require_narrow, require_small
 from ..sheet import Column, Sheet, numbered_names
 
 
@@ -24,7 +24,8 @@ def _load(path: Path, raw: bytes) -> np.ndarray:
         raise ValueError(f"{path} must hold a real 1-D or 2-D array, got {dtype} of shape {shape}")
     columns = len(parts) * math.prod(shape[1:])
     require_narrow(path, columns)
-    require_small(path, shape[0] * max(8 * columns, dtype.itemsize * math.prod(shape[1:]), 8))
+    stored = dtype.itemsize * math.prod(shape[1:])
+    require_small(path, shape[0] * max(BYTES_A_VALUE * max(columns, 1), stored))
     try:
         return np.load(io.BytesIO(raw), allow_pickle=False)
     except ValueError as error:

@@ -15,7 +15,7 @@ from ..._inputs.labels import as_text
 from ..._warnings import listing
 from ..cells.numbers import sentinels
 from ..dialect import Dialect
-from ..limits import require_narrow, require_small
+from ..limits import BYTES_A_VALUE, require_narrow, require_small
 from ..sheet import Column, Sheet, sorted_codes
 from .isolation import read_isolated
 from .times import as_times
@@ -114,9 +114,8 @@ def read_statistical(path: Path, raw: bytes, name: str, dialect: Dialect) -> She
     )  # fmt: skip
     require_narrow(path, len(columns))
     # Stata stores a long string once, however many rows show it.
-    require_small(
-        path, sum(len(v) if type(v) is str else 8 for column in columns.values() for v in column)
-    )
+    cells = (cell for column in columns.values() for cell in column)
+    require_small(path, sum(len(cell) if type(cell) is str else BYTES_A_VALUE for cell in cells))
     read = {
         str(key): _column(
             _as_stored(values, types[key], name, forms.get(key)), labels.get(key, {}), dialect

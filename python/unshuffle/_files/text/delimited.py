@@ -18,7 +18,7 @@ from ..limits import MOST_COLUMNS, require_narrow, require_room
 from ..sheet import Column, Sheet
 from .decoding import as_utf8
 from .records import BLANKS, COMMENT_STARTS, Grammar, Records, lines_of, split
-from .sniffing import sniff
+from .sniffing import DELIMITERS, sniff
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": BLANKS, " ": BLANKS}
 _COMMENT_MARK = re.compile(r"^(#+|//) +(?!of\b)")  # "# of visits" and "% fat" are names
@@ -145,7 +145,7 @@ def _clean(path: Path, text: bytes) -> bytes:
         raise ValueError(f"{path} is empty")
     for line in text[:_HEAD].splitlines()[:SAMPLE_RECORDS]:
         if len(line) > MOST_COLUMNS:
-            require_narrow(path, 1 + max(line.count(mark) for mark in b"\t;|,"))
+            require_narrow(path, 1 + max(line.count(mark) for mark in DELIMITERS.encode()))
     return text
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..dialect import USUAL_MISSING
-from ..header import Record, is_number
+from ..header import Record, is_number, is_word
 
 BLANKS = "  "  # as a delimiter: any run of spaces and tabs
 COMMENT_STARTS = ("#", "% ", "%%", "// ")
@@ -48,9 +48,10 @@ class Grammar:
 
     def is_comment(self, line: str) -> bool:
         """A row may start with # too, as in an id or in #N/A."""
-        if not line.startswith(COMMENT_STARTS) or _SPREADSHEET_ERROR.match(self.cells(line)[0]):
+        if not line.startswith(COMMENT_STARTS):
             return False
-        cells = self.cells(line)
+        if _SPREADSHEET_ERROR.match((cells := self.cells(line))[0]):
+            return False
         if _PLAIN_COMMENT.match(line) or 2 * len(cells) <= self.width:
             return True
         values = (
@@ -66,7 +67,7 @@ def _swallows_rows(record: Record, lines: list[str], grammar: Grammar) -> bool:
     after = [k - len(record) for k in range(start + 1, len(record)) if is_number(record[k])]
 
     opening = re.split(r"[\r\n]", record[start])[0].partition(grammar.delimiter[0])[0].strip()
-    wordy = not is_number(opening) and opening.lower() not in USUAL_MISSING
+    wordy = is_word(opening)
 
     def is_row(line: str) -> bool:
         cells = [cell.strip().strip('"') for cell in grammar.cells(line)]
@@ -74,7 +75,7 @@ def _swallows_rows(record: Record, lines: list[str], grammar: Grammar) -> bool:
             return False
         if wordy and is_number(cells[start]):
             return False
-        return all(is_number(cells[k]) or cells[k].lower() in USUAL_MISSING for k in before + after)
+        return not any(is_word(cells[k]) for k in before + after)
 
     return len(grammar.cells(lines[0])) >= grammar.width and any(map(is_row, lines[1:]))
 

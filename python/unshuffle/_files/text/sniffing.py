@@ -7,7 +7,7 @@ from collections import Counter
 from ..header import SAMPLE_RECORDS, Record, is_number
 from .records import BLANKS, COMMENT_STARTS, Grammar, lines_of, split
 
-_DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
+DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
 _STEADY = 0.8  # the share of lines that spaces must cut alike
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMA_NUMBER = re.compile(r"[-+]?([\d.]*,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?)")
@@ -62,8 +62,8 @@ def _spacing(lines: list[str], has_rival: bool) -> str | None:
 
 def _delimiter(lines: list[str]) -> str:
     """The one that most steadily cuts lines into several cells, or a tab for a single column."""
-    merits = {delimiter: _merit(lines, delimiter) for delimiter in _DELIMITERS}
-    headed = [delimiter for delimiter in _DELIMITERS if delimiter in lines[0]]
+    merits = {delimiter: _merit(lines, delimiter) for delimiter in DELIMITERS}
+    headed = [delimiter for delimiter in DELIMITERS if delimiter in lines[0]]
     # If one cuts every line alike, then any that the first line lacks is only part of some cells.
     even = any(merits[d] > 0 and _steadiness(split(lines, d))[1] == 1 for d in headed)
     best = max(headed if even else merits, key=lambda delimiter: merits[delimiter])
