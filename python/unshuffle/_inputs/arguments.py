@@ -1,7 +1,7 @@
 """The tables' columns, and the arguments that go with them, by their roles."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -230,14 +230,14 @@ def _in_order(
     return found | {"blocks": ordered("blocks", "Y", blocks)}
 
 
-def _refuse_sideways(X: Table, y: Schema, y_rows: int, labels: list[Any]) -> None:
+def _refuse_sideways(X: Table, y_names: Sequence[str], y_rows: int, labels: list[Any]) -> None:
     """`labels` may be X's ids, and so may its index and its first column of text."""
-    if y.names is None or not hasattr(X, "select_dtypes") or len(X) > 2 * len(y.names):
+    if not hasattr(X, "select_dtypes") or len(X) > 2 * len(y_names):
         return
     first = X.select_dtypes(exclude="number").iloc[:, :1].to_numpy().T
     for ids in (*labels, *first, X.index if is_labelled(X.index) else None):
         if ids is not None and np.ndim(ids) == 1:
-            refuse_sideways(ids, y.names, y_rows)
+            refuse_sideways(ids, y_names, y_rows)
 
 
 def _question_indexes(x: Any, y: Any) -> None:
@@ -265,7 +265,7 @@ def read_arguments(X: Table, Y: Table, keywords: Mapping[str, Any], rejoins: boo
     keys = values["on"] or (values["id"] if links is not None else None)
     if y.names is not None:
         ids = [own[0] for own in (values["id"], values["on"]) if own]
-        _refuse_sideways(X if hasattr(X, "iloc") else frames["X"], y, len(frames["Y"]), ids)
+        _refuse_sideways(X if hasattr(X, "iloc") else frames["X"], y.names, len(frames["Y"]), ids)
     linking = None
     if links is not None:
         asked, sources = keywords.get("link_ids"), values.get("source")

@@ -11,6 +11,7 @@ from .._errors import RowError
 from .._types import Ints
 from .keys import Labels
 from .labels import composed
+from .roles import is_pair
 
 
 def by_label(labels: Ints, count: int) -> Ints:
@@ -127,21 +128,21 @@ def _by_key(x: Any, y: Any, x_rows: int, recorded: Ints) -> Blocks:
     return Blocks(x_codes, codes, len(found) + 1)
 
 
-def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels | None = None) -> Blocks:
+def resolve_blocks(value: Any, x_rows: int, y_rows: int, keys: Labels) -> Blocks:
     """From None, one label a row, or a pair (x_labels, y_labels)."""
     if value is None:
         return Blocks.single(x_rows, y_rows)
-    is_pair = isinstance(value, tuple | list) and len(value) == 2 and max(map(np.ndim, value)) == 1
-    if keys is not None and keys.x_keys is not None:
-        if not is_pair:
+    paired = is_pair("blocks", value)
+    if keys.x_keys is not None:
+        if not paired:
             raise ValueError(
                 "with on, the tables' rows do not line up, so blocks must be a column name or a "
                 "pair (x_labels, y_labels), of which one may be None"
             )
         if value[0] is None or value[1] is None:
             return _by_key(value[0], value[1], x_rows, keys.recorded)
-    x = as_labels(value[0] if is_pair else value, x_rows, "X")
-    y = as_labels(value[1] if is_pair else value, y_rows, "Y")
+    x = as_labels(value[0] if paired else value, x_rows, "X")
+    y = as_labels(value[1] if paired else value, y_rows, "Y")
     if x.dtype.kind == y.dtype.kind != "O":
         labels, codes = np.unique(np.concatenate([x, y]), return_inverse=True)
     else:

@@ -58,7 +58,7 @@ def _audit(audit: Any) -> Audit | None:
     return found
 
 
-def known_pairs(known: Any, x_rows: int, recorded: Ints, shared: bool = False) -> tuple[Ints, Ints]:
+def known_pairs(known: Any, x_rows: int, recorded: Ints, shared: bool) -> tuple[Ints, Ints]:
     """A row of X may be `shared` by several of Y."""
     y_rows = len(recorded)
     array = np.asarray([] if known is None else known)

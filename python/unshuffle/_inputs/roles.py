@@ -4,7 +4,7 @@ Frames, Dask frames, files and folders all come here, and then read only the col
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,8 +81,8 @@ class Roles:
     named: dict[str, list[Place | None]]
     one_table: bool
     linker: LinkColumns | None
-    y_covariates: list[str] = field(default_factory=list)  # with links, the design's columns of Y
-    absent: dict[str, str | float] = field(default_factory=dict)
+    y_covariates: list[str]  # with links, the design's columns of Y
+    absent: dict[str, str | float]
 
     def owner(self, argument: str) -> str:
         """The table whose rows one of `CARRIED` travels with."""
@@ -229,7 +229,7 @@ def _refuse_y_covariates(names: list[str], measured: list[str], given: Mapping[s
 
 
 def resolve_roles(
-    x: Schema, y: Schema | None, keywords: Mapping[str, Any], linker: LinkColumns | None = None
+    x: Schema, y: Schema | None, keywords: Mapping[str, Any], linker: LinkColumns | None
 ) -> Roles:
     """`y` is None for one table. `keywords` are the estimator's, and `linker` describes links."""
     given = {name: value for name, value in keywords.items() if value is not None}

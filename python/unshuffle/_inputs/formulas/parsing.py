@@ -55,17 +55,15 @@ def all_tokens(formula: str) -> list[Token]:
         return list(tokenize(formula))
 
 
-def _tokens(formula: str) -> list[Token]:
+def _refuse_other_sides(formula: str) -> None:
     """The parser evaluates the calls on a left-hand side, so it must never see one."""
-    tokens = all_tokens(formula)
-    for position, token in enumerate(tokens):
+    for position, token in enumerate(all_tokens(formula)):
         signs = token.token if token.kind is Token.Kind.OPERATOR else ""
         after_lead = signs[1:] if position == 0 else signs  # a formula may start with ~
         if "|" in signs or "~" in after_lead:
             raise ValueError(
                 f"formula may have one ~, after the responses, and no |; got {formula[:200]!r}"
             )
-    return tokens
 
 
 def _operations(tree: Any) -> list[ASTNode]:
@@ -107,7 +105,7 @@ def _leaves(tree: Any) -> list[Token]:
 
 def parse(formula: str, available: list[str], intercept: bool = True) -> Terms:
     """`available` is what the formula's "." stands for."""
-    _tokens(formula)
+    _refuse_other_sides(formula)
     text, parser = formula if intercept else f"{formula} - 1", DefaultFormulaParser()
     context = {"__formulaic_variables_available__": available}
     with _errors_of(formula):

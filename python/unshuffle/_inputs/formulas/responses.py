@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.parser.types import Token
 
 from ..._errors import CellError
@@ -133,8 +134,6 @@ def sources(text: str, names: Sequence[str]) -> list[str]:
 
 def evaluate(text: str, frame: Any) -> Any:
     """An expression as a named series, which is missing where a column of it is."""
-    import pandas as pd
-
     read = sources(text, list(frame.columns))
     terms = parse(text, read, intercept=False)
     whole = np.flatnonzero(frame[read].notna().all(axis=1))
