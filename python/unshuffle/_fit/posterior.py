@@ -110,8 +110,8 @@ class PairPosterior:
         odds = logit(np.clip(self.stay, 1e-12, 1 - 1e-12)) - np.clip(self.logits, -30, 30)
         return PairPosterior.unlisted(layout, prior, odds * layout.movable)
 
-    def edges(self, least: float = NEGLIGIBLE) -> Edges:
-        return Edges.where(self.pair > least, self.candidates)
+    def edges(self) -> Edges:
+        return Edges.where(self.pair > NEGLIGIBLE, self.candidates)
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

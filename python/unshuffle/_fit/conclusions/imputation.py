@@ -91,7 +91,7 @@ def posterior_of(
     """`estimate` is None if the responses are not to be used."""
     kept, links = problem.data.kept, problem.links
     # Many responses fix the coefficients so well that their error hardly changes the pairs.
-    modelled = estimate is not None and (problem.data.Y.shape[1] <= FEW or not tally.listed)
+    modelled = problem.data.Y.shape[1] <= FEW or not tally.listed
     whole = problem.overlap is None and not (problem.absent is not None and tally.listed)
     return Posterior(
         graph,

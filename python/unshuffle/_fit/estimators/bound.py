@@ -135,10 +135,7 @@ def mismatch_bound(problem: Problem, runtime: Runtime) -> Bound:
     counts = problem.parts.total(_count, runtime)
     wrong, utmost = (_audited_share(counts, problem.audit, risk) for risk in (_RISK, _REMOTE_RISK))
     share = 1 - (counts.in_order - wrong * counts.free_in_order) / counts.counted
-    share = (
-        max(share, problem.audit.limits(_RISK)[1])
-        if problem.audit and problem.audit.wrong
-        else share
-    )
+    if problem.audit and problem.audit.wrong:
+        share = max(share, problem.audit.limits(_RISK)[1])
     leaving = counts.leaving / counts.free if counts.free else 1.0
     return Bound(*(float(min(own, 1)) for own in (share, wrong / leaving, utmost / leaving)))

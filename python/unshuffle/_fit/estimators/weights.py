@@ -119,14 +119,13 @@ def fit_chances(
     dispersion: Floats,
     start: Fit | None,
     runtime: Runtime,
-    max_iter: int = 100,
 ) -> Fit:
     """`chances` has Y's rows by X's."""
     by_x, fits = chances.T.tocsr(), []
     for columns in problem.data.column_groups():
         pool, weights = _pooled(problem.data.of_responses(columns), by_x)
         found = fit_pairs(
-            pool, problem.basis, runtime, weights=weights, max_iter=max_iter,
+            pool, problem.basis, runtime, weights=weights,
             start=start and start.of_responses(columns), dispersion=dispersion[columns],
         )  # fmt: skip
         fits.append(found)

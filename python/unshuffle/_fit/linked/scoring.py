@@ -230,7 +230,7 @@ class _Joint:
     steps: int
     fits: Floats  # of these rows' likeliest links, against whatever else the links allow
     fixed: Scorer
-    name: str = "Student's t"
+    name = "Student's t"
 
     @classmethod
     def of(

@@ -15,7 +15,7 @@ from scipy.special import expit, log_expit, logit
 
 from ..._glm.basis import orthogonalise
 from ..._runtime import Runtime
-from ..._types import Floats, Ints
+from ..._types import Floats
 from ..tables.layout import Layout
 from .rates import RATES, RateCurve, mixture_gain
 
@@ -103,11 +103,11 @@ class PairPrior:
         return (to_coef[0] + slopes) * share[:, None]
 
 
-def outside_stretches(layout: Layout, ratios: Floats, rows: Ints | slice = slice(None)) -> Floats:
+def outside_stretches(layout: Layout, ratios: Floats) -> Floats:
     """The ratios as the background sees them: a row that it leaves may be shuffled anyway."""
     if layout.shuffled is None:
         return ratios
-    return mixture_gain(np.minimum(-logit(layout.shuffled[rows]), _SURE), ratios)
+    return mixture_gain(np.minimum(-logit(layout.shuffled), _SURE), ratios)
 
 
 def _level(logits: Floats, rate: float) -> float:

@@ -64,7 +64,6 @@ class MarginalModel:
     normals: Sequence[Normal]  # of the multivariate model, one for each fold
     shape: Shape = Shape()
     updates: int = 0
-    least_steps = 2
 
     def costs(self, part: Responses, runtime: Runtime) -> "MarginalScore":
         return MarginalScore(part, self, runtime)
