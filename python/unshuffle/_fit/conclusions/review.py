@@ -133,13 +133,14 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision, runtime: Ru
     own = score.ratios(np.arange(problem.n), pairing[:, None])[:, 0]
     copies, excess = _twins(problem, y, own, decision), _excess(y.points)
     absent, outlying = np.zeros(problem.n), excess > _OUTLYING * np.median(np.abs(excess))
+    least = np.quantile(true, CONTAMINATION)
     if telling:
         judged = (pairing >= 0) & ~problem.known & ~outlying
         absent = np.where(judged, _strangeness(score, pairing, sample, excess), 0)
         absent[absent < 1 - SURE] = 0
         unkeyed = (pairing < 0) & ((problem.pool == 0) | problem.open_ended)
         loose = (unkeyed | (absent > 0.5)) & (copies.twins < 0)
-        decision = _rejoined(problem, score, decision, loose, np.quantile(true, CONTAMINATION))
+        decision = _rejoined(problem, score, decision, loose, least)
         absent[decision.pairing != pairing] = 0
     absent = np.where(copies.twins >= 0, copies.chances, absent)
     kept = np.where(decision.pairing >= 0, 1 - absent, 1)
@@ -148,6 +149,4 @@ def review(problem: Problem, x: Cloud, y: Cloud, decision: Decision, runtime: Ru
     decision = replace(
         decision, probability=decision.probability * kept, mismatch_probability=1 - in_place
     )
-    return Review(
-        decision, absent, copies.twins, outlying & (own < np.quantile(true, CONTAMINATION))
-    )
+    return Review(decision, absent, copies.twins, outlying & (own < least))

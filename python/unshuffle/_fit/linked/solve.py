@@ -68,10 +68,10 @@ def _estimate(
     parts: Parts[WeightedPart],
 ) -> Estimate:
     """`error` is that of the chance that a link is right, as a share of it."""
-    rows, after, before = parts.total(_uncertainties, runtime)
-    missing = min(after / max(before, 1e-9), 1)
     if capture is not None:
         return captured_estimate(problem, next(parts.items(runtime))[1].matrix, capture, runtime)
+    rows, after, before = parts.total(_uncertainties, runtime)
+    missing = min(after / max(before, 1e-9), 1)
     if problem.data.survival is not None:
         weighted = cox_estimate(problem, next(parts.items(runtime))[1].matrix, runtime)
         return weighted.widened(weighted.fit.beta * error * missing)
@@ -155,14 +155,14 @@ def _solved(
         odd = CONTAMINATION if data.survival is None else 0
         odds, sound = given(np.exp(ratios) * (1 - odd) + odd)
     held = prior.graph.closely(odds)
-    posterior = as_posterior(problem, links, held * sound, runtime)
+    posterior = as_posterior(problem, links, chances := held * sound, runtime)
 
     kept = held > 1e-9
     visited = links.only(kept)
     graph = Graph.of(
         visited.starts, visited.columns, odds[kept], 0.0, np.ones(links.x_rows), sound[kept]
     )
-    return SolvedPart(problem, posterior, graph, Unscored(before, strata)), held * sound
+    return SolvedPart(problem, posterior, graph, Unscored(before, strata)), chances
 
 
 def _solved_part(

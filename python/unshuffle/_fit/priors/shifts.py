@@ -68,8 +68,9 @@ class Line:
 def lines_of(labels: Labels, x_count: int) -> list[Line]:
     """The orders in which rows may have slipped: with keys, each table's and that of the keys."""
     recorded = labels.recorded
-    lines = [Line.by_position(x_count, len(recorded))]
-    if labels.x_keys is not None:
+    if labels.x_keys is None:
+        lines = [Line.by_position(x_count, len(recorded))]
+    else:
         lines = []
         for order in (natural_order(labels.x_keys), np.arange(x_count), recorded[recorded >= 0]):
             seen = (np.array_equal(order, line.x_rows[::way]) for line in lines for way in (1, -1))
@@ -151,10 +152,11 @@ def follow(
     change = np.exp(-_SURPRISE) / n
     first = np.where(np.arange(len(offsets)) == home, 1, change)
     last = np.where((offsets == line.surplus) & (offsets != 0), np.exp(_SURPRISE), 1.0)
-    states = _core.likeliest_path(_chain(fits, first, last, change), runtime)
+    chain = _chain(fits, first, last, change)
+    states = _core.likeliest_path(chain, runtime)
     if not weighed and not offsets[states].any():
         return Path(line, offsets[states], partners[:, home], np.ones(n), 0.0, 0.0, 0.0)
-    chances, evidence = _core.smooth_states(_chain(fits, first, last, change), runtime)
+    chances, evidence = _core.smooth_states(chain, runtime)
     chances[:, home] += chances[:, -1]
     states[states == len(line.offsets)] = home
     along = np.arange(n), states

@@ -183,14 +183,12 @@ class Newton:
             if not np.isfinite(total.bread + total.meat).all():
                 return Declined("its likelihood overflows")
             fit = FamilyFit(problem, model, model.penalised(problem, total), ratios, self._steps)
-            length = abs(float(fit.own.step() @ fit.own.score))
-            # One step from a sample's solution is as good as the solution (Bickel, 1975).
             step = fit.own.step()
+            length = abs(float(step @ fit.own.score))
+            # One step from a sample's solution is as good as the solution (Bickel, 1975).
             nuisance = np.abs(step[model.beta.size :]).max() if len(model.levels) else np.inf
             linear = sampled and count == 0 and nuisance < _LINEAR
-            linear = (
-                linear and length < 4 * _GROWTH * model.size
-            )  # as sampling error would leave it
+            linear &= length < 4 * _GROWTH * model.size  # as sampling error would leave it
             if near and (linear or length < _NEAR) and min(fit.chances.values()) < level:
                 worst = min(fit.chances, key=fit.chances.__getitem__)
                 return Declined(f"the residuals show {worst}", fit.checks)

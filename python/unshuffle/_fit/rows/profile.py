@@ -85,10 +85,10 @@ def overcount(scores: Floats) -> float:
     return float(max(scores.sum(0).var() / max(scores.var(1).sum(), 1e-300), 1))
 
 
-def _loglik(mixture: BinnedMixture, theta: Floats, rates: Floats, runtime: Runtime) -> Floats:
+def _loglik(model: BinnedModel, point: Point) -> Floats:
     """Without the prior; and then its gradient."""
-    point, gap = mixture.at(theta, rates, runtime, climb=False), theta - mixture.model.means
-    pull = mixture.model.precisions * gap
+    gap = point.theta - model.means
+    pull = model.precisions * gap
     return np.r_[point.value + pull @ gap / 2, point.gradient + pull]
 
 
@@ -104,7 +104,8 @@ def _on_all_rows(
     for rows, windows in _samples(problem, pilot):
         mixture = BinnedMixture(problem, model, rows, windows)
         each = zip(path, rates, strict=True)
-        total = total + [_loglik(mixture, theta, own, runtime) for (_, theta), own in each]
+        points = (mixture.at(theta, own, runtime, climb=False) for (_, theta), own in each)
+        total = total + [_loglik(model, point) for point in points]
         count += len(mixture.rows)
     return total, count
 
@@ -197,8 +198,7 @@ class Profile:
                 partial(_on_all_rows, mixture.model, path, pilot), runtime
             )
             for r, ((prior, theta), total) in enumerate(zip(path, totals, strict=True)):
-                rates = prior.rates(problem)
-                change = total * len(mixture.rows) / count - _loglik(mixture, theta, rates, runtime)
-                covariance = mixture.at(theta, rates, runtime, climb=False, spread=True).covariance
-                gains[r] += change[0] + change[1:] @ covariance @ change[1:] / 2
+                point = mixture.at(theta, prior.rates(problem), runtime, climb=False, spread=True)
+                change = total * len(mixture.rows) / count - _loglik(mixture.model, point)
+                gains[r] += change[0] + change[1:] @ point.covariance @ change[1:] / 2
         return gains - gains.mean()

@@ -67,9 +67,10 @@ def shown_by_family(
     if fault := unsuited(problem, given):
         return Declined(fault)
     newton = Newton(problem, pilot, runtime)
-    if isinstance(fit := newton.solve(newton.start), Declined):
-        return Declined(fit.reason, {**pilot.checks, **fit.checks})
+    fit = newton.solve(newton.start)
     checks = {**pilot.checks, **fit.checks}
+    if isinstance(fit, Declined):
+        return Declined(fit.reason, checks)
     if not checks["z of mismatch"] > checks["z needed"]:
         return Declined(NO_MISMATCH, checks)
     if checks["rate"] > limit + NULL_RATE:
