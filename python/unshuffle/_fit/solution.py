@@ -61,7 +61,7 @@ class Solution:
     converged: bool
     account: Account
     match_coef: Floats | None = None
-    exact: bool = False  # the probabilities come from a family that passed its checks
+    exact: bool = False  # the probabilities are the links', or from EM under a checked family
     remarks: tuple[str, ...] = ()  # for the verdict
     #: In place of that of the rows as given. It is called after `estimate`, with its result.
     sensitivity: Callable[[Parts[WeightedPart], Estimate], Sensitivity] | None = None
