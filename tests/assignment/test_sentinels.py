@@ -57,7 +57,7 @@ def test_a_hard_matrix_that_is_mostly_gated_is_solved_as_sparse(
     if gate == 1e18:
         assert_best_of_the_rest(near, near >= 0, (found.rows, found.cols))
         routes = _core.solve_dense(cost, 1.0, Options(), Runtime())[4][3]
-        assert ("ceiling" in routes) == ("refinement" not in routes)
+        assert ("ceiling" in routes, "refinement" in routes) == (True, False)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,6 @@ struct Effort {
   unsigned routes = 0;
 
   void took(Route route) { routes |= 1U << static_cast<int>(route); }
-  bool has_taken(Route route) const { return (routes >> static_cast<int>(route) & 1U) != 0; }
   void operator+=(const Effort& other) {
     scans += other.scans;
     bids += other.bids;

@@ -24,15 +24,13 @@ Effort solve_dense(const DenseCosts& costs, const SolveOptions& options, Assignm
                    Context& context) {
   std::optional<Effort> effort;
   if (!options.capacity) {
+    if ((effort = solve_below_ceiling(costs, options, out, context))) return *effort;
     effort = solve_stored(costs, options, out, context);
   } else if (costs.rows >= kFewestMergedRows && has_many_copies(costs)) {
     effort = solve_without_copies(costs, options, out, context);
   }
   if (!effort) effort = solve_by_lists(costs, options, out, context);
-  if (effort->has_taken(Route::ceiling) || !hides_digits(costs, out)) return *effort;
-  const auto ungated =
-      options.capacity ? std::nullopt : solve_below_ceiling(costs, options, out, context);
-  *effort += ungated ? *ungated : refine(costs, options, out, context);
+  if (hides_digits(costs, out)) *effort += refine(costs, options, out, context);
   return *effort;
 }
 

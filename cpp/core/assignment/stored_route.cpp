@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/assignment/list_route.hpp"
-#include "core/assignment/presolves/ceiling.hpp"
 #include "core/assignment/presolves/chain.hpp"
 #include "core/assignment/presolves/coarse_prices.hpp"
 #include "core/assignment/presolves/copies.hpp"
@@ -37,9 +36,8 @@ constexpr Index kByChance = 3, kCrowded = 16;
 constexpr Index kTiedRepeats = 2, kPlateauRepeats = 5;
 // An auction and the paths after it take about as long as this many steps a row.
 constexpr double kAuctionSteps = 8;
-// After this many a row, ties at a ceiling are worth the pass that leaves them out.
-constexpr Index kStepsBeforeCeiling = 16;
-// After this many, an auction is worth trying even on ties, where it and its paths take as long.
+// After this many a row, an auction is worth trying even on ties, where it and its paths take as
+// long.
 constexpr Index kMostTiedSteps = 128;
 // Shortlists that need more scans a row than this are of no use.
 constexpr Index kMostScansPerRow = 20;
@@ -59,11 +57,7 @@ class StoredSolve {
     if (open()) return effort_;
     effort_.took(Route::dense_paths);
     if (costs_.rows >= kFewestHardRows) {
-      double length = place_while_easy(kStepsBeforeCeiling * costs_.rows);
-      if (paths_.unplaced() > 0 && length == 0) {
-        if (by_ceiling()) return effort_;
-        length = place_while_easy();
-      }
+      const double length = place_while_easy();
       if (length > 0 && reopen(length)) return effort_;
     }
     finish();
@@ -90,7 +84,7 @@ class StoredSolve {
     const Index clashes = place_first_rows();
     const bool crowded = clashes >= kCrowded && 3 * paths_.unplaced() > costs_.rows;
     const bool few_spare = kRowsPerSpare * spare_ < costs_.rows;
-    if (crowded && (by_chain() || by_ceiling() || by_copies())) return true;
+    if (crowded && (by_chain() || by_copies())) return true;
     const bool rereads = contested || crowded || !fits_cache(kMostRereadBytes);
     if (few_spare && clashes > 0 && rereads && by_shortlists()) return true;
     if (crowded && few_spare) guess_from_sample();
@@ -107,7 +101,7 @@ class StoredSolve {
   bool reopen(double length) {
     Vector<double> prices(paths_.prices(), paths_.prices() + costs_.columns);
     const bool had_guess = !guess_.empty();
-    if (by_chain() || by_ceiling() || by_copies() || by_shortlists()) return true;
+    if (by_chain() || by_copies() || by_shortlists()) return true;
     guess_from_sample();
     if (!had_guess && from_guess()) {
       if ((length = place_while_easy()) == 0) return false;
@@ -159,22 +153,13 @@ class StoredSolve {
                            options_.limit, context_);
   }
 
-  bool finished(const std::optional<Effort>& effort) {
-    if (effort) effort_ += *effort;
-    return effort.has_value();
-  }
-
-  bool by_ceiling() {
-    return !std::exchange(tried_ceiling_, true) &&
-           finished(solve_below_ceiling(costs_, options_, out_, context_));
-  }
-
-  // Rows that are gated everywhere are copies too, but merging them leaves the other ties.
   bool by_copies() {
     if (costs_.rows < kRowsToPresolveFirst || std::exchange(tried_copies_, true) ||
         !has_many_copies(costs_))
       return false;
-    return by_ceiling() || finished(solve_without_copies(costs_, options_, out_, context_));
+    const auto effort = solve_without_copies(costs_, options_, out_, context_);
+    if (effort) effort_ += *effort;
+    return effort.has_value();
   }
 
   bool by_shortlists() {
@@ -232,12 +217,12 @@ class StoredSolve {
   // Stops if the rest would take longer than an auction, at the present pace, and then returns the
   // typical length of the last paths. Prices spare few ties, so long runs of them count only at
   // last.
-  double place_while_easy(Index most_steps = kNoBudget) {
+  double place_while_easy() {
     constexpr double kMemory = 8;  // searches
     constexpr Index kTiesPerClimb = 4;
     const double allowed = kAuctionSteps * static_cast<double>(costs_.rows);
     double pace = 0, length = 0;
-    while (paths_.unplaced() > 0 && effort_.steps < most_steps) {
+    while (paths_.unplaced() > 0) {
       if (pace * static_cast<double>(paths_.unplaced()) > allowed) return length;
       const Index steps = paths_.place_next();
       const bool patient = effort_.steps < kMostTiedSteps * costs_.rows;
@@ -264,7 +249,7 @@ class StoredSolve {
   Effort effort_;
   DensePaths paths_;
   Vector<double> guess_;
-  bool tried_chain_ = false, tried_ceiling_ = false, tried_copies_ = false, tried_lists_ = false;
+  bool tried_chain_ = false, tried_copies_ = false, tried_lists_ = false;
   bool nearly_chain_ = false;
 };
 

@@ -6,15 +6,30 @@
 #include "core/assignment/presolves/samples.hpp"
 #include "core/assignment/refinement.hpp"
 #include "core/assignment/solve.hpp"
+#include "core/assignment/solvers/dense_paths.hpp"
 #include "core/assignment/sources/sparse_costs.hpp"
 
 namespace unshuffle {
 namespace {
 
-// With more than one entry in this many below the ceiling, whole rows are read as quickly.
-constexpr Index kEntriesPerListed = 6;
 // A smaller matrix is solved, and refined, in the time that the lists take to set up.
 constexpr Index kFewestGatedRows = 100;
+// Listing the entries and solving the sparse problem take about as long as this many steps a row.
+constexpr Index kListingSteps = 16;
+
+// Whole rows serve for as long as the paths stay that short, as they do for most trackers' frames.
+bool solve_while_easy(const DenseCosts& costs, const SolveOptions& options, Assignment out,
+                      Effort& effort, Context& context) {
+  DensePaths paths(costs, {options.limit}, out, effort, context);
+  if (options.prices) paths.restart(options.prices);
+  effort.took(Route::dense_paths);
+  const Index grace = costs.rows / 8;
+  for (Index placed = 0; paths.unplaced() > 0; ++placed) {
+    if (effort.steps > kListingSteps * (placed + grace)) return false;
+    paths.place_next();
+  }
+  return paths.finish() && !hides_digits(costs, out);
+}
 
 struct Listed {
   Vector<std::int64_t> starts{0};
@@ -22,8 +37,7 @@ struct Listed {
   Vector<double> costs;
 };
 
-std::optional<Listed> entries_below(const DenseCosts& costs, double ceiling, bool may_exceed,
-                                    Context& context) {
+Listed entries_below(const DenseCosts& costs, double ceiling, Context& context) {
   Listed listed;
   Vector<double> row(costs.columns);
   Vector<Id> hits(costs.columns);
@@ -31,10 +45,6 @@ std::optional<Listed> entries_below(const DenseCosts& costs, double ceiling, boo
     context.poll();
     costs.read_row(i, row.data());
     const Index count = kernels().below(row.data(), costs.columns, ceiling, hits.data());
-    if (!may_exceed && count + std::count(row.begin(), row.end(), ceiling) < costs.columns)
-      return std::nullopt;
-    if (kEntriesPerListed * (listed.costs.size() + count) > costs.rows * costs.columns)
-      return std::nullopt;
     for (Index k = 0; k < count; ++k)
       listed.columns.push_back(hits[k]), listed.costs.push_back(row[hits[k]]);
     listed.starts.push_back(listed.costs.size());
@@ -42,16 +52,20 @@ std::optional<Listed> entries_below(const DenseCosts& costs, double ceiling, boo
   return listed;
 }
 
-void take_free_columns(Index rows, Index columns, std::int64_t* column_of) {
-  Vector<char> taken(columns, false);
-  for (Index i = 0; i < rows; ++i) {
+// Returns false if one of them costs more than the ceiling after all. Otherwise the answer has the
+// cost of the relaxation, in which no entry does.
+bool take_free_columns(const DenseCosts& costs, double ceiling, std::int64_t* column_of) {
+  Vector<char> taken(costs.columns, false);
+  for (Index i = 0; i < costs.rows; ++i) {
     if (column_of[i] != kNone) taken[column_of[i]] = true;
   }
-  for (Index i = 0, j = 0; i < rows; ++i) {
+  for (Index i = 0, j = 0; i < costs.rows; ++i) {
     if (column_of[i] != kNone) continue;
     while (taken[j]) ++j;
+    if (costs.at(i, j) > ceiling) return false;
     column_of[i] = j++;
   }
+  return true;
 }
 
 }  // namespace
@@ -62,27 +76,21 @@ std::optional<Effort> solve_below_ceiling(const DenseCosts& costs, const SolveOp
   const auto ceiling =
       rows >= kFewestGatedRows ? sampled_ceiling(costs, options.limit) : std::nullopt;
   if (!ceiling) return std::nullopt;
-  const bool is_limit = *ceiling == options.limit;
-  const auto listed = entries_below(costs, *ceiling, is_limit, context);
-  if (!listed) return std::nullopt;
+  Effort effort;
+  if (solve_while_easy(costs, options, out, effort, context)) return effort;
 
+  const Listed listed = entries_below(costs, *ceiling, context);
   const SparseCosts sparse(
-      {listed->starts.data(), listed->columns.data(), listed->costs.data(), rows, columns}, 1,
+      {listed.starts.data(), listed.columns.data(), listed.costs.data(), rows, columns}, 1,
       *ceiling);
   SolveOptions limited = options;
   limited.limit = *ceiling;
-  Vector<std::int64_t> column_of(rows);
-  Vector<double> row_duals(rows), column_duals(columns);
-  const Assignment found{column_of.data(), row_duals.data(), column_duals.data()};
-  Effort effort = solve_sparse(sparse, limited, found, context);
+  effort += solve_sparse(sparse, limited, out, context);
   double size = 0;
-  for (const double cost : listed->costs) size = std::max(size, std::abs(cost));
-  if (hides_digits(costs, found, size)) return std::nullopt;
-
-  if (!is_limit) take_free_columns(rows, columns, column_of.data());
-  std::copy(column_of.begin(), column_of.end(), out.column_of);
-  std::copy(row_duals.begin(), row_duals.end(), out.row_duals);
-  std::copy(column_duals.begin(), column_duals.end(), out.column_duals);
+  for (const double cost : listed.costs) size = std::max(size, std::abs(cost));
+  if (hides_digits(costs, out, size)) return std::nullopt;
+  if (*ceiling < options.limit && !take_free_columns(costs, *ceiling, out.column_of))
+    return std::nullopt;
   effort.took(Route::ceiling);
   return effort;
 }

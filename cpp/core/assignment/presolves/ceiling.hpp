@@ -13,8 +13,8 @@
 
 namespace unshuffle {
 
-// Leaves `out` as it is if the matrix is not of that kind. There must be no more rows than columns,
-// and no capacities. The duals are as in a Transport, and the answer needs no refinement.
+// Returns nothing if the matrix is not of that kind. There must be no more rows than columns, and
+// no capacities. The duals are as in a Transport, and the answer needs no refinement.
 std::optional<Effort> solve_below_ceiling(const DenseCosts& costs, const SolveOptions& options,
                                           Assignment out, Context& context);
 

@@ -51,7 +51,14 @@ std::optional<double> sampled_ceiling(const DenseCosts& costs, double limit) {
   double ceiling = -kInfinity;
   for (Index k = 0; k < kEntries; ++k) ceiling = std::max(ceiling, sampled_entry(costs, k));
   ceiling = std::min(ceiling, limit);
-  return half_reach(costs, ceiling) ? std::optional(ceiling) : std::nullopt;
+  if (!half_reach(costs, ceiling)) return std::nullopt;
+  // With more than one entry in six below it, whole rows are read as quickly as lists.
+  constexpr Index kSample = 192, kMostBelow = kSample / 6;
+  Index below = 0;
+  for (Index k = 0; k < kSample && below <= kMostBelow; ++k)
+    below +=
+        costs.at(k * costs.rows / kSample, (scramble(k + 1) >> 32) * costs.columns >> 32) < ceiling;
+  return below <= kMostBelow ? std::optional(ceiling) : std::nullopt;
 }
 
 double cost_step(const DenseCosts& costs) {

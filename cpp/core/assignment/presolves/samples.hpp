@@ -17,7 +17,8 @@ Index sampled_repeats(const DenseCosts& costs);
 // Whether most of those entries reach the limit.
 bool limit_is_tight(const DenseCosts& costs, double limit);
 
-// The largest of them, or the limit if that is less, provided that at least half reach it.
+// The largest of them, or the limit if that is less, provided that five in six of a larger sample
+// reach it.
 std::optional<double> sampled_ceiling(const DenseCosts& costs, double limit);
 
 // The largest of 1, 0.1, ..., 1e-6 of which a sampled row holds only multiples, or 0.
