@@ -81,13 +81,13 @@ py::tuple beliefs(const Packed<Id>& listed, const Array& log_weights, const Arra
 
 using ChainArrays = std::tuple<Array, Array, Array, Array, Array>;
 
-Chain chain_of(const ChainArrays& arrays) {
+HiddenChain chain_of(const ChainArrays& arrays) {
   const auto& [fits, first, last, changes, shares] = arrays;
   return {view(fits), first.data(), last.data(), changes.data(), shares.data()};
 }
 
 Packed<Id> path(const ChainArrays& arrays, py::handle runtime) {
-  const Chain chain = chain_of(arrays);
+  const HiddenChain chain = chain_of(arrays);
   Packed<Id> states(chain.fits.rows);
   Id* out = states.mutable_data();
   run_core(runtime, [&](Context& context) { likeliest_path(chain, out, context); });
@@ -95,7 +95,7 @@ Packed<Id> path(const ChainArrays& arrays, py::handle runtime) {
 }
 
 py::tuple smoothed(const ChainArrays& arrays, py::handle runtime) {
-  const Chain chain = chain_of(arrays);
+  const HiddenChain chain = chain_of(arrays);
   Array chances({chain.fits.rows, chain.fits.columns});
   const Table<double> out = writable(chances);
   double log_total = 0;

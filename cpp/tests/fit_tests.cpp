@@ -56,7 +56,7 @@ void test_chain(Index n) {
   std::fill(expected.begin() + n / 2, expected.end(), 2);
   for (Index i = 0; i < n; ++i) fits[i * kStates + expected[i]] = 20;
   Context context(kThreads);
-  const Chain chain{
+  const HiddenChain chain{
       {fits.data(), n, kStates}, even.data(), even.data(), changes.data(), even.data()};
   likeliest_path(chain, path.data(), context);
   smooth_states(chain, {chances.data(), n, kStates}, context);

@@ -30,6 +30,7 @@ Vector<std::int64_t> solve_block(Part rows, Part columns, SolveOptions options, 
     for (Index k = 0; k < columns.count; ++k) prices.push_back(options.prices[columns.members[k]]);
     options.prices = prices.data();
   }
+  options.row_prices = nullptr;  // they are numbered as in the whole table
   options.row_names = rows.members;
   options.column_names = columns.members;
   Vector<std::int64_t> partner(rows.count);

@@ -18,7 +18,7 @@ double normalise(double* weights, Index count) {
 
 }  // namespace
 
-void likeliest_path(const Chain& chain, Id* path, Context& context) {
+void likeliest_path(const HiddenChain& chain, Id* path, Context& context) {
   const Index n = chain.fits.rows, states = chain.fits.columns;
   Vector<double> best(chain.first, chain.first + states);
   Vector<Id> leaders(n);
@@ -42,7 +42,7 @@ void likeliest_path(const Chain& chain, Id* path, Context& context) {
   }
 }
 
-double smooth_states(const Chain& chain, Table<double> chances, Context& context) {
+double smooth_states(const HiddenChain& chain, Table<double> chances, Context& context) {
   const Index n = chain.fits.rows, states = chain.fits.columns;
   double log_total = 0;
   for (Index i = 0; i < n; ++i) {

@@ -6,7 +6,7 @@
 namespace unshuffle {
 
 // Before row i > 0, with the chance changes[i], the state is drawn from `shares`.
-struct Chain {
+struct HiddenChain {
   Matrix fits;  // the likelihood of each row in each state
   const double* first;
   const double* last;  // a weight on the state of the last row
@@ -15,10 +15,10 @@ struct Chain {
 };
 
 // The likeliest path, by Viterbi's algorithm.
-void likeliest_path(const Chain& chain, Id* path, Context& context);
+void likeliest_path(const HiddenChain& chain, Id* path, Context& context);
 
 // Writes each row's chance of each state, by the forward and backward recursions (Rabiner, 1989).
 // Returns the log of the total weight of all paths.
-double smooth_states(const Chain& chain, Table<double> chances, Context& context);
+double smooth_states(const HiddenChain& chain, Table<double> chances, Context& context);
 
 }  // namespace unshuffle

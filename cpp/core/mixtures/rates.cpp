@@ -7,7 +7,7 @@ namespace unshuffle {
 namespace {
 
 // Each row's factor is at least exp(-20), so a product of this many is far from underflow.
-constexpr Index kRowsARateProduct = 32;
+constexpr Index kRowsPerRateProduct = 32;
 constexpr Index kRowsATask = 8192;
 
 }  // namespace
@@ -23,10 +23,10 @@ void rate_loglik(const double* ratios, Index rows, const double* levels, Index c
       rows, kRowsATask, static_cast<double>(rows * count), [&](Index begin, Index end) {
         double* own = &sums[begin / kRowsATask * count];
         Vector<double> products(count);
-        for (Index first = begin; first < end; first += kRowsARateProduct) {
+        for (Index first = begin; first < end; first += kRowsPerRateProduct) {
           std::fill(products.begin(), products.end(), 1.0);
           double taken_out = 0;
-          for (Index i = first; i < std::min(first + kRowsARateProduct, end); ++i) {
+          for (Index i = first; i < std::min(first + kRowsPerRateProduct, end); ++i) {
             const double lesser = std::exp(-std::abs(ratios[i]));
             const double home = ratios[i] > 0 ? 1 : lesser, anywhere = ratios[i] > 0 ? lesser : 1;
             taken_out += std::max(ratios[i], 0.0);
