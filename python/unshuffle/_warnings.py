@@ -1,5 +1,6 @@
 """The package's warnings."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -49,7 +50,7 @@ def warn(message: str, category: type[UnshuffleWarning]) -> None:
     if (held := _held.get()) is not None:
         held.append((message, category))
         return
-    package = str(Path(__file__).parent)
+    package = os.path.join(Path(__file__).parent, "")
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

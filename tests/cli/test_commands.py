@@ -129,6 +129,7 @@ def test_text_stays_text(command, saved):
         ((*FIT, "--formula", "temp +"), "formula"),
         ((*FIT, "--method", "ml", "--overlap", "auto"), "needs --method fit"),
         (("fit", "X.csv", "-o", "out"), "--responses"),
+        (("check", "X.csv", "Y.csv", "--id", "id", "--drop", "count*"), "empty"),
         (("study", "5"), "invalid choice"),
     ],
 )

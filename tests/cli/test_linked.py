@@ -83,3 +83,20 @@ def test_pool_reads_a_line_for_each_draw_and_term(command, rng):
     assert_allclose(found, unshuffle.pool(estimates, errors**2).table())
     pd.DataFrame(lines)[:-1].to_csv("fits.csv")
     assert "'a' is in fewer draws" in command("pool", "fits.csv")[2]
+
+
+@pytest.mark.parametrize("flag", ["--reviewed", "--gold", "--known-pairs"])
+def test_a_bad_pair_is_named_by_its_line(flag, command, tables):
+    ids = {f"{side}_id": own["unique_id"][:3] for side, own in zip("xy", tables, strict=True)}
+    pairs = pd.DataFrame(ids).assign(verdict=True)
+    pairs.loc[2, "y_id"] = "nobody"
+    pairs.to_csv("pairs.csv", index=False)
+    words = (*LINKED, "predictions.parquet", "--responses", "visits", flag, "pairs.csv")
+    code, _, error = command(*words)
+    assert (code, "pairs.csv, line 4 has 'nobody'" in error) == (2, True)
+
+
+def test_an_impossible_absent_value_is_bad_input(command, tables):
+    words = (*LINKED, "predictions.parquet", "--responses", "visits", "--absent", "visits=-1")
+    code, _, error = command(*words)
+    assert (code, "absent has -1" in error) == (2, True)

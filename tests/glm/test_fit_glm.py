@@ -177,3 +177,8 @@ def test_a_category_never_observed_is_flagged():
         result = fit_glm([0, 0, 1, 1], [[1, 2], [3, 4], [5, np.nan], [6, np.nan]])
     assert result.status.tolist() == ["converged", "rank_deficient"]
     assert_allclose(result.predict([0]), [[2, 3]])
+
+
+def test_one_cluster_is_refused(rng):
+    with pytest.raises(ValueError, match="one cluster"):
+        unshuffle.fit_glm(rng.normal(size=50), rng.poisson(3, 50), cluster=np.zeros(50, int))

@@ -205,6 +205,15 @@ def test_gold_pairs_restore_the_group_that_is_hard_to_link(register):
     assert "expected recall" in repr(report)
 
 
+@pytest.mark.filterwarnings("ignore:every row of Y is an event")
+def test_a_cox_model_with_gold_pairs_and_no_register_can_be_drawn_from(register):
+    cohort, deaths, links, _, gold, _ = register
+    result = unshuffle.fit(cohort, deaths, links=links, gold=gold, formula=DEATHS["formula"])
+    draws = result.draw_pairings(20)
+    sure = (result.probability > 0.99) & (result.pairing >= 0)
+    assert (draws[:, sure] == result.pairing[sure]).mean() > 0.97
+
+
 def test_gold_does_no_harm_where_links_are_only_less_sure(rng):
     """The crowded have more decoys. No pair is missed, and the odds are right."""
     n = 6000

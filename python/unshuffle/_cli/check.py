@@ -47,7 +47,7 @@ def run(options: Namespace) -> None:
         raise ValueError(f"{options.model} is a check of labels, with no coefficients; use fit's")
     kinds = {} if model is None else model._encoding.columns or {}
     job = read_job(options, model is None, kinds)
-    if job.roles.event or COX in (model.family if model else job.model["family"].values()):
+    if job.roles.event or COX in (model.family if model else (job.model["family"] or {}).values()):
         raise ValueError("check has no forecast for a Cox model: one time restores almost no pairs")
     with locating_errors(job.sheets):
         if model is None:

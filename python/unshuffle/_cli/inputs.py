@@ -197,7 +197,7 @@ def _of_fit(options: Namespace, files: Files) -> dict[str, Any]:
         raise ValueError("give --known or --known-pairs, and not both")
     for option, name in _PAIRS.items():
         if given.get(option):
-            found[name] = read_pairs(given[option], files.links_dialect)
+            found[name], files.sheets[name] = read_pairs(given[option], files.links_dialect)
     return found
 
 

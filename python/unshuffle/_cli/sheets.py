@@ -60,6 +60,8 @@ def locating_errors(sheets: dict[str, Sheet]) -> Iterator[None]:
     try:
         yield
     except CellError as error:
+        if error.table not in sheets:
+            raise
         place, found = sheets[error.table].place(error.row), error.found
         hint = " If a word such as NA is a name, see --categories." if "NaN" in found else ""
         rest = error.rest.replace("missing='drop'", "--missing drop")

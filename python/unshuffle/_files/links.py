@@ -39,7 +39,7 @@ def read_links(path: Path, dialect: Dialect, id: Any) -> tuple[pd.DataFrame, She
     return link_frame(link_columns(sheet, id, lambda _: sheet), dialect, sheet), sheet
 
 
-def read_pairs(path: Path, dialect: Dialect) -> pd.DataFrame:
+def read_pairs(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, Sheet]:
     """A file of pairs by their ids, with any verdicts."""
     sheet = without_empty_rows(read_sheet(path, replace(dialect, header="yes")))
-    return _labels(sheet, [name for name in sheet.names if name not in sheet.index])
+    return _labels(sheet, [name for name in sheet.names if name not in sheet.index]), sheet

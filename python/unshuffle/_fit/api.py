@@ -25,8 +25,8 @@ def _opened(keywords: dict[str, Any]) -> dict[str, Any]:
 
             own = Path(path), Dialect()
             found[name] = (
-                read_links(*own, keywords["id"])[0] if name == "links" else read_pairs(*own)
-            )
+                read_links(*own, keywords["id"]) if name == "links" else read_pairs(*own)
+            )[0]
     return found
 
 

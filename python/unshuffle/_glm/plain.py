@@ -86,9 +86,9 @@ def with_sandwich(fit: Fit, information: Floats, meat: Floats) -> Fit:
 def _with_clusters(data: Data, fit: Fit, parts: Parts[Paired], runtime: Runtime) -> Fit:
     """With errors that allow for the clusters, by statsmodels's rule for small samples."""
     information, found = parts.total(partial(_clustered, fit.bare), runtime)
-    n = data.observed[:, None, None]
+    n, scatter = data.observed[:, None, None], found.scatter  # which refuses a single cluster
     factor = found.clusters / (found.clusters - 1) * (n - 1) / np.maximum(n - fit.basis.rank, 1)
-    return with_sandwich(fit, information, found.scatter * factor)
+    return with_sandwich(fit, information, scatter * factor)
 
 
 def glm_result(data: Data, fit: Fit) -> GLMResult:

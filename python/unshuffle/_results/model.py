@@ -141,7 +141,7 @@ class Model:
         if self._covariance is None or self.std_err is None:
             raise ValueError(
                 "this result has no covariances. fit and fit_glm keep them for up to 16 million "
-                "entries in all, though not in files that the first release saved."
+                "entries in all, though not in files of format 1."
             )
         first = int(not self._has_intercept)
         unknown = np.isnan(np.r_[0, self.std_err[:, k]])

@@ -194,7 +194,7 @@ class Result(Model):
         if self._assumed_rates is None:
             raise ValueError(
                 "this result has no sensitivity table; unshuffle.fit gives one, though not in "
-                "files that its first release saved"
+                "files of format 1"
             )
         tables = [self._assumed_columns(k, alpha) for k in range(len(self._assumed_rates))]
         tables = [table | tidy.tests(table) for table in tables]
@@ -247,7 +247,7 @@ class Result(Model):
         if self.mismatch_probability is None or self._assumed_rates is None:
             raise ValueError(
                 "this result has no posterior; unshuffle.fit gives one, though not in files that "
-                "its first release saved"
+                "were saved in format 1"
             )
         require_memory(k, len(self.pairing), "Draw fewer pairings at a time.")
         draws = np.tile(self.pairing.astype(np.int64), (k, 1))

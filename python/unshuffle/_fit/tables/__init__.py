@@ -1,1 +1,1 @@
-"""The two tables, and views of them that no pairing affects."""
+"""The two tables, and views of them."""
