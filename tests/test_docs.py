@@ -2,12 +2,17 @@
 
 import doctest
 import inspect
+import math
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import unshuffle
@@ -54,6 +59,28 @@ def test_the_manuals_code(page, command):
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs/reference.rst").read_text("utf-8")
     assert set(re.findall(r"^\.\. auto\w+:: (?:unshuffle\.)?(\w+)", reference, re.M)) == set(PUBLIC)
+
+
+@pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
+def test_the_recipe_for_r():
+    if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
+        pytest.skip("R lacks reticulate")
+    (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
+    code += "cat('', hazard_ratios$ratio[2], sum(is.na(partner)))"
+    finished = subprocess.run(
+        ["Rscript", "-"], input=code, cwd=ROOT, text=True,
+        env=os.environ | {"RETICULATE_PYTHON": sys.executable}, capture_output=True,
+    )  # fmt: skip
+    assert finished.returncode == 0, finished.stderr
+    folder = ROOT / "examples/register"
+    cohort, deaths = (pd.read_csv(folder / f"{name}.csv") for name in ("cohort", "deaths"))
+    result = unshuffle.fit(
+        cohort, deaths, links=folder / "predictions.parquet",
+        formula="Surv(days, died) ~ age + smoker", absent={"died": 0, "days": "follow_up"},
+    )  # fmt: skip
+    ratio, unpaired = finished.stdout.split()[-2:]
+    assert float(ratio) == pytest.approx(math.exp(result.coef[1, 0]), 1e-5)
+    assert int(unpaired) == (result.pairing < 0).sum()
 
 
 def test_one_version_is_stated_everywhere():
