@@ -16,8 +16,9 @@ from joblib import Parallel, delayed
 
 import unshuffle
 from lifem import print_lifem
-from scoreboard import RUN, changes, markdown, section_table
+from scoreboard import RUN, changes, gains, markdown, section_table
 from sections import HELD_OUT_SECTIONS, NEEDING_DATA, SECTIONS, Section, Trial
+from strips import plot_strips
 
 
 def _run(trial: Trial, seed: int) -> dict[str, float]:
@@ -61,9 +62,15 @@ def main() -> int:
         "--compare", nargs=2, type=Path, metavar=("BEFORE", "AFTER"),
         help="two saved files; the exit code is 1 if a figure is worse beyond noise",
     )  # fmt: skip
+    parser.add_argument("--plot", nargs="+", type=Path, metavar="CSV", help="saved files to plot")
     options, measured = parser.parse_args(), []
     if options.compare:
         return _compare(*options.compare)
+    if options.plot:
+        ratios = gains(pd.concat(map(pd.read_csv, options.plot)))
+        label = "error of the best simple way, over that of fit"
+        plot_strips(ratios, label, options.plot[0].with_name("accuracy.png"))
+        return 0
     for name in options.only or [*usual, "lifem"]:
         if options.data is None and name in (*NEEDING_DATA, "lifem"):
             print(f"\n{name} is skipped: pass --data or set UNSHUFFLE_DATA")

@@ -18,6 +18,20 @@ _HIGHER = re.compile(
     r"fit( exact| right| 98% right)?|(fixed by )?find_mixups|coverage( of (fit|draws))?|accuracy|"
     r"bound holds|right of those|AUC|true pairs found|partnerless marked|pair found|copy named"
 )
+# What a user could do instead: leave the rows as given, or cut the links at a threshold.
+_SIMPLE = [
+    f"error {way}" for way in ("as given", "of best link", "of threshold", "of 0.5", "of 0.9")
+]
+_PLOTTED = {
+    "one or a few responses": ("surveys", "tables", "held_out"),
+    "uneven damage": ("uneven_tables",),
+    "many responses": ("real", "real_heavy"),
+    "survival times": ("survival",),
+    "links by name": ("links", "repeats"),
+    "links among look-alikes": ("italy", "lookalikes", "panels"),
+    "one table with an audit": ("audits",),
+    "registers": ("registers",),
+}
 
 
 def summary(runs: pd.DataFrame) -> pd.Series:
@@ -45,6 +59,18 @@ def section_table(runs: pd.DataFrame, pooled: bool) -> pd.DataFrame:
     if pooled:
         groups += figures.groupby(runs["row"].str.replace(r".*:", "all:", regex=True), sort=False)
     return pd.DataFrame([{"": row, "runs": len(own), **summary(own)} for row, own in groups])
+
+
+def gains(runs: pd.DataFrame) -> dict[str, list[float]]:
+    """For each damaged case of real data, the error of the best simple way over that of `fit`."""
+    errors = (
+        runs.reindex(columns=[*RUN, *_SIMPLE, "error of fit"]).groupby(["section", "row"]).mean()
+    )
+    ratios = errors[_SIMPLE].min(axis=1) / errors["error of fit"]
+    ratios = ratios[(errors[_SIMPLE].min(axis=1) > _LEAST) & np.isfinite(ratios)]
+    sections = ratios.index.get_level_values("section")
+    found = {label: ratios[sections.isin(names)].tolist() for label, names in _PLOTTED.items()}
+    return {label: own for label, own in found.items() if own}
 
 
 def _verdict(figure: str, change: float) -> str:

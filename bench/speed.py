@@ -18,6 +18,7 @@ import scale
 import sparse_pairs
 from cases import OURS, Case
 from peers import load_solvers
+from strips import plot_strips
 from timing import LATE, Timing, race
 
 SECTIONS = {
@@ -42,6 +43,20 @@ SECTIONS = {
     "fit": scale.fit,
     "scale": scale.scale,
     "million": scale.million,
+}
+PLOTTED = {
+    "uses": "dense matrices from real uses",
+    "forms": "every shape, type and limit",
+    "large_forms": "the same at 4,000 rows",
+    "small": "7 x 7 and 30 x 30",
+    "batches": "batches of small matrices",
+    "sparse": "sparse matrices",
+    "sparse_limits": "sparse matrices",
+    "points": "points",
+    "capacities": "points with capacities",
+    "estimators": "the paper's estimators",
+    "glm": "fit_glm",
+    "reading": "reading a CSV file",
 }
 LEAST_RATIO = 0.9  # below this, a form is listed as a loss
 Row = dict[str, Any]
@@ -123,28 +138,13 @@ def cliffs(rows: list[Row]) -> list[str]:
 
 
 def plot(rows: list[Row], path: Path) -> None:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        return print("plot skipped: matplotlib is not installed")
-    compared = [
-        row | {"case": re.sub(r", n = [\d,]*\d", "", row["case"])}  # all sizes share a line
-        for row in rows
-        if "ratio" in row and not row["section"].endswith("forms")
-    ]
-    names = list(dict.fromkeys(row["case"] for row in compared))
-    figure = Figure(figsize=(8, 1.2 + 0.2 * len(names)), layout="constrained")
-    axes = figure.subplots()
-    for threads in sorted({row["threads"] for row in compared}):
-        shown = [row for row in compared if row["threads"] == threads]
-        heights = [names.index(row["case"]) for row in shown]
-        axes.plot([row["ratio"] for row in shown], heights, ".", label=f"{threads} thread(s)")
-    axes.axvline(1, color="black", linewidth=0.8)
-    axes.set(xscale="log", xlabel="times faster than the fastest peer", ylim=(len(names), -1))
-    axes.set_yticks(range(len(names)), names, fontsize=8)
-    axes.grid(alpha=0.3)
-    axes.legend()
-    figure.savefig(path, dpi=110)
+    ratios: dict[str, list[float]] = {}
+    for section, label in PLOTTED.items():
+        for row in rows:
+            if row["section"] == section and row["threads"] == 1 and "ratio" in row:
+                ratios.setdefault(label, []).append(row["ratio"])
+    if ratios:
+        plot_strips(ratios, "times as fast as the fastest peer, on one thread", path)
 
 
 def main() -> None:
@@ -155,7 +155,12 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="runs of each contender a seed")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("-o", "--output", type=Path, default=Path("results"))
+    parser.add_argument("--plot", nargs="+", type=Path, metavar="JSON", help="only plot these runs")
     options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    if options.plot:
+        saved = [row for path in options.plot for row in json.loads(path.read_text())["rows"]]
+        return plot(saved, options.output / "speed.png")
     rows: list[Row] = []
     load_solvers()
     for section in options.only:
@@ -171,11 +176,9 @@ def main() -> None:
         print(*map(table_line, merged), sep="\n", flush=True)
         rows += merged
     print("", *geometric_means(rows), *cliffs(rows), sep="\n")
-    options.output.mkdir(parents=True, exist_ok=True)
     report = {"machine": platform.platform(), "python": platform.python_version(), "rows": rows}
     (options.output / "speed.json").write_text(json.dumps(report, indent=1))
-    if any("ratio" in row and not row["section"].endswith("forms") for row in rows):
-        plot(rows, options.output / "speed.png")
+    plot(rows, options.output / "speed.png")
 
 
 if __name__ == "__main__":
