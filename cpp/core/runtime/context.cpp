@@ -1,6 +1,7 @@
 #include "core/runtime/context.hpp"
 
 #include <algorithm>
+#include <cfenv>
 #include <condition_variable>
 #include <exception>
 #include <mutex>
@@ -79,9 +80,13 @@ void Context::run_threaded(Index count, const std::function<void(Index)>& task) 
   const Index helpers = std::min<Index>(threads_, count) - 1;
   workers.reserve(helpers);
   threaded_ = true;
+  // On Windows a new thread starts with another precision, and exp and log would round otherwise.
+  std::fenv_t environment;
+  std::fegetenv(&environment);
   try {
     for (Index w = 0; w < helpers; ++w) {
       workers.emplace_back([&] {
+        std::fesetenv(&environment);
         guarded(drain);
         const std::lock_guard lock(mutex);
         ++finished;
