@@ -52,4 +52,9 @@ install_windows_wheel() {
   uv pip install --quiet --python-platform x86_64-pc-windows-msvc --python-version 3.11 \
     --only-binary :all: --link-mode copy --target "$work/windows/Lib/site-packages" \
     --requirements "$2" --extra test pytest-xdist
+  # Windows' clock ticks 64 times a second. Dask waits to see it stand still, and Wine's never does.
+  cat >"$work/windows/Lib/site-packages/sitecustomize.py" <<'PYTHON'
+import time
+time.time = lambda: time.time_ns() // 15_625_000 / 64
+PYTHON
 }

@@ -61,9 +61,14 @@ def data_folder():
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Runs the command line in a scratch folder; returns its exit code, output and errors."""
+def command(capsys, tmp_path, monkeypatch, request):
+    """Runs the command line in a scratch folder; returns its exit code, output and errors.
+
+    Plots are always built, but turned into pixels only in the tests that are marked `renders`.
+    """
     monkeypatch.chdir(tmp_path)
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
     def run(*words):
         try:

@@ -42,6 +42,7 @@ def test_docstring_examples(name):
         "docs/assignment.md",
     ],
 )
+@pytest.mark.renders
 def test_the_manuals_code(page, command):
     shutil.copytree(ROOT / "examples", "examples")
     blocks, names = (

@@ -51,25 +51,30 @@ sizes, seeds = st.integers(1, 199) | st.integers(200, 340), st.integers(0, 2**32
 def assert_proved(cost, column_of, row_duals, col_duals, cancelled=0):
     """`cancelled` is the size of the terms that cancel in the costs, and leave their rounding."""
     rows = np.flatnonzero(column_of >= 0)
-    chosen, best = cost[rows, column_of[rows]], cost[scipy_solver(cost)]
+    chosen = cost[rows, column_of[rows]]
     assert len(set(column_of[rows])) == len(rows) == min(cost.shape)
-    rounding = 1e-12 * np.abs(best).sum() + 1e-15 * cancelled
-    assert abs(chosen.sum() - best.sum()) <= rounding
-    rounding += 1e-14 * (np.abs(row_duals).sum() + np.abs(col_duals).sum())
-    assert (row_duals[:, None] + col_duals - cost).max() <= rounding
-    assert abs(row_duals.sum() + col_duals.sum() - best.sum()) <= rounding
+    assert np.isfinite(chosen).all()
+    of_costs = 1e-12 * np.abs(chosen).sum() + 1e-15 * cancelled
+    rounding = of_costs + 1e-14 * (np.abs(row_duals).sum() + np.abs(col_duals).sum())
+    slack = cost - (row_duals[:, None] + col_duals)
+    assert slack.min() >= -rounding
+    assert abs(row_duals.sum() + col_duals.sum() - chosen.sum()) <= rounding
     if cost.shape[0] != cost.shape[1]:
         assert max(row_duals, col_duals, key=len).max() <= 0
+    # Given those, no optimum has a pair with more slack than this, and SciPy is quick without them.
+    best = cost[scipy_solver(np.where(slack <= (len(rows) + 2) * rounding, cost, np.inf))]
+    assert abs(chosen.sum() - best.sum()) <= 1e-12 * np.abs(best).sum() + 1e-15 * cancelled
 
 
 def assert_solves_dense(cost, auction=False):
     try:
-        scipy_solver(cost)
-    except ValueError:
-        with pytest.raises(ValueError, match="infeasible"):
-            _core.solve_dense(cost, 1.0, Options(always_auction=auction), Runtime())
+        *solution, _, effort = _core.solve_dense(
+            cost, 1.0, Options(always_auction=auction), Runtime()
+        )
+    except ValueError as error:
+        with pytest.raises(ValueError, match=f"^{error}$"):
+            scipy_solver(cost)
         return None
-    *solution, _, effort = _core.solve_dense(cost, 1.0, Options(always_auction=auction), Runtime())
     assert_proved(cost, *solution)
     assert effort[1] > 0 or not auction
     return effort

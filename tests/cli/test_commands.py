@@ -22,6 +22,7 @@ def saved(command, frames):
 
 
 @pytest.mark.parametrize("method", ["fit", "ml"])
+@pytest.mark.renders
 def test_fit_writes_every_output(method, command, saved):
     code, out, _ = command(*FIT, "--method", method, "--json")
     assert (code, json.loads(out)["rows_moved"]) == (0, 20)
@@ -39,6 +40,7 @@ def test_fit_writes_every_output(method, command, saved):
     )
 
 
+@pytest.mark.renders
 def test_a_weak_response_gets_a_bound_and_a_sensitivity_table(command, rng):
     x = rng.normal(size=400)
     pd.DataFrame({"x": x, "y": 20 + x + rng.normal(0, 2, 400)}).to_csv("linked.csv", index=False)
@@ -74,6 +76,7 @@ def test_one_linked_table(command, saved):
     assert pd.read_csv("out/rejoined.csv")["wind"].tolist() == X["wind"][pairing].tolist()
 
 
+@pytest.mark.renders
 def test_unmatched_rows_of_both_tables_are_shown(command, saved):
     pd.read_csv("X.csv", dtype=str).drop(index=89).to_csv("X.csv", index=False)
     pd.read_csv("Y.csv", dtype=str).drop(index=88).to_csv("Y.csv", index=False)
@@ -107,6 +110,7 @@ def test_a_failed_write_leaves_the_earlier_results(command, saved, monkeypatch):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+@pytest.mark.renders
 def test_text_stays_text(command, saved):
     X, Y, _ = saved
     X.assign(id=[f"=1+{k}<script>" for k in range(90)]).to_csv("X.csv", index=False)
@@ -204,6 +208,7 @@ def test_version(command):
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
+@pytest.mark.renders
 def test_each_study_writes_a_table_and_a_figure(number, command):
     assert (
         command("study", number, "--replicates", 1, "--thin", 16, "--thin-fit", 99, "--jobs", 1)[0]
@@ -215,6 +220,7 @@ def test_each_study_writes_a_table_and_a_figure(number, command):
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.renders
 def test_a_study_resumes_and_runs_on_dask_with_the_same_result(command):
     study = ("study", 3, "--replicates", 2, "--thin", 11, "--seed", 5)
     command(*study, "-o", "whole", "--jobs", 1)

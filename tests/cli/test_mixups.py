@@ -21,6 +21,7 @@ def files(command, lab):
 
 
 @pytest.mark.parametrize("words", [(), ("--on", "ID"), ("--transpose", "protein.csv")])
+@pytest.mark.renders
 def test_every_output_names_the_swap(words, command, files):
     code, out, err = command(*MIXUPS, "--well", "well", "--plate", "plate", "--json", *words)
     assert code == 0

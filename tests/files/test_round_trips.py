@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -94,4 +95,4 @@ def test_damage_gives_only_clear_errors(suffix, read, written, damaged, rng):
         except ValueError as error:
             refused.append(str(error))
     assert refused
-    assert [message for message in refused if "/X" not in message and "/Y" not in message] == []
+    assert [message for message in refused if not re.search(r"[/\\][XY]", message)] == []

@@ -129,12 +129,13 @@ def test_files_keep_their_ids_as_typed(name, row_names, swapped, command):
 
 def test_by_position_no_row_is_renumbered(lab, command):
     X, Y = lab(40, (60, 50), noise=1)
-    X.reset_index(drop=True).to_csv("a\x1b[31m.csv")  # pandas counts from 0, and R from 1
+    name = "a\x9b31m.csv"  # a terminal's escape that Windows allows in a name
+    X.reset_index(drop=True).to_csv(name)  # pandas counts from 0, and R from 1
     Y.mask(Y.index.to_series() == "S5", axis=0).to_csv("b.csv", index=False)
     Y.set_axis(range(1, 41)).to_csv("c.csv")
     for other in ("b.csv", "c.csv"):
-        code, out, _ = command("mixups", "a\x1b[31m.csv", other, "-o", "out", "--force")
-        assert (code, "\x1b" in out) == (0, False)
+        code, out, _ = command("mixups", name, other, "-o", "out", "--force")
+        assert (code, "\x9b" in out) == (0, False)
         assert pd.read_csv("out/pairing.csv")["x_row"].tolist() == list(range(40))
 
 

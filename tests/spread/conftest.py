@@ -7,12 +7,21 @@ from distributed import Client, LocalCluster
 
 from unshuffle._parts import plan
 
+# Otherwise a cluster spends a tenth of a core on watching itself, for the rest of the run.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "1s",
+}
+
 
 def _cluster():
-    return LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-        memory_limit="2GB", silence_logs=50,
-    )  # fmt: skip
+    with dask.config.set(_QUIET):
+        return LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+            memory_limit="2GB", silence_logs=50,
+        )  # fmt: skip
 
 
 @pytest.fixture(scope="package")
