@@ -73,6 +73,18 @@ def test_a_second_gate_is_not_taken_for_the_ceiling(outlier, sparse_will_do, rng
     assert ("refinement" not in effort[3]) == sparse_will_do
 
 
+@settings(max_examples=300)
+@given(n=st.sampled_from([12, 30, 100]), lower=st.sampled_from([1e9, 1e12, 1e14]), seed=seeds)
+def test_a_second_gate_hides_no_digits(n, lower, seed):
+    """Few pairs are near, so the many at the lower gate look like a smooth spread toward zero."""
+    rng = np.random.default_rng(seed)
+    near = cdist(rng.random((n, 2)), rng.random((n, 2)))
+    alike, far = rng.integers(4, size=(n, 1)) == rng.integers(4, size=n), near > 0.3 / n**0.5
+    pairs = linear_sum_assignment(np.where(far, np.where(alike, lower, 1e18), near))
+    moderate = np.where(far, np.where(alike, 100, 1e5), near)
+    assert moderate[pairs].sum() == pytest.approx(moderate[scipy_solver(moderate)].sum(), abs=1e-6)
+
+
 @given(n=sizes, seed=seeds)
 def test_each_row_and_column_may_have_a_gate_of_its_own(n, seed):
     rng = np.random.default_rng(seed)
@@ -126,8 +138,9 @@ def test_gates_with_capacities(n, columns, gate, closed, seed, assert_optimal):
     assert rest[found.rows, found.cols].sum() == pytest.approx(rest[best.rows, best.cols].sum())
 
 
-def test_a_gate_stored_in_a_sparse_matrix_is_warned_of(rng):
+@pytest.mark.parametrize("second_gates", [0, 15])
+def test_a_gate_stored_in_a_sparse_matrix_is_warned_of(second_gates, rng):
     cost = rng.random((20, 20))
-    cost[4] = 1e18
+    cost[:second_gates], cost[19] = 1e12, 1e18
     with pytest.warns(DataWarning, match="size 1e.18.*pass unmatched_cost"):
         solve_assignment(sparse.csr_array(cost))

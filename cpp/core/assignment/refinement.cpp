@@ -18,6 +18,8 @@ constexpr double kHidden = 0x1p-23;
 // Many more costs below this show a smooth spread toward zero, in which the smallest matter little.
 constexpr double kSmall = 0x1p-10;
 constexpr Index kSmallPerHidden = 8;
+// But a second gate would pass for such a spread, and one this far below keeps fewer than four.
+constexpr double kLost = 0x1p-40;
 // Each round gains about fifteen digits on what the last one left.
 constexpr int kMostRounds = 4;
 
@@ -106,6 +108,7 @@ bool hides_digits(const DenseCosts& costs, Assignment out, double size) {
     if (out.column_of[i] == kNone) continue;
     // A zero has no size of its own, but may have been chosen over something better.
     const double cost = costs.at(i, out.column_of[i]), own = cost == 0 ? 1 : std::abs(cost);
+    if (own < kLost * size) return true;
     hidden += own < kHidden * size;
     small += own < kSmall * size;
   }

@@ -42,7 +42,8 @@ def warn_of_gates(chosen: Floats) -> None:
     """Only a dense matrix is solved again where huge entries hide the digits of the others."""
     sizes = np.abs(chosen[chosen != 0])
     largest = sizes.max(initial=0)
-    if (sizes < _HIDDEN * largest).sum() > (sizes < _SMALL * largest).sum() / 2:
+    small = np.unique(sizes[sizes < _SMALL * largest])  # so that a second gate counts once
+    if (small < _HIDDEN * largest).sum() >= max(len(small) / 2, 1):
         warn(
             f"the answer uses a stored cost of size {largest:g}, beside which the small ones are "
             "lost to rounding, so their pairs may not be the best. Leave such entries out of the "
