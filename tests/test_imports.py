@@ -29,14 +29,28 @@ print({"scipy", "pandas"} & set(sys.modules))"""
     assert python(code).stdout == "set()\n"
 
 
-def test_the_solver_runs_with_numpy_alone(python):
-    code = """
+NUMPY_ALONE = """
 import sys
 class NumPyAlone:
-    def find_spec(self, name, *_):
-        if name.partition(".")[0] not in {"numpy", "unshuffle", *sys.stdlib_module_names}:
-            raise ModuleNotFoundError(name)
-sys.meta_path.insert(0, NumPyAlone())
+    finders = sys.meta_path
+    def find_spec(self, name, *rest):
+        if name.split(".")[0] in {"numpy", "unshuffle", *sys.stdlib_module_names} or name[0] == "_":
+            return next(filter(None, (own.find_spec(name, *rest) for own in self.finders)), None)
+sys.meta_path = [NumPyAlone()]
+"""
+
+
+def test_with_numpy_alone_help_works_and_the_rest_says_what_to_do(python):
+    code = """
+import pydoc, unshuffle, unshuffle._cli.main
+print("match_points" in pydoc.render_doc(unshuffle), unshuffle._cli.main.main(["check", "X", "Y"]))
+unshuffle.fit"""
+    finished = python(NUMPY_ALONE + code)
+    assert (finished.stdout, finished.stderr.count("without --no-deps")) == ("True 2\n", 2)
+
+
+def test_the_solver_runs_with_numpy_alone(python):
+    code = """
 import numpy as np, unshuffle
 A = np.random.default_rng(0).random((1100, 40))
 for size in (50, 1100):
@@ -44,7 +58,7 @@ for size in (50, 1100):
 print(unshuffle.solve_assignment(1 - np.eye(600)).cost)
 print(unshuffle.solve_assignments(np.zeros((2, 3, 3)))[0].cost)
 print(len(unshuffle.linear_sum_assignment(np.broadcast_to(0.0, (6000, 6000)))[0]) - 6000.0)"""
-    assert python(code).stdout == "0.0\n" * 5
+    assert python(NUMPY_ALONE + code).stdout == "0.0\n" * 5
 
 
 def test_no_files_import_each_other_even_through_others():

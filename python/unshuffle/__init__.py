@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from ._assignment.api import linear_sum_assignment, solve_assignment, solve_assignments
 from ._assignment.points import match_points
 from ._assignment.results import Assignment, Assignments
+from ._installed import is_solver_alone as _is_solver_alone
+from ._installed import require_dependencies as _require_dependencies
 from ._warnings import (
     AssumptionWarning,
     ConvergenceWarning,
@@ -97,10 +99,11 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name != "plots" and name not in _HOMES:
+        raise AttributeError(f"module 'unshuffle' has no attribute {name!r}")
+    _require_dependencies(f"unshuffle.{name}")
     if name == "plots":
         return _importlib.import_module(".plots", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module 'unshuffle' has no attribute {name!r}")
     if name == "ShuffledGLM":
         from ._runtime import optional_module
 
@@ -110,4 +113,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *(() if _is_solver_alone() else __all__)})

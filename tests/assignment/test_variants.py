@@ -182,3 +182,28 @@ def test_a_long_sparse_matrix_with_no_matching_is_refused(spare, rng):
     cost = sparse.csr_array((rng.random(3 * n), (rows, columns)), (n, n + spare))
     with pytest.raises(ValueError, match="infeasible"):
         solve_assignment(cost)
+
+
+@pytest.mark.parametrize("form", [np.array, list, sparse.csr_array])
+@pytest.mark.parametrize(
+    ("cost", "keywords", "message"),
+    [
+        ([[1, np.inf], [2, np.inf]], {}, "infeasible. With unmatched_cost"),
+        ([[1, 2], [np.nan, 3]], {}, "nan in row 1, column 0. To forbid a pair, give it inf"),
+        ([[1, np.inf], [2, 3]], {"maximize": True}, "inf in row 0, column 1. .* give it -inf"),
+        ([[1.0]], {"unmatched_cost": np.inf}, "pass None"),
+    ],
+)
+def test_errors_give_the_place_and_the_remedy(form, cost, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        solve_assignment(form(cost), **keywords)
+
+
+def test_a_wrong_keyword_names_the_public_function():
+    with pytest.raises(TypeError, match=r"^solve_assignment\(\)"):
+        solve_assignment([[1]], cost_limit=1)
+
+
+def test_column_of_marks_the_rows_that_stay_out():
+    found = solve_assignment([[9, 9], [9, 1], [1, 9]], unmatched_cost=2)
+    assert found.column_of.tolist() == [-1, 1, 0]

@@ -1,7 +1,8 @@
 """`solve_assignment`, `solve_assignments` and the drop-in for SciPy's solver."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,24 @@ from .dense import as_matrix, is_readable, is_sparse
 from .problem import Options, Problem, check_order, objective_of
 from .results import Assignment, Assignments
 from .sparse import as_compressed_rows, warn_of_gates
+
+
+@contextmanager
+def _explained(matrix: Any, sign: float) -> Iterator[None]:
+    """The core's two errors have SciPy's words, which give no place and no remedy."""
+    try:
+        yield
+    except ValueError as error:
+        listed = None if isinstance(matrix, np.ndarray) else matrix.tocoo()
+        values = matrix if listed is None else listed.data
+        if (bad := np.isnan(values) | (values == -sign * np.inf)).any():
+            at = tuple(np.argwhere(bad)[0])
+            row, column = at if listed is None else (listed.row[at], listed.col[at])
+            raise ValueError(
+                f"{error}: {values[at]} in row {row}, column {column}. To forbid a pair, give it "
+                f"{sign * np.inf}."
+            ) from None
+        raise ValueError(f"{error}. With unmatched_cost, rows and columns may stay out.") from None
 
 
 def _solve_assignment(
@@ -39,15 +58,18 @@ def _solve_assignment(
         Choose the greatest total instead.
     unmatched_cost : float, optional
         Lets any row or column stay out, and adds this to the total for each that does. So a pair
-        is chosen only if it beats twice this, which other solvers call the cost limit.
+        is chosen only if it beats twice this, which other solvers call the cost limit. When
+        maximising, give a very negative value to get as many pairs as possible.
     capacity : int or array_like of int, optional
         How many rows each column may take. The answer is that of the matrix with each column
         repeated so many times; so with `unmatched_cost`, each place that stays empty pays it.
     start : Assignment, optional
-        The answer to a similar problem of the same shape, such as the last frame's. Its duals can
+        The answer to a similar problem whose rows and columns mean the same things. Its duals can
         save time, and never change the total.
-    n_threads, progress
-        As in `fit`.
+    n_threads : int, optional
+        By default, all cores. The answer does not depend on it.
+    progress : bool, optional
+        Show a bar on standard error, which needs tqdm.
 
     Examples
     --------
@@ -75,7 +97,7 @@ def _solve_assignment(
     )
     matrix = as_compressed_rows(cost) if is_sparse(cost) else as_matrix(cost)
     problem = Problem(matrix.shape, objective, capacity, start)
-    with attended("assignment", n_threads, progress) as runtime:
+    with attended("assignment", n_threads, progress) as runtime, _explained(matrix, objective.sign):
         rest = objective.sign, problem.options, runtime
         if isinstance(matrix, np.ndarray):
             return problem.answer(_core.solve_dense(matrix, *rest))
@@ -151,7 +173,7 @@ def _linear_sum_assignment(
     maximize : bool
         Choose the greatest total instead of the least.
     n_threads, progress
-        As in `fit`.
+        As in `solve_assignment`.
 
     Returns
     -------
@@ -176,7 +198,8 @@ def _built_in_doc(function: Callable[..., Any]) -> str:
     """Python reads a built-in function's signature from the head of its docstring."""
     signature = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    head = f"{function.__name__.lstrip('_')}{inspect.Signature(bare)}"
+    function.__qualname__ = function.__name__.lstrip("_")  # for the error on a wrong keyword
+    head = f"{function.__qualname__}{inspect.Signature(bare)}"
     return f"{head}\n--\n\n{inspect.getdoc(function)}"
 
 

@@ -28,9 +28,12 @@ def _points(name: str, given: ArrayLike) -> Floats:
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a dense table of real numbers: {error}") from None
     if points.ndim != 2 or points.shape[1] == 0:
+        fix = (
+            "points on a line, use reshape(-1, 1)" if points.size else "none, use np.empty((0, d))"
+        )
         raise ValueError(
             f"{name} must have a row for each point and a column for each coordinate, got shape "
-            f"{points.shape}. For points on a line, use reshape(-1, 1)."
+            f"{points.shape}. For {fix}."
         )
     if not -_LARGEST < points.min(initial=0) <= points.max(initial=0) < _LARGEST:
         row, column = np.argwhere(~(np.abs(points) < _LARGEST))[0]

@@ -24,6 +24,8 @@ class Options(NamedTuple):
 
 
 def objective_of(maximize: bool, unmatched_cost: float | None) -> Objective:
+    if isinstance(unmatched_cost, float) and math.isinf(unmatched_cost):
+        raise ValueError("unmatched_cost must be finite. For no limit, pass None.")
     if unmatched_cost is not None:
         unmatched_cost = number("unmatched_cost", unmatched_cost, -1e290, 1e290)
     return Objective(-1.0 if maximize else 1.0, unmatched_cost)

@@ -31,7 +31,8 @@ class Assignment:
     row_duals, col_duals : ndarray
         One for each row and column of the matrix.
     gap : float
-        The distance between `cost` and the sum of the duals: rounding error alone.
+        The distance between `cost` and the sum of the duals: rounding error alone, which is about
+        1e-16 of the largest cost in use.
     """
 
     rows: Ints
@@ -40,6 +41,13 @@ class Assignment:
     row_duals: Floats
     col_duals: Floats
     gap: float
+
+    @property
+    def column_of(self) -> Ints:
+        """For each row of the matrix, its column or -1."""
+        columns = np.full(len(self.row_duals), -1, np.int64)
+        columns[self.rows] = self.cols
+        return columns
 
 
 _core.set_assignment_type(Assignment)

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from .._errors import MemoryLimitError
+from .._installed import require_dependencies
 from .._results.display import printable
 from .._warnings import UnshuffleWarning
 from .arguments import build_parser
@@ -46,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UnshuffleWarning)
             warnings.showwarning = show
+            require_dependencies("this command")
             code = importlib.import_module(f".{options.command}", __package__).run(options) or 0
         sys.stdout.flush()
     except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
