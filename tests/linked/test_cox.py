@@ -98,3 +98,13 @@ def test_bad_times_are_named(times, options, message):
 def test_the_papers_estimators_refuse_it():
     with pytest.raises(ValueError, match=r"is for unshuffle\.fit"):
         two_step([0.0, 2, 1, 3], [1, 2, 3, 4], family="cox")
+
+
+def test_hazards_that_are_not_proportional_do_not_overrule_the_links(rng):
+    """In two people of five, the time owes nothing to x. False links would look the same."""
+    x = rng.normal(size=3000)
+    times = rng.exponential(np.exp(-1.5 * np.where(rng.random(3000) < 0.4, rng.permutation(x), x)))
+    links = pd.DataFrame({"x_row": range(3000), "y_row": range(3000), "probability": 0.99})
+    model = {"family": "cox", "event": np.ones(3000), "links": links}
+    assert fit(x, times, **model).probability.mean() > 0.97
+    assert fit(x, times, **model, audit=(200, 80)).mismatch_rate == pytest.approx(0.4, abs=0.05)

@@ -165,6 +165,7 @@ def test_responses_overrule_links_that_claim_to_be_certain(linked, rng):
     result = fit(data.X, data.Y, links=links)
     assert result.mismatch_detected
     assert result.mismatch_rate == pytest.approx(0.25, abs=0.05)
+    assert "the responses alone" in result.verdict
     assert_allclose(result.coef[:, 0], [2, -1], atol=0.15)
 
 

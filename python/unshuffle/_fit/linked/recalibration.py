@@ -7,6 +7,7 @@ A row picks among its links by a conditional logit, after the other rows have ta
 each one's odds. That part is linearised. The prior on the first three parameters is as narrow as
 the calibration is sure, and the false share is 0. If the evidence rejects that, all four are set
 free. The responses do so only by clearing the null rate, and never against a review or an audit.
+A censored time has no say, since hazards that are not proportional look just like false links.
 
 Responses show well how the chances differ, and badly what they add up to: a strong effect in few
 pairs looks like a weak one in many. So there is also a prior on the scale of the chances q, which
@@ -227,6 +228,7 @@ def recalibrate(
     runtime: Runtime,
 ) -> tuple[Recalibration, Floats]:
     """With each row's chance that its likeliest link is false. `spread` is the calibration's."""
+    responses = responses if problem.data.survival is None else None
     evidence = _Evidence(problem, prior, responses, runtime)
     checked = _Peak.of(evidence, spread, evidence.start.point, False)
     freed = _Peak.of(evidence, None, checked.point, False)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..._inputs.links.graph import Links
+from ..._inputs.links.graph import Links, Verdict
 from ..._parts.parts import Parts
 from ..._results.posterior import Graph
 from ..._runtime import Runtime
@@ -42,6 +42,7 @@ _LEAST_MISSING = 0.01  # with less left, the estimate by expected covariates wou
 _WORTH_SAYING = 0.02
 _KNOWN = 200.0  # the log odds of a pair that is known to be true
 _COHORT_STEPS = 6
+_REVIEWED = Verdict.TRUE, Verdict.FALSE
 
 
 def _nonzero(links: Links, chances: Floats) -> sparse.csr_array:
@@ -105,6 +106,11 @@ def _remarks(
             f"The scores suggest that {found.claimed:.0%} of the likeliest links are false, but "
             f"the other evidence says {found.rate:.0%}, and is followed."
         )
+        if problem.audit is None and not np.isin(problem.links.marks, _REVIEWED).any():
+            yield (
+                "That evidence is the responses alone, which a badly wrong model could mislead. "
+                "An audit or a review would settle it."
+            )
     elif not checked and not problem.links.shared:
         yield (
             "The links are one-to-one already, so only the responses could check their scores. "
