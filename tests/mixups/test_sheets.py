@@ -24,6 +24,19 @@ def test_a_clean_sheet_passes_and_says_what_was_checked(mice):
     assert result.events().empty
     assert "counts checks sheet's 'sex': 100% of wrong entries would be named." in result.notes
     assert any("cannot check sheet's 'cage'" in note for note in result.notes)
+    assert "This says nothing of 'cage'" in result.verdict
+
+
+def test_entries_and_samples_that_nothing_checks_are_named(mice):
+    sheet, counts = mice
+    sheet.loc[["m0", "m2"], "sex"] = "mael", None
+    sheet["strain"] = ["B6", *[None] * 7, "DBA", *[None] * 7]  # as merged cells leave it
+    result = find_mixups(sheet, counts.drop(index="m5"), names=["sheet", "counts"])
+    notes = " ".join(result.notes)
+    assert "'sex' is not checked for 'm0': no other sample has 'mael'" in notes
+    assert "'sex' is not checked for 'm2', where it is empty" in notes
+    assert "'strain' cannot be checked as levels" in notes
+    assert "no other table can check them: 1 ('m5')" in result.verdict
 
 
 @pytest.mark.parametrize("order", [1, -1])

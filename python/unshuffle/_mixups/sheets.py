@@ -37,12 +37,12 @@ class Recorded:
 @dataclass(frozen=True)
 class Sheet:
     columns: list[Recorded]
-    others: int  # the columns that vary, and are not among those
+    others: list[Any]  # the columns that vary, and are not among those
 
     @property
     def is_plain(self) -> bool:
         """Whether the levels are about all that it holds."""
-        return 0 < len(self.columns) <= FEW_FACTORS and self.others <= FEW_OTHERS
+        return 0 < len(self.columns) <= FEW_FACTORS and len(self.others) <= FEW_OTHERS
 
 
 def sheet_of(frame: Any) -> Sheet:
@@ -51,9 +51,9 @@ def sheet_of(frame: Any) -> Sheet:
     narrow, columns = frame.shape[1] <= _NARROW, []
     kinds = np.array([dtype.kind for dtype in frame.dtypes])
     names = frame.columns if narrow else frame.columns[np.isin(kinds, list("bOU"))]
-    others = frame.shape[1] - len(names)
+    others = frame.columns[~frame.columns.isin(names)].tolist()
     if len(names) > 4 * _MOST_RECORDED:
-        return Sheet([], frame.shape[1])
+        return Sheet([], list(frame.columns))
     for name in names:
         try:
             codes, levels = pd.factorize(frame[name])
@@ -65,5 +65,7 @@ def sheet_of(frame: Any) -> Sheet:
             texts = [f"{level:g}" if is_number else str(level) for level in levels]
             columns.append(Recorded(str(name), texts, codes))
         else:
-            others += len(levels) > 1 and (is_number or len(levels) <= len(frame) / 2)
-    return Sheet(columns, others) if len(columns) <= _MOST_RECORDED else Sheet([], frame.shape[1])
+            others += [name] * (len(levels) > 1 and (is_number or len(levels) <= len(frame) / 2))
+    return (
+        Sheet(columns, others) if len(columns) <= _MOST_RECORDED else Sheet([], list(frame.columns))
+    )

@@ -7,7 +7,9 @@ import numpy as np
 from .._fit.priors.rates import Evidence
 from .._fit.wide.separation import mean_power
 from .._results.events import CONTRADICTED, Status
+from .._warnings import listing
 from .blame import Blame
+from .columns import ColumnCheck
 from .study import TOO_FEW, Study
 from .tables import numbered
 
@@ -28,19 +30,36 @@ def failures(study: Study) -> Iterator[str]:
         )
 
 
+def _unchecked_entries(own: ColumnCheck) -> Iterator[str]:
+    """A misspelt entry is a level of its own, and no other sample shows what that looks like."""
+    column, opening = own.column, f"{own.sheet.name}'s {own.column.name!r} is not checked for"
+    if (blank := column.codes < 0).any():
+        yield f"{opening} {listing(own.sheet.ids[blank].tolist())}, where it is empty."
+    if (alone := ~blank & (np.bincount(column.codes + 1)[column.codes + 1] == 1)).any():
+        levels = listing([column.levels[code] for code in column.codes[alone]])
+        yield (
+            f"{opening} {listing(own.sheet.ids[alone].tolist())}: no other sample has {levels}. "
+            "Check the spelling."
+        )
+
+
 def notes_on(study: Study) -> Iterator[str]:
     """Which columns the data can check."""
     for own in study.all_columns:
         name, power = f"{own.sheet.name}'s {own.column.name!r}", own.fit.power
         if own.fit.checks:
             yield f"{own.matrix.name} checks {name}: {power:.0%} of wrong entries would be named."
+            yield from _unchecked_entries(own)
         else:
-            yield f"{own.matrix.name} cannot check {name}: its levels differ too little there."
+            yield (
+                f"{own.matrix.name} cannot check {name}: its levels differ too little there, or "
+                "many entries are wrong."
+            )
     for k, (table, rows) in enumerate(zip(study.tables, numbered(study.tables), strict=True)):
         if table.sheet.is_plain and table.sheet.others:
             yield (
-                f"{table.name}: {table.sheet.others} column(s) have too many values to be checked "
-                "as levels."
+                f"{table.name}: {listing(table.sheet.others)} cannot be checked as levels: the "
+                "values are too many, or too few of them repeat."
             )
         if study.subjects and study.subjects.checks(k):
             heard = np.isfinite(study.subjects.fit.wrong[rows]).sum()
@@ -96,8 +115,13 @@ def _limits(study: Study, blame: Blame) -> Iterator[str]:
         (Status.UNMATCHED, "no other table can check them"),
         (Status.ONLY_SAMPLE, "no other sample of their subject can check them"),
     ):
-        if count := len(np.unique(blame.labels[(blame.status == status) & originals])):
-            yield f"Labels that cannot be verified, because {cause}: {count:,}."
+        rows = np.flatnonzero((blame.status == status) & originals)
+        if len(rows := rows[np.unique(blame.labels[rows], return_index=True)[1]]):
+            named = listing(np.concatenate([table.ids for table in tables])[rows].tolist(), 3)
+            yield f"Labels that cannot be verified, because {cause}: {len(rows):,} ({named})."
+    checked = {own.column.name for own in study.all_columns if own.fit.checks}
+    if unchecked := sorted({own.column.name for own in study.all_columns} - checked):
+        yield f"This says nothing of {listing(unchecked)}, which the data cannot check."
     if (missed := study.unseen) >= 0.01:
         yield f"About {missed:.0%} of swaps would go unseen, between samples that look alike."
 

@@ -265,6 +265,7 @@ class Result(Model):
         Y's rows come in order, then the rows of X that have no partner. A column name that
         occurs twice gets the suffix "_x" or "_y". Of one linked table, the responses move and the
         other columns stay. The rows must be in the order of the fit, which is checked.
+        It does not fill in `absent`; the tables that `analyse` makes do.
         """
         x, y = self._as_fitted(X, Y)
         return tidy.rejoined(x, y, self.pairing, self.unmatched_x, self.probability)

@@ -53,8 +53,8 @@ def _rows(path: Path, raw: bytes, size: int, reader: str, wanted: str | None) ->
     )
     if chosen is None and filled:
         raise ValueError(
-            f"{path} has the sheets {listing(filled)}; choose one with --sheet, or give it twice "
-            "for X, then Y"
+            f"{path} has the sheets {listing(filled)}; choose one with --sheet. For two of "
+            "them, name the file twice, and give --sheet for each"
         )
     if not rows:
         raise ValueError(f"{path} is empty")

@@ -97,8 +97,9 @@ class LinkInput:
             )
             raise ValueError(
                 f"links joins no row of X to a row of Y. Its first pair is {pair(0)}, while X's "
-                f"ids start with {x} and Y's with {y}. Name the columns of ids with id= (--id), or "
-                "say with link_ids= (--link-ids) that they are row numbers or index labels."
+                f"rows were taken to be called {x} and so on, and Y's {y}. Name the columns of ids "
+                "with id= (--id), or say with link_ids= (--link-ids) that they are row numbers or "
+                "index labels."
             )
         relation = partial(relation_of, X, Y)
         reading = settled(readings, columns, weights, relation)
