@@ -25,15 +25,15 @@ function(configure target)
   target_include_directories(${target} PRIVATE cpp)
   # Nothing reads errno or the floating-point flags, and loops vectorise only if they may be ignored.
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math)
+  # In one unit, GCC takes each file for a header, and its constants are in scope in the next.
+  if(UNSHUFFLE_UNITY)
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+  elseif(UNSHUFFLE_STRICT)
+    target_compile_options(${target} PRIVATE -Wshadow)
+  endif()
   if(UNSHUFFLE_STRICT)
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wconversion
                                              -Wno-sign-conversion -Werror)
-    # In one unit, GCC takes each file for a header, and its constants are in scope in the next.
-    if(NOT UNSHUFFLE_UNITY)
-      target_compile_options(${target} PRIVATE -Wshadow)
-    elseif(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-      target_compile_options(${target} PRIVATE -Wno-subobject-linkage)
-    endif()
   endif()
 endfunction()
 
