@@ -160,7 +160,8 @@ def main() -> None:
     options.output.mkdir(parents=True, exist_ok=True)
     if options.plot:
         saved = [row for path in options.plot for row in json.loads(path.read_text())["rows"]]
-        return plot(saved, options.output / "speed.png")
+        latest = {(row["section"], row["case"], row["threads"]): row for row in saved}
+        return plot([*latest.values()], options.output / "speed.png")
     rows: list[Row] = []
     load_solvers()
     for section in options.only:
