@@ -38,7 +38,7 @@ struct RandomSide {
   // Rows repeat after `kinds` of them.
   RandomSide(Index rows, Index rank, Index kinds)
       : factors(uniforms(rows * rank)), term(rows, 0.0) {
-    for (Index k = kinds * rank; k < factors.size(); ++k) factors[k] = factors[k - kinds * rank];
+    for (Index k = 0; k < factors.size(); ++k) factors[k] = factors[k % (kinds * rank)];
     side = {{factors.data(), rows, rank}, term.data(), {nullptr, rows, 0}};
   }
   Vector<double> factors, term;
