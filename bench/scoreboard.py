@@ -22,6 +22,7 @@ _HIGHER = re.compile(
 _SIMPLE = [
     f"error {way}" for way in ("as given", "of best link", "of threshold", "of 0.5", "of 0.9")
 ]
+_MOST_GAIN = 30  # beyond this, the pairing is simply right
 _PLOTTED = {
     "one or a few responses": ("surveys", "tables", "held_out"),
     "uneven damage": ("uneven_tables",),
@@ -66,7 +67,7 @@ def gains(runs: pd.DataFrame) -> dict[str, list[float]]:
     errors = (
         runs.reindex(columns=[*RUN, *_SIMPLE, "error of fit"]).groupby(["section", "row"]).mean()
     )
-    ratios = errors[_SIMPLE].min(axis=1) / errors["error of fit"]
+    ratios = (errors[_SIMPLE].min(axis=1) / errors["error of fit"]).clip(upper=_MOST_GAIN)
     ratios = ratios[(errors[_SIMPLE].min(axis=1) > _LEAST) & np.isfinite(ratios)]
     sections = ratios.index.get_level_values("section")
     found = {label: ratios[sections.isin(names)].tolist() for label, names in _PLOTTED.items()}

@@ -31,22 +31,23 @@ def test_docstring_examples(name):
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/tutorial.md",
-        "docs/linked.md",
-        "docs/mixups.md",
-        "docs/api.md",
-        "docs/assignment.md",
-    ],
-)
+def has_examples(page):
+    return re.search(r"^(```python|unshuffle \w)", page.read_text("utf-8"), re.MULTILINE)
+
+
+# The page on Dask needs a cluster, and tests/spread runs it.
+PAGES = [
+    page for page in sorted(ROOT.glob("docs/*.md")) if has_examples(page) and page.stem != "dask"
+]
+THINNED = ["--replicates", "1", "--thin", "16", "--thin-fit", "99", "--jobs", "1"]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
 @pytest.mark.renders
 def test_the_manuals_code(page, command):
     shutil.copytree(ROOT / "examples", "examples")
     blocks, names = (
-        re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
+        re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL),
         {},
     )
     assert blocks
@@ -54,7 +55,8 @@ def test_the_manuals_code(page, command):
         if language == "python":
             exec(code, names)
         for line in re.findall(r"(?:^|&& )unshuffle (.*)", code.replace("\\\n", ""), re.MULTILINE):
-            assert language != "sh" or command(*shlex.split(line))[0] == 0
+            words = shlex.split(line) + THINNED * line.startswith("study")
+            assert language != "sh" or command(*words)[0] == 0
 
 
 def test_the_reference_names_everything_public():
