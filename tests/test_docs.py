@@ -66,13 +66,15 @@ def test_the_reference_names_everything_public():
 
 @pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
 def test_the_recipe_for_r():
-    if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
-        pytest.skip("R lacks reticulate")
+    variables = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    probe = ["Rscript", "-e", "reticulate::py_config()"]
+    if subprocess.run(probe, env=variables, capture_output=True).returncode:
+        pytest.skip("R has no reticulate that can start this Python")
     (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/r.md").read_text("utf-8"), re.DOTALL)
     code += "cat('', hazard_ratios$ratio[2], sum(is.na(partner)))"
     finished = subprocess.run(
         ["Rscript", "-"], input=code, cwd=ROOT, text=True,
-        env=os.environ | {"RETICULATE_PYTHON": sys.executable}, capture_output=True,
+        env=variables, capture_output=True,
     )  # fmt: skip
     assert finished.returncode == 0, finished.stderr
     folder = ROOT / "examples/register"

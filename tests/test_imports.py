@@ -46,7 +46,9 @@ import pydoc, unshuffle, unshuffle._cli.main
 print("match_points" in pydoc.render_doc(unshuffle), unshuffle._cli.main.main(["check", "X", "Y"]))
 unshuffle.fit"""
     finished = python(NUMPY_ALONE + code)
-    assert (finished.stdout, finished.stderr.count("without --no-deps")) == ("True 2\n", 2)
+    advised = {line.split(":")[0] for line in finished.stderr.splitlines() if "--no-deps" in line}
+    assert finished.stdout == "True 2\n"
+    assert advised >= {"unshuffle", "ImportError"}
 
 
 def test_the_solver_runs_with_numpy_alone(python):

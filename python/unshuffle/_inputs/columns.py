@@ -157,7 +157,7 @@ def far_moments(values: Iterable[Any], lenient: bool = False) -> np.ndarray:
     def moment(value: Any) -> np.datetime64:
         with suppress(*(ValueError, OverflowError) if lenient else ()):
             return pd.Timestamp(None if pd.isna(value) else value).to_datetime64()
-        return np.datetime64("NaT")
+        return np.datetime64("NaT", "s")
 
     return np.array([moment(value).astype("M8[us]") for value in values], "M8[us]")
 

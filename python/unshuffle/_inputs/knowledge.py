@@ -126,7 +126,7 @@ def resolve_knowledge(
     if names_ids(known):
         known = np.column_stack(directory.pairs("known", known)[:2])
     y_known, x_known = known_pairs(known, len(blocks.x), labels.recorded, shared)
-    refuse_pairs_across_blocks(y_known[blocks.y[y_known] != np.append(blocks.x, -1)[x_known]])
+    refuse_pairs_across_blocks(y_known[blocks.y[y_known] != np.r_[blocks.x, -1][x_known]])
     covariates, names = _match_covariates(values["match_covariates"], n)
     if rates is not None:
         if covariates is not None and np.ndim(rates) > 0:

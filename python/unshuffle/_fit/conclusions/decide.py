@@ -111,7 +111,7 @@ def describe(layout: Layout, posterior: PairPosterior, pairing: Ints) -> Decisio
     in_place = chances.total(chances.is_home & chances.among(layout.recorded))
     others = np.where(chances.among(pairing), 0, chances.values)
     best = _core.greatest_edges(chances.edges.starts, others, ALTERNATIVES, Runtime())
-    alternatives = np.append(chances.edges.columns, -1)[best].astype(np.int64)
+    alternatives = np.append(chances.edges.columns, np.int64(-1))[best]
     return Decision(
         pairing, chances.of(pairing), 1 - in_place, alternatives, np.append(others, 0)[best]
     )
