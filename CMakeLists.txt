@@ -87,8 +87,8 @@ python_add_library(_core MODULE WITH_SOABI ${binding_sources})
 target_link_libraries(_core PRIVATE core pybind11::headers)
 configure(_core)
 set_target_properties(_core PROPERTIES UNITY_BUILD ${UNSHUFFLE_UNITY} UNITY_BUILD_BATCH_SIZE 0)
-# Optimising pybind11's templates fully would take a third of the build. Without it the smallest
-# assignments take about 4% longer, and nothing else changes measurably.
+# Optimising pybind11's templates fully is slow, and most bindings only hand arrays on. The price
+# is about 4% on the smallest assignments, which small_calls.cpp answers.
 target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
 
 set(bridge ${CMAKE_CURRENT_SOURCE_DIR}/cpp/bindings/blas_bridge.pyx)

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from distributed import LocalCluster
 import unshuffle
 from unshuffle._cli.outputs import write_csv
 
+NO_FILE = "" if sys.platform == "win32" else "No such file"  # Windows has words of its own
 FIT = ("fit", "X.csv", "Y.csv", "-o", "out", "--id", "id")
 
 
@@ -126,7 +128,7 @@ def test_text_stays_text(command, saved):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (("fit", "none.csv", "Y.csv", "-o", "out"), "error: none.csv: "),
+        (("fit", "none.csv", "Y.csv", "-o", "out"), "error: none.csv: " + NO_FILE),
         (FIT[:-2], "--id id"),
         ((*FIT, "--family", "bernoulli"), "Y.csv, line 2 has"),
         ((*FIT, "--blocks", "month"), "--blocks 'month' names no column"),

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 
 from unshuffle._parts import plan
 
-# Otherwise a cluster spends a tenth of a core on watching itself, for the rest of the run.
+# Otherwise a cluster keeps watching itself, for the rest of the run.
 _QUIET = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",

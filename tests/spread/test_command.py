@@ -133,7 +133,7 @@ def test_bad_input(command, folders):
     for words, message in [
         (["empty"], "empty is a folder with no Parquet files"),
         (["text.csv"], "text.csv cannot be read as Parquet"),
-        (["absent"], "error: absent: "),
+        (["absent"], "error: absent: " + ("" if sys.platform == "win32" else "No such file")),
         (["uneven"], "has the column 'y4'"),
         (["bad"], "bad, row 4001 has -2, column 'y1'"),
         (["Y", "--on", "id"], "Merge the tables"),
