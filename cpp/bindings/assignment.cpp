@@ -1,3 +1,4 @@
+#include "bindings/answer.hpp"
 #include "bindings/bindings.hpp"
 #include "bindings/stored.hpp"
 #include "core/assignment/blocks.hpp"
@@ -9,14 +10,16 @@
 namespace unshuffle {
 namespace {
 
-// The package's `Options`: limit, capacity, prices, row_prices and always_auction.
-using OptionArrays =
-    std::tuple<double, std::optional<Packed<Id>>, std::optional<Array>, std::optional<Array>, bool>;
+// The package's `Options`: limit, capacity, prices, row_prices, always_auction and rough.
+using OptionArrays = std::tuple<double, std::optional<Packed<Id>>, std::optional<Array>,
+                                std::optional<Array>, bool, bool>;
 
 SolveOptions options_of(const OptionArrays& arrays) {
-  const auto& [limit, capacity, prices, row_prices, always_auction] = arrays;
-  return {data_or_null(prices), always_auction, limit, capacity ? capacity->data() : nullptr,
-          data_or_null(row_prices)};
+  const auto& [limit, capacity, prices, row_prices, always_auction, rough] = arrays;
+  SolveOptions options{data_or_null(prices), always_auction, limit,
+                       capacity ? capacity->data() : nullptr, data_or_null(row_prices)};
+  options.rough = rough;
+  return options;
 }
 
 // Runs solve(out, chosen, context) and returns (column_of, row_duals, column_duals, chosen,
@@ -58,10 +61,21 @@ py::tuple dense(const py::array& matrix, double sign, const OptionArrays& arrays
   const SolveOptions options = options_of(arrays);
   return solved(entries.rows, entries.columns, runtime,
                 [&](Assignment out, double* chosen, Context& context) {
-                  const Effort effort = solve_matrix(entries, sign, options, out, context);
+                  const Effort effort = explaining(
+                      [&] { return solve_matrix(entries, sign, options, out, context); });
                   read_chosen(entries, out.column_of, chosen);
                   return effort;
                 });
+}
+
+// SciPy's answer, and its errors.
+std::pair<py::array, py::array> pairs(const py::array& matrix, double sign, py::handle runtime) {
+  const Stored entries = as_stored(matrix).value();
+  Vector<std::int64_t> column_of(entries.rows);
+  Vector<double> row_duals(entries.rows), column_duals(entries.columns);
+  const Assignment out{column_of.data(), row_duals.data(), column_duals.data()};
+  run_core(runtime, [&](Context& context) { solve_matrix(entries, sign, {}, out, context); });
+  return pairs_of(out.column_of, entries.rows);
 }
 
 // It leaves `chosen` at zero.
@@ -78,7 +92,9 @@ py::tuple sparse(const Packed<std::int64_t>& starts, const Packed<Id>& listed, c
                  Index columns, double sign, const OptionArrays& options, py::handle runtime) {
   const SparseMatrix matrix{starts.data(), listed.data(), entries.data(), starts.size() - 1,
                             columns};
-  return solved(SparseCosts(matrix, sign, std::get<0>(options)), sign, options, runtime);
+  return explaining([&] {
+    return solved(SparseCosts(matrix, sign, std::get<0>(options)), sign, options, runtime);
+  });
 }
 
 py::tuple points(const Array& left, const Array& right, bool squared, const OptionArrays& options,
@@ -109,6 +125,7 @@ Array expand(const SideArrays& left, const SideArrays& right, py::handle runtime
 
 void bind_assignment(py::module_& module) {
   module.def("solve_dense", dense);
+  module.def("solve_pairs", pairs);
   module.def("solve_factored", factored);
   module.def("solve_sparse", sparse);
   module.def("solve_points", points);

@@ -49,9 +49,9 @@ py::tuple solve_many(const py::object& costs, double sign, double limit, py::han
                          all.column_duals + columns[k]};
     try {
       solve_matrix(matrices[k], sign, options, out, context);
-    } catch (const std::invalid_argument& error) {
+    } catch (const Unsolvable& error) {
       const std::lock_guard lock(mutex);
-      if (k < failure.first) failure = {k, error.what()};
+      if (k < failure.first) failure = {k, error.explained};
       return;
     }
     read_chosen(matrices[k], out.column_of, picked + rows[k]);

@@ -101,11 +101,8 @@ PyObject* answer(PyObject*, PyObject* const* arguments, Py_ssize_t count, PyObje
     error.restore();
   } catch (const std::bad_alloc&) {
     PyErr_NoMemory();
-  } catch (const std::invalid_argument& error) {
-    // The Python version says where and what to do. The drop-in keeps SciPy's words.
-    if (kWithProof)
-      return PyObject_Vectorcall(general_version<kWithProof>, arguments, count, names);
-    PyErr_SetString(PyExc_ValueError, error.what());
+  } catch (const Unsolvable& error) {
+    PyErr_SetString(PyExc_ValueError, kWithProof ? error.explained.c_str() : error.what());
   }
   return nullptr;
 }

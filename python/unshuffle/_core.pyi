@@ -18,7 +18,7 @@ _Folded: TypeAlias = tuple[Floats, Floats, Ints, Ints, Ints]
 _Bins: TypeAlias = tuple[int, Floats, Floats, bool]
 _Design: TypeAlias = tuple[Floats, Floats]
 _Solution: TypeAlias = tuple[Ints, Floats, Floats, Floats, tuple[int, int, int, list[str]]]
-_Options: TypeAlias = tuple[float, Ints | None, Floats | None, Floats | None, bool]
+_Options: TypeAlias = tuple[float, Ints | None, Floats | None, Floats | None, bool, bool]
 
 def simd() -> str: ...
 def set_blas(sgemm: int, dgemm: int, /) -> None: ...
@@ -28,6 +28,7 @@ def quick_assignment(general: _Function, doc: str, /) -> _Function: ...
 def solve_dense(
     matrix: Floats, sign: float, options: _Options, runtime: Runtime, /
 ) -> _Solution: ...
+def solve_pairs(matrix: Floats, sign: float, runtime: Runtime, /) -> tuple[Ints, Ints]: ...
 def solve_factored(
     left: _Side,
     right: _Side,

@@ -98,8 +98,8 @@ def best_of_listed(starts: Ints, listed: Ints, gains: Floats, runtime: Runtime) 
 
     Row i may take `listed[starts[i] : starts[i + 1]]`.
     """
-    columns = int(listed.max(initial=0)) + 1
-    return _core.solve_sparse(starts, listed, gains, columns, -1.0, Options(0.0), runtime)[0]
+    columns, options = int(listed.max(initial=0)) + 1, Options(0.0, rough=True)
+    return _core.solve_sparse(starts, listed, gains, columns, -1.0, options, runtime)[0]
 
 
 def _root(matrix: Floats, power: float) -> Floats:

@@ -10,7 +10,8 @@ def _assert_optimal(cost, found, unmatched_cost=None, capacity=1, digits=11):
     assert (np.diff(found.rows) > 0).all()
     assert (empty >= 0).all()
     left_out = (price or 0) * (n - len(chosen) + empty.sum())
-    rounding = 10.0**-digits * (np.abs(chosen).sum() + abs(left_out) + np.abs(u).sum()) + 1e-300
+    size = np.abs(chosen).sum() + abs(left_out) + np.abs(u).sum() + np.abs(v[capacity == 0]).sum()
+    rounding = 10.0**-digits * size + 1e-300
     assert abs(found.cost - chosen.sum() - left_out) <= rounding
     assert abs(found.cost - u.sum() - v @ capacity) <= rounding
     assert found.gap <= rounding

@@ -1,5 +1,7 @@
 """Kinds of cost matrix, and the check of an answer against SciPy and its own duals."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -72,7 +74,7 @@ def assert_solves_dense(cost, auction=False):
             cost, 1.0, Options(always_auction=auction), Runtime()
         )
     except ValueError as error:
-        with pytest.raises(ValueError, match=f"^{error}$"):
+        with pytest.raises(ValueError, match=f"^{re.split('[.:]', str(error))[0]}$"):
             scipy_solver(cost)
         return None
     assert_proved(cost, *solution)

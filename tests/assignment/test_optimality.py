@@ -1,7 +1,5 @@
 """On any stored matrix the optimal cost is SciPy's, and the duals prove it."""
 
-import warnings
-
 import numpy as np
 import pytest
 from assignment.problems import KINDS, assert_solves_dense, seeds, sizes
@@ -77,10 +75,7 @@ def test_a_capacity_is_a_repeated_column(kind, n, each, fill, seed, assert_optim
             solve_assignment(given, capacity=capacity)
         return
     start = draw_start(rng, cost, price) if rng.random() < 0.3 else None
-    with warnings.catch_warnings():
-        if given is not cost and kind in ("wide range", "huge unused", "scaled rows"):
-            warnings.filterwarnings("ignore", "the answer uses a stored cost")
-        found = solve_assignment(given, capacity=capacity, unmatched_cost=price, start=start)
+    found = solve_assignment(given, capacity=capacity, unmatched_cost=price, start=start)
     assert_optimal(cost, found, price, capacity)
     assert found.cost == pytest.approx(repeated.cost, rel=1e-9, abs=1e-9)
 

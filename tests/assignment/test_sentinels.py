@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment as scipy_solver
 from scipy.spatial.distance import cdist
 
-from unshuffle import DataWarning, _core, linear_sum_assignment, match_points, solve_assignment
+from unshuffle import _core, linear_sum_assignment, match_points, solve_assignment
 from unshuffle._assignment.problem import Options
 from unshuffle._threads import Runtime
 
@@ -74,14 +74,17 @@ def test_a_second_gate_is_not_taken_for_the_ceiling(outlier, sparse_will_do, rng
 
 
 @settings(max_examples=300)
-@given(n=st.sampled_from([12, 30, 100]), lower=st.sampled_from([1e9, 1e12, 1e14]), seed=seeds)
-def test_a_second_gate_hides_no_digits(n, lower, seed):
+@given(
+    n=st.sampled_from([12, 30, 100]), lower=st.sampled_from([1e9, 1e12, 1e14]),
+    form=st.sampled_from([np.array, sparse.csr_array]), seed=seeds,
+)  # fmt: skip
+def test_a_second_gate_hides_no_digits(n, lower, form, seed):
     """Few pairs are near, so the many at the lower gate look like a smooth spread toward zero."""
     rng = np.random.default_rng(seed)
     near = cdist(rng.random((n, 2)), rng.random((n, 2)))
     alike, far = rng.integers(4, size=(n, 1)) == rng.integers(4, size=n), near > 0.3 / n**0.5
-    pairs = linear_sum_assignment(np.where(far, np.where(alike, lower, 1e18), near))
-    moderate = np.where(far, np.where(alike, 100, 1e5), near)
+    found = solve_assignment(form(np.where(far, np.where(alike, lower, 1e18), near)))
+    pairs, moderate = (found.rows, found.cols), np.where(far, np.where(alike, 100, 1e5), near)
     assert moderate[pairs].sum() == pytest.approx(moderate[scipy_solver(moderate)].sum(), abs=1e-6)
 
 
@@ -138,9 +141,40 @@ def test_gates_with_capacities(n, columns, gate, closed, seed, assert_optimal):
     assert rest[found.rows, found.cols].sum() == pytest.approx(rest[best.rows, best.cols].sum())
 
 
-@pytest.mark.parametrize("second_gates", [0, 15])
-def test_a_gate_stored_in_a_sparse_matrix_is_warned_of(second_gates, rng):
-    cost = rng.random((20, 20))
-    cost[:second_gates], cost[19] = 1e12, 1e18
-    with pytest.warns(DataWarning, match="size 1e.18.*pass unmatched_cost"):
-        solve_assignment(sparse.csr_array(cost))
+@settings(max_examples=300)
+@given(
+    n=sizes, spare=st.sampled_from([0, 0, 1, -1, 9]), gate=st.sampled_from([1e9, 1e18, 1e280]),
+    share=st.sampled_from([0, 0.5, 0.95]), price=st.sampled_from([None, None, 2**10]),
+    each=st.sampled_from([None, None, 2]), seed=seeds,
+)  # fmt: skip
+def test_gates_stored_in_a_sparse_matrix(n, spare, gate, share, price, each, seed):
+    """The price is in gates, so it is always better to use one than to stay out."""
+    rng, m = np.random.default_rng(seed), max((n + spare) // (each or 1), 1)
+    cost, gated = rng.random((n, m)), rng.random((n, m)) < share
+    gated[rng.integers(0, n, 2)] = gated[:, rng.integers(0, m, rng.integers(3))] = True
+    listed = rng.random((n, m)) < 6 / m
+    listed[np.arange(n), np.arange(n) % m] = True
+    found = solve_assignment(
+        sparse.csr_array(np.where(gated, gate, cost) * listed),
+        capacity=each, unmatched_cost=price and price * gate,
+    )  # fmt: skip
+    moderate = solve_assignment(
+        np.where(listed, np.where(gated, 1e4, cost), np.inf),
+        capacity=each, unmatched_cost=price and price * 1e4,
+    )  # fmt: skip
+    ours, best = ((own.rows, own.cols) for own in (found, moderate))
+    assert gated[ours].sum() == gated[best].sum()
+    assert (cost * ~gated)[ours].sum() == pytest.approx((cost * ~gated)[best].sum(), abs=1e-9)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_huge_rewards_do_not_hide_the_price_of_staying_out(form):
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        cost, rewarded = rng.random((20, 20)), rng.random((20, 20)) < 0.7
+        listed = rng.random((20, 20)) < 0.25
+        given = np.where(listed, np.where(rewarded, -1e30, cost), np.inf)
+        found = solve_assignment(form(given), unmatched_cost=0.2)
+        gains = np.where(rewarded, -1e4, np.minimum(cost - 0.4, 0)) * listed
+        best = gains[scipy_solver(gains)].sum()
+        assert gains[found.rows, found.cols].sum() == pytest.approx(best, abs=1e-8)

@@ -199,6 +199,20 @@ def test_errors_give_the_place_and_the_remedy(form, cost, keywords, message):
         solve_assignment(form(cost), **keywords)
 
 
+@pytest.mark.parametrize("n", [3, 600])
+def test_the_place_of_an_invalid_entry_is_the_callers(n):
+    cost = np.ones((n + 1, n))
+    cost[n, 1] = -np.inf
+    for order in (cost, np.asfortranarray(cost)):
+        with pytest.raises(ValueError, match=f"-inf in row {n}, column 1"):
+            solve_assignment(order)
+    with pytest.raises(ValueError, match=rf"costs\[1\]: .* in row {n}, column 1"):
+        solve_assignments([np.eye(2), cost])
+    cost[n, 1] = 1e300
+    with pytest.raises(ValueError, match=f"row {n}, column 1; scale them down$"):
+        solve_assignment(sparse.csr_array(cost))
+
+
 def test_a_wrong_keyword_names_the_public_function():
     with pytest.raises(TypeError, match=r"^solve_assignment\(\)"):
         solve_assignment([[1]], cost_limit=1)

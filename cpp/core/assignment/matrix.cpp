@@ -49,7 +49,7 @@ bool has_unsafe_entry(const Stored& matrix, double sign) {
   for (Index i = 0; i < matrix.rows; ++i) {
     for (Index j = 0; j < matrix.columns; ++j) {
       const double cost = sign * matrix(i, j);
-      if (!(cost > -kInfinity)) throw InvalidCost();
+      if (!(cost > -kInfinity)) throw InvalidCost::at(i, j, cost, sign);
       unsafe |= cost < kInfinity && std::abs(cost) >= kLargestSafe;
     }
   }
@@ -59,7 +59,7 @@ bool has_unsafe_entry(const Stored& matrix, double sign) {
 }  // namespace
 
 // Entries near the largest double can overflow a sum. That shows as huge duals or a false error,
-// and only then is the matrix read again and solved at a smaller scale.
+// and only then is the matrix read again: to find an invalid entry, or to solve at a smaller scale.
 Effort solve_matrix(const Stored& matrix, double sign, const SolveOptions& options, Assignment out,
                     Context& context) {
   const Index rows = matrix.rows, columns = matrix.columns;

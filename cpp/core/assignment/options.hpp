@@ -20,11 +20,12 @@ struct SolveOptions {
   const Id* column_names = nullptr;
   Index most_scans = kNoBudget;  // beyond this many, shortlists throw ListsAreUseless
   bool keep_prices = false;      // however crowded the rows are at them
+  bool rough = false;            // sparse costs are estimates, so hidden digits need no refinement
 
   // For the transposed problem, but for the capacities.
   SolveOptions transposed() const {
-    return {row_prices, always_auction, limit,     nullptr,
-            prices,     column_names,   row_names, most_scans};
+    return {row_prices,   always_auction, limit,      nullptr, prices,
+            column_names, row_names,      most_scans, false,   rough};
   }
 };
 

@@ -7,17 +7,15 @@
 
 #include "core/assignment/answer.hpp"
 #include "core/assignment/options.hpp"
-#include "core/assignment/sources/dense_costs.hpp"
+#include "core/assignment/sources/costs.hpp"
 
 namespace unshuffle {
 
-// Whether the duals in `out` are so large that they hide costs in use.
-bool hides_digits(const DenseCosts& costs, Assignment out);
-// The same for sums of this size.
-bool hides_digits(const DenseCosts& costs, Assignment out, double size);
+// Whether the duals in `out` are so large that they hide costs in use, of which the limit may be
+// one. The costs are stored, dense or sparse.
+bool hides_digits(const Costs& costs, double limit, Assignment out);
 
 // Replaces the solution in `out` with one that hides none. The duals are as in a Transport.
-Effort refine(const DenseCosts& costs, const SolveOptions& options, Assignment out,
-              Context& context);
+Effort refine(const Costs& costs, const SolveOptions& options, Assignment out, Context& context);
 
 }  // namespace unshuffle

@@ -30,7 +30,7 @@ Effort solve_dense(const DenseCosts& costs, const SolveOptions& options, Assignm
     effort = solve_without_copies(costs, options, out, context);
   }
   if (!effort) effort = solve_by_lists(costs, options, out, context);
-  if (hides_digits(costs, out)) *effort += refine(costs, options, out, context);
+  if (hides_digits(costs, options.limit, out)) *effort += refine(costs, options, out, context);
   return *effort;
 }
 
@@ -70,7 +70,9 @@ Effort solve_sparse(const SparseCosts& costs, const SolveOptions& options, Assig
                     Context& context) {
   SolveOptions moderate = options;
   moderate.limit = sufficient_limit(costs, options.limit);
-  const Effort effort = solve_by_lists(costs, moderate, out, context);
+  Effort effort = solve_by_lists(costs, moderate, out, context);
+  if (!options.rough && hides_digits(costs, moderate.limit, out))
+    effort += refine(costs, moderate, out, context);
   if (moderate.limit < options.limit) raise_limit(costs, options.limit - moderate.limit, out);
   return effort;
 }

@@ -1,8 +1,7 @@
 """`solve_assignment`, `solve_assignments` and the drop-in for SciPy's solver."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,9 @@ from .. import _core
 from .._threads import attended
 from .._types import Ints
 from .dense import as_matrix, is_readable, is_sparse
-from .problem import Options, Problem, check_order, objective_of
+from .problem import Problem, check_order, objective_of
 from .results import Assignment, Assignments
-from .sparse import as_compressed_rows, warn_of_gates
-
-
-@contextmanager
-def _explained(matrix: Any, sign: float) -> Iterator[None]:
-    """The core's two errors have SciPy's words, which give no place and no remedy."""
-    try:
-        yield
-    except ValueError as error:
-        listed = None if isinstance(matrix, np.ndarray) else matrix.tocoo()
-        values = matrix if listed is None else listed.data
-        if (bad := np.isnan(values) | (values == -sign * np.inf)).any():
-            at = tuple(np.argwhere(bad)[0])
-            row, column = at if listed is None else (listed.row[at], listed.col[at])
-            raise ValueError(
-                f"{error}: {values[at]} in row {row}, column {column}. To forbid a pair, give it "
-                f"{sign * np.inf}."
-            ) from None
-        raise ValueError(f"{error}. With unmatched_cost, rows and columns may stay out.") from None
+from .sparse import as_compressed_rows
 
 
 def _solve_assignment(
@@ -97,14 +78,12 @@ def _solve_assignment(
     )
     matrix = as_compressed_rows(cost) if is_sparse(cost) else as_matrix(cost)
     problem = Problem(matrix.shape, objective, capacity, start)
-    with attended("assignment", n_threads, progress) as runtime, _explained(matrix, objective.sign):
+    with attended("assignment", n_threads, progress) as runtime:
         rest = objective.sign, problem.options, runtime
         if isinstance(matrix, np.ndarray):
             return problem.answer(_core.solve_dense(matrix, *rest))
         listed = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
-        found = _core.solve_sparse(*listed, *rest)
-    warn_of_gates(found[3])
-    return problem.answer(found)
+        return problem.answer(_core.solve_sparse(*listed, *rest))
 
 
 def _matrices(costs: Any) -> tuple[Any, Ints]:
@@ -189,9 +168,7 @@ def _linear_sum_assignment(
     """
     matrix, sign = as_matrix(cost_matrix), -1.0 if maximize else 1.0
     with attended("assignment", n_threads, progress) as runtime:
-        column_of = _core.solve_dense(matrix, sign, Options(), runtime)[0]
-    rows = (column_of >= 0).nonzero()[0]
-    return rows, column_of[rows]
+        return _core.solve_pairs(matrix, sign, runtime)
 
 
 def _built_in_doc(function: Callable[..., Any]) -> str:

@@ -21,6 +21,7 @@ class Options(NamedTuple):
     prices: Floats | None = None
     row_prices: Floats | None = None
     always_auction: bool = False
+    rough: bool = False  # sparse costs are estimates, so hidden digits need no refinement
 
 
 def objective_of(maximize: bool, unmatched_cost: float | None) -> Objective:

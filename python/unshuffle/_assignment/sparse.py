@@ -4,13 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from .._warnings import DataWarning, warn
 from .dense import check_shape
-
-# Below the first share of the largest, a cost keeps under five digits. In a smooth spread toward
-# zero far more are below the second.
-_HIDDEN, _SMALL = 1e-11, 1e-4
 
 
 def _by_rows(cost: Any) -> Any:
@@ -36,17 +30,3 @@ def as_compressed_rows(cost: Any) -> Any:
         raise TypeError(f"the cost matrix must hold booleans, integers or floats, not {cost.dtype}")
     check_shape((*cost.shape, sum(cost.shape)))
     return _by_rows(cost)
-
-
-def warn_of_gates(chosen: Floats) -> None:
-    """Only a dense matrix is solved again where huge entries hide the digits of the others."""
-    sizes = np.abs(chosen[chosen != 0])
-    largest = sizes.max(initial=0)
-    small = np.unique(sizes[sizes < _SMALL * largest])  # so that a second gate counts once
-    if (small < _HIDDEN * largest).sum() >= max(len(small) / 2, 1):
-        warn(
-            f"the answer uses a stored cost of size {largest:g}, beside which the small ones are "
-            "lost to rounding, so their pairs may not be the best. Leave such entries out of the "
-            "sparse matrix, and pass unmatched_cost.",
-            DataWarning,
-        )

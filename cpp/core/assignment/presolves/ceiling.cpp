@@ -1,8 +1,5 @@
 #include "core/assignment/presolves/ceiling.hpp"
 
-#include <algorithm>
-#include <cmath>
-
 #include "core/assignment/presolves/samples.hpp"
 #include "core/assignment/refinement.hpp"
 #include "core/assignment/solve.hpp"
@@ -28,26 +25,19 @@ bool solve_while_easy(const DenseCosts& costs, const SolveOptions& options, Assi
     if (effort.steps > kListingSteps * (placed + grace)) return false;
     paths.place_next();
   }
-  return paths.finish() && !hides_digits(costs, out);
+  return paths.finish() && !hides_digits(costs, options.limit, out);
 }
 
-struct Listed {
-  Vector<std::int64_t> starts{0};
-  Vector<Id> columns;
-  Vector<double> costs;
-};
-
-Listed entries_below(const DenseCosts& costs, double ceiling, Context& context) {
-  Listed listed;
+SparseBuilder entries_below(const DenseCosts& costs, double ceiling, Context& context) {
+  SparseBuilder listed;
   Vector<double> row(costs.columns);
   Vector<Id> hits(costs.columns);
   for (Index i = 0; i < costs.rows; ++i) {
     context.poll();
     costs.read_row(i, row.data());
     const Index count = kernels().below(row.data(), costs.columns, ceiling, hits.data());
-    for (Index k = 0; k < count; ++k)
-      listed.columns.push_back(hits[k]), listed.costs.push_back(row[hits[k]]);
-    listed.starts.push_back(listed.costs.size());
+    for (Index k = 0; k < count; ++k) listed.add(hits[k], row[hits[k]]);
+    listed.end_row();
   }
   return listed;
 }
@@ -79,16 +69,10 @@ std::optional<Effort> solve_below_ceiling(const DenseCosts& costs, const SolveOp
   Effort effort;
   if (solve_while_easy(costs, options, out, effort, context)) return effort;
 
-  const Listed listed = entries_below(costs, *ceiling, context);
-  const SparseCosts sparse(
-      {listed.starts.data(), listed.columns.data(), listed.costs.data(), rows, columns}, 1,
-      *ceiling);
+  const SparseCosts sparse(entries_below(costs, *ceiling, context).view(columns), 1, *ceiling);
   SolveOptions limited = options;
   limited.limit = *ceiling;
   effort += solve_sparse(sparse, limited, out, context);
-  double size = 0;
-  for (const double cost : listed.costs) size = std::max(size, std::abs(cost));
-  if (hides_digits(costs, out, size)) return std::nullopt;
   if (*ceiling < options.limit && !take_free_columns(costs, *ceiling, out.column_of))
     return std::nullopt;
   effort.took(Route::ceiling);

@@ -1,16 +1,13 @@
 #include "core/assignment/presolves/huge_limit.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace unshuffle {
 
 double sufficient_limit(const SparseCosts& costs, double limit) {
   if (limit == kInfinity) return limit;
-  double size = 0;
-  for (Index i = 0; i < costs.rows; ++i)
-    costs.each_pair(i, [&](Id, double cost) { size = std::max(size, std::abs(cost)); });
+  const double size = costs.largest();
   // A path adds one pair more than it takes away.
   return std::min(limit, (size > 0 ? size : 1) * 2 * static_cast<double>(costs.rows + 1));
 }

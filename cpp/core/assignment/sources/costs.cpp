@@ -16,6 +16,13 @@ constexpr double kNanosecondsPerEntry = 0.6;
 
 }  // namespace
 
+InvalidCost InvalidCost::at(Index row, Index column, double cost, double sign) {
+  const std::string forbidden = sign > 0 ? "inf" : "-inf", opposite = sign > 0 ? "-inf" : "inf";
+  return InvalidCost(": " + (cost == -kInfinity ? opposite : "nan") + " in row " +
+                     std::to_string(row) + ", column " + std::to_string(column) +
+                     ". To forbid a pair, give it " + forbidden + ".");
+}
+
 Vector<double> ColumnMinima::prices() const {
   Vector<double> prices = values;
   double lowest = kInfinity;

@@ -3,6 +3,8 @@
 
 #include <memory>
 #include <stdexcept>
+#include <string>
+#include <utility>
 
 #include "core/arrays.hpp"
 #include "core/assignment/sources/shortlists.hpp"
@@ -10,13 +12,33 @@
 
 namespace unshuffle {
 
-// Both messages are SciPy's, because callers match on them.
-struct InvalidCost : std::invalid_argument {
-  InvalidCost() : std::invalid_argument("matrix contains invalid numeric entries") {}
+// what() has SciPy's words, because callers match on them. They give no place and no remedy.
+struct Unsolvable : std::invalid_argument {
+  Unsolvable(const char* words, std::string more)
+      : std::invalid_argument(words), explained(words + std::move(more)) {}
+  std::string explained;
 };
-struct Infeasible : std::invalid_argument {
-  Infeasible() : std::invalid_argument("cost matrix is infeasible") {}
+struct InvalidCost : Unsolvable {
+  explicit InvalidCost(std::string more = "")
+      : Unsolvable("matrix contains invalid numeric entries", std::move(more)) {}
+  // `cost` is sign times the caller's entry.
+  static InvalidCost at(Index row, Index column, double cost, double sign);
 };
+struct Infeasible : Unsolvable {
+  Infeasible()
+      : Unsolvable("cost matrix is infeasible",
+                   ". With unmatched_cost, rows and columns may stay out.") {}
+};
+
+// Returns solve(), whose errors then say all that is known.
+template <class Solve>
+auto explaining(Solve solve) {
+  try {
+    return solve();
+  } catch (const Unsolvable& error) {
+    throw std::invalid_argument(error.explained);
+  }
+}
 
 // Sums of up to 2^31 entries below this cannot overflow.
 constexpr double kLargestSafe = 0x1p980;

@@ -19,12 +19,15 @@ SparseCosts::SparseCosts(const SparseMatrix& matrix, double sign, double limit)
     for (Index e = matrix.starts[i]; e < matrix.starts[i + 1]; ++e) {
       const double cost = costs_[count] = sign * matrix.entries[e];
       if (!(std::abs(cost) < kLargestSafe) && cost != kInfinity) {
-        if (!(cost > -kInfinity)) throw InvalidCost();
+        if (!(cost > -kInfinity)) throw InvalidCost::at(i, matrix.listed[e], cost, sign);
         throw std::invalid_argument(
-            "a sparse cost matrix must have its entries below 1e295; scale them down");
+            "a sparse cost matrix must have its entries below 1e295, unlike that in row " +
+            std::to_string(i) + ", column " + std::to_string(matrix.listed[e]) +
+            "; scale them down");
       }
       listed_[count] = matrix.listed[e];
       count += cost < limit;
+      largest_ = std::max(largest_, cost < limit ? std::abs(cost) : 0);
     }
   }
 }
@@ -50,6 +53,7 @@ void SparseCosts::scan(const Vector<Id>& which, const double*, Shortlists& lists
 
 std::unique_ptr<Costs> SparseCosts::transposed() const {
   std::unique_ptr<SparseCosts> other(new SparseCosts(columns, rows, starts_[rows] - rows));
+  other->largest_ = largest_;
   Vector<Index> next(columns, 1);
   for (Index i = 0; i < rows; ++i) {
     for (Index e = starts_[i]; e < end(i); ++e) ++next[listed_[e]];

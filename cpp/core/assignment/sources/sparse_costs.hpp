@@ -13,6 +13,21 @@ struct SparseMatrix {
   Index rows, columns;
 };
 
+// One that is written row by row.
+struct SparseBuilder {
+  void add(Index column, double cost) {
+    columns.push_back(static_cast<Id>(column)), costs.push_back(cost);
+  }
+  void end_row() { starts.push_back(costs.size()); }
+  SparseMatrix view(Index width) const {
+    return {starts.data(), columns.data(), costs.data(), starts.size() - 1, width};
+  }
+
+  Vector<std::int64_t> starts{0};
+  Vector<Id> columns;
+  Vector<double> costs;
+};
+
 class SparseCosts : public Costs {
  public:
   // Copies sign * matrix, without the entries that reach `limit`. Throws InvalidCost.
@@ -26,6 +41,9 @@ class SparseCosts : public Costs {
   Index list_width() const override { return 0; }
   const SparseCosts* sparse() const override { return this; }
 
+  // The size of the largest cost.
+  double largest() const { return largest_; }
+
   // Calls action(column, cost) for each of the row's pairs.
   template <class Action>
   void each_pair(Index row, Action action) const {
@@ -37,6 +55,7 @@ class SparseCosts : public Costs {
 
   Index end(Index row) const { return starts_[row + 1] - 1; }
 
+  double largest_ = 0;
   Vector<Index> starts_;
   // Shortlists write to the slot after each row.
   mutable Vector<Id> listed_;
