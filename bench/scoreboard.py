@@ -67,8 +67,9 @@ def gains(runs: pd.DataFrame) -> dict[str, list[float]]:
     errors = (
         runs.reindex(columns=[*RUN, *_SIMPLE, "error of fit"]).groupby(["section", "row"]).mean()
     )
-    ratios = (errors[_SIMPLE].min(axis=1) / errors["error of fit"]).clip(upper=_MOST_GAIN)
-    ratios = ratios[(errors[_SIMPLE].min(axis=1) > _LEAST) & np.isfinite(ratios)]
+    simple = errors[_SIMPLE].min(axis=1)
+    ratios = (simple / errors["error of fit"]).clip(upper=_MOST_GAIN)
+    ratios = ratios[(simple > _LEAST) & np.isfinite(ratios)]
     sections = ratios.index.get_level_values("section")
     found = {label: ratios[sections.isin(names)].tolist() for label, names in _PLOTTED.items()}
     return {label: own for label, own in found.items() if own}

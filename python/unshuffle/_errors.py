@@ -18,15 +18,17 @@ class RowError(ValueError):
 
     def at(self, row: SupportsInt) -> Self:
         """For a row that has another number in the caller's table."""
-        return type(self)(self.table, self.args[1], row, self.rest)
+        return type(self)(self.table, self.args[1], row, *self.args[3:])
 
 
 class CellError(RowError):
-    """It says what was `found` there."""
+    """It says what was `found` there. `column` is given for a covariate; `rest` names it too."""
 
-    def __init__(self, table: str, found: str, row: SupportsInt, rest: str) -> None:
+    def __init__(
+        self, table: str, found: str, row: SupportsInt, rest: str, column: object = None
+    ) -> None:
         super().__init__(table, f"{table} has {found} in", row, rest)
-        self.args, self.found = (table, found, row, rest), found
+        self.args, self.found, self.column = (table, found, row, rest, column), found, column
 
 
 class ColumnError(ValueError):

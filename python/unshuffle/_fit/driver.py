@@ -102,12 +102,7 @@ def fit_in_memory(data: Data, settings: Settings, runtime: Runtime) -> Result:
     found, decided, given = analyse(first, settings, True, record, runtime)
     (reviewed, graph), posterior = reunited(tables, decided, runtime), None
     if graph is not None and is_drawn(found.finding, whole.stated):
-        # Those estimates are not of the rows of Y, so they give no row's cumulative hazard or mean.
-        reweighted = data.register is not None or (
-            data.survival is not None and data.knowledge.gold is not None
-        )
-        modelled = found.finding.failure is None and not reweighted
-        estimate = found.estimate if modelled else None
+        estimate = found.estimate if found.finding.failure is None else None
         posterior = posterior_of(whole, graph, found.tally, estimate, given)
     uncorrected = _as_given(recorded, runtime).estimate if shifts.any else given
     message = announce(whole, found, shifts)

@@ -55,6 +55,7 @@ def text_kind(counts: Any, locate: Callable[[Any], int]) -> Kind:
             locate(word),
             f" of the numeric column {counts.index.name!r}. Correct it, or make the column a "
             "pandas category.",
+            counts.index.name,
         )
     return Kind("text", tuple(sorted(distinct_levels(map(as_text, counts.index)))))
 
@@ -134,6 +135,7 @@ def require_complete(column: Any) -> None:
             missing.argmax(),
             f", column {column.name!r}. Fill it in, or drop the row from both tables, as fit "
             "does with missing='drop'.",
+            column.name,
         )
 
 
@@ -186,5 +188,6 @@ def level_codes(column: Any, levels: tuple[Level, ...]) -> Ints:
             f"the unseen category {column.iloc[[unseen.argmax()]].tolist()[0]!r}",
             unseen.argmax(),
             f", column {column.name!r}; the model knows {listing(levels, 12)}",
+            column.name,
         )
     return codes

@@ -37,7 +37,7 @@ def on_links(data: Data, given: Arguments) -> Data:
         encoding, design = learn_encoding(_pairs(given, links), terms, given.intercept)
         check_design(design, encoding.names)
     except CellError as error:
-        in_y = any(f"column {name!r}" in error.rest for name in given.y_covariates)
+        in_y = error.column in given.y_covariates.columns
         error.table = "Y" if in_y else "X"
         raise error.at((links.rows if in_y else links.columns)[error.row]) from None
     units, edges, labels = links.columns, np.arange(len(design), dtype=np.int32), data.labels

@@ -28,6 +28,7 @@ def check_design(X: Floats, names: tuple[str, ...]) -> None:
             row,
             f", column {names[column]!r}. Covariates must be finite "
             f"and below {_LARGEST:g}: {fix}, or drop the row from both tables.",
+            names[column],
         )
 
 

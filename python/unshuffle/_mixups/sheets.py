@@ -37,7 +37,7 @@ class Recorded:
 @dataclass(frozen=True)
 class Sheet:
     columns: list[Recorded]
-    others: list[Any]  # the columns that vary, and are not among those
+    others: list[Any]  # the columns that vary and are not among those, if it has any levels
 
     @property
     def is_plain(self) -> bool:
@@ -51,9 +51,9 @@ def sheet_of(frame: Any) -> Sheet:
     narrow, columns = frame.shape[1] <= _NARROW, []
     kinds = np.array([dtype.kind for dtype in frame.dtypes])
     names = frame.columns if narrow else frame.columns[np.isin(kinds, list("bOU"))]
-    others = frame.columns[~frame.columns.isin(names)].tolist()
     if len(names) > 4 * _MOST_RECORDED:
-        return Sheet([], list(frame.columns))
+        return Sheet([], [])
+    others = []
     for name in names:
         try:
             codes, levels = pd.factorize(frame[name])
@@ -66,6 +66,6 @@ def sheet_of(frame: Any) -> Sheet:
             columns.append(Recorded(str(name), texts, codes))
         else:
             others += [name] * (len(levels) > 1 and (is_number or len(levels) <= len(frame) / 2))
-    return (
-        Sheet(columns, others) if len(columns) <= _MOST_RECORDED else Sheet([], list(frame.columns))
-    )
+    if not 0 < len(columns) <= _MOST_RECORDED:
+        return Sheet([], [])
+    return Sheet(columns, frame.columns[~frame.columns.isin(names)].tolist() + others)

@@ -110,6 +110,7 @@ def _limits(study: Study, blame: Blame) -> Iterator[str]:
             f"For {count:,} labels only the plate, or some other group, is confirmed: the tables "
             "would look the same if those were shuffled within their groups."
         )
+    ids = np.concatenate([table.ids for table in tables])
     for status, cause in (
         (Status.UNSURE, "the data do not confirm them"),
         (Status.UNMATCHED, "no other table can check them"),
@@ -117,7 +118,7 @@ def _limits(study: Study, blame: Blame) -> Iterator[str]:
     ):
         rows = np.flatnonzero((blame.status == status) & originals)
         if len(rows := rows[np.unique(blame.labels[rows], return_index=True)[1]]):
-            named = listing(np.concatenate([table.ids for table in tables])[rows].tolist(), 3)
+            named = listing(ids[rows].tolist(), 3)
             yield f"Labels that cannot be verified, because {cause}: {len(rows):,} ({named})."
     checked = {own.column.name for own in study.all_columns if own.fit.checks}
     if unchecked := sorted({own.column.name for own in study.all_columns} - checked):

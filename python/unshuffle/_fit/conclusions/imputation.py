@@ -81,6 +81,12 @@ def _regression(problem: Problem, tally: Tally, estimate: Estimate, given: Estim
     )  # fmt: skip
 
 
+def _is_of_rows(problem: Problem, estimate: Estimate) -> bool:
+    """Whether it gives each row of Y its mean or its cumulative hazard."""
+    data = problem.data
+    return data.register is None and (data.survival is None or estimate.exposure is not None)
+
+
 def posterior_of(
     problem: Problem,
     graph: Graph,
@@ -98,7 +104,9 @@ def posterior_of(
         Pools(problem.blocks.x.astype(np.int32), problem.blocks.y.astype(np.int32))
         if whole
         else None,
-        _regression(problem, tally, estimate, given) if estimate and modelled else None,
+        _regression(problem, tally, estimate, given)
+        if estimate and modelled and _is_of_rows(problem, estimate)
+        else None,
         None if kept is None else Numbers(kept.x_rows, kept.y_rows),
         Claims(links.claims_of(graph.columns))
         if links and (links.shared or links.units is not None)

@@ -75,7 +75,7 @@ class Design(NamedTuple):
 class Estimate:
     fit: Fit
     covariance: Floats  # of beta, (m, rank, rank)
-    exposure: Floats | None = None  # in a Cox model, each row's cumulative baseline hazard
+    exposure: Floats | None = None  # in a Cox model of Y's rows, their cumulative baseline hazards
 
     @classmethod
     def of(
@@ -120,8 +120,8 @@ class Estimate:
         to_coef = self.fit.basis.to_coef
         errors = np.sqrt(np.maximum((to_coef @ self.covariance * to_coef).sum(2).T, 0))
         errors[1:][self.fit.basis.aliased] = np.nan
-        if self.exposure is None:
-            errors[:, self.fit.status == "rank_deficient"] = np.nan
-        else:  # a Cox model knows which of its terms are undetermined
+        if self.fit.variance.size:  # then it knows which of its terms are undetermined
             errors[np.isnan(self.fit.variance.T)] = np.nan
+        else:
+            errors[:, self.fit.status == "rank_deficient"] = np.nan
         return errors

@@ -122,7 +122,7 @@ def captured_estimate(
     for error in capture.errors:
         change = np.tensordot(moving * sampling * error[x_rows], scores, 1)
         estimate = estimate.widened(equations.step(change))
-    return replace(estimate, exposure=np.zeros(0) if timed else None)
+    return estimate
 
 
 def missed_links(
