@@ -93,7 +93,12 @@ py::tuple sparse(const Packed<std::int64_t>& starts, const Packed<Id>& listed, c
   const SparseMatrix matrix{starts.data(), listed.data(), entries.data(), starts.size() - 1,
                             columns};
   return explaining([&] {
-    return solved(SparseCosts(matrix, sign, std::get<0>(options)), sign, options, runtime);
+    const SparseCosts costs(matrix, sign, std::get<0>(options));
+    try {
+      return solved(costs, sign, options, runtime);
+    } catch (const Infeasible&) {
+      throw costs.allowed().error(options_of(options).capacity);
+    }
   });
 }
 

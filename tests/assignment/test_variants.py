@@ -118,7 +118,8 @@ def test_repeated_sparse_entries_add_up_and_the_input_is_left_alone():
             r"capacity\[cost.columns\]",
         ),
         (lambda: linear_sum_assignment(sparse.eye(2)), "goes to unshuffle.solve_assignment"),
-        (lambda: solve_assignments(np.eye(2)), r"costs\[0\]: expected a matrix"),
+        (lambda: solve_assignments(np.eye(2)), "costs is one matrix"),
+        (lambda: solve_assignments([[1, 2]]), r"costs\[0\]: expected a matrix"),
         (lambda: solve_assignments([[[1]], [[np.inf]], [[np.nan]]]), r"costs\[1\]: .* infeasible"),
     ],
 )
@@ -188,7 +189,10 @@ def test_a_long_sparse_matrix_with_no_matching_is_refused(spare, rng):
 @pytest.mark.parametrize(
     ("cost", "keywords", "message"),
     [
-        ([[1, np.inf], [2, np.inf]], {}, "infeasible. With unmatched_cost"),
+        ([[1, np.inf], [2, np.inf]], {}, "infeasible: column 1 has no .* With unmatched_cost"),
+        ([[1, np.inf, 1], [np.inf] * 3], {}, "infeasible: row 1 has no allowed pair"),
+        ([[1, np.inf, np.inf]] * 2, {}, "infeasible. With"),
+        ([[np.inf, np.inf, 1]] * 3, {"capacity": [0, 1, 1]}, "infeasible: column 1"),
         ([[1, 2], [np.nan, 3]], {}, "nan in row 1, column 0. To forbid a pair, give it inf"),
         ([[1, np.inf], [2, 3]], {"maximize": True}, "inf in row 0, column 1. .* give it -inf"),
         ([[1.0]], {"unmatched_cost": np.inf}, "pass None"),

@@ -44,30 +44,34 @@ bool any_unsafe(const double* values, Index count) {
                      [](double x) { return !(std::abs(x) < kLargestSafe); });
 }
 
-bool has_unsafe_entry(const Stored& matrix, double sign) {
+// Throws the error with its place, unless entries near the largest double may have caused it.
+void explain_failure(const Stored& matrix, double sign, const Id* capacity) {
+  Allowed allowed(matrix.rows, matrix.columns);
   bool unsafe = false;
   for (Index i = 0; i < matrix.rows; ++i) {
     for (Index j = 0; j < matrix.columns; ++j) {
       const double cost = sign * matrix(i, j);
       if (!(cost > -kInfinity)) throw InvalidCost::at(i, j, cost, sign);
-      unsafe |= cost < kInfinity && std::abs(cost) >= kLargestSafe;
+      if (cost == kInfinity) continue;
+      allowed.add(i, j);
+      unsafe |= std::abs(cost) >= kLargestSafe;
     }
   }
-  return unsafe;
+  if (!unsafe) throw allowed.error(capacity);
 }
 
 }  // namespace
 
 // Entries near the largest double can overflow a sum. That shows as huge duals or a false error,
-// and only then is the matrix read again: to find an invalid entry, or to solve at a smaller scale.
+// and only then is the matrix read again: to find the fault, or to solve at a smaller scale.
 Effort solve_matrix(const Stored& matrix, double sign, const SolveOptions& options, Assignment out,
                     Context& context) {
   const Index rows = matrix.rows, columns = matrix.columns;
   try {
     const auto effort = solve_any_shape(matrix, sign, options, out, context);
     if (!any_unsafe(out.row_duals, rows) && !any_unsafe(out.column_duals, columns)) return effort;
-  } catch (const std::invalid_argument&) {
-    if (!has_unsafe_entry(matrix, sign)) throw;
+  } catch (const Unsolvable&) {
+    explain_failure(matrix, sign, options.capacity);
   }
   SolveOptions smaller = options;
   smaller.limit *= kShrink;

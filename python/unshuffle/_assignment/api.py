@@ -88,6 +88,8 @@ def _solve_assignment(
 
 def _matrices(costs: Any) -> tuple[Any, Ints]:
     """A stack or a list, as the core reads them, and their shapes."""
+    if isinstance(costs, np.ndarray) and costs.ndim == 2 and len(costs):
+        raise ValueError("costs is one matrix; pass a list of them, or use solve_assignment")
     if isinstance(costs, np.ndarray) and costs.ndim == 3 and len(costs) and is_readable(costs):
         as_matrix(costs[0])
         return costs, np.tile(costs.shape[1:], (len(costs), 1))

@@ -31,8 +31,8 @@ class Assignment:
     row_duals, col_duals : ndarray
         One for each row and column of the matrix.
     gap : float
-        The distance between `cost` and the sum of the duals: rounding error alone, which is about
-        1e-16 of the largest cost in use.
+        The distance between `cost` and the sum of the duals: rounding error alone. Each row and
+        each place in a column may add about 1e-16 of the largest dual or cost in use.
     """
 
     rows: Ints

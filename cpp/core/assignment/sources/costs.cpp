@@ -23,6 +23,21 @@ InvalidCost InvalidCost::at(Index row, Index column, double cost, double sign) {
                      ". To forbid a pair, give it " + forbidden + ".");
 }
 
+Infeasible Allowed::error(const Id* capacity) const {
+  const auto lacking = [](const char* side, Index k) {
+    return Infeasible(side + std::to_string(k) + " has no allowed pair");
+  };
+  Index places = 0;
+  for (Index j = 0; j < columns_.size(); ++j) places += capacity ? capacity[j] : 1;
+  for (Index i = 0; rows_.size() <= places && i < rows_.size(); ++i) {
+    if (!rows_[i]) return lacking(": row ", i);
+  }
+  for (Index j = 0; rows_.size() >= places && j < columns_.size(); ++j) {
+    if (!columns_[j] && (!capacity || capacity[j] > 0)) return lacking(": column ", j);
+  }
+  return Infeasible();
+}
+
 Vector<double> ColumnMinima::prices() const {
   Vector<double> prices = values;
   double lowest = kInfinity;

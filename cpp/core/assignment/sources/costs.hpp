@@ -25,9 +25,21 @@ struct InvalidCost : Unsolvable {
   static InvalidCost at(Index row, Index column, double cost, double sign);
 };
 struct Infeasible : Unsolvable {
-  Infeasible()
+  explicit Infeasible(const std::string& cause = "")
       : Unsolvable("cost matrix is infeasible",
-                   ". With unmatched_cost, rows and columns may stay out.") {}
+                   cause + ". With unmatched_cost, rows and columns may stay out.") {}
+};
+
+// The rows and columns that have an allowed pair, to name the commonest cause of infeasibility.
+class Allowed {
+ public:
+  Allowed(Index rows, Index columns) : rows_(rows, false), columns_(columns, false) {}
+  void add(Index row, Index column) { rows_[row] = columns_[column] = true; }
+  // `capacity` may be null.
+  Infeasible error(const Id* capacity) const;
+
+ private:
+  Vector<char> rows_, columns_;
 };
 
 // Returns solve(), whose errors then say all that is known.

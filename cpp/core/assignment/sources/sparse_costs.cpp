@@ -39,6 +39,12 @@ double SparseCosts::at(Index row, Index column) const {
   return kInfinity;
 }
 
+Allowed SparseCosts::allowed() const {
+  Allowed found(rows, columns);
+  for (Index i = 0; i < rows; ++i) each_pair(i, [&](Id j, double) { found.add(i, j); });
+  return found;
+}
+
 void SparseCosts::read_row(Index row, double* out) const {
   std::fill_n(out, columns, kInfinity);
   for (Index e = starts_[row]; e < end(row); ++e) out[listed_[e]] = costs_[e];

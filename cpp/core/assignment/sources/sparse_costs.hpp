@@ -43,6 +43,7 @@ class SparseCosts : public Costs {
 
   // The size of the largest cost.
   double largest() const { return largest_; }
+  Allowed allowed() const;
 
   // Calls action(column, cost) for each of the row's pairs.
   template <class Action>
