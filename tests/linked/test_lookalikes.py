@@ -331,6 +331,26 @@ def test_absent_must_cover_the_responses(absent, message, register):
         unshuffle.fit(*register[:2], links=register[2], formula=DEATHS["formula"], absent=absent)
 
 
+def test_a_dropped_person_is_no_survivor_in_an_analysis(register):
+    cohort, deaths, links, *_ = register
+    cohort, tables = cohort.assign(age=cohort["age"].mask(cohort.index % 5 == 0)), []
+    result = unshuffle.fit(cohort, deaths, links=links, missing="drop", **DEATHS)
+    result.analyse(lambda table: (tables.append(table) or 0.0, 1.0), cohort, deaths, k=2)
+    assert [table["age"].tolist() for table in tables] == [cohort["age"].dropna().tolist()] * 2
+
+
+def test_an_event_with_no_time_is_warned_of(register):
+    cohort, deaths, links, *_ = register
+    undated = deaths.assign(days=deaths["days"].mask(deaths.index == 4))
+    with pytest.warns(unshuffle.DataWarning, match="no time in row 4. .* even if it is an event"):
+        unshuffle.fit(cohort, undated, links=links, **DEATHS)
+
+
+def test_a_misspelt_covariate_is_shown_each_tables_columns(register):
+    with pytest.raises(ValueError, match=r"'aeg', but X has [^;]*'age'[^;]*; Y has .*'days'"):
+        unshuffle.fit(*register[:2], links=register[2], **DEATHS | {"formula": "days ~ aeg"})
+
+
 def test_faults_in_a_cohort_are_named_by_its_rows(register):
     cohort, deaths, links, _, gold, _ = register
     ends = cohort["follow_up"].astype(float)

@@ -84,10 +84,14 @@ def _read_responses(
     return families, tuple(chosen), Y
 
 
-def warn_of_empty_rows(first: list[int], count: int) -> None:
+def warn_of_empty_rows(first: list[int], count: int, timed: bool = False) -> None:
+    rows = listing(first, count=count)
     warn(
-        f"Y has nothing observed in row {listing(first, count=count)}. Such a row adds nothing to "
-        "the fit, and its partner follows from the other rows alone.",
+        f"Y has no time in row {rows}. Such a row is left out of the model with its partner, even "
+        "if it is an event. That biases the estimates if times are missing more often in one group."
+        if timed
+        else f"Y has nothing observed in row {rows}. Such a row adds nothing to the fit, and its "
+        "partner follows from the other rows alone.",
         DataWarning,
     )
 
@@ -255,5 +259,5 @@ def _checked(given: Arguments, runtime: Runtime, quiet: bool, shared: Shared | N
         whole = replace(data, blocks=Blocks.single(len(design), len(responses)))
         data = replace(whole.take(slice(n)), blocks=blocks, register=whole)
     if empty.any() and observed.all() and not quiet and given.missing != "drop":
-        warn_of_empty_rows(np.flatnonzero(empty).tolist(), int(empty.sum()))
+        warn_of_empty_rows(np.flatnonzero(empty).tolist(), int(empty.sum()), given.cox)
     return without_gaps(data, complete) if given.y_covariates is None else on_links(data, given)

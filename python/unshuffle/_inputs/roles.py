@@ -294,7 +294,7 @@ def resolve_roles(
             warn_of_lost_powers(text)
         in_x = list(x.names or ())
         others = [name for name in schemas["Y"].names or () if x.find(name) is None]
-        read = columns_read(terms, in_x + (others if sides.responses else []))
+        read = columns_read(terms, in_x, others if sides.responses else [])
         covariates, y_covariates = (
             [n for n in read if n in in_x],
             [n for n in read if n not in in_x],

@@ -156,8 +156,10 @@ class ReportedPairs:
         )  # fmt: skip
 
 
-def joined(x: Any, y: Any, pairing: Ints, absent: dict[str, str | float]) -> "pd.DataFrame":
-    """A line for each pair; or with `absent`, for each row of X."""
+def joined(
+    x: Any, y: Any, pairing: Ints, absent: dict[str, str | float], kept: Ints | slice
+) -> "pd.DataFrame":
+    """A line for each pair; or with `absent`, for each row of X that the fit `kept`."""
     import pandas as pd
 
     y_rows = np.flatnonzero(pairing >= 0)
@@ -165,6 +167,7 @@ def joined(x: Any, y: Any, pairing: Ints, absent: dict[str, str | float]) -> "pd
     if absent:
         x_rows, y_rows = np.arange(len(x)), np.full(len(x), -1)
         y_rows[pairing[pairing >= 0]] = np.flatnonzero(pairing >= 0)
+        x_rows, y_rows = x_rows[kept], y_rows[kept]
     x, y = x.iloc[x_rows].reset_index(drop=True), y.reindex(y_rows).reset_index(drop=True)
     for name, value in absent.items():
         own = x[value] if isinstance(value, str) and value in x else value

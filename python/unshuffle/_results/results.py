@@ -282,9 +282,9 @@ class Result(Model):
         """Run any analysis on k joined tables drawn from the posterior, and pool the results.
 
         `function` gets a frame with the columns of both tables, named as in `rejoin`, and a line
-        for each pair; with `absent`, for each row of X. It returns a fit of statsmodels, lifelines
-        or `fit_glm`, or a pair of estimates and their variances. The limits of `draw_pairings`
-        hold: a relation that was not in the fitted model is weakened.
+        for each pair; with `absent`, for each row of X that the fit did not drop. It returns a fit
+        of statsmodels, lifelines or `fit_glm`, or a pair of estimates and their variances. The
+        limits of `draw_pairings` hold: a relation that was not in the fitted model is weakened.
 
         Examples
         --------
@@ -305,7 +305,9 @@ class Result(Model):
                 "shows to be missed.",
                 AssumptionWarning,
             )
-        found = [estimates_of(function(joined(x, y, pairing, absent))) for pairing in draws]
+        numbers = self._posterior and self._posterior.numbers
+        kept = numbers.x_rows if numbers else slice(None)
+        found = [estimates_of(function(joined(x, y, own, absent, kept))) for own in draws]
         return pool([own[0] for own in found], [own[1] for own in found])
 
     def review_sample(self, k: int, *, random_state: Seed = 0) -> "pd.DataFrame":

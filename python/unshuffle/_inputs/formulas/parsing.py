@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -124,8 +124,9 @@ def parse(formula: str, available: list[str], intercept: bool = True) -> Terms:
     )
 
 
-def columns_read(terms: Terms, columns: list[str]) -> list[str]:
-    used, spell = set(), spelling_in(columns)
+def columns_read(terms: Terms, columns: list[str], of_y: Sequence[str] = ()) -> list[str]:
+    """Of X's `columns`, and any that only Y has."""
+    used, spell = set(), spelling_in([*columns, *of_y])
     for factor in terms.factors:
         unknown: list[str] = []
         if factor.method == "python":
@@ -139,8 +140,9 @@ def columns_read(terms: Terms, columns: list[str]) -> list[str]:
         elif factor.method == "lookup":
             unknown = [factor.text]
         if unknown:
-            raise ValueError(f"formula names {unknown[0]!r}, but X has {listing(columns, 12)}")
-    return [name for name in columns if name in used]
+            have = listing(columns, 12) + (f"; Y has {listing(of_y, 12)}" if of_y else "")
+            raise ValueError(f"formula names {unknown[0]!r}, but X has {have}")
+    return [name for name in (*columns, *of_y) if name in used]
 
 
 def columns_needed(terms: Terms, columns: list[str]) -> list[str]:
