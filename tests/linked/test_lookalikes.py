@@ -65,7 +65,7 @@ def test_nor_is_it_with_many_responses(rng):
 def test_linked_on_says_what_one_candidate_cannot(rng):
     X, Y, odds, _ = same_age(rng, 4000)
     rows = np.flatnonzero(np.diff(odds.indptr))
-    best = odds.argmax(1)[rows]
+    best = odds.argmax(1).ravel()[rows]
     chances = np.maximum.reduceat(odds.data, odds.indptr[rows]) / (1 + odds.sum(1)[rows])
     kept = np.unique(best, return_index=True)[1]
     links = sparse.csr_array(
