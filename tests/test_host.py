@@ -1,10 +1,13 @@
 """The host's threads, limits and exit are its own."""
 
+import signal
 import sys
+import time
 
 import pytest
 
 from unshuffle import _machine
+from unshuffle._signals import before_termination
 
 OVERLAPPING = """
 import concurrent.futures, contextlib, os, threading, numpy, scipy.linalg, threadpoolctl, unshuffle
@@ -109,3 +112,26 @@ def test_limits_of_nested_control_groups(membership, files, tmp_path, monkeypatc
 def test_joblibs_count_of_cores_holds(python):
     code = "from unshuffle._threads import thread_count; print(thread_count(None), thread_count(5))"
     assert python(code, LOKY_MAX_CPU_COUNT="1").stdout.split() == ["1", "5"]
+
+
+@pytest.mark.parametrize(
+    ("number", "error"), [(signal.SIGTERM, SystemExit), (signal.SIGINT, KeyboardInterrupt)]
+)
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost(number, error):
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(number)
+
+    def work():
+        with before_termination():
+            Doomed()
+            for _ in range(1000):
+                time.sleep(0.01)
+
+    usual = signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
+    before = signal.signal(number, usual)
+    try:
+        with pytest.raises(error):
+            work()
+    finally:
+        signal.signal(number, before)
